@@ -1,0 +1,56 @@
+// The measures of one n-plet per lane, from scratch.
+#pragma once
+
+#include "algebra/factor.hpp"
+
+namespace thoi::THOI_ISA {
+
+constexpr int kMaxUnrolledOrder = 12;
+
+// The recurrence of factor.hpp with every index known to the compiler.
+template <int Order>
+THOI_NOINLINE Measures unrolled_measures(const Selection from, const Assembly& assemble,
+                                         double threshold) {
+  Vec m[Order][Order], inverse[Order], diagonal[Order];
+  unroll<Order>([&](auto row) THOI_LAMBDA {
+    constexpr int w = row;
+    const double* source[kLanes];
+    for (int l = 0; l < kLanes; ++l)
+      source[l] = from.matrix + from.variables[w * kLanes + l] * from.stride;
+    Vec sum[Order];
+    sum[w] = Vec(1.0);
+#pragma GCC unroll 16
+    for (int x = w + 1; x < Order; ++x)
+      sum[x] = from_lanes([&](int l) THOI_LAMBDA { return source[l][from.variables[x * kLanes + l]]; });
+#pragma GCC unroll 16
+    for (int v = 0; v < w; ++v) {
+      const Vec f = sum[v] = m[v][w] * inverse[v];
+#pragma GCC unroll 16
+      for (int c = 0; c < Order; ++c)
+        if (c < v || c >= w) sum[c] = fnma(f, m[v][c], sum[c]);
+    }
+    diagonal[w] = inverse[w] = invert_pivot(sum[w], threshold);
+#pragma GCC unroll 16
+    for (int c = 0; c < Order; ++c) {
+      m[w][c] = sum[c];
+      if (c < w) diagonal[c] = grow(diagonal[c], sum[c], inverse[w]);
+    }
+  });
+  return Factor{m[0], inverse, diagonal, nullptr, Order}.measures(Order, assemble, threshold);
+}
+
+inline Measures direct_measures(Workspace& workspace, const Selection& from, int order,
+                                const Assembly& assemble, double threshold) {
+  if (order > kMaxUnrolledOrder) {
+    const Factor factor = workspace.factor(order, order);
+    factorise(factor, from, order, order, threshold);
+    return factor.measures(order, assemble, threshold);
+  }
+  Measures result;
+  with_constant<1, kMaxUnrolledOrder>(order, [&](auto constant) THOI_LAMBDA {
+    result = unrolled_measures<constant>(from, assemble, threshold);
+  });
+  return result;
+}
+
+}  // namespace thoi::THOI_ISA

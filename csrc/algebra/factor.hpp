@@ -1,0 +1,139 @@
+// The direct kernel: gather, LDL^T factorisation and inverse diagonal of one n-plet per lane.
+//
+// Variables enter one at a time. Row w of one square array holds, given the variables before w,
+//   M[w][x], x >= w   the covariance of w and x          (M[w][w] is the pivot)
+//   M[w][j], j <  w   the coefficient of j in the regression of w
+// and with f[v] = M[v][w] / M[v][v] both parts are one matrix-vector product:
+//   M[w][x] = R[w][x] - sum_{v < w} f[v] M[v][x]
+//   M[w][j] = f[j]    - sum_{j < v < w} f[v] M[v][j]
+//   P[j]   += M[w][j]^2 / M[w][w],      P[w] = 1 / M[w][w]
+#pragma once
+
+#include <algorithm>
+
+#include "algebra/measures.hpp"
+
+namespace thoi::THOI_ISA {
+
+// Which sub-matrix each lane reads: column c of lane l is variable variables[c * kLanes + l].
+struct Selection {
+  const double* matrix;
+  Index stride;
+  const int* variables;
+};
+
+// Views of the working arrays, and the row operations on them.
+struct Factor {
+  static constexpr int kBlock = 10;  // columns held in registers
+
+  Vec* m;
+  Vec* inverse;      // of each pivot
+  Vec* diagonal;     // P
+  Vec* multipliers;  // f, of the current row
+  Index stride;
+
+  THOI_INLINE Vec* row(int w) const { return m + w * stride; }
+
+  THOI_INLINE void find_multipliers(int w, int pivots) const {
+    for (int v = 0; v < pivots; ++v) multipliers[v] = row(v)[w] * inverse[v];
+  }
+
+  // Writes out[x], for x in [w, end), given the first `pivots` variables.
+  THOI_INLINE void covariances(const Selection& from, int w, int end, int pivots, Vec* out) const {
+    const double* source[kLanes];
+    for (int l = 0; l < kLanes; ++l)
+      source[l] = from.matrix + from.variables[w * kLanes + l] * from.stride;
+    for_blocks(w, end, [&](int first, auto width) THOI_LAMBDA {
+      Vec sum[width];
+      unroll<width>([&](auto i) THOI_LAMBDA {
+        const int* column = from.variables + (first + i) * kLanes;
+        sum[i] = i == 0 && first == w
+                     ? Vec(1.0)
+                     : from_lanes([&](int l) THOI_LAMBDA { return source[l][column[l]]; });
+      });
+      subtract_rows<width>(sum, first, 0, pivots);
+      unroll<width>([&](auto i) THOI_LAMBDA { out[first + i] = sum[i]; });
+    });
+  }
+
+  // Calls take(j, coefficient) for the regression of the current row on the first `pivots`.
+  template <class Take>
+  THOI_INLINE void regress(int pivots, Take&& take) const {
+    for_blocks(0, pivots, [&](int first, auto width) THOI_LAMBDA {
+      Vec sum[width];
+      unroll<width>([&](auto v) THOI_LAMBDA {
+        const Vec f = sum[v] = multipliers[first + v];
+        const Vec* entries = row(first + v) + first;
+        unroll<v>([&](auto j) THOI_LAMBDA { sum[j] = fnma(f, entries[j], sum[j]); });
+      });
+      subtract_rows<width>(sum, first, first + width, pivots);
+      unroll<width>([&](auto i) THOI_LAMBDA { take(first + i, sum[i]); });
+    });
+  }
+
+  // Makes variable w the next pivot, keeping its covariances with the columns up to `end`.
+  THOI_INLINE void add(const Selection& from, int w, int end, double threshold) const {
+    Vec* entries = row(w);
+    find_multipliers(w, w);
+    covariances(from, w, end, w, entries);
+    const Vec pivot_inverse = diagonal[w] = inverse[w] = invert_pivot(entries[w], threshold);
+    regress(w, [&](int j, Vec coefficient) THOI_LAMBDA {
+      entries[j] = coefficient;
+      diagonal[j] = grow(diagonal[j], coefficient, pivot_inverse);
+    });
+  }
+
+  THOI_INLINE Measures measures(int order, const Assembly& assemble, double threshold) const {
+    Product det, product;
+    Vec trace(0.0);
+    for (int j = 0; j < order; ++j) {
+      det.times(row(j)[j]);
+      product.times(diagonal[j]);
+      trace += diagonal[j];
+    }
+    return assemble(det.half_log(), product.half_log()).where(is_regular(trace, threshold));
+  }
+
+  // Covers [first, end) with blocks of compile-time width, the last two of about equal size.
+  template <class Body>
+  static THOI_INLINE void for_blocks(int first, int end, Body&& body) {
+    while (first < end) {
+      const int left = end - first;
+      const int width = left <= kBlock ? left : left < 2 * kBlock ? (left + 1) / 2 : kBlock;
+      with_constant<1, kBlock>(width, [&](auto constant) THOI_LAMBDA { body(first, constant); });
+      first += width;
+    }
+  }
+
+  template <int Width>
+  THOI_INLINE void subtract_rows(Vec* sum, int column, int begin, int end) const {
+    const Vec* entries = m + begin * stride + column;
+    for (int v = begin; v < end; ++v, entries += stride) {
+      const Vec f = multipliers[v];
+      unroll<Width>([&](auto i) THOI_LAMBDA { sum[i] = fnma(f, entries[i], sum[i]); });
+    }
+  }
+};
+
+// Adds the first `pivots` of `columns` variables.
+THOI_NOINLINE inline void factorise(const Factor factor, const Selection from, int pivots,
+                                    int columns, double threshold) {
+  for (int w = 0; w < pivots; ++w) factor.add(from, w, columns, threshold);
+}
+
+// A thread's memory for factorisations.
+class Workspace {
+ public:
+  Factor factor(int rows, int columns) {
+    const Index stride = columns | 1;  // odd, so that a column spreads over the cache's sets
+    const std::size_t size = rows * (stride + 3);
+    if (memory_.size() < size) memory_.resize(size);
+    Vec* start = memory_.data();
+    return {start + 3 * rows, start, start + rows, start + 2 * rows, stride};
+  }
+
+ private:
+  std::vector<Vec> memory_;
+};
+
+}  // namespace thoi::THOI_ISA

@@ -1,0 +1,107 @@
+// What the binding and the per-instruction-set kernels share: plain views and a table of jobs.
+#pragma once
+
+#include <cstdint>
+
+namespace thoi {
+
+using Index = std::int64_t;
+
+// Heads that make one unit of work. It is the widest vector, and the same for every instruction
+// set, so that a shard means the same n-plets on every machine.
+constexpr int kUnitLanes = 8;
+constexpr int kMinTail = 4;
+constexpr int kMaxTail = 13;
+
+// D correlation matrices. Each has a zero row and at least one zero column beyond its `variables`:
+// index `variables` is an independent variable that pads short n-plets.
+struct Problem {
+  const double* matrices;  // (datasets, variables + 1, stride), stride a multiple of kUnitLanes
+  const double* bias;      // (datasets, variables + 1, 2): the TC and S terms of each order
+  Index datasets;
+  Index stride;
+  int variables;
+  double threshold;  // of the singularity rule
+
+  const double* matrix(Index dataset) const { return matrices + dataset * (variables + 1) * stride; }
+  const double* bias_of(Index dataset, int order) const {
+    return bias + (dataset * (variables + 1) + order) * 2;
+  }
+};
+
+// Row i holds orders[i] indices, or `width` of them when `orders` is null.
+struct NpletList {
+  const Index* indices;
+  const Index* orders;
+  Index count;
+  int width;
+};
+
+// Where measures go: element (row, dataset, measure), as float64 or float32. Strides count elements.
+struct Output {
+  void* data;
+  bool single;
+  Index rows, row_stride, dataset_stride, measure_stride;
+};
+
+enum Kind : Index { kDirect = 0, kPairs = 1, kTree = 2 };
+
+// A family of n-plets and the way to visit it. All sizes leave out the fixed variables.
+//   kDirect  ranks [first, first + count) of size `lowest`, `width` of them per lane
+//   kPairs   `count` heads of size `head`, each with all pairs of later variables, `width` first
+//            members of a pair per unit
+//   kTree    `count` heads drawn from all but the last `width` variables, each with the subsets of
+//            those last ones that bring its size into [lowest, highest]
+struct Stage {
+  Index kind, head, width, lowest, highest, first, count, units;
+};
+
+// Units [start, stop) of the stages laid end to end. The first `fixed` variables are in every n-plet.
+struct Shard {
+  const Stage* stages;
+  Index stage_count, start, stop;
+  int fixed, min_order, max_order;
+  bool guarded;  // false promises that no subset is singular
+};
+
+// A measure (0 to 3: TC, DTC, O, S) averaged over datasets, or its Cohen's d when `groups` gives
+// each dataset 0 (a), 1 (b) or -1 (neither).
+struct Metric {
+  int measure;
+  const Index* groups;
+  bool per_dataset;
+};
+
+// A shard's reductions. The caller fills the arrays with the values of an empty shard.
+struct Reductions {
+  Index* counts;       // (datasets, orders, 2): regular, synergistic
+  double* moments;     // (datasets, orders, 4, 4): min, max, mean, sum of squared deviations
+  double* top_keys;    // (lists, orders, 2, top): the score, then its negative, ascending
+  Index* top_ranks;    // the same shape: lexicographic ranks among the free variables
+  Index* histogram;    // (datasets, orders, bins)
+  const double* edges; // (bins + 1)
+  Index top, bins;
+};
+
+// Standardised samples, (datasets, variables, stride), zero beyond `count`.
+struct Samples {
+  const double* data;
+  Index count, stride;
+};
+
+struct Kernels {
+  const char* name;
+  // Returns the first row with a repeated or out-of-range index, or -1.
+  Index (*listed)(const Problem&, const NpletList&, const Output&, int threads);
+  // The n-plet of order k and rank r goes to row offsets[k - min_order] + r.
+  void (*table)(const Problem&, const Shard&, const Index* offsets, const Output&, int threads);
+  void (*sweep)(const Problem&, const Shard&, const Metric&, const Reductions&, int threads);
+  // Each of `chains` masks with each variable toggled. Writes (chains, variables) scores if there
+  // is a metric, else (chains, variables, datasets, 4) measures.
+  void (*neighbours)(const Problem&, const bool* masks, Index chains, const Metric*, double* out,
+                     int threads);
+  // Writes a contiguous (n-plets, datasets, samples, 4) output.
+  void (*local)(const Problem&, const NpletList&, const Samples&, const Output&, int threads);
+};
+
+}  // namespace thoi

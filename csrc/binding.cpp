@@ -1,0 +1,241 @@
+// The Python module: it makes views of buffers, checks them, releases the GIL and calls a job.
+#include <pthread.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <optional>
+#include <string>
+
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+
+#include "checks.hpp"
+#include "dispatch.hpp"
+
+namespace py = pybind11;
+
+namespace thoi {
+namespace {
+
+template <class T>
+using In = py::array_t<T, py::array::c_style>;
+template <class T>
+using Maybe = std::optional<In<T>>;
+using Shape = std::vector<py::ssize_t>;
+
+bool has_shape(const py::array& array, const Shape& shape) {
+  return Shape(array.shape(), array.shape() + array.ndim()) == shape;
+}
+
+// An output is written in place, so it is never converted.
+template <class T>
+T* writable(py::array& array, const Shape& shape) {
+  require(py::isinstance<In<T>>(array) && has_shape(array, shape), "an output has the wrong form");
+  return static_cast<T*>(array.mutable_data());
+}
+
+Output strided_output(py::array& out, Index datasets) {
+  const bool single = py::isinstance<py::array_t<float>>(out);
+  require(single || py::isinstance<py::array_t<double>>(out), "the output must hold floats");
+  require(out.ndim() == 3 && out.shape(1) == datasets && out.shape(2) == 4,
+          "the output must have the shape (n-plets, datasets, 4)");
+  const auto stride = [&](int axis) { return out.strides(axis) / out.itemsize(); };
+  return {out.mutable_data(), single, out.shape(0), stride(0), stride(1), stride(2)};
+}
+
+// A problem, the arrays that keep it alive, and the kernels that run it.
+class Engine {
+ public:
+  Engine(In<double> matrices, In<double> bias, double threshold, const std::string& instructions)
+      : matrices_(std::move(matrices)), bias_(std::move(bias)) {
+    require(matrices_.ndim() == 3 && matrices_.shape(0) >= 1 && matrices_.shape(1) >= 2 &&
+                matrices_.shape(1) <= 1 << 20 && matrices_.shape(2) >= matrices_.shape(1) &&
+                matrices_.shape(2) % kUnitLanes == 0 &&
+                has_shape(bias_, {matrices_.shape(0), matrices_.shape(1), 2}),
+            "the matrices or the bias table have the wrong shape");
+    require(threshold >= 1e-12, "the threshold is too small");
+    problem_ = {matrices_.data(), bias_.data(), matrices_.shape(0), matrices_.shape(2),
+                static_cast<int>(matrices_.shape(1) - 1), threshold};
+    for (const Kernels* kernels : supported_kernels())
+      if (instructions == kernels->name) kernels_ = kernels;
+    require(kernels_, "this processor lacks that instruction set");
+  }
+
+  Index listed(In<Index> indices, Maybe<Index> orders, py::array out, int threads) const {
+    const NpletList list = view(indices, orders);
+    const Output output = strided_output(out, problem_.datasets);
+    require(output.rows == list.count, "the output needs a row for each n-plet");
+    const py::gil_scoped_release release;
+    return kernels_->listed(problem_, list, output, team(threads));
+  }
+
+  void table(const py::tuple& work, In<Index> offsets, py::array out, int threads) const {
+    const auto stages = work[0].cast<In<Index>>();
+    const Shard shard = view(stages, work);
+    require(has_shape(offsets, {shard.max_order - shard.min_order + 1}), "one offset per order");
+    const Output output = strided_output(out, problem_.datasets);
+    const py::gil_scoped_release release;
+    kernels_->table(problem_, shard, offsets.data(), output, team(threads));
+  }
+
+  void sweep(const py::tuple& work, int measure, Maybe<Index> groups, bool per_dataset,
+             In<double> edges, py::array counts, py::array moments, py::array keys, py::array ranks,
+             py::array histogram, int threads) const {
+    const auto stages = work[0].cast<In<Index>>();
+    const Shard shard = view(stages, work);
+    const Metric metric = view(measure, groups, per_dataset);
+    require(keys.ndim() == 4 && edges.ndim() == 1, "the top lists or edges have the wrong shape");
+    const Index datasets = problem_.datasets, orders = shard.max_order - shard.min_order + 1;
+    const Index top = keys.shape(3), bins = std::max<Index>(edges.size() - 1, 0);
+    for (Index i = 0; i < bins; ++i) require(edges.at(i) < edges.at(i + 1), "edges must rise");
+    const Shape lists{per_dataset ? datasets : 1, orders, 2, top};
+    const Reductions out{writable<Index>(counts, {datasets, orders, 2}),
+                         writable<double>(moments, {datasets, orders, 4, 4}),
+                         writable<double>(keys, lists), writable<Index>(ranks, lists),
+                         writable<Index>(histogram, {datasets, orders, bins}),
+                         edges.data(), top, bins};
+    const py::gil_scoped_release release;
+    kernels_->sweep(problem_, shard, metric, out, team(threads));
+  }
+
+  void neighbours(In<bool> masks, std::optional<int> measure, Maybe<Index> groups, py::array out,
+                  int threads) const {
+    require(masks.ndim() == 2 && masks.shape(1) == problem_.variables, "one column per variable");
+    const Metric metric = view(measure.value_or(0), groups, false);
+    Shape shape{masks.shape(0), masks.shape(1)};
+    if (!measure) shape.insert(shape.end(), {problem_.datasets, 4});
+    double* values = writable<double>(out, shape);
+    const py::gil_scoped_release release;
+    kernels_->neighbours(problem_, masks.data(), shape[0], measure ? &metric : nullptr, values,
+                         team(threads));
+  }
+
+  void local(In<Index> indices, Maybe<Index> orders, In<double> series, py::array out,
+             int threads) const {
+    const NpletList list = view(indices, orders);
+    check_indices(list, problem_.variables);
+    require(out.ndim() == 4 && series.ndim() == 3, "the samples or output have the wrong shape");
+    const Samples samples{series.data(), out.shape(2), series.shape(2)};
+    require(has_shape(series, {problem_.datasets, problem_.variables, samples.stride}) &&
+                samples.stride >= samples.count && samples.stride % kUnitLanes == 0,
+            "the samples have the wrong shape");
+    const Shape shape{list.count, problem_.datasets, samples.count, 4};
+    Output output{};
+    output.single = py::isinstance<In<float>>(out);
+    output.data = output.single ? static_cast<void*>(writable<float>(out, shape))
+                                : writable<double>(out, shape);
+    const py::gil_scoped_release release;
+    kernels_->local(problem_, list, samples, output, team(threads));
+  }
+
+ private:
+  static int team(int threads) { return std::clamp(threads, 1, 1024); }
+
+  NpletList view(const In<Index>& indices, const Maybe<Index>& orders) const {
+    require(indices.ndim() == 2 && indices.shape(1) <= problem_.variables &&
+                (!orders || has_shape(*orders, {indices.shape(0)})),
+            "the n-plets have the wrong shape");
+    const NpletList list{indices.data(), orders ? orders->data() : nullptr, indices.shape(0),
+                         static_cast<int>(indices.shape(1))};
+    check_orders(list);
+    return list;
+  }
+
+  // `work` is (stages, start, stop, fixed, min_order, max_order, guarded).
+  Shard view(const In<Index>& stages, const py::tuple& work) const {
+    require(work.size() == 7 && stages.ndim() == 2 &&
+                stages.shape(1) * sizeof(Index) == sizeof(Stage), "the shard has the wrong form");
+    const Shard shard{reinterpret_cast<const Stage*>(stages.data()), stages.shape(0),
+                      work[1].cast<Index>(), work[2].cast<Index>(), work[3].cast<int>(),
+                      work[4].cast<int>(), work[5].cast<int>(), work[6].cast<bool>()};
+    check_shard(shard, problem_.variables);
+    return shard;
+  }
+
+  Metric view(int measure, const Maybe<Index>& groups, bool per_dataset) const {
+    require(!groups || has_shape(*groups, {problem_.datasets}), "one group per dataset");
+    const Metric metric{measure, groups ? groups->data() : nullptr, per_dataset};
+    check_metric(metric, problem_.datasets);
+    return metric;
+  }
+
+  In<double> matrices_, bias_;
+  Problem problem_{};
+  const Kernels* kernels_ = nullptr;
+};
+
+// Calls take(row, n-plet) for `count` consecutive ranks.
+template <class Take>
+void for_ranks(int variables, int order, Index first, Index count, Take&& take) {
+  check_ranks(variables, order, first, count);
+  if (count == 0) return;
+  const py::gil_scoped_release release;
+  std::vector<int> nplet(order + 1);
+  Binomials(order, variables - order).unrank(first, variables, order, nplet.data());
+  for (Index row = 0; row < count; ++row, advance(nplet.data(), variables, order))
+    take(row, nplet.data());
+}
+
+void list_nplets(int variables, Index first, py::array out) {
+  require(out.ndim() == 2 && out.shape(1) <= variables, "the output must be (n-plets, order)");
+  const int order = static_cast<int>(out.shape(1));
+  Index* rows = writable<Index>(out, {out.shape(0), order});
+  for_ranks(variables, order, first, out.shape(0),
+            [&](Index row, const int* nplet) { std::copy_n(nplet, order, rows + row * order); });
+}
+
+void unrank_nplets(int variables, In<Index> ranks, py::array out) {
+  require(out.ndim() == 2 && out.shape(1) <= variables, "the output must be (n-plets, order)");
+  const int order = static_cast<int>(out.shape(1));
+  Index* rows = writable<Index>(out, {ranks.size(), order});
+  check_ranks(variables, order, 0, 0);
+  const Binomials binomials(order, variables - order);
+  std::vector<int> nplet(order + 1);
+  for (Index row = 0; row < ranks.size(); ++row) {
+    const Index rank = ranks.data()[row];
+    require(rank >= 0 && rank < binomials(variables, order), "a rank is out of range");
+    binomials.unrank(rank, variables, order, nplet.data());
+    std::copy_n(nplet.data(), order, rows + row * order);
+  }
+}
+
+// Sets the members in a zeroed (n-plets, variables) view.
+void mark_nplets(int order, Index first, py::array out) {
+  require(py::isinstance<py::array_t<bool>>(out) && out.ndim() == 2, "the output must be masks");
+  bool* masks = static_cast<bool*>(out.mutable_data());
+  const Index row_stride = out.strides(0), variable_stride = out.strides(1);
+  for_ranks(static_cast<int>(out.shape(1)), order, first, out.shape(0), [&](Index row, const int* nplet) {
+    for (int i = 0; i < order; ++i) masks[row * row_stride + nplet[i] * variable_stride] = true;
+  });
+}
+
+}  // namespace
+}  // namespace thoi
+
+PYBIND11_MODULE(_native, module) {
+  using namespace thoi;
+#if defined(_OPENMP) && !defined(__clang__)
+  // With libgomp a forked child hangs unless its parent has dropped its thread pool.
+  pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);
+#endif
+#ifdef _OPENMP
+  module.attr("openmp") = true;
+#else
+  module.attr("openmp") = false;
+#endif
+  std::vector<std::string> names;
+  for (const Kernels* kernels : supported_kernels()) names.emplace_back(kernels->name);
+  module.attr("instruction_sets") = names;
+  module.def("list_nplets", list_nplets);
+  module.def("unrank_nplets", unrank_nplets);
+  module.def("mark_nplets", mark_nplets);
+  py::class_<Engine>(module, "Engine")
+      .def(py::init<In<double>, In<double>, double, const std::string&>())
+      .def("listed", &Engine::listed)
+      .def("table", &Engine::table)
+      .def("sweep", &Engine::sweep)
+      .def("neighbours", &Engine::neighbours)
+      .def("local", &Engine::local);
+}

@@ -1,0 +1,33 @@
+// The instruction sets that this build has and this processor runs.
+#pragma once
+
+#include <vector>
+
+#include "api.hpp"
+
+namespace thoi {
+
+#if defined(__x86_64__)
+namespace sse2 { extern const Kernels kKernels; }
+namespace avx2 { extern const Kernels kKernels; }
+namespace avx512 { extern const Kernels kKernels; }
+#else
+namespace neon { extern const Kernels kKernels; }
+#endif
+
+// Narrowest first.
+inline std::vector<const Kernels*> supported_kernels() {
+#if defined(__x86_64__)
+  std::vector<const Kernels*> found{&sse2::kKernels};
+  if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return found;
+  found.push_back(&avx2::kKernels);
+  if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512cd") &&
+      __builtin_cpu_supports("avx512dq"))
+    found.push_back(&avx512::kKernels);
+  return found;
+#else
+  return {&neon::kKernels};
+#endif
+}
+
+}  // namespace thoi

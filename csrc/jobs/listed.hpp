@@ -1,0 +1,95 @@
+// The measures of given n-plets.
+#pragma once
+
+#include <numeric>
+
+#include "algebra/direct.hpp"
+#include "parallel.hpp"
+
+namespace thoi::THOI_ISA {
+
+class ListedWorker {
+ public:
+  ListedWorker(const Problem& problem, const NpletList& list, const Output& out)
+      : problem_(problem),
+        list_(list),
+        out_(out),
+        variables_(static_cast<std::size_t>(list.width) * kLanes),
+        seen_(problem.variables, -1) {}
+
+  // Evaluates rows[0 .. count), count <= kLanes, the longest last. Returns a bad row, or -1.
+  Index evaluate(const Index* rows, int count) {
+    int orders[kLanes];
+    for (int l = 0; l < kLanes; ++l) orders[l] = order_of(rows[std::min(l, count - 1)]);
+    const int order = orders[kLanes - 1];
+    for (int l = 0; l < kLanes; ++l) {
+      const Index row = rows[std::min(l, count - 1)];
+      if (!read(row, l, orders[l])) return row;
+      for (int c = orders[l]; c < order; ++c) variables_[c * kLanes + l] = problem_.variables;
+    }
+    for (Index dataset = 0; dataset < problem_.datasets; ++dataset) {
+      const Assembly assemble =
+          list_.orders ? Assembly(problem_, dataset, orders) : Assembly(problem_, dataset, order);
+      const Selection from{problem_.matrix(dataset), problem_.stride, variables_.data()};
+      const Measures values = direct_measures(workspace_, from, order, assemble, problem_.threshold);
+      const Lanes tc(values.tc), s(values.s);
+      for (int l = 0; l < count; ++l) store(out_, rows[l], dataset, tc[l], s[l]);
+    }
+    return -1;
+  }
+
+ private:
+  int order_of(Index row) const {
+    return list_.orders ? static_cast<int>(list_.orders[row]) : list_.width;
+  }
+
+  // Copies a row into a lane, unless an index is out of range or repeated.
+  THOI_INLINE bool read(Index row, int lane, int order) {
+    const Index* indices = list_.indices + row * list_.width;
+    const Index stamp = ++stamp_;
+    const auto limit = static_cast<std::uint64_t>(problem_.variables);
+    Index* seen = seen_.data();
+    int* variables = variables_.data() + lane;
+    for (int c = 0; c < order; ++c) {
+      const Index variable = indices[c];
+      if (static_cast<std::uint64_t>(variable) >= limit || seen[variable] == stamp) return false;
+      seen[variable] = stamp;
+      variables[c * kLanes] = static_cast<int>(variable);
+    }
+    return true;
+  }
+
+  const Problem& problem_;
+  const NpletList& list_;
+  const Output& out_;
+  Workspace workspace_;
+  std::vector<int> variables_;
+  std::vector<Index> seen_;
+  Index stamp_ = 0;
+};
+
+inline Index listed(const Problem& problem, const NpletList& list, const Output& out, int threads) {
+  // Mixed orders are visited by order, so that lanes need little padding.
+  std::vector<Index> sorted;
+  if (list.orders) {
+    std::vector<Index> starts(list.width + 2);
+    for (Index row = 0; row < list.count; ++row) ++starts[list.orders[row] + 1];
+    std::partial_sum(starts.begin(), starts.end(), starts.begin());
+    sorted.resize(list.count);
+    for (Index row = 0; row < list.count; ++row) sorted[starts[list.orders[row]]++] = row;
+  }
+  std::atomic<Index> bad_row{-1};
+  in_parallel(0, (list.count + kLanes - 1) / kLanes, threads, [&](Tasks& tasks) {
+    ListedWorker worker(problem, list, out);
+    tasks.drain([&](Index group) {
+      const Index first = group * kLanes;
+      const int count = static_cast<int>(std::min<Index>(kLanes, list.count - first));
+      Index rows[kLanes];
+      for (int l = 0; l < count; ++l) rows[l] = list.orders ? sorted[first + l] : first + l;
+      if (const Index bad = worker.evaluate(rows, count); bad >= 0) bad_row = bad;
+    });
+  });
+  return bad_row;
+}
+
+}  // namespace thoi::THOI_ISA

@@ -1,0 +1,97 @@
+// A metric's score of each slot, built up one dataset at a time.
+#pragma once
+
+#include <algorithm>
+
+#include "algebra/measures.hpp"
+
+namespace thoi::THOI_ISA {
+
+class Scorer {
+ public:
+  Scorer(const Metric& metric, Index datasets) : metric_(metric), datasets_(datasets) {
+    if (!metric.groups) return;
+    for (int g = 0; g < 2; ++g) {
+      first_[g] = std::find(metric.groups, metric.groups + datasets, g) - metric.groups;
+      size_[g] = double(std::count(metric.groups, metric.groups + datasets, g));
+    }
+  }
+
+  // The metric's measure in one dataset.
+  const Vec* values(const Measures* slots, Index count) {
+    Vec* scores = room(scores_, count);
+    for_each(slots, count, [&](Index i, Vec value) THOI_LAMBDA { scores[i] = value; });
+    return scores;
+  }
+
+  // Datasets arrive in ascending order.
+  void add(Index dataset, const Measures* slots, Index count) {
+    if (metric_.groups) return add_to_group(dataset, slots, count);
+    if (dataset == 0) return void(values(slots, count));
+    Vec* scores = scores_.data();
+    for_each(slots, count, [&](Index i, Vec value) THOI_LAMBDA { scores[i] += value; });
+  }
+
+  // The scores after the last dataset; NaN where there is none.
+  const Vec* finish(Index count) {
+    Vec* scores = room(scores_, count);
+    if (!metric_.groups) {
+      for (Index i = 0; i < count; ++i) scores[i] /= Vec(double(datasets_));
+      return scores;
+    }
+    for (Index i = 0; i < count; ++i) {
+      Vec mean[2], deviations(0.0);
+      for (int g = 0; g < 2; ++g) {
+        const Sums& sums = sums_[g][i];
+        const Vec step = sums.steps * Vec(1 / size_[g]);
+        mean[g] = sums.origin + step;
+        deviations += fnma(step, sums.steps, sums.squares);
+      }
+      const Vec d = (mean[1] - mean[0]) / xsimd::sqrt(deviations / Vec(size_[0] + size_[1] - 2));
+      scores[i] = select(deviations > Vec(0.0), d, Vec(kNaN));
+    }
+    return scores;
+  }
+
+ private:
+  // Sums about the value of the group's first dataset.
+  struct Sums {
+    Vec origin, steps, squares;
+  };
+
+  template <class T>
+  static T* room(std::vector<T>& buffer, Index count) {
+    if (buffer.size() < static_cast<std::size_t>(count)) buffer.resize(count);
+    return buffer.data();
+  }
+
+  template <class Body>
+  THOI_INLINE void for_each(const Measures* slots, Index count, Body&& body) const {
+    with_constant<0, 3>(metric_.measure, [&](auto measure) THOI_LAMBDA {
+      for (Index i = 0; i < count; ++i) body(i, slots[i][measure]);
+    });
+  }
+
+  void add_to_group(Index dataset, const Measures* slots, Index count) {
+    const Index group = metric_.groups[dataset];
+    if (group < 0) return;
+    Sums* sums = room(sums_[group], count);
+    if (dataset == first_[group])
+      return for_each(slots, count, [&](Index i, Vec value) THOI_LAMBDA {
+        sums[i] = {value, Vec(0.0), Vec(0.0)};
+      });
+    for_each(slots, count, [&](Index i, Vec value) THOI_LAMBDA {
+      const Vec step = value - sums[i].origin;
+      sums[i].steps += step;
+      sums[i].squares = fma(step, step, sums[i].squares);
+    });
+  }
+
+  const Metric& metric_;
+  Index datasets_, first_[2] = {};
+  double size_[2] = {};
+  std::vector<Vec> scores_;
+  std::vector<Sums> sums_[2];
+};
+
+}  // namespace thoi::THOI_ISA

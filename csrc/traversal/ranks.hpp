@@ -1,0 +1,53 @@
+// The direct traversal: each lane steps through consecutive ranks and factorises every n-plet.
+#pragma once
+
+#include "algebra/direct.hpp"
+#include "traversal/block.hpp"
+
+namespace thoi::THOI_ISA {
+
+class RankTraversal {
+ public:
+  explicit RankTraversal(Context& context) : context_(context) {}
+
+  // Lays out the block of lanes [lane, lane + kLanes) of a unit. Returns false if it is empty.
+  bool start(const Stage& stage, Index unit, int lane) {
+    const Index skipped = (unit * kUnitLanes + lane) * stage.width;
+    if (skipped >= stage.count) return false;
+    const Index count = std::min(kLanes * stage.width, stage.count - skipped);
+    const Index length = (count + kLanes - 1) / kLanes;
+    size_ = static_cast<int>(stage.lowest);
+    Run& run = context_.block.add_run(context_.shard.fixed + size_, length);
+    first_.resize(static_cast<std::size_t>(size_) * kLanes + 1);
+    for (int l = 0; l < kLanes; ++l) {
+      run.base[l] = stage.first + skipped + std::min(l * length, count - 1);
+      run.end[l] = std::clamp<Index>(count - l * length, 0, length);
+      context_.binomials.unrank(run.base[l], context_.free(), size_, &first_[l * size_]);
+    }
+    context_.select_columns(run.order);
+    return true;
+  }
+
+  void fill(Index dataset) {
+    Block& block = context_.block;
+    const int order = block.runs[0].order;
+    const Assembly assemble(context_.problem, dataset, order);
+    current_ = first_;
+    for (Index i = 0; i < block.size; ++i) {
+      for (int l = 0; l < kLanes; ++l) {
+        context_.select_lane(l, &current_[l * size_], size_);
+        advance(&current_[l * size_], context_.free(), size_);
+      }
+      block.slots[i] = direct_measures(context_.workspace, context_.selection(dataset), order,
+                                       assemble, context_.problem.threshold);
+    }
+    block.clean = false;
+  }
+
+ private:
+  Context& context_;
+  std::vector<int> first_, current_;
+  int size_ = 0;
+};
+
+}  // namespace thoi::THOI_ISA

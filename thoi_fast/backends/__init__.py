@@ -1,0 +1,1 @@
+"""One protocol and its CPU, torch and Triton implementations. Internal."""

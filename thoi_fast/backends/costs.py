@@ -1,0 +1,42 @@
+"""Estimated seconds per lane and dataset on one AVX2 thread.
+
+The planner compares these, and shards are cut by them. They are constants, not measurements of the
+running machine, so that the same call makes the same plan everywhere.
+"""
+
+import math
+from functools import lru_cache
+
+_NANOSECOND = 1e-9
+_REDUCTION = 4.0
+
+
+def _factorisation(pivots: int, columns: float) -> float:
+    return 5 + 0.016 * pivots * columns**2 + 0.35 * columns**2
+
+
+def direct(order: int) -> float:
+    beyond_cache = 1 + min(order / 100, 3)
+    return (_factorisation(order, order) * beyond_cache + 3 * order + _REDUCTION) * _NANOSECOND
+
+
+def pairs(pivots: int, tail: float, count: float, rows: int) -> float:
+    """One head with `count` pairs from `tail` variables."""
+    pieces = 1 + tail / rows / 2
+    setup = 40 + _factorisation(pivots, pivots) + tail * (1 + pivots + 0.1 * pivots**2)
+    return (pieces * setup + count * (_REDUCTION + 1 + 0.3 * pivots)) * _NANOSECOND
+
+
+@lru_cache(maxsize=4096)
+def tree(pivots: int, tail: int, fewest: int, most: int) -> float:
+    """One head with the subsets of the tail that have `fewest` to `most` members."""
+    count = sum(math.comb(tail, size) for size in range(fewest, most + 1))
+    upper = tail - 4
+    leaves = sum(math.comb(upper, size) for size in range(max(0, fewest - 4), min(most, upper) + 1))
+    members = pivots + (fewest + most) / 2
+    walk = leaves * (8 + 1.2 * members) + count * (_REDUCTION + 0.12 * members)
+    return (_factorisation(pivots, pivots + tail) + 25 * (most - fewest + 1) + walk) * _NANOSECOND
+
+
+def neighbours(order: int, variables: int) -> float:
+    return (200 + (variables + 8) * (0.08 * order**2 + order + 8)) * _NANOSECOND

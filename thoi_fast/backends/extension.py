@@ -1,0 +1,55 @@
+"""The compiled extension, and its helpers that need no data."""
+
+import os
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_WIDTHS = {"baseline": 0, "sse2": 0, "neon": 0, "avx2": 1, "avx512": 2}
+
+
+@cache
+def load() -> Any:
+    try:
+        return import_module("thoi_fast._native")
+    except ModuleNotFoundError as error:
+        folder = Path(__file__).parents[2]
+        raise ImportError(
+            f"Python imported thoi_fast from the source folder {folder}, where its extension is "
+            "not built. Start Python in another folder to use an installed copy, or build it in "
+            "this one with `pip install -e .`."
+        ) from error
+
+
+def instruction_set() -> str:
+    """The widest one that the processor runs and THOI_FAST_SIMD allows."""
+    available = load().instruction_sets
+    if not (cap := os.environ.get("THOI_FAST_SIMD", "").strip().lower()):
+        return available[-1]
+    if cap not in _WIDTHS:
+        raise ValueError(f"THOI_FAST_SIMD is {cap!r}. Unset it, or use one of {', '.join(_WIDTHS)}.")
+    return [name for name in available if _WIDTHS[name] <= _WIDTHS[cap]][-1]
+
+
+def list_nplets(variables: int, order: int, first: int, count: int) -> np.ndarray:
+    """The (count, order) n-plets from lexicographic rank `first` on."""
+    nplets = np.empty((count, order), np.int64)
+    load().list_nplets(variables, first, nplets)
+    return nplets
+
+
+def mark_nplets(order: int, first: int, masks: np.ndarray) -> None:
+    """The same n-plets, set in a zeroed (count, N) view."""
+    step = max(1, 2**24 // order)  # short calls let Ctrl-C through
+    for start in range(0, len(masks), step):
+        load().mark_nplets(order, first + start, masks[start : start + step])
+
+
+def unrank(variables: int, order: int, ranks: np.ndarray, fixed: int = 0) -> np.ndarray:
+    """The n-plets with these ranks, among those that contain the first `fixed` variables."""
+    free = np.empty((len(ranks), order - fixed), np.int64)
+    load().unrank_nplets(variables - fixed, ranks, free)
+    return np.hstack([np.broadcast_to(np.arange(fixed), (len(ranks), fixed)), free + fixed])

@@ -1,0 +1,148 @@
+"""Collectors and aggregations for the batches of `multi_order_measures`, under THOI's names."""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+
+from thoi_fast._atomic import atomic_write
+from thoi_fast._frames import default_names, frame_by_dataset, masks_of, nplet_frame
+from thoi_fast._limits import choice, integer
+from thoi_fast._metrics import MetricLike, as_metric
+from thoi_fast.inputs.arrays import to_numpy
+
+__all__ = [
+    "batch_to_csv",
+    "batch_to_tensor",
+    "batched_results_to_dataframe",
+    "concat_and_sort_csv",
+    "concat_batched_tensors",
+    "top_k_nplets",
+]
+
+_Selection = tuple[torch.Tensor, torch.Tensor, torch.Tensor]
+
+
+def _names(columns: Sequence[Any] | None, variables: int | None) -> Sequence[Any]:
+    if columns is None:
+        if variables is None:
+            raise ValueError("Pass `columns` or `N`, so that each variable can have a column.")
+        return default_names(variables)
+    if variables is not None and len(columns) != variables:
+        raise ValueError(f"`columns` has {len(columns)} names, but N is {variables}.")
+    return list(columns)
+
+
+def batch_to_csv(
+    nplets_idxs: torch.Tensor,
+    nplets_tc: torch.Tensor,
+    nplets_dtc: torch.Tensor,
+    nplets_o: torch.Tensor,
+    nplets_s: torch.Tensor,
+    bn: int,
+    only_synergetic: bool = False,
+    columns: Sequence[Any] | None = None,
+    N: int | None = None,
+    sep: str = "\t",
+    indexing_method: str = "indexes",
+    output_path: str | os.PathLike[str] | None = None,
+) -> pd.DataFrame | None:
+    """One batch as a table, a row per n-plet and dataset.
+
+    `only_synergetic` keeps the n-plets whose O-information is negative in some dataset. With
+    `output_path` the table is written there and not returned; put `{order}` and `{bn}` in the
+    path to give each batch its own file.
+    """
+    names, nplets = _names(columns, N), to_numpy(nplets_idxs)
+    indexed = choice("indexing_method", indexing_method, ("indexes", "hot_encoded")) == "indexes"
+    masks = masks_of(nplets, len(names)) if indexed else nplets != 0
+    measures = np.stack([to_numpy(m) for m in (nplets_tc, nplets_dtc, nplets_o, nplets_s)], -1)
+    if only_synergetic:
+        keep = (measures[..., 2] < 0).any(1)
+        masks, measures = masks[keep], measures[keep]
+    count, datasets = measures.shape[:2]
+    masks = np.repeat(masks, datasets, axis=0)
+    dataset = np.tile(np.arange(datasets), count)
+    frame = nplet_frame(dataset, measures.reshape(-1, 4), masks, masks.sum(1), names)
+    if output_path is None:
+        return frame
+    with atomic_write(os.fspath(output_path).format(order=nplets.shape[1], bn=bn)) as file:
+        frame.to_csv(file, sep=sep, index=False)
+    return None
+
+
+def batched_results_to_dataframe(
+    batches: Iterable[tuple[torch.Tensor, torch.Tensor]],
+    N: int,
+    columns: Sequence[Any] | None = None,
+) -> pd.DataFrame:
+    """One table from (n-plets, measures) pairs. Local measures get a `time` column."""
+    pairs = [(masks_of(to_numpy(nplets), N), to_numpy(values)) for nplets, values in batches]
+    if not pairs:
+        raise ValueError("There are no batches to join.")
+    masks, measures = (np.concatenate(parts) for parts in zip(*pairs, strict=True))
+    return frame_by_dataset(masks, measures, _names(columns, N))
+
+
+def concat_and_sort_csv(batched_dataframes: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """The tables joined and sorted by dataset; rows otherwise keep their order."""
+    return pd.concat(batched_dataframes).sort_values("dataset", kind="stable", ignore_index=True)
+
+
+def _select(
+    nplets: torch.Tensor, measures: torch.Tensor, k: int | None, metric: MetricLike, largest: bool
+) -> _Selection:
+    scores = as_metric(metric, measures.shape[1], measures.dtype).scores(measures)
+    if k is None:
+        return measures, nplets, scores
+    best = torch.argsort(-scores if largest else scores, stable=True)[: integer("k", k, 0)]
+    best = best[~scores[best].isnan()]
+    return measures[best], nplets[best], scores[best]
+
+
+def top_k_nplets(
+    nplets_idxs: torch.Tensor,
+    nplets_measures: torch.Tensor,
+    k: int,
+    metric: MetricLike,
+    largest: bool,
+) -> _Selection:
+    """(measures, n-plets, scores) of the k best n-plets, best first. None of them is singular."""
+    return _select(nplets_idxs, nplets_measures, k, metric, largest)
+
+
+def batch_to_tensor(
+    nplets_idxs: torch.Tensor,
+    nplets_tc: torch.Tensor,
+    nplets_dtc: torch.Tensor,
+    nplets_o: torch.Tensor,
+    nplets_s: torch.Tensor,
+    bn: int | None = None,
+    top_k: int | None = None,
+    metric: MetricLike = "o",
+    largest: bool = False,
+) -> _Selection:
+    """(measures, n-plets, scores) of a batch, or of its `top_k` best n-plets."""
+    measures = torch.stack([nplets_tc, nplets_dtc, nplets_o, nplets_s], dim=-1)
+    return _select(nplets_idxs, measures, top_k, metric, largest)
+
+
+def concat_batched_tensors(
+    batched_tensors: Sequence[_Selection],
+    top_k: int | None = None,
+    metric: MetricLike = "o",
+    largest: bool = False,
+) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor | None]:
+    """Joins what `batch_to_tensor` returned for batches of one order."""
+    if len({batch[1].shape[1] for batch in batched_tensors}) != 1:
+        raise ValueError(
+            "concat_batched_tensors joins batches of one order. Set min_order = max_order, or use "
+            "sweep(), which keeps the best n-plets of every order."
+        )
+    measures, nplets, scores = zip(*batched_tensors, strict=True)
+    if top_k is not None:
+        return _select(torch.cat(nplets), torch.cat(measures), top_k, metric, largest)
+    return torch.cat(measures), torch.cat(nplets), None if scores[0] is None else torch.cat(scores)

@@ -1,0 +1,1 @@
+"""sweep(): shards, merging, checkpoints and results. Internal: import from `thoi_fast`."""

@@ -1,0 +1,91 @@
+"""The container of results and checkpoints: an uncompressed .npz with a JSON header, no pickles."""
+
+import io
+import json
+import math
+import os
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from thoi_fast._atomic import PathLike, atomic_write
+from thoi_fast._limits import MAX_FILE_BYTES, require_memory, size_text
+
+VERSIONS = {"result": 1, "checkpoint": 1}
+_HEADER = "thoi-fast.json"
+
+Arrays = dict[str, np.ndarray]
+
+
+class ArchiveError(ValueError):
+    """A file that cannot be used, with the cause."""
+
+
+def write(path: PathLike, kind: str, header: dict[str, Any], arrays: Arrays) -> None:
+    header = {"format": f"thoi-fast {kind}", "version": VERSIONS[kind], **header}
+    with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(_HEADER, json.dumps(header))
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.ascontiguousarray(array), (1, 0), False)
+
+
+def _parse(content: bytes) -> np.ndarray:
+    """An array no larger than its bytes, whatever its header claims."""
+    stream = io.BytesIO(content)
+    np.lib.format.read_magic(stream)
+    shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
+    if fortran or dtype.kind not in "if":
+        raise ValueError("an array has the wrong type")
+    if math.prod(shape) * dtype.itemsize != len(content) - stream.tell():
+        raise ValueError("an array has the wrong size")
+    return np.frombuffer(content, dtype, offset=stream.tell()).reshape(shape).copy()
+
+
+def expect(arrays: Arrays, name: str, shape: tuple[int, ...], dtype: type | np.dtype) -> np.ndarray:
+    if arrays[name].shape != shape or arrays[name].dtype != dtype:
+        raise ValueError(f"the array {name} has the wrong form")
+    return arrays[name]
+
+
+@contextmanager
+def opened(path: PathLike, kind: str) -> Iterator[tuple[dict[str, Any], Arrays]]:
+    """The header and arrays. Whatever fails while the caller interprets them is damage too."""
+    if (size := os.path.getsize(path)) > MAX_FILE_BYTES:
+        raise ArchiveError(f"{path} has {size_text(size)}, more than any thoi-fast {kind}.")
+    foreign = ArchiveError(f"{path} is not a thoi-fast {kind}. Check the file name.")
+    with open(path, "rb") as file:
+        start = file.read(64)
+        if len(start) == 64 and not (start.startswith(b"PK") and _HEADER.encode() in start):
+            raise foreign
+        if not b"PK\x03\x04".startswith(start[:4]):
+            raise foreign
+        require_memory(3 * size, f"Loading {path}", "Use a machine with more.")
+        try:
+            with zipfile.ZipFile(file) as archive:
+                members = archive.infolist()
+                if any(member.compress_type != zipfile.ZIP_STORED for member in members):
+                    raise ValueError("it has been compressed")
+                if sum(member.compress_size for member in members) > size:
+                    raise ValueError("its parts overlap")
+                header = json.loads(archive.read(_HEADER))
+                if header["format"] != f"thoi-fast {kind}":
+                    raise ArchiveError(f"{path} is a {header['format']}, not a thoi-fast {kind}.")
+                if header["version"] > VERSIONS[kind]:
+                    raise ArchiveError(
+                        f"{path} has format version {header['version']}, from a newer release; "
+                        f"this one reads up to version {VERSIONS[kind]}. Upgrade thoi-fast."
+                    )
+                names = (member.filename for member in members if member.filename != _HEADER)
+                arrays = {name.removesuffix(".npy"): _parse(archive.read(name)) for name in names}
+            yield header, arrays
+        except ArchiveError:
+            raise
+        except Exception as error:  # parsers meet damage with errors of many types
+            raise ArchiveError(
+                f"{path} is truncated or damaged ({error}). Copy it again, or run the sweep anew "
+                "under another name."
+            ) from error

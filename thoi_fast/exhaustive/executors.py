@@ -1,0 +1,90 @@
+"""Runs shards through an executor: a dask Client, or anything with `submit`."""
+
+import os
+import queue
+import uuid
+from collections.abc import Generator, Iterable
+from typing import Any
+
+from thoi_fast.backends.partial import Partial
+from thoi_fast.backends.plan import Shard
+from thoi_fast.exhaustive.worker import Payload, run_shard
+
+_PER_WORKER = 3  # shards in flight: one running, one waiting, one on its way
+_POLL_SECONDS = 0.5
+
+
+def _is_dask(executor: Any) -> bool:
+    return hasattr(executor, "scheduler_info") and hasattr(executor, "nthreads")
+
+
+def worker_count(executor: Any) -> int:
+    """Asked again as the sweep runs, since a cluster may grow."""
+    if _is_dask(executor):
+        return max(1, sum(executor.nthreads().values()))
+    for name in ("num_workers", "_max_workers"):  # mpi4py; concurrent.futures
+        if isinstance(count := getattr(executor, name, None), int):
+            return max(1, count)
+    return os.cpu_count() or 1
+
+
+class _Flight:
+    """The shards in flight. The payload travels only to workers that ask for it."""
+
+    def __init__(self, executor: Any, payload: Payload) -> None:
+        self._executor, self._token = executor, uuid.uuid4().hex
+        self._payload: Any = payload
+        self._options = {"pure": False} if _is_dask(executor) else {}
+        if _is_dask(executor):
+            # As a task's result, not scattered data, it is restored when its worker dies.
+            self._payload = executor.submit(_identity, payload, pure=False)
+        self._finished: queue.SimpleQueue[int] = queue.SimpleQueue()
+        self._submitted = 0
+        self.pending: dict[int, tuple[Shard, Any]] = {}
+
+    def submit(self, shard: Shard, with_payload: bool) -> None:
+        payload = self._payload if with_payload or self._options else None
+        future = self._executor.submit(run_shard, self._token, tuple(shard), payload, **self._options)
+        number = self._submitted = self._submitted + 1
+        self.pending[number] = shard, future
+        if hasattr(future, "add_done_callback"):
+            future.add_done_callback(lambda _: self._finished.put(number))
+        else:
+            self._finished.put(number)  # its `result` will wait
+
+    def take(self) -> tuple[Shard, Partial] | None:
+        """The next finished shard, or None after a short wait."""
+        try:
+            shard, future = self.pending.pop(self._finished.get(timeout=_POLL_SECONDS))
+        except queue.Empty:
+            return None
+        if (partial := future.result()) is None:
+            self.submit(shard, with_payload=True)
+            return None
+        return shard, partial
+
+
+def _identity(payload: Payload) -> Payload:
+    return payload
+
+
+def remote_results(
+    executor: Any, payload: Payload, shards: Iterable[Shard]
+) -> Generator[tuple[Shard, Partial], None, None]:
+    flight, waiting = _Flight(executor, payload), iter(shards)
+    workers = unserved = worker_count(executor)
+    try:
+        for turn in range(1, 2**63):
+            while len(flight.pending) < _PER_WORKER * workers and (shard := next(waiting, None)):
+                flight.submit(shard, with_payload=unserved > 0)
+                unserved -= 1
+            if not flight.pending:
+                return
+            if (finished := flight.take()) is not None:
+                yield finished
+            if turn % 8 == 0:
+                workers = worker_count(executor)
+    finally:
+        for _, future in flight.pending.values():
+            if hasattr(future, "cancel"):
+                future.cancel()

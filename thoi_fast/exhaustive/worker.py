@@ -1,0 +1,38 @@
+"""What runs on an executor's workers."""
+
+import threading
+from collections import OrderedDict
+from dataclasses import dataclass
+
+from thoi_fast.backends.choose import Runtime
+from thoi_fast.backends.partial import Job, Partial
+from thoi_fast.backends.plan import Shard
+from thoi_fast.backends.protocol import Backend
+from thoi_fast.inputs.problem import Problem
+
+_KEPT = 2
+_opened: OrderedDict[str, tuple[Backend, Job]] = OrderedDict()
+_lock = threading.Lock()
+
+
+@dataclass(frozen=True, eq=False)
+class Payload:
+    """All that the shards of one job share."""
+
+    problem: Problem
+    job: Job
+    runtime: Runtime
+
+
+def run_shard(token: str, shard: tuple[int, int], payload: Payload | None) -> Partial | None:
+    """The shard's result, or None if this worker has not seen the job and needs its payload."""
+    with _lock:
+        if token not in _opened:
+            if payload is None:
+                return None
+            _opened[token] = payload.runtime.open(payload.problem), payload.job
+            if len(_opened) > _KEPT:
+                _opened.popitem(last=False)
+        _opened.move_to_end(token)
+        backend, job = _opened[token]
+    return backend.reduce(job, Shard(*shard))

@@ -1,0 +1,125 @@
+"""Whatever users pass as X, as a list of 2-D float arrays."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+
+from thoi_fast._limits import MAX_DATASETS, MAX_SAMPLES, MAX_VARIABLES, integer, require_memory
+from thoi_fast._warnings import listing
+
+_LAYOUT = "Pass a (samples, variables) table, a list of them, or a (datasets, samples, variables) array."
+
+
+def to_numpy(values: Any) -> np.ndarray:
+    if isinstance(values, torch.Tensor):
+        return (values.float() if values.dtype == torch.bfloat16 else values).numpy(force=True)
+    return np.asarray(values)
+
+
+def is_single_table(X: Any) -> bool:
+    if hasattr(X, "ndim"):
+        return X.ndim == 2 or (X.ndim == 1 and getattr(X, "dtype", None) != np.dtype(object))
+    if not isinstance(X, Sequence) or len(X) == 0:
+        return hasattr(X, "__array__")
+    first = X[0]
+    if hasattr(first, "ndim"):
+        return first.ndim < 2
+    return not (isinstance(first, Sequence) and len(first) and np.ndim(first[0]) > 0)
+
+
+def _from_frame(frame: pd.DataFrame, where: str) -> np.ndarray:
+    frame = frame.infer_objects()
+    kinds = [getattr(dtype, "kind", "O") for dtype in frame.dtypes]
+    if bad := [name for name, kind in zip(frame.columns, kinds, strict=True) if kind not in "biuf"]:
+        raise ValueError(
+            f"These columns of {where} do not hold numbers: {listing(bad)}. Drop or convert them."
+        )
+    single = all(str(dtype).lower() in ("float32", "float16") for dtype in frame.dtypes)
+    return frame.to_numpy(np.float32 if single else np.float64, na_value=np.nan)
+
+
+def _as_table(table: Any, where: str) -> np.ndarray:
+    if isinstance(table, pd.DataFrame):
+        array = _from_frame(table, where)
+    else:
+        try:
+            array = to_numpy(table)
+            array = array.astype(np.float64) if array.dtype == object else array
+        except (TypeError, ValueError):
+            raise ValueError(f"The {where} is not a rectangular table of numbers. {_LAYOUT}") from None
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"The {where} holds {array.dtype} values, but real numbers are needed.")
+    if array.ndim != 2 or 0 in array.shape:
+        raise ValueError(f"The {where} has the shape {array.shape}. {_LAYOUT}")
+    integer("The number of samples", array.shape[0], 1, MAX_SAMPLES)
+    if array.shape[1] > MAX_VARIABLES:
+        raise ValueError(
+            f"The {where} has {array.shape[1]:,} variables, and the limit is {MAX_VARIABLES:,}. "
+            "Rows must be samples and columns variables: is it transposed?"
+        )
+    require_memory(17 * array.size, f"Preparing the {where}", "Use fewer samples or variables.")
+    single = array.dtype.kind == "f" and array.itemsize <= 4
+    array = array.astype(np.float32 if single else np.float64, copy=False)
+    return np.where(table.mask, np.nan, array) if np.ma.is_masked(table) else array
+
+
+def _column_names(table: Any) -> list[str] | None:
+    if not isinstance(table, pd.DataFrame) or list(table.columns) == list(range(table.shape[1])):
+        return None
+    return [str(name) for name in table.columns]
+
+
+def align(found: list[str], wanted: list[str], where: str, reference: str) -> list[int]:
+    """The positions in `found` of the names in `wanted`."""
+    if found == wanted:
+        return list(range(len(found)))
+    if sorted(found) != sorted(wanted):
+        odd = sorted(set(found) ^ set(wanted)) or found
+        raise ValueError(
+            f"The columns of {where} differ from those of {reference} in {listing(odd)}. Every "
+            "dataset needs the same variables: select or rename them."
+        )
+    if len(set(found)) < len(found):
+        raise ValueError(f"Column names repeat, so {where} cannot be aligned with {reference}.")
+    position = {name: index for index, name in enumerate(found)}
+    return [position[name] for name in wanted]
+
+
+def split_datasets(X: Any) -> list[Any]:
+    """The datasets in X, each as it was given."""
+    if isinstance(X, str | bytes | os.PathLike):
+        raise ValueError(f"X must be data, not a file name. Use thoi_fast.read({X!r}).")
+    if isinstance(X, Mapping) or not isinstance(X, Iterable) or getattr(X, "ndim", 1) == 0:
+        raise ValueError(f"X cannot be a {type(X).__name__}. {_LAYOUT}")
+    X = X if hasattr(X, "__len__") else list(X)
+    if is_single_table(X):
+        return [X]
+    integer("The number of datasets", len(X), 1, MAX_DATASETS)
+    return list(X)
+
+
+def as_tables(X: Any, covariances: bool) -> tuple[list[np.ndarray], list[str] | None]:
+    """The datasets, with their columns in one order, and the names of those columns."""
+    given = split_datasets(X)
+    tables: list[np.ndarray] = []
+    names, source = None, ""
+    for index, table in enumerate(given):
+        where = f"dataset {index}"
+        array, own = _as_table(table, where if len(given) > 1 else "data"), _column_names(table)
+        if own is not None and names is None:
+            names, source = own, where
+        elif own is not None and names is not None and own != names:
+            positions = align(own, names, where, source)
+            square = covariances and len(array) == len(positions)
+            array = array[np.ix_(positions, positions)] if square else array[:, positions]
+        if tables and array.shape[1] != tables[0].shape[1]:
+            raise ValueError(
+                f"Dataset {index} has {array.shape[1]} variables, but dataset 0 has "
+                f"{tables[0].shape[1]}. Datasets may differ in samples (rows) only."
+            )
+        tables.append(array)
+    return tables, names

@@ -1,0 +1,111 @@
+"""Checked data, ready for every function of the package."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+
+from thoi_fast._limits import integer
+from thoi_fast._warnings import listing, warn
+from thoi_fast.inputs.problem import Problem
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """How covariances were made from samples, so that resampled data is treated alike."""
+
+    copula: bool = True
+    ties: str = "average"
+    shrinkage: float = 0.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Datasets:
+    """D datasets of the same N variables. Make it with `prepare`, and pass it as X anywhere.
+
+    `covariances` is a read-only (D, N, N) array, `T` the number of samples of each dataset (None
+    for covariances given without it), and `names` the variables' names.
+    """
+
+    covariances: np.ndarray
+    T: tuple[int, ...] | None
+    names: tuple[str, ...]
+    _problem: Problem
+    _series: list[np.ndarray] | None  # (N, T) each, after the copula
+    _estimator: Estimator
+
+    @property
+    def D(self) -> int:
+        return self._problem.D
+
+    @property
+    def N(self) -> int:
+        return self._problem.N
+
+    @property
+    def dtype(self) -> torch.dtype:
+        """The type of results: float32 if all input was, else float64."""
+        return torch.float32 if self._problem.single else torch.float64
+
+    def __len__(self) -> int:
+        return self.D
+
+    def __repr__(self) -> str:
+        lengths = "None" if self.T is None else f"[{listing(self.T, 4)}]"
+        return f"Datasets(D={self.D}, N={self.N}, T={lengths}, names=[{listing(self.names, 4)}])"
+
+
+def highest_order(data: Datasets) -> int:
+    """The largest order that every dataset has enough samples for."""
+    return data.N if data.T is None else min(data.N, min(data.T) - 1)
+
+
+def require_samples(data: Datasets, order: int) -> None:
+    if data.T is not None and order >= (fewest := min(data.T)):
+        raise ValueError(
+            f"Order {order} needs more than {order} samples, but dataset {data.T.index(fewest)} "
+            f"has T = {fewest}. Keep to orders up to {fewest - 1} (max_order), or use more samples."
+        )
+
+
+def order_range(data: Datasets, min_order: Any, max_order: Any) -> tuple[int, int]:
+    lowest = integer("min_order", min_order, 1)
+    highest = data.N if max_order is None else integer("max_order", max_order, 1)
+    if (largest := max(lowest, highest)) > data.N:
+        name = "max_order" if highest > data.N else "min_order"
+        raise ValueError(f"{name} is {largest}, but there are only {data.N} variables. Lower it.")
+    if lowest > highest:
+        raise ValueError(f"min_order ({lowest}) must not be above max_order ({highest}).")
+    require_samples(data, highest)
+    return lowest, highest
+
+
+def variable_indices(data: Datasets, variables: Any, what: str) -> list[int]:
+    """Indices from distinct indices or names, or from a single one."""
+    single = isinstance(variables, str) or getattr(variables, "ndim", 1) == 0
+    indices = []
+    for variable in [variables] if single or not isinstance(variables, Iterable) else variables:
+        if not isinstance(variable, str):
+            indices.append(integer(f"A variable in {what}", variable, 0, data.N - 1))
+        elif data.names.count(variable) == 1:
+            indices.append(data.names.index(variable))
+        else:
+            raise ValueError(
+                f"{what} names {variable!r}, which is not the name of exactly one variable. "
+                f"The names are {listing(data.names)}."
+            )
+    if len(set(indices)) < len(indices):
+        raise ValueError(f"{what} repeats a variable: {indices}. List each once.")
+    return indices
+
+
+def warn_singular(data: Datasets, count: int, dataset: int, nplet: Iterable[int]) -> None:
+    names = listing([data.names[variable] for variable in nplet], 12)
+    warn(
+        f"{count:,} n-plet{' is' if count == 1 else 's are'} singular, for example ({names}) in "
+        f"dataset {dataset}: one of its variables is a linear function of the others. Such "
+        "n-plets have NaN values and enter no summary. Drop the duplicated or derived variable, "
+        "or pass prepare(X, shrinkage=0.01)."
+    )

@@ -1,0 +1,63 @@
+"""The measures of a list of n-plets, or of whole orders, with their checks."""
+
+import numpy as np
+import pandas as pd
+import torch
+
+from thoi_fast._frames import nplet_frame
+from thoi_fast._limits import count_nplets, require_memory
+from thoi_fast.backends import extension
+from thoi_fast.backends.protocol import Backend
+from thoi_fast.inputs.datasets import Datasets
+from thoi_fast.inputs.nplets import Nplets
+from thoi_fast.measures._singular import SingularTally
+
+TOO_LARGE = (
+    "Use sweep() for summaries and the best n-plets in constant memory, lower max_order, or pass "
+    "a batch_data_collector that keeps less."
+)
+
+
+def listed_measures(
+    data: Datasets, nplets: Nplets, backend: Backend, progress: bool | None
+) -> torch.Tensor:
+    if backend.device.type == "cpu":
+        size = nplets.size * data.D * 4 * data.dtype.itemsize
+        require_memory(size, f"The measures of {nplets.size:,} n-plets", "Pass fewer at a time.")
+    measures = backend.listed(nplets, data.dtype, progress)
+    tally = SingularTally(data)
+    tally.add(measures[..., 0], nplets.row)
+    tally.warn()
+    return measures
+
+
+def require_table(data: Datasets, counts: list[int], samples: int = 1, copies: int = 1) -> None:
+    rows = sum(counts) * data.D * samples
+    size = rows * (16 + 8 * (samples > 1) + 4 * data.dtype.itemsize + data.N)
+    require_memory(copies * size, f"A table of {rows:,} rows", TOO_LARGE)
+
+
+def full_frame(
+    data: Datasets, lowest: int, highest: int, backend: Backend, progress: bool | None
+) -> pd.DataFrame:
+    """Kernels write straight into the arrays that become the frame's columns."""
+    counts = count_nplets(data.N, lowest, highest)
+    require_table(data, counts)
+    D, N, total = data.D, data.N, sum(counts)
+    measures = np.empty((4, D, total), np.float32 if data.dtype == torch.float32 else np.float64)
+    backend.table(lowest, highest, measures.T, progress)
+    masks, orders = np.zeros((N, D, total), bool), np.empty((D, total), np.int64)
+    row = 0
+    for order, count in enumerate(counts, lowest):
+        extension.mark_nplets(order, 0, masks[:, 0, row : row + count].T)
+        orders[:, row : row + count] = order
+        row += count
+    for column in masks:
+        column[1:] = column[0]
+    tally = SingularTally(data)
+    tally.add(torch.from_numpy(measures[0].T), lambda row: np.flatnonzero(masks[:, 0, row]))
+    tally.warn()
+    dataset = np.repeat(np.arange(D), total)
+    return nplet_frame(
+        dataset, measures.reshape(4, -1).T, masks.reshape(N, -1).T, orders.reshape(-1), data.names
+    )
