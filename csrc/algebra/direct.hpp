@@ -1,11 +1,11 @@
 // The measures of one n-plet per lane, from scratch.
 #pragma once
 
-#include "algebra/factor.hpp"
+#include "algebra/tiled.hpp"
 
 namespace thoi::THOI_ISA {
 
-constexpr int kMaxUnrolledOrder = 12;
+constexpr int kMaxUnrolledOrder = 10;
 
 // The recurrence of factor.hpp with every index known to the compiler.
 template <int Order>
@@ -39,13 +39,10 @@ THOI_NOINLINE Measures unrolled_measures(const Selection from, const Assembly& a
   return Factor{m[0], inverse, diagonal, nullptr, Order}.measures(Order, assemble, threshold);
 }
 
-inline Measures direct_measures(Workspace& workspace, const Selection& from, int order,
+// `from` has padded_order(order) columns, those beyond the n-plet being the padding variable.
+inline Measures direct_measures(TiledFactor& tiled, const Selection& from, int order,
                                 const Assembly& assemble, double threshold) {
-  if (order > kMaxUnrolledOrder) {
-    const Factor factor = workspace.factor(order, order);
-    factorise(factor, from, order, order, threshold);
-    return factor.measures(order, assemble, threshold);
-  }
+  if (order > kMaxUnrolledOrder) return tiled.measures(from, order, assemble, threshold);
   Measures result;
   with_constant<1, kMaxUnrolledOrder>(order, [&](auto constant) THOI_LAMBDA {
     result = unrolled_measures<constant>(from, assemble, threshold);

@@ -28,6 +28,16 @@ THOI_INLINE Vec grow(Vec diagonal, Vec coefficient, Vec inverse) {
 struct Measures {
   Vec tc, s;
 
+  // Copies go member by member: GCC would move the whole in 16-byte pieces, through memory.
+  Measures() = default;
+  THOI_INLINE Measures(Vec tc_value, Vec s_value) : tc(tc_value), s(s_value) {}
+  THOI_INLINE Measures(const Measures& other) : tc(other.tc.data), s(other.s.data) {}
+  THOI_INLINE Measures& operator=(const Measures& other) {
+    tc.data = other.tc.data;
+    s.data = other.s.data;
+    return *this;
+  }
+
   THOI_INLINE Vec dtc() const { return s - tc; }
   THOI_INLINE Vec o() const { return tc - dtc(); }
   THOI_INLINE Vec operator[](int measure) const {

@@ -14,7 +14,7 @@ class ListedWorker {
       : problem_(problem),
         list_(list),
         out_(out),
-        variables_(static_cast<std::size_t>(list.width) * kLanes),
+        variables_(static_cast<std::size_t>(padded_order(list.width)) * kLanes),
         seen_(problem.variables, -1) {}
 
   // Evaluates rows[0 .. count), count <= kLanes, the longest last. Returns a bad row, or -1.
@@ -25,13 +25,13 @@ class ListedWorker {
     for (int l = 0; l < kLanes; ++l) {
       const Index row = rows[std::min(l, count - 1)];
       if (!read(row, l, orders[l])) return row;
-      for (int c = orders[l]; c < order; ++c) variables_[c * kLanes + l] = problem_.variables;
+      for (int c = orders[l]; c < padded_order(order); ++c) variables_[c * kLanes + l] = problem_.variables;
     }
     for (Index dataset = 0; dataset < problem_.datasets; ++dataset) {
       const Assembly assemble =
           list_.orders ? Assembly(problem_, dataset, orders) : Assembly(problem_, dataset, order);
       const Selection from{problem_.matrix(dataset), problem_.stride, variables_.data()};
-      const Measures values = direct_measures(workspace_, from, order, assemble, problem_.threshold);
+      const Measures values = direct_measures(tiled_, from, order, assemble, problem_.threshold);
       const Lanes tc(values.tc), s(values.s);
       for (int l = 0; l < count; ++l) store(out_, rows[l], dataset, tc[l], s[l]);
     }
@@ -46,23 +46,26 @@ class ListedWorker {
   // Copies a row into a lane, unless an index is out of range or repeated.
   THOI_INLINE bool read(Index row, int lane, int order) {
     const Index* indices = list_.indices + row * list_.width;
-    const Index stamp = ++stamp_;
-    const auto limit = static_cast<std::uint64_t>(problem_.variables);
-    Index* seen = seen_.data();
     int* variables = variables_.data() + lane;
+    std::uint64_t largest = 0, bits = 0;
     for (int c = 0; c < order; ++c) {
-      const Index variable = indices[c];
-      if (static_cast<std::uint64_t>(variable) >= limit || seen[variable] == stamp) return false;
-      seen[variable] = stamp;
+      const auto variable = static_cast<std::uint64_t>(indices[c]);
+      largest = std::max(largest, variable);
+      bits |= std::uint64_t{1} << (variable & 63);
       variables[c * kLanes] = static_cast<int>(variable);
     }
+    if (largest >= static_cast<std::uint64_t>(problem_.variables)) return false;
+    if (__builtin_popcountll(bits) == order) return true;  // distinct even modulo 64
+    ++stamp_;
+    for (int c = 0; c < order; ++c)
+      if (std::exchange(seen_[variables[c * kLanes]], stamp_) == stamp_) return false;
     return true;
   }
 
   const Problem& problem_;
   const NpletList& list_;
   const Output& out_;
-  Workspace workspace_;
+  TiledFactor tiled_;
   std::vector<int> variables_;
   std::vector<Index> seen_;
   Index stamp_ = 0;

@@ -24,7 +24,9 @@ class RankTraversal {
       run.end[l] = std::clamp<Index>(count - l * length, 0, length);
       context_.binomials.unrank(run.base[l], context_.free(), size_, &first_[l * size_]);
     }
-    context_.select_columns(run.order);
+    context_.select_columns(padded_order(run.order));
+    std::fill(context_.variables.begin() + run.order * kLanes, context_.variables.end(),
+              context_.problem.variables);
     return true;
   }
 
@@ -38,7 +40,7 @@ class RankTraversal {
         context_.select_lane(l, &current_[l * size_], size_);
         advance(&current_[l * size_], context_.free(), size_);
       }
-      block.slots[i] = direct_measures(context_.workspace, context_.selection(dataset), order,
+      block.slots[i] = direct_measures(tiled_, context_.selection(dataset), order,
                                        assemble, context_.problem.threshold);
     }
     block.clean = false;
@@ -46,6 +48,7 @@ class RankTraversal {
 
  private:
   Context& context_;
+  TiledFactor tiled_;
   std::vector<int> first_, current_;
   int size_ = 0;
 };

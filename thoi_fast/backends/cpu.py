@@ -92,6 +92,13 @@ class CpuBackend(Backend):
             return super().plan(min_order, max_order, fixed, metric)
         return planner.cpu_plan(self.problem, min_order, max_order, fixed)
 
+    def sweep_cost(self, plan: Plan) -> float:
+        return plan.total_cost * self.problem.D
+
+    def move_cost(self, order: int, metric: Metric) -> float:
+        unfused = 0 if metric.measure is not None else 3e-8 * self.problem.N
+        return (costs.neighbours(order, self.problem.N) + unfused) * self.problem.D
+
     def reduce(self, job: Job, shard: Shard) -> Partial:
         if job.metric.measure is None:
             return super().reduce(job, shard)

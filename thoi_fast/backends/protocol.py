@@ -69,6 +69,14 @@ class Backend(ABC):
         """The same for a shard of a sweep. A callable metric adds work that `costs` leaves out."""
         return self.call_budget / (1 if job.metric.measure is not None else 2)
 
+    def sweep_cost(self, plan: Plan) -> float:
+        """Estimated seconds, whatever the number of CPU threads: what a search budgets with."""
+        return plan.total_cost * self.problem.D / self.speed
+
+    def move_cost(self, order: int, metric: Metric) -> float:
+        """The same for the neighbours of one mask."""
+        return self.problem.N * costs.direct(order + 1) * self.problem.D / self.speed
+
     def batch_rows(self, order: int) -> int:
         by_memory = self.batch_values // (self.problem.D + order // 4)
         return max(1, min(by_memory, int(self.call_budget / costs.direct(order))))

@@ -1,0 +1,101 @@
+"""What a search minimises."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+
+from thoi_fast._metrics import Array, Metric, MetricLike, as_metric
+from thoi_fast._warnings import warn
+from thoi_fast.backends import extension
+from thoi_fast.backends.choose import Device, exact_backend, open_backend
+from thoi_fast.backends.protocol import Backend, spans
+from thoi_fast.exhaustive.runner import Runner
+from thoi_fast.exhaustive.sweep import make_job
+from thoi_fast.inputs.arrays import to_numpy
+from thoi_fast.inputs.datasets import Datasets, highest_order
+
+
+@dataclass(frozen=True)
+class Objective:
+    """Energies are scores signed so that lower is better, and infinite for singular n-plets.
+    They and the n-plets are arrays of the backend's own kind, on its device."""
+
+    data: Datasets
+    backend: Backend
+    metric: Metric
+    sign: float
+
+    @classmethod
+    def of(
+        cls,
+        data: Datasets,
+        metric: MetricLike,
+        largest: bool,
+        backend: str,
+        device: Device,
+        threads: int | None,
+    ) -> "Objective":
+        scoring = as_metric(metric, data.D, data.dtype)
+        engine = open_backend(data._problem, backend, device, threads)
+        return cls(data, engine, scoring, -1.0 if largest else 1.0)
+
+    @property
+    def xp(self) -> Any:
+        return self.backend.xp
+
+    def arange(self, count: int) -> Array:
+        return self.backend.array(np.arange(count))
+
+    def _energies(self, scores: Array) -> Array:
+        return self.xp.where(scores == scores, scores if self.sign > 0 else -scores, math.inf)
+
+    def of_indices(self, indices: Array) -> Array:
+        return self._energies(self.metric.scores(self.backend.evaluate(indices)))
+
+    def of_masks(self, masks: Array) -> Array:
+        return self._energies(self.metric.scores(self.backend.evaluate_masks(masks)))
+
+    def of_neighbours(self, masks: Array) -> Array:
+        return self._energies(self.backend.neighbours(masks, self.metric))
+
+    def best_of_orders(
+        self, lowest: int, highest: int, count: int, progress: bool | None
+    ) -> list[np.ndarray]:
+        """By a sweep, up to `count` best n-plets of each order, best first, on the host."""
+        job = make_job(self.backend, lowest, highest, 0, self.metric, count)
+        ranks = Runner(self.backend, progress=progress).run(job).partial.ranks
+        return [
+            extension.unrank(self.data.N, order, row[row >= 0])
+            for order, row in enumerate(ranks[0, :, int(self.sign < 0)], lowest)
+        ]
+
+    def fresh_scores(self, nplets: Array, masks: bool = False) -> Array:
+        """Scores computed from scratch, and in float64 if the backend's are not."""
+        backend = self.backend
+        if backend.dtype != torch.float64:
+            backend, nplets = exact_backend(backend.problem, backend.threads), to_numpy(nplets)
+        evaluate = backend.evaluate_masks if masks else backend.evaluate
+        step = max(1, backend.batch_values // self.data.D)
+        parts = (nplets[first : first + count] for first, count in spans(0, len(nplets), step))
+        return backend.xp.concatenate([self.metric.scores(evaluate(part)) for part in parts])
+
+    def result(self, nplets: Array, scores: Array) -> tuple[torch.Tensor, torch.Tensor]:
+        device = self.backend.device
+        scores = torch.as_tensor(scores).to(device, self.data.dtype)
+        if missing := int(scores.isnan().sum()):
+            warn(
+                f"{missing:,} of the scores are NaN: those chains found only singular n-plets, or "
+                "ones that the metric cannot score. Use a lower order, drop duplicated or derived "
+                "variables, or pass prepare(X, shrinkage=0.01)."
+            )
+        return torch.as_tensor(nplets).to(device, torch.int64), scores
+
+
+def default_order(data: Datasets) -> int:
+    """N, or with a warning the highest order that the samples support."""
+    if (order := highest_order(data)) < data.N:
+        warn(f"With T = {order + 1} samples, the search stops at order {order} of {data.N}.")
+    return order

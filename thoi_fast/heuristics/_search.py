@@ -1,0 +1,195 @@
+"""The recommended search: exact where that is cheap, then beams, then tabu search.
+
+Effort is counted in estimated work, not on a clock, so a seed gives the same answer under any load.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from thoi_fast._frames import best_frame, masks_of
+from thoi_fast._limits import real
+from thoi_fast._metrics import Array, MetricLike
+from thoi_fast._progress import Progress
+from thoi_fast._random import generator
+from thoi_fast._warnings import listing, warn
+from thoi_fast.backends.choose import CPU, Device, exact_backend
+from thoi_fast.heuristics._beam import Beam
+from thoi_fast.heuristics._objective import Objective, default_order
+from thoi_fast.heuristics._records import Records
+from thoi_fast.heuristics._tabu import tabu_round
+from thoi_fast.inputs.arrays import to_numpy
+from thoi_fast.inputs.datasets import highest_order, order_range
+from thoi_fast.inputs.prepare import as_datasets
+
+_SECONDS = 30.0  # of one thread, at effort 1
+_WHOLE_SWEEP, _EXACT, _BEAMS = 0.5, 0.03, 0.15  # shares of the budget
+_PATIENCE = 0.4  # the share that may pass without a new record
+_STEP_SECONDS = 4e-4  # the driver's own work per tabu step
+_WIDEST_BEAM = 512
+
+
+def search(
+    X: Any,
+    min_order: int = 3,
+    max_order: int | None = None,
+    *,
+    covmat_precomputed: bool = False,
+    T: Any = None,
+    metric: MetricLike = "o",
+    largest: bool = False,
+    effort: float = 1.0,
+    seed: int | None = None,
+    backend: str = "auto",
+    device: Device = CPU,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """The best n-plet found for each order, with the columns of `SweepResult.top`.
+
+    Time grows in proportion to `effort`. Orders that are cheap enough are swept, and their rows
+    are the true optimum: `attrs["exact_orders"]` of the result lists them.
+    """
+    data = as_datasets(X, covmat_precomputed, T)
+    lowest, _ = order_range(data, min_order, min_order if max_order is None else max_order)
+    highest = default_order(data) if max_order is None else int(max_order)
+    objective = Objective.of(data, metric, largest, backend, device, threads)
+    effort = real("effort", effort, 1e-6)
+    best, exact = best_masks(objective, lowest, highest, effort, generator(seed), progress)
+
+    measures = exact_backend(data._problem, threads).evaluate_masks(best)
+    scores = objective.metric.scores(measures)
+    found = ~np.isnan(scores)
+    if not found.all():
+        warn(
+            f"Left out order {listing(best[~found].sum(1).tolist())}: the search met only singular "
+            "n-plets there, or ones that the metric cannot score."
+        )
+    nplets = [np.flatnonzero(mask) for mask in best[found]]
+    frame = best_frame(nplets, scores[found], np.nanmean(measures[found], 1), data.names)
+    frame.attrs["exact_orders"] = exact
+    return frame
+
+
+def best_masks(
+    objective: Objective,
+    lowest: int,
+    highest: int,
+    effort: float,
+    random: np.random.Generator,
+    progress: bool | None,
+) -> tuple[np.ndarray, list[int]]:
+    """A mask for each order, on the host, and the orders whose mask is the true optimum."""
+    run = _Search(objective, lowest, highest, effort * _SECONDS)
+    if run.sweep_cost(lowest, highest) <= _WHOLE_SWEEP * run.budget:
+        run.sweep(lowest, highest, 1, progress)
+    else:
+        with Progress(progress, run.budget, "Search") as run.bar:
+            run.explore(random)
+            run.bar.advance(run.budget)
+    masks = to_numpy(run.records.masks)[lowest : highest + 1].copy()
+    exact = sorted(order for order in run.exact if lowest <= order <= highest)
+    for order in exact:  # rounding in a later move may not displace the sweep's choice among ties
+        masks[order - lowest] = run.exact[order]
+    return masks, exact
+
+
+class _Search:
+    def __init__(self, objective: Objective, lowest: int, highest: int, budget: float) -> None:
+        self.objective, self.lowest, self.highest, self.budget = objective, lowest, highest, budget
+        self.records, self.spent = Records(objective), 0.0
+        self.exact: dict[int, np.ndarray] = {}
+        self.bar = Progress(False, budget, "")
+        backend, N = objective.backend, objective.data.N
+        self.move_costs = np.array([backend.move_cost(k, objective.metric) for k in range(N + 1)])
+
+    def spend(self, cost: float) -> None:
+        self.spent += cost
+        self.bar.advance(cost)
+
+    def sweep_cost(self, lowest: int, highest: int) -> float:
+        backend, N = self.objective.backend, self.objective.data.N
+        if math.comb(N, min(max(N // 2, lowest), highest)) > 2**50:
+            return math.inf
+        return backend.sweep_cost(backend.plan(lowest, highest, 0, self.objective.metric))
+
+    def sweep(self, lowest: int, highest: int, count: int, progress: bool | None) -> list[Array]:
+        """The best masks of each order, which also enter the records."""
+        objective, beams = self.objective, []
+        for order, nplets in enumerate(objective.best_of_orders(lowest, highest, count, progress), lowest):
+            masks = masks_of(nplets, objective.data.N)
+            beams.append(objective.backend.array(masks))
+            if len(masks):
+                self.exact[order] = masks[0]
+                self.records.offer(beams[-1][:1], objective.of_masks(beams[-1][:1]))
+        return beams
+
+    def cheap_orders(self, orders: range) -> list[int]:
+        """As many of these orders, from the first on, as the share for exact sweeps pays for."""
+        chosen, total = [], 0.0
+        for order in orders:
+            total += self.sweep_cost(order, order)
+            if total > _EXACT * self.budget:
+                break
+            chosen.append(order)
+        return chosen
+
+    def explore(self, random: np.random.Generator) -> None:
+        N, supported = self.objective.data.N, highest_order(self.objective.data)
+        ceiling = min(supported, self.highest + 2 + self.highest // 4)
+        width = int(_BEAMS * self.budget / (3 * self.move_costs[: ceiling + 1].sum()))
+        width = min(max(width, 1), _WIDEST_BEAM)
+        low = self.cheap_orders(range(1, self.highest + 1)) or [1]
+        seeds = self.sweep(1, low[-1], width, False)[-1]
+        if len(seeds) == 0:
+            seeds = self.records.masks[low[-1], None]
+        grown = self.beam(seeds, ceiling, width)
+        if ceiling == N and (high := self.cheap_orders(range(N, low[-1], -1))):
+            pruned = self.sweep(high[-1], N, width, False)[0]
+            grown = pruned if len(pruned) else grown
+        self.beam(self.beam(grown, max(self.lowest - 2, 1), width), self.highest, width)
+        self.spend(_EXACT * self.budget)
+
+        orders = np.array([k for k in range(self.lowest, self.highest + 1) if k not in self.exact])
+        if len(orders):
+            self.tabu(orders, random)
+            self.polish()
+
+    def beam(self, masks: Array, target: int, width: int) -> Array:
+        """Grow or prune to the target order. Each order's record joins the beam as it passes."""
+        objective, order, pool = self.objective, int(masks[0].sum()), Beam(self.objective, width)
+        while order != target:
+            masks = objective.xp.concatenate([masks, self.records.masks[order, None]])
+            self.spend(len(masks) * self.move_costs[order])
+            rows, variables, energies = pool.moves(masks, grow=target > order)
+            masks = masks[rows]
+            masks[objective.arange(len(masks)), variables] ^= True
+            self.records.offer(masks[:1], energies[:1])
+            order += 1 if target > order else -1
+        return masks
+
+    def energies(self) -> np.ndarray:
+        return to_numpy(self.records.energies)[self.lowest : self.highest + 1]
+
+    def tabu(self, orders: np.ndarray, random: np.random.Generator) -> None:
+        steps, each = 100 + self.objective.data.N, self.move_costs[orders].mean()
+        affordable = int(self.budget / (8 * steps * each))
+        chains = min(max(affordable, 2), 128)
+        steps = max(1, min(steps, int(self.budget / (chains * each + _STEP_SECONDS))))
+        improved_at = self.spent
+        while self.spent < min(self.budget, improved_at + _PATIENCE * self.budget):
+            before = self.energies()
+            visited = tabu_round(self.objective, self.records, orders, chains, steps, random)
+            self.spend(self.move_costs[visited].sum() + steps * _STEP_SECONDS)
+            if (self.energies() < before - 1e-9).any():
+                improved_at = self.spent
+
+    def polish(self) -> None:
+        """Until no record improves on a neighbouring order's by one move."""
+        changed = np.arange(max(self.lowest - 1, 1), min(self.highest + 1, self.objective.data.N) + 1)
+        while len(changed):
+            before, masks = self.energies(), self.records.masks[self.objective.backend.array(changed)]
+            self.records.offer_neighbours(masks, self.objective.of_neighbours(masks))
+            changed = self.lowest + np.flatnonzero(self.energies() < before - 1e-9)
