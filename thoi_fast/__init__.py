@@ -37,7 +37,7 @@ _HOMES = {
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 _MODULES = ("collectors", "commons", "heuristics", "hoi", "measures", "plot", "systems")
 
-__all__ = [*sorted(_HOME_OF), "systems"]  # noqa: PLE0604
+__all__ = [*sorted(_HOME_OF), "systems"]
 
 
 def __getattr__(name: str) -> Any:

@@ -43,7 +43,9 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     except OSError as error:
         if error.errno is None:
             raise
-        message = f"Could not write {path}: {os.strerror(error.errno)}. An earlier file there is kept."
+        message = (
+            f"Could not write {path}: {os.strerror(error.errno)}. An earlier file there is kept."
+        )
         raise OSError(error.errno, message) from error
     finally:
         temporary.unlink(missing_ok=True)

@@ -80,6 +80,8 @@ def best_frame(
     nplets: Sequence[Any], scores: np.ndarray, measures: np.ndarray, names: Sequence[str]
 ) -> pd.DataFrame:
     """The table of `SweepResult.top` and `search`, from (B,) scores and (B, 4) measures."""
-    frame = pd.DataFrame(nplet_columns(nplets, names) | dict(zip(MEASURES, measures.T, strict=True)))
+    frame = pd.DataFrame(
+        nplet_columns(nplets, names) | dict(zip(MEASURES, measures.T, strict=True))
+    )
     frame.insert(1, "score", scores)
     return frame

@@ -47,7 +47,9 @@ def gaussian_copula_covmat(
     z = None
     if return_xg or in_place:
         if len(set(lengths.flat)) > 1:
-            raise ValueError("Samples come back as one array, so the datasets must be equally long.")
+            raise ValueError(
+                "Samples come back as one array, so the datasets must be equally long."
+            )
         z = torch.from_numpy(np.stack([series.T for series in samples]))
         target = torch.from_numpy(X) if in_place and isinstance(X, np.ndarray) else X
         if in_place and isinstance(target, torch.Tensor) and target.is_floating_point():
@@ -55,7 +57,9 @@ def gaussian_copula_covmat(
     dtype = out_dtype or data.dtype
     if is_single_table(X):
         matrix = torch.from_numpy(covariances[0]).to(out_dtype or torch.float64).numpy()
-        return (z[0].numpy().astype(matrix.dtype), matrix) if return_xg and z is not None else matrix
+        return (
+            (z[0].numpy().astype(matrix.dtype), matrix) if return_xg and z is not None else matrix
+        )
     device = X.device if isinstance(X, torch.Tensor) else _CPU
     z = z.to(device, dtype) if return_xg and z is not None else None
     return z, torch.from_numpy(covariances).to(device, dtype)

@@ -1,0 +1,1 @@
+"""From numbers to findings. Internal: import from `thoi_fast`."""

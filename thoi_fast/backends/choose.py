@@ -82,7 +82,11 @@ class Runtime:
                     "compiler that has OpenMP, or pass threads=1."
                 )
             return CpuBackend(problem, device, threads)
-        if not remote and device.type == "cuda" and (device.index or 0) >= torch.cuda.device_count():
+        if (
+            not remote
+            and device.type == "cuda"
+            and (device.index or 0) >= torch.cuda.device_count()
+        ):
             raise RuntimeError(
                 f"torch finds no GPU for device={str(device)!r}. Install a CUDA or ROCm build of "
                 'torch and check the driver, or pass device="cpu".'

@@ -60,7 +60,10 @@ class CpuBackend(Backend):
         with Progress(progress, nplets.size, "Measures") as bar:
             for first, count in spans(0, nplets.size, step):
                 rows = slice(first, first + count)
-                if self._engine.listed(*nplets.rows(rows), out[rows], self._team(cost * count)) >= 0:
+                if (
+                    self._engine.listed(*nplets.rows(rows), out[rows], self._team(cost * count))
+                    >= 0
+                ):
                     check_indices(nplets, self.problem.N)
                 bar.advance(count)
         return torch.from_numpy(out)
@@ -108,7 +111,9 @@ class CpuBackend(Backend):
         self._engine.sweep(work, *metric, job.edges, *result.arrays().values(), team)
         return result
 
-    def local(self, nplets: Nplets, series: np.ndarray, dtype: torch.dtype, bar: Progress) -> torch.Tensor:
+    def local(
+        self, nplets: Nplets, series: np.ndarray, dtype: torch.dtype, bar: Progress
+    ) -> torch.Tensor:
         D, _, T = series.shape
         if T % ROW_MULTIPLE:
             series = np.pad(series, ((0, 0), (0, 0), (0, -T % ROW_MULTIPLE)))

@@ -30,7 +30,9 @@ def instruction_set() -> str:
     if not (cap := os.environ.get("THOI_FAST_SIMD", "").strip().lower()):
         return available[-1]
     if cap not in _WIDTHS:
-        raise ValueError(f"THOI_FAST_SIMD is {cap!r}. Unset it, or use one of {', '.join(_WIDTHS)}.")
+        raise ValueError(
+            f"THOI_FAST_SIMD is {cap!r}. Unset it, or use one of {', '.join(_WIDTHS)}."
+        )
     return [name for name in available if _WIDTHS[name] <= _WIDTHS[cap]][-1]
 
 

@@ -5,7 +5,9 @@ import math
 import torch
 
 
-def by_elimination(matrices: torch.Tensor, indices: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+def by_elimination(
+    matrices: torch.Tensor, indices: torch.Tensor
+) -> tuple[torch.Tensor, torch.Tensor]:
     """Pivots and inverse diagonals, each (order, D, B).
 
     The batch is the innermost axis, so each step is a few element-wise operations over long

@@ -50,7 +50,9 @@ def tree_stages(free: int, lowest: int, highest: int, tail: int) -> list[Stage]:
     stages = []
     for head in range(max(0, lowest - tail), min(highest, free - tail) + 1):
         heads = math.comb(free - tail, head)
-        stages.append(Stage(TREE, head, tail, lowest, highest, 0, heads, _groups(heads, UNIT_LANES)))
+        stages.append(
+            Stage(TREE, head, tail, lowest, highest, 0, heads, _groups(heads, UNIT_LANES))
+        )
     return stages
 
 

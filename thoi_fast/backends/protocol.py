@@ -41,7 +41,9 @@ class Backend(ABC):
         """Measures (count, D, 4) from rank `first` on, among n-plets with the first variables."""
 
     @abstractmethod
-    def local(self, nplets: Nplets, series: np.ndarray, dtype: torch.dtype, bar: Progress) -> torch.Tensor:
+    def local(
+        self, nplets: Nplets, series: np.ndarray, dtype: torch.dtype, bar: Progress
+    ) -> torch.Tensor:
         """Measures (B, D, T, 4) of checked n-plets, from standardised (D, N, T) series."""
 
     @abstractmethod
@@ -112,7 +114,9 @@ class Backend(ABC):
     def reduce_stage(self, reducer: Reducer, stage: Stage, start: int, stop: int) -> None:
         fixed, unit = reducer.job.plan.fixed, UNIT_LANES * stage.width
         order = fixed + stage.lowest
-        for first, count in spans(start * unit, min(stop * unit, stage.size), self.batch_rows(order)):
+        for first, count in spans(
+            start * unit, min(stop * unit, stage.size), self.batch_rows(order)
+        ):
             tc, s = self.ranked_pair(order, stage.first + first, count, fixed)
             reducer.add(order, tc, s, partial(torch.add, other=stage.first + first))
 

@@ -66,7 +66,7 @@ class TorchBackend(TensorBackend):
         columns = torch.arange(order, device=self.device)[:, None].repeat(1, count)
         for position in range(size):
             row = table[size - position]
-            passed = torch.searchsorted(row, rest, right=True)
-            rest -= row[passed - 1] * (passed > 0)
+            passed = torch.searchsorted(row, rest, right=True) - 1
+            rest -= row[passed]
             columns[fixed + position] = N - size + position - passed
         return self.listed_pair(columns.T, padded=False)

@@ -1,6 +1,5 @@
 """What the backends on torch devices share."""
 
-import math
 from abc import abstractmethod
 from functools import cached_property
 
@@ -30,7 +29,7 @@ class TensorBackend(Backend):
         self.dtype = torch.float32 if single or device.type == "mps" else torch.float64
         floor = SINGLE_THRESHOLD if self.dtype == torch.float32 else 0
         self.threshold = max(problem.threshold, floor)
-        self._binomials: dict[tuple[int, int], torch.Tensor] = {}
+        self._binomials: dict[tuple[int, int, int], torch.Tensor] = {}
 
     @cached_property
     def matrices(self) -> torch.Tensor:
@@ -40,13 +39,17 @@ class TensorBackend(Backend):
     def bias(self) -> torch.Tensor:
         return torch.as_tensor(self.problem.bias, dtype=self.dtype, device=self.device)
 
-    def binomials(self, pool: int, size: int) -> torch.Tensor:
-        """table[k, r] = C(k + r, k) for k <= size and r <= pool - size, saturated."""
-        if (pool, size) not in self._binomials:
-            rests = range(pool - size + 1)
-            table = [[min(math.comb(k + r, k), MAX_COUNT) for r in rests] for k in range(size + 1)]
-            self._binomials[pool, size] = torch.tensor(table, device=self.device)
-        return self._binomials[pool, size]
+    def binomials(self, pool: int, size: int, width: int = 0) -> torch.Tensor:
+        """table[k, j] = C(k - 1 + j, k) for k <= size and j <= pool - size + 1. Any further columns,
+        up to `width`, are larger than every rank."""
+        if (key := (pool, size, width)) not in self._binomials:
+            used = pool - size + 2
+            table = np.full((size + 1, max(used, width)), MAX_COUNT + 1)
+            table[0, :used] = np.arange(used) > 0
+            for k in range(1, size + 1):
+                table[k, :used] = table[k - 1, :used].cumsum()
+            self._binomials[key] = self.array(table)
+        return self._binomials[key]
 
     @abstractmethod
     def listed_pair(self, indices: torch.Tensor, padded: bool) -> tuple[torch.Tensor, torch.Tensor]:
@@ -86,7 +89,9 @@ class TensorBackend(Backend):
             out[start : start + size] = four_measures(tc.T, s.T)
         return out
 
-    def local(self, nplets: Nplets, series: np.ndarray, dtype: torch.dtype, bar: Progress) -> torch.Tensor:
+    def local(
+        self, nplets: Nplets, series: np.ndarray, dtype: torch.dtype, bar: Progress
+    ) -> torch.Tensor:
         D, N, T = series.shape
         z = torch.zeros((D, N + 1, T), dtype=self.dtype, device=self.device)
         z[:, :N] = torch.from_numpy(series)

@@ -1,0 +1,47 @@
+"""The `thoi-fast` command. Its modules import the library only once a command runs."""
+
+import os
+import re
+import sys
+import warnings
+from typing import Any
+
+__all__ = ["main"]
+
+_KEYWORDS = "min_order|max_order|covmat_precomputed|n_permutations|n_surrogates"
+
+
+def _in_flags(message: object) -> str:
+    """The library's advice, in terms of this command's options."""
+    text = re.sub(r" \(\w+= in Python\)", "", str(message))
+    text = re.sub(r'prepare\(X, (\w+)="?([\w.]+)"?\)', r"--\1 \2", text)
+    text = re.sub(r'\b(backend|device|threads)="?(\w+)"?', r"--\1 \2", text)
+    text = re.sub(rf"\b({_KEYWORDS})\b", lambda match: "--" + match[1].replace("_", "-"), text)
+    text = text.replace("EffectSize(a, b, paired=False)", "--unpaired")
+    text = text.replace("transpose the data", "pass --transpose")
+    return re.sub(r"\b(search|sweep)\(\)", r"`thoi-fast \1`", text)
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"Warning: {_in_flags(message)}", file=sys.stderr)
+
+
+def main() -> None:
+    """Set THOI_FAST_TRACEBACK=1 to see where an error came from."""
+    from thoi_fast.cli.commands import app
+
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            app(prog_name="thoi-fast")
+        except KeyboardInterrupt:
+            sys.exit(130)
+        except Exception as error:
+            if os.environ.get("THOI_FAST_TRACEBACK"):
+                raise
+            reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
+            place = f": {error.filename}" if isinstance(error, OSError) and error.filename else ""
+            print(f"Error: {_in_flags(reason)}{place}", file=sys.stderr)
+            sys.exit(1)

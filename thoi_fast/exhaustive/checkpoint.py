@@ -14,8 +14,17 @@ import numpy as np
 
 from thoi_fast._atomic import PathLike, require_writable
 from thoi_fast.backends.partial import Job, Partial
-from thoi_fast.backends.plan import DIRECT, PAIRS, TREE, Plan, Shard, Stage
-from thoi_fast.backends.plan import direct_stage, pair_stage, tree_stages
+from thoi_fast.backends.plan import (
+    DIRECT,
+    PAIRS,
+    TREE,
+    Plan,
+    Shard,
+    Stage,
+    direct_stage,
+    pair_stage,
+    tree_stages,
+)
 from thoi_fast.exhaustive import archive
 from thoi_fast.exhaustive.state import State
 from thoi_fast.inputs.problem import Problem
@@ -60,7 +69,9 @@ def _checked_plan(like: Plan, table: np.ndarray) -> Plan:
 class Checkpoint:
     """Holds one state per pass; a histogram that finds its own range needs a second."""
 
-    def __init__(self, path: PathLike, problem: Problem, options: dict[str, Any], probe: np.ndarray) -> None:
+    def __init__(
+        self, path: PathLike, problem: Problem, options: dict[str, Any], probe: np.ndarray
+    ) -> None:
         require_writable(path)
         self._path, self._options, self._datasets = path, options, problem.D
         self._fingerprint, self._probe = _fingerprint(problem), probe

@@ -44,7 +44,9 @@ class _Flight:
 
     def submit(self, shard: Shard, with_payload: bool) -> None:
         payload = self._payload if with_payload or self._options else None
-        future = self._executor.submit(run_shard, self._token, tuple(shard), payload, **self._options)
+        future = self._executor.submit(
+            run_shard, self._token, tuple(shard), payload, **self._options
+        )
         number = self._submitted = self._submitted + 1
         self.pending[number] = shard, future
         if hasattr(future, "add_done_callback"):

@@ -55,7 +55,12 @@ class SweepResult:
         }
         moments = np.where(regular[:, None, None] > 0, moments, np.nan)
         std = np.sqrt(moments[:, DEVIATIONS] / regular[:, None])
-        kinds = {"min": moments[:, MIN], "max": moments[:, MAX], "mean": moments[:, MEAN], "std": std}
+        kinds = {
+            "min": moments[:, MIN],
+            "max": moments[:, MAX],
+            "mean": moments[:, MEAN],
+            "std": std,
+        }
         for index, measure in enumerate(MEASURES):
             columns |= {f"{measure}_{kind}": values[:, index] for kind, values in kinds.items()}
         return pd.DataFrame(columns)

@@ -70,7 +70,9 @@ def sweep(
     bin_count, edges = _parse_bins(bins)
     if executor is not None and not hasattr(executor, "submit"):
         raise ValueError("executor must have a `submit` method, as a dask Client does.")
-    runtime = Runtime.of(backend, device, 1 if executor is not None and threads is None else threads)
+    runtime = Runtime.of(
+        backend, device, 1 if executor is not None and threads is None else threads
+    )
     problem, originals = data._problem.with_first(included)
     engine = runtime.open(problem, remote=executor is not None)
     rescore = engine.dtype == torch.float32
@@ -154,7 +156,12 @@ def _parse_bins(bins: Any) -> tuple[int, np.ndarray]:
     if to_numpy(bins).ndim == 0:
         return integer("bins", bins, 1, MAX_BINS), NO_EDGES
     edges = np.array(to_numpy(bins), np.float64)
-    if edges.ndim != 1 or len(edges) < 2 or np.isnan(edges).any() or (edges[1:] <= edges[:-1]).any():
+    if (
+        edges.ndim != 1
+        or len(edges) < 2
+        or np.isnan(edges).any()
+        or (edges[1:] <= edges[:-1]).any()
+    ):
         raise ValueError("bins must be a number of bins, or at least two strictly rising edges.")
     integer("The number of bins", len(edges) - 1, 1, MAX_BINS)
     return 0, edges

@@ -43,7 +43,9 @@ class Schedule:
     cooling_rate: float
 
     @classmethod
-    def of(cls, max_iterations: Any, early_stop: Any, initial_temp: Any, cooling_rate: Any) -> "Schedule":
+    def of(
+        cls, max_iterations: Any, early_stop: Any, initial_temp: Any, cooling_rate: Any
+    ) -> "Schedule":
         automatic = isinstance(initial_temp, str) and initial_temp == "auto"
         return cls(
             integer("max_iterations", max_iterations, 0),
@@ -69,7 +71,11 @@ def _typical_temperature(moves: Moves, energies: Array, random: np.random.Genera
 
 
 def _steps(
-    objective: Objective, moves: Moves, schedule: Schedule, start: float, random: np.random.Generator
+    objective: Objective,
+    moves: Moves,
+    schedule: Schedule,
+    start: float,
+    random: np.random.Generator,
 ) -> Iterator[tuple[Array, Array]]:
     """Each iteration's move, and how much worse it may be. That is the temperature times an
     exponential variate, so a worse move passes with probability exp(-change / temperature)."""

@@ -57,31 +57,23 @@ def search(
     highest = default_order(data) if max_order is None else int(max_order)
     objective = Objective.of(data, metric, largest, backend, device, threads)
     effort = real("effort", effort, 1e-6)
-    best, exact = best_masks(objective, lowest, highest, effort, generator(seed), progress)
-
-    measures = exact_backend(data._problem, threads).evaluate_masks(best)
-    scores = objective.metric.scores(measures)
-    found = ~np.isnan(scores)
-    if not found.all():
+    frame = search_orders(objective, lowest, highest, effort, generator(seed), progress)
+    if missing := sorted(set(range(lowest, highest + 1)) - set(frame["order"])):
         warn(
-            f"Left out order {listing(best[~found].sum(1).tolist())}: the search met only singular "
-            "n-plets there, or ones that the metric cannot score."
+            f"Left out order {listing(missing)}: the search met only singular n-plets there, or "
+            "ones that the metric cannot score."
         )
-    nplets = [np.flatnonzero(mask) for mask in best[found]]
-    frame = best_frame(nplets, scores[found], np.nanmean(measures[found], 1), data.names)
-    frame.attrs["exact_orders"] = exact
     return frame
 
 
-def best_masks(
+def search_orders(
     objective: Objective,
     lowest: int,
     highest: int,
     effort: float,
     random: np.random.Generator,
     progress: bool | None,
-) -> tuple[np.ndarray, list[int]]:
-    """A mask for each order, on the host, and the orders whose mask is the true optimum."""
+) -> pd.DataFrame:
     run = _Search(objective, lowest, highest, effort * _SECONDS)
     if run.sweep_cost(lowest, highest) <= _WHOLE_SWEEP * run.budget:
         run.sweep(lowest, highest, 1, progress)
@@ -93,7 +85,15 @@ def best_masks(
     exact = sorted(order for order in run.exact if lowest <= order <= highest)
     for order in exact:  # rounding in a later move may not displace the sweep's choice among ties
         masks[order - lowest] = run.exact[order]
-    return masks, exact
+    measures = exact_backend(objective.data._problem, objective.backend.threads).evaluate_masks(
+        masks
+    )
+    scores = objective.metric.scores(measures)
+    found = ~np.isnan(scores)
+    nplets = [np.flatnonzero(mask) for mask in masks[found]]
+    frame = best_frame(nplets, scores[found], np.nanmean(measures[found], 1), objective.data.names)
+    frame.attrs["exact_orders"] = exact
+    return frame
 
 
 class _Search:
@@ -118,7 +118,9 @@ class _Search:
     def sweep(self, lowest: int, highest: int, count: int, progress: bool | None) -> list[Array]:
         """The best masks of each order, which also enter the records."""
         objective, beams = self.objective, []
-        for order, nplets in enumerate(objective.best_of_orders(lowest, highest, count, progress), lowest):
+        for order, nplets in enumerate(
+            objective.best_of_orders(lowest, highest, count, progress), lowest
+        ):
             masks = masks_of(nplets, objective.data.N)
             beams.append(objective.backend.array(masks))
             if len(masks):
@@ -188,8 +190,13 @@ class _Search:
 
     def polish(self) -> None:
         """Until no record improves on a neighbouring order's by one move."""
-        changed = np.arange(max(self.lowest - 1, 1), min(self.highest + 1, self.objective.data.N) + 1)
+        changed = np.arange(
+            max(self.lowest - 1, 1), min(self.highest + 1, self.objective.data.N) + 1
+        )
         while len(changed):
-            before, masks = self.energies(), self.records.masks[self.objective.backend.array(changed)]
+            before, masks = (
+                self.energies(),
+                self.records.masks[self.objective.backend.array(changed)],
+            )
             self.records.offer_neighbours(masks, self.objective.of_neighbours(masks))
             changed = self.lowest + np.flatnonzero(self.energies() < before - 1e-9)

@@ -11,7 +11,9 @@ import torch
 from thoi_fast._limits import MAX_DATASETS, MAX_SAMPLES, MAX_VARIABLES, integer, require_memory
 from thoi_fast._warnings import listing
 
-_LAYOUT = "Pass a (samples, variables) table, a list of them, or a (datasets, samples, variables) array."
+_LAYOUT = (
+    "Pass a (samples, variables) table, a list of them, or a (datasets, samples, variables) array."
+)
 
 
 def to_numpy(values: Any) -> np.ndarray:
@@ -50,7 +52,9 @@ def _as_table(table: Any, where: str) -> np.ndarray:
             array = to_numpy(table)
             array = array.astype(np.float64) if array.dtype == object else array
         except (TypeError, ValueError):
-            raise ValueError(f"The {where} is not a rectangular table of numbers. {_LAYOUT}") from None
+            raise ValueError(
+                f"The {where} is not a rectangular table of numbers. {_LAYOUT}"
+            ) from None
     if array.dtype.kind not in "biuf":
         raise ValueError(f"The {where} holds {array.dtype} values, but real numbers are needed.")
     if array.ndim != 2 or 0 in array.shape:

@@ -32,7 +32,9 @@ def complete_rows(table: np.ndarray, dataset: int, names: Sequence[str], nan: st
     return table
 
 
-def varying_columns(flat: np.ndarray, names: Sequence[str], constant: str, fault: str) -> np.ndarray:
+def varying_columns(
+    flat: np.ndarray, names: Sequence[str], constant: str, fault: str
+) -> np.ndarray:
     """The columns to keep, given a (D, N) mask of the constant ones."""
     if flat.any() and constant == "raise":
         dataset = int(np.argmax(flat.any(1)))

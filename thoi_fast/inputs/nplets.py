@@ -44,7 +44,9 @@ class Nplets(NamedTuple):
 def _whole_numbers(values: np.ndarray) -> np.ndarray:
     if values.dtype.kind == "b":
         raise ValueError("nplets holds booleans. For masks, use nplets_measures_hot_encoded.")
-    whole = values.dtype.kind == "f" and ((np.abs(values) < 2**62) & (values == values.round())).all()
+    whole = (
+        values.dtype.kind == "f" and ((np.abs(values) < 2**62) & (values == values.round())).all()
+    )
     if not (whole or values.dtype.kind in "iu"):
         raise ValueError(f"{_FORM}, whose entries are whole numbers or the variables' names.")
     return np.ascontiguousarray(values, np.int64)
@@ -96,7 +98,9 @@ def as_nplets(nplets: Any, data: Datasets) -> Nplets:
 
 def check_indices(nplets: Nplets, variables: int) -> None:
     """Raise for the first n-plet with an index that is out of range or repeated."""
-    used = np.arange(nplets.width) < (nplets.width if nplets.orders is None else nplets.orders[:, None])
+    used = np.arange(nplets.width) < (
+        nplets.width if nplets.orders is None else nplets.orders[:, None]
+    )
     outside = (used & ((nplets.indices < 0) | (nplets.indices >= variables))).any(1)
     ordered = np.sort(np.where(used, nplets.indices, -1 - np.arange(nplets.width)), axis=1)
     bad = outside | (ordered[:, 1:] == ordered[:, :-1]).any(1)

@@ -44,7 +44,9 @@ def prepare(
         shrinkage: Multiply all correlations by 1 - shrinkage, for rank-deficient data.
     """
     estimator = Estimator(
-        bool(copula), choice("ties", ties, ("average", "ordinal")), real("shrinkage", shrinkage, 0, 1)
+        bool(copula),
+        choice("ties", ties, ("average", "ordinal")),
+        real("shrinkage", shrinkage, 0, 1),
     )
     choice("nan", nan, ("raise", "drop"))
     choice("constant", constant, ("raise", "drop"))
@@ -118,7 +120,9 @@ def _build(
     else:
         tables = [cleaning.complete_rows(table, d, labels, nan) for d, table in enumerate(tables)]
         counts = tuple(len(table) for table in tables)
-        covariances, labels, series = _from_samples(tables, labels, estimator, constant, keep_series)
+        covariances, labels, series = _from_samples(
+            tables, labels, estimator, constant, keep_series
+        )
     shrink(covariances, estimator.shrinkage).flags.writeable = False
     problem = Problem.of(covariances, counts, threshold, single)
     return Datasets(covariances, counts, labels, problem, series, estimator)

@@ -81,5 +81,12 @@ class Problem:
         matrices[:, : self.N, : self.N] = self.matrices[:, order[:, None], order]
         return replace(self, matrices=matrices), order
 
+    def leading(self, count: int) -> "Problem":
+        """The problem of the first `count` variables."""
+        if count == self.N:
+            return self
+        smaller = Problem.of(self.matrices[:, :count, :count], None, self.threshold, self.single)
+        return replace(smaller, bias=np.ascontiguousarray(self.bias[:, : count + 1]))
+
     def only(self, datasets: slice | list[int]) -> "Problem":
         return replace(self, matrices=self.matrices[datasets], bias=self.bias[datasets])

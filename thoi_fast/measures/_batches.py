@@ -42,7 +42,9 @@ def as_collector(collector: Collector, prefer_split: bool = False) -> Collector:
     return collector
 
 
-def require_batch(data: Datasets, counts: list[int], size: int, width: int, samples: int = 1) -> None:
+def require_batch(
+    data: Datasets, counts: list[int], size: int, width: int, samples: int = 1
+) -> None:
     rows = min(size, max(counts))
     size = rows * (8 * width + 32 * data.D * samples)
     require_memory(size, f"A batch of {rows:,} n-plets", "Lower batch_size.")

@@ -9,9 +9,8 @@ import torch
 from thoi_fast._limits import count_nplets, integer
 from thoi_fast.backends.choose import CPU, Device, open_backend
 from thoi_fast.collectors import batch_to_csv
-from thoi_fast.inputs.datasets import order_range
+from thoi_fast.inputs.datasets import order_range, require_samples
 from thoi_fast.inputs.nplets import as_masks, as_nplets, from_masks
-from thoi_fast.inputs.datasets import require_samples
 from thoi_fast.inputs.prepare import as_datasets
 from thoi_fast.measures import _batches, _tables
 
@@ -83,7 +82,11 @@ def multi_order_measures_hot_encoded(
         if batch_aggregation is None:
             return _tables.full_frame(data, lowest, highest, engine, progress)
         _tables.require_table(data, count_nplets(data.N, lowest, highest))
-        batch_data_collector = partial(batch_to_csv, columns=data.names, indexing_method="hot_encoded")
+        batch_data_collector = partial(
+            batch_to_csv, columns=data.names, indexing_method="hot_encoded"
+        )
     collector = _batches.as_collector(batch_data_collector, prefer_split=True)
     batches = _batches.order_batches(data, lowest, highest, size, engine, progress)
-    return _batches.collect(data, _mask_batches(batches, data.N, size), collector, batch_aggregation)
+    return _batches.collect(
+        data, _mask_batches(batches, data.N, size), collector, batch_aggregation
+    )

@@ -1,0 +1,1 @@
+"""Files to DataFrames. Internal: use `thoi_fast.read`."""

@@ -1,0 +1,3 @@
+from thoi_fast.cli import main
+
+main()

@@ -1,0 +1,145 @@
+"""Bootstrap intervals for given n-plets."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import false_discovery_control
+
+from thoi_fast._frames import nplet_columns
+from thoi_fast._limits import choice, integer, real, require_memory
+from thoi_fast._metrics import MEASURES
+from thoi_fast._progress import Progress
+from thoi_fast._random import generator
+from thoi_fast._warnings import warn
+from thoi_fast.analysis.significance import MAX_RESAMPLES
+from thoi_fast.backends.choose import CPU, Device, Runtime
+from thoi_fast.backends.protocol import spans
+from thoi_fast.inputs.arrays import to_numpy
+from thoi_fast.inputs.copula import covariance
+from thoi_fast.inputs.datasets import Estimator
+from thoi_fast.inputs.nplets import Nplets, as_nplets
+from thoi_fast.inputs.prepare import as_samples, shrink, transform
+from thoi_fast.inputs.problem import Problem
+from thoi_fast.measures._tables import listed_measures
+
+_AT_ONCE = 64
+
+
+def _resampled(
+    series: np.ndarray, estimator: Estimator, block: int, size: int, random: np.random.Generator
+) -> Problem:
+    """Circular blocks of rows, ranked anew. Repeated rows get average ranks whatever `ties` was:
+    ordinal ranks would break their ties alike in every variable, and so invent dependence."""
+    T, estimator = series.shape[1], replace(estimator, ties="average")
+    covariances = []
+    for _ in range(size):
+        rows = (random.integers(T, size=(-(-T // block), 1)) + np.arange(block)).ravel()[:T] % T
+        covariances.append(covariance(transform(series[:, rows].T, estimator)[0]))
+    with np.errstate(invalid="ignore", divide="ignore"):  # a variable may come out constant
+        return Problem.of(shrink(np.array(covariances), estimator.shrinkage), [T] * size)
+
+
+def _warn_if_autocorrelated(parts: list[np.ndarray]) -> None:
+    for series in parts:
+        centred = series - series.mean(1, keepdims=True)
+        lagged = (centred[:, 1:] * centred[:, :-1]).sum(1) / np.square(centred).sum(1)
+        if (typical := np.abs(lagged).mean()) > 0.2 + 2 / np.sqrt(series.shape[1]):
+            warn(
+                f"Successive samples are correlated ({typical:.2f}), so intervals from single rows "
+                "are too narrow. Pass a block_length of several times the correlation time, or "
+                "block_length=1 to keep single rows."
+            )
+            return
+
+
+def _inference(estimates: np.ndarray, draws: np.ndarray, confidence: float) -> np.ndarray:
+    """Rows low, high and p, from (n-plets, resamples) draws.
+
+    The draws are centred on the estimate. Repeated rows shift all of them, by about the size of the
+    finite-sample bias, and would shift a plain percentile interval too.
+    """
+    result = np.full((3, len(estimates)), np.nan)
+    usable = ~np.isnan(estimates) & (np.isnan(draws).mean(1) <= (1 - confidence) / 2)
+    if usable.any():
+        draws = (
+            draws[usable] - np.nanmean(draws[usable], 1, keepdims=True) + estimates[usable, None]
+        )
+        tails = [(1 - confidence) / 2, (1 + confidence) / 2]
+        quantile = np.nanquantile if np.isnan(draws).any() else np.quantile
+        result[:2, usable] = quantile(draws, tails, axis=1, method="weibull")
+        beyond = np.minimum((draws <= 0).sum(1), (draws >= 0).sum(1))
+        result[2, usable] = np.minimum(1, 2 * (beyond + 1) / ((draws == draws).sum(1) + 1))
+    return result
+
+
+def bootstrap_ci(
+    X: Any,
+    nplets: Any = None,
+    *,
+    measure: str = "o",
+    confidence: float = 0.95,
+    n_resamples: int = 999,
+    block_length: int | None = None,
+    fdr: bool = False,
+    seed: int | None = None,
+    backend: str = "auto",
+    device: Device = CPU,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """A confidence interval for each dataset and n-plet, from resampled rows or blocks of rows.
+
+    The columns are dataset, order, nplet, names, estimate, low, high, and `p_value` for the measure
+    being zero. `fdr` adds `q_value`, by Benjamini and Hochberg over all rows. The n-plets must be
+    chosen beforehand: intervals do not allow for having picked them from the same data.
+    """
+    data, parts = as_samples(X, "bootstrap_ci")
+    listed, column = as_nplets(nplets, data), MEASURES.index(choice("measure", measure, MEASURES))
+    confidence = real("confidence", confidence, 0.5, 0.9999)
+    count = integer("n_resamples", n_resamples, round(2 / (1 - confidence)) - 1, MAX_RESAMPLES)
+    shortest = min(series.shape[1] for series in parts)
+    block = (
+        1
+        if block_length is None
+        else integer("block_length", block_length, 1, max(1, shortest // 2))
+    )
+    require_memory(
+        32 * count * listed.size, "The resampled values", "Pass fewer n-plets at a time."
+    )
+    runtime, random = Runtime.of(backend, device, threads), generator(seed)
+    estimates = to_numpy(listed_measures(data, listed, runtime.open(data._problem), False))[
+        ..., column
+    ]
+    if listed.size == 0:
+        raise ValueError("nplets is empty. List at least one n-plet.")
+
+    used, positions = np.unique(listed.padded(listed.indices[0, 0]), return_inverse=True)
+    compact = Nplets(positions.reshape(listed.indices.shape), listed.orders)
+    parts = [series[used] for series in parts]
+    if block_length is None:
+        _warn_if_autocorrelated(parts)
+    members = nplet_columns([listed.row(row) for row in range(listed.size)], data.names)
+    frames, draws = [], np.empty((listed.size, count))
+    with Progress(progress, count * data.D, "Bootstrap") as bar:
+        for dataset, series in enumerate(parts):
+            for first, size in spans(0, count, _AT_ONCE):
+                engine = runtime.open(_resampled(series, data._estimator, block, size, random))
+                draws[:, first : first + size] = to_numpy(
+                    engine.listed(compact, engine.dtype, False)
+                )[..., column]
+                bar.advance(size)
+            low, high, p = _inference(estimates[:, dataset], draws, confidence)
+            values = {"estimate": estimates[:, dataset], "low": low, "high": high, "p_value": p}
+            frames.append(pd.DataFrame({"dataset": dataset} | members | values))
+    table = pd.concat(frames, ignore_index=True)
+    tested = table["p_value"].notna()
+    if (lost := int((~tested & table["estimate"].notna()).sum())) > 0:
+        warn(
+            f"{lost:,} intervals are NaN: too many resamples were singular. Use lower orders or more samples."
+        )
+    if fdr:
+        table["q_value"] = np.nan
+        table.loc[tested, "q_value"] = false_discovery_control(table.loc[tested, "p_value"])
+    return table

@@ -1,0 +1,81 @@
+"""The 21 features of the THOI paper."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from thoi_fast._metrics import MEASURES, as_metric
+from thoi_fast._progress import Progress
+from thoi_fast.backends.choose import CPU, Device, Runtime
+from thoi_fast.backends.partial import DEVIATIONS, MAX, MEAN, MIN, Partial
+from thoi_fast.exhaustive.assemble import singular_example
+from thoi_fast.exhaustive.runner import Runner
+from thoi_fast.exhaustive.sweep import make_job
+from thoi_fast.inputs.arrays import split_datasets
+from thoi_fast.inputs.cleaning import sample_counts
+from thoi_fast.inputs.datasets import Datasets, order_range, warn_singular
+from thoi_fast.inputs.prepare import as_datasets
+
+_COLUMNS = [f"{kind}_{measure}" for measure in MEASURES for kind in ("whole", "mean", "max", "min")]
+_COLUMNS += ["mean_mi", "std_mi", "order_max_o", "order_min_o", "prop_synergistic"]
+
+
+def _row(partial: Partial, dataset: int) -> list[float]:
+    """The sweep's first order is that of the pairs."""
+    counts, moments = partial.counts[dataset], partial.moments[dataset]
+    regular, higher, N = counts[1:, 0], moments[1:], len(counts) + 1
+    total = regular.sum() or np.nan
+    whole = higher[-1, MEAN] if regular[-1] else np.full(4, np.nan)
+    mean = regular @ higher[:, MEAN] / total
+    extremes = np.array([higher[:, MAX].max(0), higher[:, MIN].min(0)])
+    orders = (3 + np.array([higher[:, MAX, 2].argmax(), higher[:, MIN, 2].argmin()])) / N
+    if not regular.any():
+        extremes[:], orders[:] = np.nan, np.nan
+    pairs = counts[0, 0] or np.nan
+    mi = [moments[0, MEAN, 0] + 0 * pairs, np.sqrt(moments[0, DEVIATIONS, 0] / pairs)]
+    return [*np.array([whole, mean, *extremes]).T.flat, *mi, *orders, counts[1:, 1].sum() / total]
+
+
+def features(
+    X: Any,
+    *,
+    covmat_precomputed: bool = False,
+    T: Any = None,
+    backend: str = "auto",
+    device: Device = CPU,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """A row of 21 features for each dataset. The datasets may differ in every size.
+
+    For each of tc, dtc, o and s: `whole_*` of the whole system, and `mean_*`, `max_*` and `min_*`
+    over all n-plets of order 3 or more. Then `mean_mi` and `std_mi` (divided by n) of the pairs,
+    `order_max_o` and `order_min_o`, the orders of the extremes divided by N, and
+    `prop_synergistic`, the share of those n-plets with negative O-information.
+    """
+    runtime, rows = Runtime.of(backend, device, threads), []
+    if isinstance(X, Datasets):
+        given = [X]
+    else:
+        prepared = isinstance(X, list | tuple) and any(isinstance(item, Datasets) for item in X)
+        given = list(X) if prepared else split_datasets(X)
+    counts = [T] if isinstance(X, Datasets) else sample_counts(T, len(given)) or [None] * len(given)
+    with Progress(progress if len(given) > 1 else False, len(given), "Features") as bar:
+        for index, (item, count) in enumerate(zip(given, counts, strict=True)):
+            try:
+                data = as_datasets(item, covmat_precomputed, count)
+                order_range(data, 3, None)
+                engine = runtime.open(data._problem)
+                job = make_job(engine, 2, data.N, 0, as_metric("o", data.D), 0)
+            except ValueError as error:
+                raise type(error)(f"In item {index} of X: {error}") from None
+            partial = (
+                Runner(engine, progress=progress if len(given) == 1 else False).run(job).partial
+            )
+            singular, dataset, example = singular_example(data._problem, job, partial)
+            if singular:
+                warn_singular(data, singular, len(rows) + dataset, example)
+            rows += [_row(partial, dataset) for dataset in range(data.D)]
+            bar.advance(1)
+    return pd.DataFrame(rows, columns=_COLUMNS).rename_axis("dataset")

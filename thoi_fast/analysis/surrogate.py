@@ -1,0 +1,86 @@
+"""Family-wise tests against independently time-shifted variables."""
+
+from typing import Any
+
+import numpy as np
+
+from thoi_fast._limits import MAX_TOP, choice, integer
+from thoi_fast._metrics import MEASURES, as_metric
+from thoi_fast._progress import Progress
+from thoi_fast._random import generator
+from thoi_fast.analysis import significance
+from thoi_fast.analysis.significance import MAX_RESAMPLES, Significance
+from thoi_fast.backends.choose import CPU, Device, Runtime
+from thoi_fast.backends.partial import MAX, MIN
+from thoi_fast.backends.protocol import spans
+from thoi_fast.exhaustive.runner import Runner
+from thoi_fast.exhaustive.sweep import make_job, sweep
+from thoi_fast.inputs.copula import covariance
+from thoi_fast.inputs.datasets import order_range
+from thoi_fast.inputs.prepare import as_samples, shrink
+from thoi_fast.inputs.problem import Problem
+
+_AT_ONCE = 16
+
+
+def surrogate_test(
+    X: Any,
+    min_order: int = 3,
+    max_order: int | None = None,
+    *,
+    n_surrogates: int = 999,
+    measure: str = "o",
+    alternative: str = "two-sided",
+    top: int = 10,
+    seed: int | None = None,
+    backend: str = "auto",
+    device: Device = CPU,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Significance:
+    """Test one dataset against copies in which each variable is rotated in time at random.
+
+    The null hypothesis is that all variables are independent of one another, each keeping its own
+    values and autocorrelation. It is not "no interaction beyond pairs": ordinary correlations are
+    enough to reject it. P-values are family-wise within each order, and `null` has a column per order.
+    """
+    data, parts = as_samples(X, "surrogate_test")
+    if data.D != 1:
+        raise ValueError(f"surrogate_test takes one dataset, not {data.D}. Test each on its own.")
+    lowest, highest = order_range(data, min_order, max_order)
+    sides, column = (
+        significance.directions(alternative),
+        MEASURES.index(choice("measure", measure, MEASURES)),
+    )
+    count, top = (
+        integer("n_surrogates", n_surrogates, 1, MAX_RESAMPLES),
+        integer("top", top, 1, MAX_TOP),
+    )
+    runtime, random = Runtime.of(backend, device, threads), generator(seed)
+    options: dict[str, Any] = {"backend": backend, "device": device, "threads": threads}
+    result = sweep(data, lowest, highest, top=top, metric=measure, progress=progress, **options)
+
+    N, T = parts[0].shape
+    rotations = np.lib.stride_tricks.sliding_window_view(np.tile(parts[0], 2), T, axis=1)
+    null = np.empty((count, highest - lowest + 1))
+    with Progress(progress, count, "Surrogates") as bar:
+        for first, size in spans(0, count, _AT_ONCE):
+            shifts = random.integers(T, size=(size, N))
+            covariances = np.array([covariance(rotations[np.arange(N), row]) for row in shifts])
+            engine = runtime.open(
+                Problem.of(shrink(covariances, data._estimator.shrinkage), [T] * size)
+            )
+            job = make_job(engine, lowest, highest, 0, as_metric(measure, size), 0)
+            moments = Runner(engine).run(job).partial.moments[..., column]
+            null[first : first + size] = significance.extremity(
+                moments[..., MIN], moments[..., MAX], sides
+            )
+            bar.advance(size)
+
+    table = significance.most_extreme(significance.top_frames(result, sides), sides, top)
+    table = table.sort_values("order", kind="stable", ignore_index=True)
+    p, scores = np.empty(len(table)), table["score"].to_numpy()
+    for order, draws in enumerate(null.T, lowest):
+        rows = table["order"].to_numpy() == order
+        p[rows] = significance.p_values(scores[rows], draws, sides)
+    return Significance(table.assign(p_value=p), null)

@@ -1,0 +1,145 @@
+"""What the commands do once their options are parsed."""
+
+import shutil
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from thoi_fast._atomic import atomic_write
+from thoi_fast._frames import masks_of, nplet_frame
+from thoi_fast._limits import count_nplets, size_text
+from thoi_fast._metrics import MEASURES
+from thoi_fast._progress import Progress
+from thoi_fast._warnings import optional
+from thoi_fast.backends import extension
+from thoi_fast.backends.choose import open_backend
+from thoi_fast.cli import inputs, tables
+from thoi_fast.cli.options import Orders, Output, Preparing, Reading, Running
+from thoi_fast.exhaustive.checkpoint import exit_on_sigterm
+from thoi_fast.exhaustive.result import SweepResult
+from thoi_fast.inputs.datasets import Datasets, order_range
+from thoi_fast.measures._singular import SingularTally
+
+_CELLS_AT_ONCE = 2**20
+_BRIEF = [
+    "dataset",
+    "order",
+    "count",
+    "singular",
+    "synergistic",
+    "o_min",
+    "o_max",
+    "o_mean",
+    "o_std",
+]
+
+
+def begin(
+    reading: Reading, preparing: Preparing, output: Output, plot: Path | None = None
+) -> Datasets:
+    tables.check_suffix(output.out)
+    check_files(reading, plot, output.out)
+    return inputs.load(reading, preparing)
+
+
+def check_files(reading: Reading, plot: Path | None, *others: Path | None) -> None:
+    inputs.check_targets(reading, plot, *others)
+    if plot is not None:
+        optional("matplotlib", "plot", "--plot").use("agg")
+        if plot.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps"):
+            raise ValueError(
+                "--plot must end in .png, .pdf, .svg, .jpg or .eps, which sets its format."
+            )
+
+
+def save_figure(path: Path | None, draw: Callable[[], Any]) -> None:
+    if path is not None:
+        with atomic_write(path) as file:
+            draw().figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
+
+
+def report(name: str, frame: pd.DataFrame, output: Output) -> None:
+    """The result is printed even if saving it fails, and saved even if nobody reads the output."""
+    try:
+        if output.out is not None:
+            tables.write(output.out, {name: [frame]})
+    finally:
+        tables.show({name: [frame]}, output.format)
+
+
+def report_sweep(result: SweepResult, output: Output) -> None:
+    sections = {
+        "summary": [result.summary],
+        "lowest": [result.top()],
+        "highest": [result.top(True)],
+    }
+    try:
+        if output.out is not None and output.out.suffix.lower() in tables.SUFFIXES:
+            tables.write(output.out, sections)
+        elif output.out is not None:
+            result.save(output.out)
+    finally:
+        what = result.metric.upper() if result.metric in MEASURES else "effect size"
+        titles = {"summary": "Summary", "lowest": f"Lowest {what}", "highest": f"Highest {what}"}
+        if result.metric == "o":
+            titles["lowest"] = "Most synergistic (lowest O-information)"
+            titles["highest"] = "Most redundant (highest O-information)"
+        if output.format == "table":
+            sections["summary"] = [result.summary[_BRIEF]]
+        tables.show(sections, output.format, titles)
+
+
+def _every_row(
+    data: Datasets, orders: range, total: int, running: Running, named: bool
+) -> Iterator[pd.DataFrame]:
+    """The rows of `multi_order_measures`, in its order; if `named`, with names in place of masks."""
+    tally = SingularTally(data)
+    with Progress(running.progress, total, "Measures") as bar:
+        for dataset in range(data.D):
+            problem = data._problem.only([dataset])
+            engine = open_backend(problem, running.backend, running.device, running.threads)
+            for order in orders:
+                for first, count, measures in engine.batches(order, _CELLS_AT_ONCE // (data.N + 6)):
+                    nplets = extension.list_nplets(data.N, order, first, count)
+                    tally.add(measures[..., 0], nplets.__getitem__, dataset)
+                    values, masks = (
+                        measures[:, 0].to(data.dtype).cpu().numpy(),
+                        masks_of(nplets, data.N),
+                    )
+                    keys = np.full(count, dataset), np.full(count, order)
+                    if named:
+                        frame = nplet_frame(keys[0], values, masks[:, :0], keys[1], ())
+                        yield frame.assign(
+                            names=list(map(tuple, np.array(data.names, object)[nplets]))
+                        )
+                    else:
+                        yield nplet_frame(keys[0], values, masks, keys[1], data.names)
+                    bar.advance(count)
+    tally.warn()
+
+
+def stream_measures(data: Datasets, orders: Orders, running: Running, output: Output) -> None:
+    lowest, highest = order_range(data, orders.min_order, orders.max_order)
+    total = data.D * sum(count_nplets(data.N, lowest, highest))
+    if len(set(data.names)) < data.N:
+        data = replace(
+            data, names=tuple(f"{name}_{index}" for index, name in enumerate(data.names))
+        )
+    named = output.out is None and output.format == "table"
+    sections = {"measures": _every_row(data, range(lowest, highest + 1), total, running, named)}
+    if output.out is None:
+        return tables.show(sections, output.format)
+    least = total * (
+        3 * data.dtype.itemsize if output.out.suffix.lower() == ".parquet" else 40 + 5 * data.N
+    )
+    if least > (free := shutil.disk_usage(output.out.resolve().parent).free):
+        raise ValueError(
+            f"{total:,} rows need over {size_text(least)}, and the disk has {size_text(free)} free. "
+            "Lower max_order, or use sweep() for summaries and the best n-plets."
+        )
+    with exit_on_sigterm():
+        return tables.write(output.out, sections)

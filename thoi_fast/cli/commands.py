@@ -1,0 +1,247 @@
+"""The commands and their own options."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import thoi_fast
+from thoi_fast.cli.options import (
+    Alternative,
+    Effort,
+    Format,
+    Orders,
+    Output,
+    Plot,
+    Preparing,
+    Reading,
+    Running,
+    Scoring,
+    Seed,
+    Top,
+    flag,
+    with_groups,
+)
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(thoi_fast.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, flag(None, "Print the version.", "--version", callback=_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Total correlation, dual total correlation, O-information and S-information of groups of variables."""
+
+
+@app.command()
+@with_groups
+def sweep(
+    reading: Reading,
+    orders: Orders,
+    scoring: Scoring,
+    output: Output,
+    preparing: Preparing,
+    running: Running,
+    top: Top = 10,
+    per_dataset: Annotated[
+        bool, flag(None, "Rank each dataset on its own.", "--per-dataset")
+    ] = False,
+    include: Annotated[
+        list[str] | None, flag(None, "Variables that every n-plet contains.")
+    ] = None,
+    bins: Annotated[
+        str | None, flag(None, "For a histogram: a count, or edges as in -1,0,1.")
+    ] = None,
+    checkpoint: Annotated[
+        Path | None, flag(None, "Save progress here; the same command resumes.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, flag(None, "Run on this dask scheduler (or scheduler file).", metavar="ADDRESS")
+    ] = None,
+    plot: Plot = None,
+) -> None:
+    """Summarise every n-plet, and list the best."""
+    from thoi_fast.cli import actions, inputs, tables
+    from thoi_fast.inputs.files.selection import positions
+
+    if output.out is not None and output.out.suffix.lower() in tables.SUFFIXES:
+        tables.check_suffix(output.out)
+    actions.check_files(reading, plot, output.out, checkpoint)
+    data = inputs.load(reading, preparing)
+    with inputs.executor_at(scheduler) as executor:
+        result = thoi_fast.sweep(
+            data,
+            top=top,
+            metric=inputs.metric_of(scoring, data),
+            per_dataset=per_dataset,
+            include=positions(include, list(data.names), "--include"),
+            bins=inputs.bins_of(bins),
+            checkpoint=checkpoint,
+            executor=executor,
+            **vars(orders),
+            **vars(running),
+        )
+    actions.report_sweep(result, output)
+    actions.save_figure(plot, result.plot)
+
+
+@app.command()
+@with_groups
+def search(
+    reading: Reading,
+    orders: Orders,
+    scoring: Scoring,
+    output: Output,
+    preparing: Preparing,
+    running: Running,
+    largest: Annotated[
+        bool, flag(None, "Seek the highest scores, not the lowest.", "--largest")
+    ] = False,
+    effort: Effort = 1.0,
+    seed: Seed = None,
+    plot: Plot = None,
+) -> None:
+    """Find the best n-plet of each order in a system too large to sweep."""
+    from thoi_fast.cli import actions, inputs
+
+    data = actions.begin(reading, preparing, output, plot)
+    metric = inputs.metric_of(scoring, data)
+    best = thoi_fast.search(
+        data,
+        metric=metric,
+        largest=largest,
+        effort=effort,
+        seed=seed,
+        **vars(orders),
+        **vars(running),
+    )
+    actions.report("best", best, output)
+    actions.save_figure(plot, lambda: thoi_fast.plot.membership(best, largest=largest))
+
+
+@app.command()
+@with_groups
+def measures(
+    reading: Reading, orders: Orders, output: Output, preparing: Preparing, running: Running
+) -> None:
+    """Stream a row for every n-plet, to --out or else to standard output."""
+    from thoi_fast.cli import actions
+
+    actions.stream_measures(actions.begin(reading, preparing, output), orders, running, output)
+
+
+@app.command()
+@with_groups
+def features(reading: Reading, output: Output, preparing: Preparing, running: Running) -> None:
+    """Describe each dataset by 21 features. The files may differ in their variables."""
+    from thoi_fast.cli import actions, inputs, tables
+
+    tables.check_suffix(output.out)
+    actions.check_files(reading, None, output.out)
+    prepared = [
+        inputs.load(Reading(**vars(reading) | {"path": [path]}), preparing) for path in reading.path
+    ]
+    frame = thoi_fast.features(prepared, **vars(running)).reset_index()
+    frame.insert(
+        1,
+        "file",
+        [str(p) for p, data in zip(reading.path, prepared, strict=True) for _ in range(data.D)],
+    )
+    actions.report("features", frame, output)
+
+
+@app.command()
+@with_groups
+def permutation_test(
+    reading: Reading,
+    orders: Orders,
+    scoring: Scoring,
+    output: Output,
+    preparing: Preparing,
+    running: Running,
+    n_permutations: Annotated[int, flag(None, "How many relabellings.")] = 999,
+    alternative: Alternative = "two-sided",
+    method: Annotated[str, flag(None, "sweep, or search for large systems.")] = "sweep",
+    effort: Effort = 0.02,
+    top: Top = 3,
+    seed: Seed = None,
+    plot: Plot = None,
+) -> None:
+    """Test where --group-a and --group-b differ, with family-wise p-values."""
+    from thoi_fast.cli import actions, inputs
+
+    if scoring.group_a is None or scoring.group_b is None:
+        raise ValueError("Say which datasets to compare, as in --group-a 0-15 --group-b 16-31.")
+    data = actions.begin(reading, preparing, output, plot)
+    effect = inputs.metric_of(scoring, data)
+    table = thoi_fast.permutation_test(
+        data,
+        effect,
+        n_permutations=n_permutations,
+        alternative=alternative,
+        method=method,
+        effort=effort,
+        top=top,
+        seed=seed,
+        **vars(orders),
+        **vars(running),
+    ).table
+    actions.report("tests", table, output)
+    actions.save_figure(plot, lambda: thoi_fast.plot.contrast(data, table["nplet"][0], effect))
+
+
+@app.command()
+@with_groups
+def surrogate_test(
+    reading: Reading,
+    orders: Orders,
+    output: Output,
+    preparing: Preparing,
+    running: Running,
+    n_surrogates: Annotated[int, flag(None, "How many time-shifted copies.")] = 999,
+    measure: Annotated[str, flag(None, "tc, dtc, o or s.")] = "o",
+    alternative: Alternative = "two-sided",
+    top: Top = 3,
+    seed: Seed = None,
+) -> None:
+    """Test one dataset against the null that all its variables are independent."""
+    from thoi_fast.cli import actions
+
+    data = actions.begin(reading, preparing, output)
+    result = thoi_fast.surrogate_test(
+        data,
+        n_surrogates=n_surrogates,
+        measure=measure,
+        alternative=alternative,
+        top=top,
+        seed=seed,
+        **vars(orders),
+        **vars(running),
+    )
+    actions.report("tests", result.table, output)
+
+
+@app.command()
+def info(format: Annotated[Format, flag(None, "table or json.")] = Format.table) -> None:
+    """Show the instruction set, threads, backends and versions."""
+    facts = thoi_fast.info()
+    if format == Format.json:
+        print(json.dumps(facts))
+        return
+    versions = facts.pop("versions")
+    for name, value in (facts | versions).items():
+        print(f"{name:<18}{(', '.join(value) or 'none') if isinstance(value, list) else value}")

@@ -1,0 +1,156 @@
+"""Groups of options that several commands share."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def flag(panel: str | None, text: str, *names: str, **settings: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel=panel, **settings)
+
+
+class Format(StrEnum):
+    table = "table"
+    json = "json"
+    csv = "csv"
+
+
+_READING, _PREPARING, _RUNNING = "Reading files", "Preparing data", "Running"
+
+
+@dataclass
+class Reading:
+    """The arguments of `thoi_fast.read`."""
+
+    path: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...", help="One dataset per file, or per slice of a 3-D array."
+        ),
+    ]
+    columns: Annotated[
+        list[str] | None,
+        flag(_READING, "Variables to keep: names, positions from 0 or ranges, as in a,b,4-9."),
+    ] = None
+    exclude: Annotated[list[str] | None, flag(_READING, "Variables to leave out.")] = None
+    transpose: Annotated[bool, flag(_READING, "The file has variables in rows.", "--transpose")] = (
+        False
+    )
+    variable: Annotated[
+        str | None, flag(_READING, "The array of a .mat or .npz file, or the sheet of a workbook.")
+    ] = None
+    header: Annotated[
+        bool | None, flag(_READING, "Whether the first row holds names.", "--header/--no-header")
+    ] = None
+    delimiter: Annotated[str | None, flag(_READING, "One character, tab or space.")] = None
+    decimal: Annotated[str | None, flag(_READING, "The decimal mark, . or ,")] = None
+    encoding: Annotated[str | None, flag(_READING, "Such as cp1250.")] = None
+    skip_rows: Annotated[int, flag(_READING, "Lines to pass over first.")] = 0
+    dataset_axis: Annotated[
+        int, flag(_READING, "The axis of a 3-D array that runs over datasets.")
+    ] = 0
+
+
+@dataclass
+class Preparing:
+    """The arguments of `thoi_fast.prepare`."""
+
+    covmat_precomputed: Annotated[
+        bool, flag(_PREPARING, "The files hold covariance matrices.", "--covmat-precomputed")
+    ] = False
+    T: Annotated[
+        int | None, flag(_PREPARING, "The number of samples behind them.", "--samples", "-T")
+    ] = None
+    copula: Annotated[bool, flag(_PREPARING, "Apply the Gaussian copula.")] = True
+    ties: Annotated[str, flag(_PREPARING, "average or ordinal ranks.")] = "average"
+    nan: Annotated[str, flag(_PREPARING, "raise, or drop rows with missing values.")] = "raise"
+    constant: Annotated[str, flag(_PREPARING, "raise, or drop constant columns.")] = "raise"
+    shrinkage: Annotated[float, flag(_PREPARING, "Shrink correlations towards zero.")] = 0.0
+
+
+@dataclass
+class Running:
+    backend: Annotated[str, flag(_RUNNING, "auto, cpu, triton or torch.")] = "auto"
+    device: Annotated[str, flag(_RUNNING, "Such as cuda.")] = "cpu"
+    threads: Annotated[int | None, flag(_RUNNING, "Default: all cores.")] = None
+    progress: Annotated[
+        bool | None,
+        flag(_RUNNING, "Default: for long work in a terminal.", "--progress/--no-progress"),
+    ] = None
+
+
+@dataclass
+class Orders:
+    min_order: Annotated[int, flag(None, "The smallest n-plets.")] = 3
+    max_order: Annotated[int | None, flag(None, "The largest n-plets. Default: all variables.")] = (
+        None
+    )
+
+
+@dataclass
+class Scoring:
+    metric: Annotated[str, flag(None, "The measure that ranks n-plets: tc, dtc, o or s.")] = "o"
+    group_a: Annotated[
+        str | None,
+        flag(
+            None,
+            "Datasets of group a, from 0, as in 0-15. N-plets are then ranked by Cohen's d of b against a.",
+        ),
+    ] = None
+    group_b: Annotated[str | None, flag(None, "Datasets of group b.")] = None
+    paired: Annotated[
+        bool, flag(None, "Whether the groups list the same subjects.", "--paired/--unpaired")
+    ] = True
+
+
+@dataclass
+class Output:
+    format: Annotated[Format, flag(None, "Of standard output.", case_sensitive=False)] = (
+        Format.table
+    )
+    out: Annotated[
+        Path | None,
+        flag(
+            None,
+            "Write the result to a .csv, .tsv, .parquet or .json file. A sweep saves all of itself under any other name.",
+        ),
+    ] = None
+
+
+Top = Annotated[int, flag(None, "How many of the best n-plets to keep.")]
+Seed = Annotated[int | None, flag(None, "Makes the run repeatable.")]
+Plot = Annotated[Path | None, flag(None, "Save a figure (.png, .pdf, .svg).", metavar="FILE")]
+Effort = Annotated[float, flag(None, "The time that a search takes grows with it.")]
+Alternative = Annotated[str, flag(None, "two-sided, greater or less.")]
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of each dataclass parameter, and hand the command the dataclass."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {
+        n: p.annotation for n, p in own.items() if dataclasses.is_dataclass(p.annotation)
+    }
+    flat = [
+        field.replace(kind=field.KEYWORD_ONLY)
+        for name, parameter in own.items()
+        for field in (
+            inspect.signature(groups[name]).parameters.values() if name in groups else [parameter]
+        )
+    ]
+
+    @functools.wraps(command)
+    def run(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
+        command(**values)
+
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run

@@ -1,0 +1,135 @@
+"""Tables as text, JSON, CSV or Parquet. Each writer takes frames one at a time."""
+
+import json
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import pandas as pd
+
+from thoi_fast._atomic import atomic_write
+from thoi_fast._warnings import optional
+
+FORMAT_VERSION = 1
+_SEPARATORS = {".csv": ",", ".tsv": "\t"}
+SUFFIXES = (*_SEPARATORS, ".parquet", ".json")
+
+Frames = Iterable[pd.DataFrame]
+Sections = Mapping[str, Frames]
+
+
+def check_suffix(path: Path | None) -> None:
+    if path is not None and path.suffix.lower() not in SUFFIXES:
+        raise ValueError(f"--out must end in one of {', '.join(SUFFIXES)}, which sets its format.")
+    if path is not None and path.suffix.lower() == ".parquet":
+        optional("pyarrow.parquet", "io", "Writing Parquet")
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ", ".join(map(str, value))
+    return f"{value:.6f}" if isinstance(value, float) else str(value)
+
+
+def as_text(frames: Frames) -> Iterator[str]:
+    """Numbers are aligned on the right. Names go last, since they are of any length."""
+    widths: dict[str, int] = {}
+    for frame in frames:
+        labels = [label for label in frame.columns if label not in ("nplet", "names")]
+        cells = {label: [_cell(value) for value in frame[label].tolist()] for label in labels}
+        names = (
+            [_cell(value) for value in frame["names"]] if "names" in frame else [""] * len(frame)
+        )
+        if not widths:
+            widths = {
+                c: max(len(c), *map(len, cells[c]), 9 * (frame[c].dtype.kind == "f"))
+                for c in labels
+            }
+            yield (
+                "  ".join(
+                    [*(c.rjust(widths[c]) for c in labels), "names" * ("names" in frame)]
+                ).rstrip()
+                + "\n"
+            )
+        columns = ([cell.rjust(widths[label]) for cell in cells[label]] for label in labels)
+        yield "".join("  ".join(row).rstrip() + "\n" for row in zip(*columns, names, strict=True))
+
+
+def as_json(sections: Sections, extra: Mapping[str, Any] | None = None) -> Iterator[str]:
+    """One object with a list of rows for each section. Missing values are null."""
+    yield "{" + "".join(f"{json.dumps(k)}: {json.dumps(v)}, " for k, v in (extra or {}).items())
+    for index, (name, frames) in enumerate(sections.items()):
+        yield f"{', ' * (index > 0)}{json.dumps(name)}: ["
+        separator = ""
+        for frame in (frame for frame in frames if len(frame)):
+            rows = frame.astype(object).where(
+                frame.replace([np.inf, -np.inf], np.nan).notna(), None
+            )
+            yield separator + json.dumps(rows.to_dict("records"), allow_nan=False)[1:-1]
+            separator = ", "
+        yield "]"
+    yield "}\n"
+
+
+def _as_label(value: Any) -> str:
+    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    text = _cell(value)
+    return (
+        "'" + text
+        if text.lstrip().startswith(("=", "+", "-", "@")) or text[:1] in ("\t", "\r")
+        else text
+    )
+
+
+def as_csv(frames: Frames, separator: str = ",") -> Iterator[str]:
+    for index, frame in enumerate(frames):
+        frame = frame.copy(deep=False)
+        for position in (i for i, dtype in enumerate(frame.dtypes) if dtype.kind == "O"):
+            frame.isetitem(position, frame.iloc[:, position].map(_as_label).to_numpy())
+        labels = [_as_label(label) for label in frame.columns]
+        yield frame.to_csv(
+            sep=separator, index=False, header=index == 0 and labels, lineterminator="\n"
+        )
+
+
+def _write_parquet(file: BinaryIO, frames: Frames) -> None:
+    arrow = optional("pyarrow", "io", "Writing Parquet")
+    tables = (arrow.Table.from_pandas(frame, preserve_index=False) for frame in frames)
+    first = next(tables)
+    schema = first.schema.with_metadata(first.schema.metadata | {b"thoi-fast": str(FORMAT_VERSION)})
+    parquet = optional("pyarrow.parquet", "io", "Writing Parquet")
+    with parquet.ParquetWriter(file, schema, use_dictionary=False) as writer:
+        writer.write_table(first)
+        for table in tables:
+            writer.write_table(table)
+
+
+def write(path: Path, sections: Sections) -> None:
+    """JSON holds every section, and the other formats the first."""
+    suffix, frames = path.suffix.lower(), next(iter(sections.values()))
+    with atomic_write(path) as file:
+        if suffix == ".parquet":
+            return _write_parquet(file, frames)
+        if suffix == ".json":
+            parts = as_json(sections, {"format_version": FORMAT_VERSION})
+        else:
+            parts = as_csv(frames, _SEPARATORS[suffix])
+        for index, part in enumerate(parts):
+            marked = index == 0 and not part.isascii()  # or Excel would take it for a code page
+            file.write(part.encode("utf-8-sig" if marked else "utf-8"))
+    return None
+
+
+def show(sections: Sections, form: str, titles: Mapping[str, str] | None = None) -> None:
+    if form == "json":
+        sys.stdout.writelines(as_json(sections))
+    elif form == "csv":
+        sys.stdout.writelines(as_csv(next(iter(sections.values()))))
+    else:
+        for index, (name, frames) in enumerate(sections.items()):
+            if titles:
+                print("\n" * (index > 0) + titles[name])
+            sys.stdout.writelines(as_text(frames))
+    sys.stdout.flush()
