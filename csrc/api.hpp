@@ -23,7 +23,9 @@ struct Problem {
   int variables;
   double threshold;  // of the singularity rule
 
-  const double* matrix(Index dataset) const { return matrices + dataset * (variables + 1) * stride; }
+  const double* matrix(Index dataset) const {
+    return matrices + dataset * (variables + 1) * stride;
+  }
   const double* bias_of(Index dataset, int order) const {
     return bias + (dataset * (variables + 1) + order) * 2;
   }
@@ -37,7 +39,8 @@ struct NpletList {
   int width;
 };
 
-// Where measures go: element (row, dataset, measure), as float64 or float32. Strides count elements.
+// Where measures go: element (row, dataset, measure), as float64 or float32. Strides count
+// elements.
 struct Output {
   void* data;
   bool single;
@@ -56,7 +59,8 @@ struct Stage {
   Index kind, head, width, lowest, highest, first, count, units;
 };
 
-// Units [start, stop) of the stages laid end to end. The first `fixed` variables are in every n-plet.
+// Units [start, stop) of the stages laid end to end. The first `fixed` variables are in every
+// n-plet.
 struct Shard {
   const Stage* stages;
   Index stage_count, start, stop;
@@ -74,12 +78,12 @@ struct Metric {
 
 // A shard's reductions. The caller fills the arrays with the values of an empty shard.
 struct Reductions {
-  Index* counts;       // (datasets, orders, 2): regular, synergistic
-  double* moments;     // (datasets, orders, 4, 4): min, max, mean, sum of squared deviations
-  double* top_keys;    // (lists, orders, 2, top): the score, then its negative, ascending
-  Index* top_ranks;    // the same shape: lexicographic ranks among the free variables
-  Index* histogram;    // (datasets, orders, bins)
-  const double* edges; // (bins + 1)
+  Index* counts;        // (datasets, orders, 2): regular, synergistic
+  double* moments;      // (datasets, orders, 4, 4): min, max, mean, sum of squared deviations
+  double* top_keys;     // (lists, orders, 2, top): the score, then its negative, ascending
+  Index* top_ranks;     // the same shape: lexicographic ranks among the free variables
+  Index* histogram;     // (datasets, orders, bins)
+  const double* edges;  // (bins + 1)
   Index top, bins;
 };
 

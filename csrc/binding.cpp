@@ -56,8 +56,12 @@ class Engine {
                 has_shape(bias_, {matrices_.shape(0), matrices_.shape(1), 2}),
             "the matrices or the bias table have the wrong shape");
     require(threshold >= 1e-12, "the threshold is too small");
-    problem_ = {matrices_.data(), bias_.data(), matrices_.shape(0), matrices_.shape(2),
-                static_cast<int>(matrices_.shape(1) - 1), threshold};
+    problem_ = {matrices_.data(),
+                bias_.data(),
+                matrices_.shape(0),
+                matrices_.shape(2),
+                static_cast<int>(matrices_.shape(1) - 1),
+                threshold};
     for (const Kernels* kernels : supported_kernels())
       if (instructions == kernels->name) kernels_ = kernels;
     require(kernels_, "this processor lacks that instruction set");
@@ -93,9 +97,12 @@ class Engine {
     const Shape lists{per_dataset ? datasets : 1, orders, 2, top};
     const Reductions out{writable<Index>(counts, {datasets, orders, 2}),
                          writable<double>(moments, {datasets, orders, 4, 4}),
-                         writable<double>(keys, lists), writable<Index>(ranks, lists),
+                         writable<double>(keys, lists),
+                         writable<Index>(ranks, lists),
                          writable<Index>(histogram, {datasets, orders, bins}),
-                         edges.data(), top, bins};
+                         edges.data(),
+                         top,
+                         bins};
     const py::gil_scoped_release release;
     kernels_->sweep(problem_, shard, metric, out, team(threads));
   }
@@ -145,11 +152,17 @@ class Engine {
 
   // `work` is (stages, start, stop, fixed, min_order, max_order, guarded).
   Shard view(const In<Index>& stages, const py::tuple& work) const {
-    require(work.size() == 7 && stages.ndim() == 2 &&
-                stages.shape(1) * sizeof(Index) == sizeof(Stage), "the shard has the wrong form");
-    const Shard shard{reinterpret_cast<const Stage*>(stages.data()), stages.shape(0),
-                      work[1].cast<Index>(), work[2].cast<Index>(), work[3].cast<int>(),
-                      work[4].cast<int>(), work[5].cast<int>(), work[6].cast<bool>()};
+    require(
+        work.size() == 7 && stages.ndim() == 2 && stages.shape(1) * sizeof(Index) == sizeof(Stage),
+        "the shard has the wrong form");
+    const Shard shard{reinterpret_cast<const Stage*>(stages.data()),
+                      stages.shape(0),
+                      work[1].cast<Index>(),
+                      work[2].cast<Index>(),
+                      work[3].cast<int>(),
+                      work[4].cast<int>(),
+                      work[5].cast<int>(),
+                      work[6].cast<bool>()};
     check_shard(shard, problem_.variables);
     return shard;
   }
@@ -206,9 +219,11 @@ void mark_nplets(int order, Index first, py::array out) {
   require(py::isinstance<py::array_t<bool>>(out) && out.ndim() == 2, "the output must be masks");
   bool* masks = static_cast<bool*>(out.mutable_data());
   const Index row_stride = out.strides(0), variable_stride = out.strides(1);
-  for_ranks(static_cast<int>(out.shape(1)), order, first, out.shape(0), [&](Index row, const int* nplet) {
-    for (int i = 0; i < order; ++i) masks[row * row_stride + nplet[i] * variable_stride] = true;
-  });
+  for_ranks(static_cast<int>(out.shape(1)), order, first, out.shape(0),
+            [&](Index row, const int* nplet) {
+              for (int i = 0; i < order; ++i)
+                masks[row * row_stride + nplet[i] * variable_stride] = true;
+            });
 }
 
 }  // namespace

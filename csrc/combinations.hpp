@@ -46,7 +46,8 @@ class Binomials {
   std::vector<Index> table_;
 };
 
-// Steps to the lexicographic successor among the k-subsets of [0, n). The last subset stays as it is.
+// Steps to the lexicographic successor among the k-subsets of [0, n). The last subset stays as it
+// is.
 inline void advance(int* subset, int n, int k) {
   int i = k - 1;
   while (i >= 0 && subset[i] == n - k + i) --i;

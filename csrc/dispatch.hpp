@@ -8,11 +8,19 @@
 namespace thoi {
 
 #if defined(__x86_64__)
-namespace sse2 { extern const Kernels kKernels; }
-namespace avx2 { extern const Kernels kKernels; }
-namespace avx512 { extern const Kernels kKernels; }
+namespace sse2 {
+extern const Kernels kKernels;
+}
+namespace avx2 {
+extern const Kernels kKernels;
+}
+namespace avx512 {
+extern const Kernels kKernels;
+}
 #else
-namespace neon { extern const Kernels kKernels; }
+namespace neon {
+extern const Kernels kKernels;
+}
 #endif
 
 // Narrowest first.

@@ -67,7 +67,9 @@ class _Estimator:
             target = np.broadcast_to(target, (*target.shape[:2], self.n_variables))
             self._x = np.concatenate([self._x, target], axis=1)
         self.n_features = self._x.shape[1]
-        self._given = None if multiplets is None else list(multiplets)
+        self._given = (
+            None if multiplets is None else sorted(multiplets, key=np.size)
+        )  # as hoi's rows
         self._listed: Nplets | None = None
         self._sizes: range | None = None
         self._multiplets: np.ndarray | None = None

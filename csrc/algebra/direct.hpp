@@ -21,7 +21,8 @@ THOI_NOINLINE Measures unrolled_measures(const Selection from, const Assembly& a
     sum[w] = Vec(1.0);
 #pragma GCC unroll 16
     for (int x = w + 1; x < Order; ++x)
-      sum[x] = from_lanes([&](int l) THOI_LAMBDA { return source[l][from.variables[x * kLanes + l]]; });
+      sum[x] =
+          from_lanes([&](int l) THOI_LAMBDA { return source[l][from.variables[x * kLanes + l]]; });
 #pragma GCC unroll 16
     for (int v = 0; v < w; ++v) {
       const Vec f = sum[v] = m[v][w] * inverse[v];

@@ -17,7 +17,8 @@ class TiledFactor {
   THOI_NOINLINE Measures measures(const Selection from, int order, const Assembly& assemble,
                                   double threshold) {
     const Index size = padded_order(order), pitch = size * kTile + 1;
-    if (memory_.size() < static_cast<std::size_t>(size * (size + 7))) memory_.resize(size * (size + 7));
+    if (memory_.size() < static_cast<std::size_t>(size * (size + 7)))
+      memory_.resize(size * (size + 7));
     // Tile column c holds M[v][3c .. 3c + 2] at m[c * pitch + 3v].
     Vec *pivots = memory_.data(), *inverse = pivots + size, *diagonal = inverse + size;
     Vec *f = diagonal + size, *m = f + kTile * size;
@@ -59,9 +60,8 @@ class TiledFactor {
       Vec tile[kTile][kTile];
       const auto finish = [&](const Vec* multipliers, Vec* entries) THOI_LAMBDA {
         for (; multipliers < f_end; multipliers += kTile, entries += kTile)
-          each([&](auto i, auto j) THOI_LAMBDA {
-            tile[i][j] = fnma(multipliers[i], entries[j], tile[i][j]);
-          });
+          each([&](auto i, auto j)
+                   THOI_LAMBDA { tile[i][j] = fnma(multipliers[i], entries[j], tile[i][j]); });
         unroll<kTile>([&](auto j) THOI_LAMBDA {
           tile[1][j] = fnma(f01, tile[0][j], tile[1][j]);
           tile[2][j] = fnma(f12, tile[1][j], fnma(f02, tile[0][j], tile[2][j]));
@@ -95,7 +95,8 @@ class TiledFactor {
  private:
   template <class Body>
   static THOI_INLINE void each(Body&& body) {
-    unroll<kTile>([&](auto i) THOI_LAMBDA { unroll<kTile>([&](auto j) THOI_LAMBDA { body(i, j); }); });
+    unroll<kTile>([&](auto i)
+                      THOI_LAMBDA { unroll<kTile>([&](auto j) THOI_LAMBDA { body(i, j); }); });
   }
 
   std::vector<Vec> memory_;

@@ -25,7 +25,8 @@ class ListedWorker {
     for (int l = 0; l < kLanes; ++l) {
       const Index row = rows[std::min(l, count - 1)];
       if (!read(row, l, orders[l])) return row;
-      for (int c = orders[l]; c < padded_order(order); ++c) variables_[c * kLanes + l] = problem_.variables;
+      for (int c = orders[l]; c < padded_order(order); ++c)
+        variables_[c * kLanes + l] = problem_.variables;
     }
     for (Index dataset = 0; dataset < problem_.datasets; ++dataset) {
       const Assembly assemble =

@@ -1,7 +1,9 @@
 // Measures per sample, one sample per lane. For a standardised sample z and u = P z:
-//   tc = [-log det + z.z - z.u] / 2        s = tc + dtc = [sum log P[j] + z.z - sum u[j]^2 / P[j]] / 2
+//   tc = [-log det + z.z - z.u] / 2        s = tc + dtc = [sum log P[j] + z.z - sum u[j]^2 / P[j]]
+//   / 2
 // With e[w] = z[w] - sum_{j < w} M[w][j] z[j], the residual of w given the variables before it,
-//   z.u = sum e[w]^2 / pivot[w]            u[j] = e[j] / pivot[j] - sum_{w > j} M[w][j] e[w] / pivot[w]
+//   z.u = sum e[w]^2 / pivot[w]            u[j] = e[j] / pivot[j] - sum_{w > j} M[w][j] e[w] /
+//   pivot[w]
 #pragma once
 
 #include "algebra/factor.hpp"
@@ -21,9 +23,8 @@ THOI_INLINE void local_measures(const Factor& factor, int order, const Measures&
   for (Index t = 0; t < samples; t += kUnitLanes) {
     Vec zz[kVectors], zu[kVectors], uu[kVectors], sum[kVectors];
     const auto each = [](auto&& body) THOI_LAMBDA { unroll<kVectors>(body); };
-    const auto z = [&](int j, int i) THOI_LAMBDA {
-      return Vec::load_unaligned(series[j] + t + i * kLanes);
-    };
+    const auto z = [&](int j, int i)
+                       THOI_LAMBDA { return Vec::load_unaligned(series[j] + t + i * kLanes); };
     each([&](auto i) THOI_LAMBDA { zz[i] = zu[i] = uu[i] = Vec(0.0); });
     for (int w = 0; w < order; ++w) {
       each([&](auto i) THOI_LAMBDA {
@@ -47,7 +48,8 @@ THOI_INLINE void local_measures(const Factor& factor, int order, const Measures&
     }
     each([&](auto i) THOI_LAMBDA {
       const Vec tc = fma(Vec(0.5), zz[i] - zu[i], whole.tc);
-      take(t + i * kLanes, Measures{tc, order <= 2 ? tc + tc : fma(Vec(0.5), zz[i] - uu[i], whole.s)});
+      take(t + i * kLanes,
+           Measures{tc, order <= 2 ? tc + tc : fma(Vec(0.5), zz[i] - uu[i], whole.s)});
     });
   }
 }

@@ -16,8 +16,9 @@ struct TableConsumer {
     for (const Run& run : block.runs)
       for (int l = 0; l < kLanes; ++l) {
         if (run.begin[l] >= run.end[l]) continue;
-        const Index first = offsets[run.order - min_order] + run.base[l];
-        if (first + run.begin[l] < 0 || first + run.end[l] > out.rows)
+        Index first;
+        if (__builtin_add_overflow(offsets[run.order - min_order], run.base[l], &first) ||
+            first < -run.begin[l] || first > out.rows - run.end[l])
           throw std::invalid_argument("the output has no row for some n-plets of the shard");
         const Measures* slots = &block.slots[run.offset];
         for (Index i = run.begin[l]; i < run.end[l]; ++i)

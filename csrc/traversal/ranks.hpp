@@ -40,8 +40,8 @@ class RankTraversal {
         context_.select_lane(l, &current_[l * size_], size_);
         advance(&current_[l * size_], context_.free(), size_);
       }
-      block.slots[i] = direct_measures(tiled_, context_.selection(dataset), order,
-                                       assemble, context_.problem.threshold);
+      block.slots[i] = direct_measures(tiled_, context_.selection(dataset), order, assemble,
+                                       context_.problem.threshold);
     }
     block.clean = false;
   }

@@ -118,9 +118,9 @@ class TreeWalk {
   THOI_NOINLINE void leaf(const Vec* node, int taken) {
     Leaf<kLeaf> subtree;
     Vec dets[1 << kLeaf];
-    subtree.template factorise<Wanted, Guarded>(
-        [&](int w, int x) THOI_LAMBDA { return node[covariance(w, x)]; }, node[0],
-        context_.problem.threshold, dets);
+    subtree.template factorise<Wanted, Guarded>([&](int w, int x)
+                                                    THOI_LAMBDA { return node[covariance(w, x)]; },
+                                                node[0], context_.problem.threshold, dets);
     if constexpr (__builtin_popcount(Wanted) > 8) {  // eight totals fit in registers
       emit<Wanted & 0xff00>(subtree, dets, node, taken);
       emit<Wanted & 0x00ff>(subtree, dets, node, taken);

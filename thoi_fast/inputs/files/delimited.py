@@ -53,7 +53,9 @@ def _detect(lines: list[str]) -> str:
 
 
 def is_comment(text: str) -> bool:
-    return text.lstrip().startswith(("#", "%")) and not text.lstrip().upper().startswith("#N/A")
+    """A spreadsheet's error value, such as #DIV/0! or #N/A, is a cell and not a comment."""
+    text = text.strip()
+    return text.startswith(("#", "%")) and not re.match(r"#([\w/]+[!?]|N/?[AV]\b|#+$)", text, re.I)
 
 
 def split_rows(lines: list[str], delimiter: str | None) -> tuple[Iterator[Row], str]:

@@ -57,7 +57,7 @@ def _names(row: Row, width: int, delimiter: str | None) -> list[str] | None:
     cells = [cell.strip() for cell in row[1]]
     if re.match(r"[#%] ", cells[0]) or (cells[0] in ("#", "%") and delimiter == WHITESPACE):
         cells = [cells[0][1:].strip(), *cells[1:]][not cells[0][1:].strip() :]  # NumPy's savetxt
-    cells = ["" if re.fullmatch(r"Unnamed: \d+", cell) else cell for cell in cells]
+    cells = ["" if re.fullmatch(r"Unnamed: \d+", cell, re.I) else cell for cell in cells]
     if sum(map(bool, cells)) < min(2, width) or filled(cells) < width - 1:
         return None
     if len(cells) == width - 1:
@@ -67,21 +67,27 @@ def _names(row: Row, width: int, delimiter: str | None) -> list[str] | None:
     return cells[: max(width, filled(cells))]
 
 
+def _refuse_if_data(row: Row, width: int, is_last: bool, whole_numbers: bool) -> None:
+    """A first data row with a slip in it must not pass for a header or a title."""
+    line, cells = row
+    values = [cell for cell in cells if numbers.is_number(cell)]
+    if not values or is_comment(cells[0]) or len(cells) < width - 1:
+        return
+    if is_last and all(map(numbers.is_integer, values)):
+        doubtful = whole_numbers and not (len(values) > 2 and _counts_up(values))
+    elif is_last:
+        doubtful = filled(cells) == width or 2 * len(values) >= width
+    else:
+        doubtful = 2 * len(values) > width
+    if doubtful:
+        odd = next((cell for cell in cells if cell.strip() and not numbers.is_number(cell)), None)
+        raise ReadError(
+            f"Line {line} looks like data, but has {'too few values' if odd is None else repr(odd)}. Correct it, drop "
+            f"it with {option('skip_rows')}, or pass --header if it holds the names."
+        )
+
+
 def _header(above: list[Row], width: int, delimiter: str | None, source: str) -> list[str] | None:
-    for line, cells in above:
-        values = [cell for cell in cells if numbers.is_number(cell)]
-        decimals = not all(map(numbers.is_integer, values))
-        mostly_numbers = len(cells) >= width - 1 and 2 * len(values) >= max(width, 3)
-        if (
-            mostly_numbers
-            and (decimals or line != above[-1][0] or len(above) > 1)
-            and not is_comment(cells[0])
-        ):
-            odd = next((cell for cell in cells if cell.strip() and not numbers.is_number(cell)), "")
-            raise ReadError(
-                f"Line {line} looks like data, but has {odd!r} or too few values. Correct it, drop "
-                f"it with {option('skip_rows')}, or pass --header if it holds the names."
-            )
     candidates = [(row[0], _names(row, width, delimiter)) for row in above[-2:]]
     headers = [(line, names) for line, names in candidates if names is not None]
     if not headers:
@@ -93,8 +99,8 @@ def _header(above: list[Row], width: int, delimiter: str | None, source: str) ->
     line, names = headers[-1]
     if (
         len(headers) == 2
-        and all(headers[0][1])
-        and len(headers[0][1]) == width
+        and all(headers[0][1][1:])
+        and len(above[-2][1]) == width
         and delimiter != WHITESPACE
     ):
         if len(set(names)) < len(names) or all(
@@ -140,10 +146,14 @@ def find_layout(rows: list[Row], header: bool | None, delimiter: str | None, sou
 
     def is_data(cells: list[str]) -> bool:
         found = sum(numbers.is_number(cells[c]) for c in columns if c < len(cells))
-        enough = found > (1 if len(cells) < width else 0)
+        all_missing = len(cells) == width and all(map(numbers.is_missing, cells))
+        enough = all_missing or found > (1 if len(cells) < width else 0)
         return enough and not is_comment(cells[0]) and not any(is_text(cells, c) for c in columns)
 
     start = next((index for index, (_, cells) in enumerate(rows) if is_data(cells)), len(rows) - 1)
+    whole = all(numbers.is_integer(c) for cells in body[-9:] for c in cells if numbers.is_number(c))
+    for index, row in enumerate(rows[:start], 1):
+        _refuse_if_data(row, width, index == start, whole)
     names = _header(rows[:start], width, delimiter, source)
     if names is None and _is_numeric_header(rows[start:], columns):
         start, names = start + 1, _names(rows[start], width, delimiter)

@@ -1,0 +1,51 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet
+CPP := $(shell find csrc bench tests -name '*.cpp' -o -name '*.hpp')
+
+.PHONY: demo test lint format bench check-builds
+
+demo: $(VENV)/.built
+	$(BIN)/thoi-fast sweep --exclude WM,Vent,Brain --top 5 \
+		"$$($(BIN)/python -c 'import nitime; print(nitime.__path__[0])')/data/fmri_timeseries.csv"
+
+test: $(VENV)/.dev $(VENV)/.built
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(ARGS)
+
+# mypy cannot follow the mapping of kernels/ into the package, so it checks a staged copy.
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/clang-format --dry-run --Werror $(CPP)
+	rm -rf build/typed && mkdir -p build/typed
+	cp -r thoi_fast build/typed/ && cp -r kernels build/typed/thoi_fast/
+	cd build/typed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache thoi_fast
+
+format: $(VENV)/.dev
+	$(BIN)/ruff check --fix --quiet .
+	$(BIN)/ruff format .
+	$(BIN)/clang-format -i $(CPP)
+
+bench: $(VENV)/.dev $(VENV)/.built $(VENV)/thoi-0.2.38
+	$(BIN)/python -m bench --old-thoi $(VENV)/thoi-0.2.38 $(ARGS)
+
+check-builds: $(VENV)/.dev
+	PYTHON=$(abspath $(BIN))/python bash .ci/builds $(ARGS)
+
+$(VENV)/.demo: requirements/demo.txt
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) torch==2.13.0
+	$(PIP) -r requirements/demo.txt
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.demo requirements/dev.txt
+	$(PIP) -r requirements/dev.txt
+	touch $@
+
+$(VENV)/.built: $(VENV)/.demo pyproject.toml setup.py $(filter csrc/%,$(CPP))
+	$(PIP) --no-deps --no-build-isolation --editable .
+	touch $@
+
+$(VENV)/thoi-0.2.38: | $(VENV)/.demo
+	$(PIP) --no-deps --target $@ thoi==0.2.38

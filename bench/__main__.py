@@ -1,0 +1,45 @@
+"""Prints the tables of docs/benchmarks.md. A ratio is a contender's time per item over ours."""
+
+import argparse
+import importlib
+
+import thoi_fast as tf
+from bench import harness, limit
+
+TIMED = ("tables", "sweeps", "searches")
+REPORTS = ("optima", "calibration", "gpu_kernels")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
+    parser.add_argument(
+        "sections",
+        nargs="*",
+        default=TIMED,
+        help=f"of {', '.join(TIMED + REPORTS)}; default: the first three",
+    )
+    parser.add_argument(
+        "--device", default="cpu", help="with cuda: Triton, torch on the GPU, and the CPU"
+    )
+    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--old-thoi", help="a folder with THOI 0.2.38, whose greedy works")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - {*TIMED, *REPORTS}:
+        parser.error(f"unknown section: {', '.join(unknown)}")
+    settings = harness.Settings(arguments.device, arguments.threads, arguments.old_thoi)
+    print(tf.info())
+    timings: dict[str, float] = {}
+    for section in arguments.sections:
+        print(f"\n## {section}\n")
+        module = importlib.import_module(f"bench.{section}")
+        if section in TIMED:
+            timings |= harness.print_table(module.cases, settings)
+        else:
+            module.report(settings)
+    if timings and settings.device == "cpu":
+        print("\n## limit\n")
+        limit.report(settings, timings)
+
+
+if __name__ == "__main__":
+    main()

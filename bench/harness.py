@@ -1,0 +1,137 @@
+"""Times each contender in a fresh process, so that its memory is its own."""
+
+import multiprocessing
+import os
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+REPEAT_SECONDS = 3.0
+
+Job = Callable[[], Any]
+
+
+@dataclass(frozen=True)
+class Settings:
+    device: str
+    threads: int
+    old_thoi: str | None
+
+
+@dataclass
+class Case:
+    """Each contender does its imports and set-up, and returns the job to time. The first is ours.
+
+    `items` is the work that a job does (n-plets, moves or systems), or per contender if they
+    differ. `values` picks numbers from a job's result to compare with `reference`'s, or else ours.
+    """
+
+    name: str
+    items: int | dict[str, int]
+    contenders: dict[str, Callable[[], Job]]
+    values: Callable[[Any], Any] | None = None
+    reference: Callable[[], Any] | None = None
+    note: Callable[[Any], str] | None = None
+    versus: str | None = field(default=None)  # an earlier case that our time is compared with
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    megabytes: float
+    values: np.ndarray | None
+    note: str
+
+
+def _megabytes(name: str) -> float:
+    status = Path("/proc/self/status")
+    if not status.exists():
+        return float("nan")
+    return int(status.read_text().split(name)[1].split()[0]) * 1024 / 1e6
+
+
+def _time_here(
+    cases: Callable[[Settings], list[Case]], settings: Settings, index: int, who: str
+) -> Timing:
+    import torch
+
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())  # the peers' progress bars
+    torch.set_num_threads(settings.threads)
+    case = cases(settings)[index]
+    job = case.contenders[who]()
+    if (reset := Path("/proc/self/clear_refs")).exists():
+        reset.write_text("5")
+    before, times, first = _megabytes("VmRSS:"), [], None
+    while not times or sum(times) < REPEAT_SECONDS or (len(times) < 2 and times[0] < 20):
+        started = time.perf_counter()
+        result = job()
+        if settings.device != "cpu":
+            torch.cuda.synchronize()
+        times.append(time.perf_counter() - started)
+        if first is None:
+            peak = _megabytes("VmHWM:") - before
+            values = None if case.values is None else np.array(case.values(result), float)
+            first = peak, values, case.note(result) if case.note else ""
+        del result
+    return Timing(min(times), *first)
+
+
+def measure(
+    cases: Callable[[Settings], list[Case]], settings: Settings, index: int, who: str
+) -> Timing:
+    """The best time of as many runs as fit in a few seconds, and the first run's peak memory."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_time_here, cases, settings, index, who).result()
+
+
+def duration(seconds: float) -> str:
+    for unit, scale in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)):
+        if seconds >= scale or unit == "ns":
+            return f"{seconds / scale:,.{max(0, 2 - int(np.log10(seconds / scale)))}f} {unit}"
+    raise AssertionError
+
+
+def print_table(cases: Callable[[Settings], list[Case]], settings: Settings) -> dict[str, float]:
+    """Returns our seconds per item in each case."""
+    print("| Case | Contender | Time | Per item | Ratio | Peak MB | Largest error | Note |")
+    print("|---|---|--:|--:|--:|--:|--:|---|")
+    ours: dict[str, float] = {}
+    for index, case in enumerate(cases(settings)):
+        expected = None if case.reference is None else case.reference()
+        for place, who in enumerate(case.contenders):
+            title = "" if place else case.name
+            try:
+                timing = measure(cases, settings, index, who)
+            except ImportError as error:
+                print(f"| {title} | {who} | | | | | | skipped: {error} |", flush=True)
+                continue
+            each = timing.seconds / (case.items if isinstance(case.items, int) else case.items[who])
+            ours.setdefault(case.name, each)
+            ratio = (
+                f"{each / ours[case.name]:,.{int(each < 100 * ours[case.name])}f}" if place else ""
+            )
+            error = "" if expected is None else f"{np.abs(timing.values - expected).max():.0e}"
+            expected = timing.values if expected is None else expected
+            note = timing.note
+            if case.versus and not place:
+                note = (
+                    f"{each / ours[case.versus]:.2f} times “{case.versus}” per item. {note}".strip()
+                )
+            cells = [
+                title,
+                who,
+                duration(timing.seconds),
+                duration(each),
+                ratio,
+                f"{timing.megabytes:,.0f}",
+                error,
+                note,
+            ]
+            print("| " + " | ".join(cells) + " |", flush=True)
+    return ours

@@ -1,0 +1,58 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import HealthCheck, settings
+
+os.environ.setdefault("MPLBACKEND", "agg")
+if not torch.cuda.is_available():
+    os.environ["TRITON_INTERPRET"] = "1"
+
+import thoi_fast as tf
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(params=["cpu", "torch", "triton"])
+def runtime(request):
+    """The keywords of each backend: on a GPU if there is one, else Triton's interpreter."""
+    if request.param == "triton":
+        pytest.importorskip("triton")
+    on_gpu = request.param != "cpu" and torch.cuda.is_available()
+    return {"backend": request.param, "device": "cuda" if on_gpu else "cpu"}
+
+
+@pytest.fixture(params=tf.info()["instruction_sets"])
+def instruction_set(request, monkeypatch):
+    monkeypatch.setenv("THOI_FAST_SIMD", request.param)
+    assert tf.info()["instruction_set"] == request.param
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    folder = os.environ.get("THOI_FAST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("THOI_FAST_DATA does not name the folder of published data")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def anesthesia(shared_data):
+    """Covariances of 16 subjects awake, then of the same 16 in deep anesthesia."""
+    with np.load(shared_data / "anesthesia" / "covariances.npz") as file:
+        return np.concatenate([file["Awake"], file["Deep"]])
+
+
+@pytest.fixture(scope="session")
+def fmri_file():
+    return Path(pytest.importorskip("nitime").__file__).parent / "data" / "fmri_timeseries.csv"

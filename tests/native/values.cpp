@@ -1,0 +1,123 @@
+// Checks every job against the entropy definition without Python, for instruction sets that can be
+// run only in an emulator. The build defines THOI_ARCH.
+#define THOI_ISA tested
+#define THOI_NAME "tested"
+#include <cstdio>
+#include <random>
+
+#include "checks.hpp"
+#include "isa/kernels.hpp"
+
+namespace {
+
+using namespace thoi;
+using Set = std::vector<int>;
+constexpr int kN = 14, kStride = 16, kSamples = 11;
+
+std::vector<double> matrix((kN + 1) * kStride), bias((kN + 1) * 2), series(kN * 16);
+double worst = 0;
+
+// The Gaussian entropy up to a constant per variable; with a sample, its surprise.
+long double entropy(const Set& set, int sample = -1) {
+  std::vector<std::vector<long double>> a;
+  for (int i : set) {
+    a.emplace_back();
+    for (int j : set) a.back().push_back(matrix[i * kStride + j]);
+    a.back().push_back(sample < 0 ? 0 : series[i * 16 + sample]);
+  }
+  long double total = 0;
+  for (std::size_t p = 0; p < a.size(); ++p) {
+    total += std::log(a[p][p]) + a[p].back() * a[p].back() / a[p][p];
+    for (std::size_t i = p + 1; i < a.size(); ++i)
+      for (std::size_t j = a.size(); j > p; --j) a[i][j] -= a[i][p] / a[p][p] * a[p][j];
+  }
+  return total / 2;
+}
+
+void compare(const double* values, const Set& set, int sample = -1) {
+  const long double whole = entropy(set, sample);
+  long double tc = -whole, dtc = whole;
+  for (std::size_t j = 0; j < set.size(); ++j) {
+    Set rest = set;
+    rest.erase(rest.begin() + j);
+    tc += entropy({set[j]}, sample);
+    dtc += entropy(rest, sample) - whole;
+  }
+  const long double expected[4] = {tc, dtc, tc - dtc, tc + dtc};
+  for (int m = 0; m < 4; ++m) {
+    const double error = static_cast<double>(std::abs(values[m] - expected[m]));
+    require(error < 1e-12, "a value is wrong");
+    worst = std::max(worst, error);
+  }
+}
+
+void check_order(const Problem& problem, const Kernels& kernels, int order) {
+  const Binomials binomials(kN, kN);
+  const Index count = binomials(kN, order), zero = 0;
+  const auto groups = [](Index items) { return (items + kUnitLanes - 1) / kUnitLanes; };
+  std::vector<double> listed(4 * count), walked(4 * count);
+  std::vector<Index> indices;
+  Set set(order);
+  for (Index rank = 0; rank < count; ++rank) {
+    binomials.unrank(rank, kN, order, set.data());
+    indices.insert(indices.end(), set.begin(), set.end());
+  }
+  kernels.listed(problem, {indices.data(), nullptr, count, order},
+                 {listed.data(), false, count, 4, 4, 1}, 1);
+  for (Index rank = 0; rank < count; rank += 37)
+    compare(&listed[4 * rank], Set(&indices[rank * order], &indices[rank * order] + order));
+
+  std::vector<std::vector<Stage>> plans{{{kDirect, 0, 1, order, order, 0, count, groups(count)}},
+                                        {}};
+  for (int head = std::max(0, order - 6); head <= std::min(order, kN - 6); ++head)
+    plans[1].push_back({kTree, head, 6, order, order, 0, binomials(kN - 6, head),
+                        groups(binomials(kN - 6, head))});
+  const Index heads = binomials(kN - 2, order - 2);
+  plans.push_back({{kPairs, order - 2, kN, order, order, 0, heads, groups(heads)}});
+  for (const auto& stages : plans) {
+    Shard shard{stages.data(), Index(stages.size()), 0, 0, 0, order, order, order % 2 == 0};
+    for (const Stage& stage : stages) shard.stop += stage.units;
+    check_shard(shard, kN);
+    kernels.table(problem, shard, &zero, {walked.data(), false, count, 4, 4, 1}, 1);
+    require(walked == listed, "a walk differs from the direct kernel");
+    Index counts[2], ranks[2];
+    double moments[16], keys[2], sum = 0;
+    kernels.sweep(problem, shard, {3, nullptr, false},
+                  {counts, moments, keys, ranks, nullptr, nullptr, 1, 0}, 1);
+    for (Index rank = 0; rank < count; ++rank) {
+      require(keys[0] <= listed[4 * rank + 3], "the top list missed an n-plet");
+      sum += listed[4 * rank + 3];
+    }
+    require(counts[0] == count && keys[0] == listed[4 * ranks[0] + 3] &&
+                std::abs(moments[11] - sum / count) < 1e-12,
+            "a reduction is wrong");
+  }
+
+  double local[kSamples * 4], toggled[kN * 4];
+  kernels.local(problem, {&indices[(count - 1) * order], nullptr, 1, order},
+                {series.data(), kSamples, 16}, {local, false, 0, 0, 0, 0}, 1);
+  for (int t = 0; t < kSamples; ++t) compare(local + 4 * t, set, t);
+  bool mask[kN] = {};
+  for (int v : set) mask[v] = true;
+  kernels.neighbours(problem, mask, 1, nullptr, toggled, 1);
+  for (int v = 0; v < kN; ++v) {
+    Set other;
+    for (int w = 0; w < kN; ++w)
+      if (mask[w] != (w == v)) other.push_back(w);
+    compare(toggled + 4 * v, other);
+  }
+}
+
+}  // namespace
+
+int main() {
+  std::mt19937 random(1);
+  std::uniform_real_distribution<double> uniform(-1, 1);
+  for (int i = 0; i < kN; ++i)
+    for (int j = 0; j <= i; ++j)
+      matrix[i * kStride + j] = matrix[j * kStride + i] = i == j ? 1 : 0.4 + 0.08 * uniform(random);
+  for (double& value : series) value = uniform(random);
+  const Problem problem{matrix.data(), bias.data(), 1, kStride, kN, 1e-12};
+  for (int order = 2; order <= kN; ++order) check_order(problem, tested::kKernels, order);
+  std::printf("%d lanes, largest error %.1e\n", tested::kLanes, worst);
+}

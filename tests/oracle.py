@@ -1,0 +1,128 @@
+"""The measures from their entropy definitions, sharing no algebra with the kernels."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+from scipy.special import digamma, ndtri
+from scipy.stats import rankdata
+
+MEASURES = ["tc", "dtc", "o", "s"]
+
+
+def samples(variables, length=200, seed=0):
+    """Tie-free, correlated and not Gaussian."""
+    random = np.random.default_rng(seed)
+    shared = random.normal(size=(length, 3)) @ random.normal(size=(3, variables))
+    return np.sinh(random.normal(size=(length, variables)) + 0.6 * shared)
+
+
+def scores(table):
+    return ndtri(rankdata(table, axis=0) / (len(table) + 1))
+
+
+def covariance(table):
+    return np.atleast_2d(np.cov(scores(table).T))
+
+
+def equicorrelated(size, rho):
+    return np.full((size, size), rho) + (1 - rho) * np.eye(size)
+
+
+def equicorrelated_measures(size, rho):
+    def log_det(k):
+        return (k - 1) * np.log1p(-rho) + np.log1p((k - 1) * rho)
+
+    tc, dtc = -log_det(size) / 2, (size * log_det(size - 1) - (size - 1) * log_det(size)) / 2
+    return np.array([tc, dtc, tc - dtc, tc + dtc])
+
+
+def entropy(matrix, subsets, T):
+    k = subsets.shape[-1]
+    log_det = np.linalg.slogdet(matrix[subsets[..., :, None], subsets[..., None, :]])[1]
+    bias = (
+        0 if T is None else k * np.log(2 / (T - 1)) + digamma((T - np.arange(1, k + 1)) / 2).sum()
+    )
+    return (k * np.log(2 * np.pi * np.e) + log_det - bias) / 2
+
+
+def measures(matrix, nplets, T=None):
+    """(B, 4) for n-plets of one order."""
+    nplets = np.asarray(nplets)
+    k = nplets.shape[1]
+    whole = entropy(matrix, nplets, T)
+    tc = entropy(matrix, nplets[..., None], T).sum(1) - whole
+    dtc = sum(entropy(matrix, np.delete(nplets, j, 1), T) - whole for j in range(k)) + whole
+    return np.stack([tc, dtc, tc - dtc, tc + dtc], -1)
+
+
+def of_samples(tables, nplets):
+    """(B, D, 4) for n-plets of any orders."""
+    covariances = [(covariance(table), len(table)) for table in tables]
+    if len({len(nplet) for nplet in nplets}) == 1:
+        return np.stack([measures(matrix, nplets, T) for matrix, T in covariances], 1)
+    return np.array([[measures(m, [nplet], T)[0] for m, T in covariances] for nplet in nplets])
+
+
+def random_nplets(variables, order, count, seed=0):
+    return np.random.default_rng(seed).random((count, variables)).argsort(1)[:, :order]
+
+
+def table(matrices, lowest, highest, T=None, include=(), dependent=()):
+    """Every n-plet as a row; NaN where it holds all of `dependent`."""
+    frames = []
+    for dataset, matrix in enumerate(matrices):
+        for order in range(lowest, highest + 1):
+            nplets = [
+                c
+                for c in itertools.combinations(range(len(matrix)), order)
+                if set(include) <= set(c)
+            ]
+            if not nplets:
+                continue
+            with np.errstate(all="ignore"):
+                values = measures(matrix, nplets, T)
+            values[[bool(dependent) and set(dependent) <= set(c) for c in nplets]] = np.nan
+            values[:, 2] *= order > 2
+            frame = pd.DataFrame(values, columns=MEASURES)
+            frames.append(frame.assign(dataset=dataset, order=order, nplet=nplets))
+    return pd.concat(frames, ignore_index=True)
+
+
+def cohens_d(a, b):
+    """Along the first axis."""
+    pooled = ((len(a) - 1) * a.var(0, ddof=1) + (len(b) - 1) * b.var(0, ddof=1)) / (
+        len(a) + len(b) - 2
+    )
+    return (b.mean(0) - a.mean(0)) / np.sqrt(pooled)
+
+
+def close(actual, expected, tolerance=1e-12):
+    actual = actual.cpu().numpy() if hasattr(actual, "cpu") else actual
+    np.testing.assert_allclose(
+        np.asarray(actual, float), np.asarray(expected, float), rtol=0, atol=tolerance
+    )
+
+
+def check_sweep(
+    result, rows, top, score=lambda values: values.mean(0), measure="o", tolerance=1e-10
+):
+    """Compare a sweep with the brute-force `table`. `score` maps (D, B) values to (B,)."""
+    groups, summary = rows.groupby(["dataset", "order"]), result.summary
+    assert list(zip(summary["dataset"], summary["order"], strict=True)) == list(groups.groups)
+    assert summary["count"].tolist() == groups.size().tolist()
+    assert summary["singular"].tolist() == (groups.size() - groups["o"].count()).tolist()
+    assert summary["synergistic"].tolist() == groups["o"].agg(lambda o: (o < 0).sum()).tolist()
+    for name in MEASURES:
+        for kind in ("min", "max", "mean"):
+            close(summary[f"{name}_{kind}"], groups[name].agg(kind), tolerance)
+        close(summary[f"{name}_std"], groups[name].std(ddof=0), tolerance)
+    for order, part in rows.groupby("order"):
+        values = part.pivot(index="dataset", columns="nplet", values=measure)
+        with np.errstate(all="ignore"):
+            truth = pd.Series(score(values.to_numpy()), list(map(str, values.columns))).dropna()
+        for largest in (False, True):
+            best = result.top(largest, order)
+            close(best["score"], truth.sort_values(ascending=not largest)[:top], tolerance)
+            close(best["score"], truth[list(map(str, best["nplet"]))], tolerance)
+            assert best["nplet"].is_unique

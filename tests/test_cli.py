@@ -1,0 +1,148 @@
+import io
+import json
+import subprocess
+import sys
+import warnings
+
+import numpy as np
+import oracle
+import pandas as pd
+import pytest
+from oracle import close
+
+import thoi_fast as tf
+from thoi_fast.cli import actions, main
+
+FRAME = pd.DataFrame(oracle.samples(5, 80), columns=["=cmd()", "Größe", "s", "d", "e"])
+CUBE = np.stack([oracle.samples(5, 50, seed) for seed in range(6)])
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    FRAME.to_csv("a.csv", index=False)
+    np.save("cube.npy", CUBE)
+
+    def run(line, status=0):
+        monkeypatch.setattr(sys, "argv", ["thoi-fast", *line.split()])
+        with pytest.raises(SystemExit) as stopped, warnings.catch_warnings(action="always"):
+            main()
+        output = capsys.readouterr()
+        assert stopped.value.code == status, output.err
+        return output
+
+    return run
+
+
+def test_sweep(run):
+    result = json.loads(
+        run(
+            "sweep a.csv --format json --top 2 --exclude e --include s --bins 4 --out r.npz --plot p.png --checkpoint c"
+        ).out
+    )
+    expected = tf.sweep(FRAME.iloc[:, :4], top=2, include="s")
+    assert list(result) == ["summary", "lowest", "highest"]
+    pd.testing.assert_frame_equal(pd.DataFrame(result["summary"]), expected.summary)
+    assert result["highest"] == json.loads(json.dumps(expected.top(True).to_dict("records")))
+    assert tf.SweepResult.load("r.npz").top().equals(expected.top())
+    with open("p.png", "rb") as figure:
+        assert figure.read(4) == b"\x89PNG"
+    assert (
+        ", ".join(tf.sweep(FRAME).top()["names"][0])
+        in run("sweep a.csv").out.split("Most synergistic")[1]
+    )
+
+
+@pytest.mark.parametrize("name", ["m.csv", "m.parquet", "m.json"])
+def test_measures_are_streamed_in_the_librarys_order(run, name, monkeypatch):
+    monkeypatch.setattr(actions, "_CELLS_AT_ONCE", 44)
+    assert run(f"measures cube.npy --min-order 2 --out {name}").out == ""
+    with open(name, "rb") as file:
+        readers = {
+            "m.csv": pd.read_csv,
+            "m.parquet": pd.read_parquet,
+            "m.json": lambda f: pd.DataFrame(json.load(f)["measures"]),
+        }
+        pd.testing.assert_frame_equal(
+            readers[name](file), tf.multi_order_measures(CUBE, 2), rtol=0, atol=1e-15
+        )
+
+
+def test_names_stay_text_in_a_spreadsheet(run):
+    run("measures a.csv --out m.csv")
+    with open("m.csv", encoding="utf-8") as file:
+        assert file.readline().startswith("\ufeffdataset,tc,dtc,o,s,'=cmd(),Größe,var_s,")
+    best = pd.read_csv(io.StringIO(run("search a.csv --format csv").out))
+    assert best["names"].iloc[-1].startswith("'=cmd()")
+    assert len(run("measures a.csv").out.splitlines()) == 17
+
+
+def test_other_commands(run):
+    def rows(line, key):
+        return pd.DataFrame(json.loads(run(f"{line} --format json").out)[key])
+
+    effect, groups = tf.EffectSize(range(3), range(3, 6)), "--group-a 0-2 --group-b 3,4,5"
+    close(
+        rows(f"search cube.npy --largest {groups} --plot s.svg", "best")["score"],
+        tf.search(CUBE, metric=effect, largest=True)["score"],
+    )
+    close(rows("features a.csv cube.npy", "features").iloc[:, 2:], tf.features([FRAME, *CUBE]))
+    close(
+        rows(f"permutation-test cube.npy {groups} --plot t.pdf", "tests")["p_value"],
+        tf.permutation_test(CUBE, effect, top=3).table["p_value"],
+    )
+    expected = tf.surrogate_test(FRAME, n_surrogates=19, top=3, seed=1).table
+    close(
+        rows("surrogate-test a.csv --n-surrogates 19 --seed 1", "tests")["p_value"],
+        expected["p_value"],
+    )
+    assert json.loads(run("info --format json").out) == tf.info()
+    assert "instruction_set" in run("info").out
+
+
+def test_singular_values_are_null_and_the_warning_is_on_stderr(run):
+    FRAME.assign(copy=FRAME["d"]).to_csv("b.csv", index=False)
+    output = run("sweep b.csv --format json")
+    assert json.loads(output.out)["summary"][-1]["o_mean"] is None
+    assert "Warning: 15 n-plets are singular" in output.err and "--shrinkage" in output.err
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("sweep nothing.csv", "nothing.csv does not exist"),
+        ("sweep a.csv --max-order 9", "--max-order is 9"),
+        ("sweep a.csv holed.csv", "--nan drop"),
+        ("sweep a.csv --columns x", "--columns has 'x'"),
+        ("sweep a.csv --out a.csv", "already an input"),
+        ("sweep a.csv --out missing/r.npz", "folder does not exist"),
+        ("sweep a.csv --checkpoint cube.npy", "not a thoi-fast checkpoint"),
+        ("sweep a.csv --device cuda:99", "--device cpu"),
+        ("measures a.csv --out m.xlsx", "must end in"),
+        ("measures wide.npy --out m.csv", "the disk has"),
+        ("permutation-test cube.npy", "--group-a"),
+    ],
+)
+def test_errors_are_one_message(run, line, message):
+    FRAME.mask(FRAME > 3).to_csv("holed.csv", index=False)
+    np.save("wide.npy", oracle.samples(50))
+    output = run(line, status=1)
+    assert output.out == "" and output.err.count("Error: ") == 1 and message in output.err
+
+
+def test_scheduler(run):
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        assert (
+            run(f"sweep a.csv --scheduler {cluster.scheduler_address}").out
+            == run("sweep a.csv").out
+        )
+        assert cluster.scheduler.n_tasks > 0
+
+
+def test_help_does_not_import_torch():
+    command = [sys.executable, "-X", "importtime", "-m", "thoi_fast", "sweep", "--help"]
+    child = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "min-order" in child.stdout and "torch" not in child.stderr

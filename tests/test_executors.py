@@ -1,0 +1,92 @@
+import multiprocessing
+import os
+import signal
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from types import SimpleNamespace
+
+import oracle
+import pytest
+from processes import wait_until
+from test_storage import assert_same
+
+import thoi_fast as tf
+from thoi_fast.backends import protocol
+from thoi_fast.exhaustive import worker
+
+TABLES = [oracle.samples(18, seed=seed) for seed in range(3)]
+OPTIONS = {"metric": tf.EffectSize([0], [1, 2]), "bins": 5}
+
+
+@pytest.fixture
+def small_shards(monkeypatch):
+    monkeypatch.setattr(protocol, "CALL_SECONDS", 5e-5)
+
+
+@pytest.mark.usefixtures("small_shards")
+@pytest.mark.parametrize(
+    "make",
+    [ThreadPoolExecutor, lambda n: ProcessPoolExecutor(n, multiprocessing.get_context("spawn"))],
+)
+def test_standard_pools(make):
+    with make(2) as pool:
+        assert_same(tf.sweep(TABLES, executor=pool, **OPTIONS), tf.sweep(TABLES, **OPTIONS))
+
+
+@pytest.mark.usefixtures("small_shards")
+def test_bare_executor_gets_few_shards_and_the_data_only_when_needed():
+    log = SimpleNamespace(flying=0, most=0, payloads=0, submitted=0)
+
+    def submit(function, *arguments):
+        log.flying, log.submitted = log.flying + 1, log.submitted + 1
+        log.most, log.payloads = (
+            max(log.most, log.flying),
+            log.payloads + (arguments[-1] is not None),
+        )
+        if log.submitted == 10:
+            worker._opened.clear()  # as if the worker had been replaced
+        value = function(*arguments)
+
+        def result():
+            log.flying -= 1
+            return value
+
+        return SimpleNamespace(result=result)
+
+    assert_same(
+        tf.sweep(TABLES, executor=SimpleNamespace(submit=submit, num_workers=1)), tf.sweep(TABLES)
+    )
+    assert log.submitted > 15 and log.most == 3 and 2 <= log.payloads <= 4
+
+
+def test_a_workers_error_reaches_the_caller():
+    with ThreadPoolExecutor(1) as pool, pytest.raises(ZeroDivisionError):
+        tf.sweep(TABLES, executor=pool, metric=lambda values: 1 / 0)
+
+
+def test_dask_cluster_that_loses_a_worker(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    table = oracle.samples(30)
+    settings = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with (
+        distributed.LocalCluster(**settings, local_directory=tmp_path) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        victim, killed = next(iter(client.run(os.getpid).values())), []
+
+        def kill_midway():
+            tasks = cluster.scheduler
+            wait_until(lambda: tasks.n_tasks > 8)
+            os.kill(victim, signal.SIGKILL)
+            killed.append(tasks.n_tasks)
+
+        (killer := threading.Thread(target=kill_midway)).start()
+        result = tf.sweep(table, executor=client)
+        killer.join()
+        assert killed[0] < cluster.scheduler.n_tasks
+    assert_same(result, tf.sweep(table))

@@ -1,0 +1,187 @@
+"""Sweeps against brute force, for every way of visiting and sharding."""
+
+import itertools
+import math
+import pickle
+import random
+from functools import reduce
+
+import numpy as np
+import oracle
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from oracle import close
+
+import thoi_fast as tf
+from thoi_fast._metrics import as_metric
+from thoi_fast.backends import plan as plans
+from thoi_fast.backends import planner
+from thoi_fast.backends.choose import exact_backend
+from thoi_fast.backends.partial import Job, Partial
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*singular")
+
+
+@given(st.data())
+def test_against_brute_force(case):
+    N, D, seed = (
+        case.draw(st.integers(3, 11)),
+        case.draw(st.integers(1, 3)),
+        case.draw(st.integers(0, 99)),
+    )
+    variables = st.integers(0, N - 1)
+    lowest = case.draw(st.integers(1, N))
+    highest = case.draw(st.integers(lowest, N))
+    include = case.draw(st.lists(variables, max_size=min(highest, 3), unique=True))
+    dependent = case.draw(st.just([]) | st.lists(variables, min_size=2, max_size=4, unique=True))
+    tables = [oracle.scores(oracle.samples(N, 80, seed + d)) for d in range(D)]
+    for table in tables if dependent else ():
+        table[:, dependent[0]] = table[:, dependent[1:]].sum(1)
+    matrices, measure = [np.cov(t.T) for t in tables], case.draw(st.sampled_from(oracle.MEASURES))
+    result = tf.sweep(
+        matrices,
+        lowest,
+        highest,
+        covmat_precomputed=True,
+        T=80,
+        top=3,
+        include=include,
+        metric=measure,
+    )
+    oracle.check_sweep(
+        result, oracle.table(matrices, lowest, highest, 80, include, dependent), 3, measure=measure
+    )
+
+
+def every_plan(N, fixed, lowest, highest):
+    free, sizes = N - fixed, range(lowest - fixed, highest - fixed + 1)
+    families = [[plans.direct_stage(size, 0, math.comb(free, size), 3) for size in sizes]]
+    families += [[plans.pair_stage(free, size, rows) for size in sizes] for rows in (2, 50)]
+    families += [
+        plans.tree_stages(free, sizes[0], sizes[-1], tail) for tail in range(4, min(free, 13) + 1)
+    ]
+    return [plans.Plan(N, fixed, lowest, highest, tuple(stages)) for stages in families]
+
+
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize(
+    ("fixed", "lowest", "highest"), [(0, 2, 15), (0, 7, 7), (2, 4, 6), (1, 12, 14)]
+)
+@pytest.mark.parametrize("singular", [False, True])
+def test_plans_threads_and_shards_agree(fixed, lowest, highest, singular):
+    columns = [*range(14), 6 if singular else 14]
+    problem = tf.prepare([oracle.samples(15, seed=d)[:, columns] for d in range(2)])._problem
+    reference, shuffle = None, random.Random(0).shuffle
+    for index, plan in enumerate(every_plan(15, fixed, lowest, highest)):
+        job = Job(plan, as_metric("o", 2), 7, False, np.linspace(-0.2, 0.6, 9))
+        backend = exact_backend(problem, 1 + index % 3)
+        shards = list(plan.shards(plan.total_cost / (1 + 3 * index)))
+        shuffle(shards)
+        close(sum(map(plan.cost, shards)) / plan.total_cost, 1)
+        job, shards = pickle.loads(pickle.dumps((job, shards)))
+        result = reduce(Partial.merged, (backend.reduce(job, shard) for shard in shards))
+        reference = reference or result
+        for name in ("counts", "keys", "ranks", "histogram"):
+            np.testing.assert_array_equal(getattr(result, name), getattr(reference, name))
+        np.testing.assert_array_equal(result.moments[:, :, :2], reference.moments[:, :, :2])
+        close(result.moments[:, :, 2], reference.moments[:, :, 2])
+        count = np.maximum(result.counts[..., :1], 1)
+        close(np.sqrt(result.moments[:, :, 3] / count), np.sqrt(reference.moments[:, :, 3] / count))
+
+
+@pytest.mark.parametrize("rho", [0, 0.3])
+def test_equal_scores_are_in_lexicographic_order(rho):
+    result = tf.sweep(oracle.equicorrelated(20, rho), covmat_precomputed=True, top=4)
+    for order, largest in itertools.product(result.orders, (False, True)):
+        first = list(itertools.islice(itertools.combinations(range(20), order), 4))
+        assert result.top(largest, order)["nplet"].tolist() == first
+    assert not result.summary["o_std"].any()
+
+
+@pytest.mark.parametrize("condition", [10, 1e5])
+def test_thirty_variables_agree_with_direct_evaluation(condition):
+    basis = np.linalg.qr(np.random.default_rng(0).normal(size=(30, 30)))[0]
+    matrix = basis * np.geomspace(1, condition, 30) @ basis.T
+    result = tf.sweep(matrix, covmat_precomputed=True)
+    assert result.summary["count"].sum() == 2**30 - 466 and not result.summary["singular"].any()
+    for order, largest in itertools.product(result.orders, (False, True)):
+        best = result.top(largest, order)
+        direct = tf.nplets_measures(matrix, best["nplet"].tolist(), covmat_precomputed=True)
+        close(best["score"], direct[:, 0, 2], 1e-10)
+        close(best["score"], oracle.measures(matrix, best["nplet"].tolist())[:, 2], 1e-10)
+
+
+def test_many_variables_at_low_order():
+    matrix = np.eye(700)
+    matrix[np.ix_([5, 350, 699], [5, 350, 699])] = tf.systems.synergistic(3, 1)
+    result = tf.sweep(matrix, 2, 3, covmat_precomputed=True, top=1)
+    assert result.summary["count"].tolist() == [math.comb(700, 2), math.comb(700, 3)]
+    assert result.top()["nplet"][0] == (5, 350, 699)
+    close(result.top()["score"], oracle.measures(matrix, [[5, 350, 699]])[:, 2])
+
+
+def test_planner_shares_work_where_that_pays():
+    def kinds(N, lowest, highest):
+        problem = tf.prepare(np.eye(N), covmat_precomputed=True)._problem
+        return {stage.kind for stage in planner.cpu_plan(problem, lowest, highest).stages}
+
+    assert kinds(30, 15, 15) == {plans.TREE}
+    assert kinds(200, 4, 4) == {plans.PAIRS}
+    assert kinds(30, 1, 1) == {plans.DIRECT}
+
+
+def test_bin_count_finds_its_range():
+    table = oracle.samples(9)
+    counts, edges = tf.sweep(table, bins=12).histogram
+    frame = tf.multi_order_measures(table)
+    np.testing.assert_array_equal(edges, np.histogram_bin_edges(frame["o"], 12))
+    assert counts[0].tolist() == [
+        np.histogram(o, edges)[0].tolist() for _, o in frame.groupby("order")["o"]
+    ]
+    assert tf.sweep(np.eye(4), covmat_precomputed=True, bins=3).histogram.counts.sum() == 5
+
+
+def test_callable_metric_gets_bounded_batches():
+    sizes = []
+
+    def metric(values):
+        sizes.append(len(values))
+        return values[:, 0, 2]
+
+    table = oracle.samples(22)
+    assert tf.sweep(table, 10, 10, metric=metric).top().equals(tf.sweep(table, 10, 10).top())
+    assert sum(sizes) == math.comb(22, 10) and max(sizes) <= 2**18
+
+
+def test_singular_warning_has_count_and_example():
+    table = oracle.samples(12)[:, [*range(12), 3]]
+    with pytest.warns(
+        tf.ThoiFastWarning, match=r"66 n-plets are singular.*'var_3', 'var_12'"
+    ) as caught:
+        tf.sweep(table, 3, 4)
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "63 bits"),
+        ({"min_order": 5, "max_order": 4}, "must not be above"),
+        ({"max_order": 71}, "only 70 variables"),
+        ({"max_order": 3, "top": 10**7}, "top must be"),
+        ({"max_order": 3, "bins": 10**7}, "bins must be"),
+        ({"max_order": 3, "bins": [0, 0]}, "rising"),
+        ({"max_order": 3, "include": ["Amy"]}, "'Amy'"),
+        ({"max_order": 3, "include": [1, 1]}, "repeats"),
+        ({"max_order": 3, "include": range(4)}, "more than max_order"),
+        ({"max_order": 3, "metric": "omega"}, "metric must be"),
+        ({"max_order": 3, "metric": lambda values: values}, "one score per n-plet"),
+        ({"max_order": 3, "metric": tf.EffectSize([0], [1, 2])}, "names dataset 2"),
+        ({"max_order": 3, "backend": "gpu"}, "backend must be"),
+        ({"max_order": 3, "threads": 0}, "threads must be"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(ValueError, match=message):
+        tf.sweep(np.eye(70), covmat_precomputed=True, **options)
