@@ -33,12 +33,14 @@ def report(_: Settings) -> None:
             backend.reduce_stage(backend.reducer(job), stage, 0, 1)
         distinct = {launch.compiled.hash: launch for launch in launches}
         print(
-            f"A first sweep of 30 variables compiles {len(distinct)} kernels in {time.perf_counter() - started:.0f} s.\n"
+            f"A first sweep of 30 variables compiles {len(distinct)} kernels in "
+            f"{time.perf_counter() - started:.0f} s.\n"
         )
     del os.environ["TRITON_CACHE_DIR"]
 
     print(
-        "| Kernel | Type | Order | Registers | Spilled bytes | Machine instructions | PTX instructions run per n-plet | Largest error |"
+        "| Kernel | Type | Order | Registers | Spilled bytes | Machine instructions | PTX "
+        "instructions run per n-plet | Largest error |"
     )
     print("|---|---|--:|--:|--:|--:|--:|--:|")
 

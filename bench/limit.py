@@ -18,7 +18,7 @@ def direct_operations(k: int) -> float:
 
 
 def walk_operations(variables: int) -> float:
-    """Per member, two for its diagonal entry, one for the product and on average one coefficient."""
+    """Per member: two for its diagonal entry, one for the product, one for a coefficient."""
     return 4 * variables / 2 + 5 + _LOGARITHMS + _REDUCTIONS
 
 
@@ -34,11 +34,13 @@ def report(settings: Settings, seconds_per_nplet: dict[str, float]) -> None:
     work |= {f"N = {N}": walk_operations(N) for N in (24, 30, 34)}
     print(f"Peak: {peak / 1e9:.1f} billion multiply-adds per second.\n")
     print(
-        "| Case | Operations per n-plet | Time at the peak | Share of the peak reached |\n|---|--:|--:|--:|"
+        "| Case | Operations per n-plet | Time at the peak | Share of the peak reached "
+        "|\n|---|--:|--:|--:|"
     )
     for name, operations in work.items():
         if name in seconds_per_nplet:
             least = operations / peak
             print(
-                f"| {name} | {operations:,.0f} | {least * 1e9:.1f} ns | {least / seconds_per_nplet[name]:.0%} |"
+                f"| {name} | {operations:,.0f} | {least * 1e9:.1f} ns | "
+                f"{least / seconds_per_nplet[name]:.0%} |"
             )

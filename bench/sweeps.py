@@ -20,7 +20,8 @@ def _error(result: Any) -> str:
         result.top(largest, order).iloc[0] for largest in (False, True) for order in result.orders
     ]
     truth = [oracle.of_samples([samples(30)], [row["nplet"]])[0, 0, 2] for row in best]
-    return f"extremes within {np.abs([row['score'] for row in best] - np.array(truth)).max():.0e} of the oracle"
+    error = np.abs(np.subtract([row["score"] for row in best], truth)).max()
+    return f"extremes within {error:.0e} of the oracle"
 
 
 def _on_cluster() -> Job:

@@ -22,6 +22,10 @@ struct Problem {
   Index stride;
   int variables;
   double threshold;  // of the singularity rule
+  // For kComplement stages only: the inverses scaled to a unit diagonal, laid out as `matrices`,
+  // and per dataset their former diagonal followed by log(det R) / 2.
+  const double* inverses = nullptr;
+  const double* scales = nullptr;
 
   const double* matrix(Index dataset) const {
     return matrices + dataset * (variables + 1) * stride;
@@ -47,10 +51,11 @@ struct Output {
   Index rows, row_stride, dataset_stride, measure_stride;
 };
 
-enum Kind : Index { kDirect = 0, kPairs = 1, kTree = 2 };
+enum Kind : Index { kDirect = 0, kPairs = 1, kTree = 2, kComplement = 3 };
 
 // A family of n-plets and the way to visit it. All sizes leave out the fixed variables.
 //   kDirect  ranks [first, first + count) of size `lowest`, `width` of them per lane
+//   kComplement  the same, computed from the variables that each leaves out
 //   kPairs   `count` heads of size `head`, each with all pairs of later variables, `width` first
 //            members of a pair per unit
 //   kTree    `count` heads drawn from all but the last `width` variables, each with the subsets of

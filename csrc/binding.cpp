@@ -67,6 +67,16 @@ class Engine {
     require(kernels_, "this processor lacks that instruction set");
   }
 
+  Engine with_inverses(In<double> inverses, In<double> scales) const {
+    require(has_shape(inverses, {problem_.datasets, problem_.variables + 1, problem_.stride}) &&
+                has_shape(scales, {problem_.datasets, problem_.variables + 1}),
+            "the inverses have the wrong shape");
+    Engine other = *this;
+    other.problem_.inverses = (other.inverses_ = std::move(inverses)).data();
+    other.problem_.scales = (other.scales_ = std::move(scales)).data();
+    return other;
+  }
+
   Index listed(In<Index> indices, Maybe<Index> orders, py::array out, int threads) const {
     const NpletList list = view(indices, orders);
     const Output output = strided_output(out, problem_.datasets);
@@ -163,7 +173,7 @@ class Engine {
                       work[4].cast<int>(),
                       work[5].cast<int>(),
                       work[6].cast<bool>()};
-    check_shard(shard, problem_.variables);
+    check_shard(shard, problem_);
     return shard;
   }
 
@@ -174,7 +184,7 @@ class Engine {
     return metric;
   }
 
-  In<double> matrices_, bias_;
+  In<double> matrices_, bias_, inverses_, scales_;
   Problem problem_{};
   const Kernels* kernels_ = nullptr;
 };
@@ -248,6 +258,7 @@ PYBIND11_MODULE(_native, module) {
   module.def("mark_nplets", mark_nplets);
   py::class_<Engine>(module, "Engine")
       .def(py::init<In<double>, In<double>, double, const std::string&>())
+      .def("with_inverses", &Engine::with_inverses)
       .def("listed", &Engine::listed)
       .def("table", &Engine::table)
       .def("sweep", &Engine::sweep)

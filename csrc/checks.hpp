@@ -34,7 +34,8 @@ inline void check_ranks(int variables, int order, Index first, Index count) {
   require(first >= 0 && count >= 0 && count <= total - first, "ranks are out of range");
 }
 
-inline void check_shard(const Shard& shard, int variables) {
+inline void check_shard(const Shard& shard, const Problem& problem) {
+  const int variables = problem.variables;
   require(shard.fixed >= 0 && shard.fixed <= shard.min_order && shard.min_order >= 1 &&
               shard.min_order <= shard.max_order && shard.max_order <= variables,
           "the orders are out of range");
@@ -53,7 +54,7 @@ inline void check_shard(const Shard& shard, int variables) {
             "a stage is out of range");
     const int size = static_cast<int>(head);
     Index expected = groups(count, kUnitLanes);
-    if (kind == kDirect) {
+    if (kind == kDirect || (kind == kComplement && problem.inverses)) {
       require(count <= binomials(free, static_cast<int>(low)) - first, "ranks are out of range");
       expected = groups(count, kUnitLanes * width);
     } else if (kind == kPairs) {

@@ -7,6 +7,9 @@ have consecutive addresses. BLOCK must equal the number of threads, so that each
 it stored itself.
 """
 
+# Triton grows tuples in unrolled loops, which mypy takes for changes of type.
+# mypy: disable-error-code="assignment, misc, var-annotated"
+
 import triton
 import triton.language as tl
 

@@ -5,6 +5,9 @@ Matrices are padded as in the C++ kernels: the index `variables` is an independe
 would reach the kernel as float32.
 """
 
+# Triton grows tuples in unrolled loops, which mypy takes for changes of type.
+# mypy: disable-error-code="assignment, misc, var-annotated"
+
 import triton
 import triton.language as tl
 

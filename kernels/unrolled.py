@@ -5,6 +5,9 @@ Variables enter one at a time. Given those before it, row w holds the regression
 every earlier row v acts on it as  row_w -= f * row_v.
 """
 
+# Triton grows tuples in unrolled loops, which mypy takes for changes of type.
+# mypy: disable-error-code="assignment, misc, var-annotated"
+
 from functools import cache
 from typing import Any
 

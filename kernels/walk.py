@@ -6,6 +6,9 @@ and then emit all eight subsets of the last three, a, b and c. Tuples of eight a
 -, c, b, bc, a, ac, ab, abc.
 """
 
+# Triton grows tuples in unrolled loops, which mypy takes for changes of type.
+# mypy: disable-error-code="assignment, misc, var-annotated"
+
 import triton
 import triton.language as tl
 

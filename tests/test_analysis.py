@@ -74,7 +74,7 @@ def autoregressive(random, length, variables, memory=0.7):
 
 
 def test_tests_keep_their_level():
-    """At the level 0.2, 150 null runs reject 30 times, give or take 15 (three standard deviations)."""
+    """At the level 0.2, 150 null runs reject 30 times, give or take 15 (three sigma)."""
     random, permuted, shifted = np.random.default_rng(0), 0, 0
     for seed in range(150):
         tables = random.normal(size=(16, 40, 5))

@@ -8,10 +8,12 @@ import oracle
 import pytest
 import torch
 from oracle import close
+from scipy.stats import multivariate_normal
 
 import thoi_fast as tf
 from thoi_fast._metrics import as_metric
 from thoi_fast.backends.choose import open_backend
+from thoi_fast.exhaustive.sweep import make_job
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*singular")
 
@@ -166,8 +168,6 @@ def test_local(runtime):
     z, matrix = oracle.scores(table), oracle.covariance(table)
 
     def surprise(subset):
-        from scipy.stats import multivariate_normal
-
         return -multivariate_normal(cov=matrix[np.ix_(subset, subset)]).logpdf(z[:, subset])
 
     result = tf.local_nplets_measures(table, nplets, **runtime)
@@ -202,6 +202,17 @@ def test_searches_run_on_the_backend(runtime):
 def test_bad_indices_are_named(runtime, nplets, variables):
     with pytest.raises(ValueError, match=rf"N-plet 1, \[0, 1, {nplets[1][2]}\]"):
         tf.nplets_measures(np.eye(variables), nplets, covmat_precomputed=True, **runtime)
+
+
+def test_reductions_never_read_a_value_back():
+    """Tensors on the meta device have no values, so any wait for the device would raise."""
+    data = tf.prepare([oracle.samples(12, seed=d) for d in range(2)])
+    backend = open_backend(data._problem, "torch", "meta", None)
+    job = make_job(backend, 3, 4, 0, as_metric("o", 2), 5, edges=np.arange(4.0))
+    reducer = backend.reducer(job)
+    for stage in job.plan.stages:
+        backend.reduce_stage(reducer, stage, 0, stage.units)
+    assert reducer.keys.is_meta
 
 
 def test_no_nplets(runtime):

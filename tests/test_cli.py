@@ -37,7 +37,8 @@ def run(tmp_path, monkeypatch, capsys):
 def test_sweep(run):
     result = json.loads(
         run(
-            "sweep a.csv --format json --top 2 --exclude e --include s --bins 4 --out r.npz --plot p.png --checkpoint c"
+            "sweep a.csv --format json --top 2 --exclude e --include s --bins 4 --out r.npz "
+            "--plot p.png --checkpoint c"
         ).out
     )
     expected = tf.sweep(FRAME.iloc[:, :4], top=2, include="s")

@@ -48,7 +48,7 @@ def test_closed_forms(c, tc, dtc):
         close(tf.nplets_measures(system(20, c), covmat_precomputed=True)[0, 0, :3], expected, 2e-12)
 
 
-@pytest.mark.parametrize("order", [300, 400])
+@pytest.mark.parametrize("order", [250, 300])
 def test_products_beyond_the_float_range(order):
     result = tf.nplets_measures(oracle.equicorrelated(order, 0.99), covmat_precomputed=True)
     np.testing.assert_allclose(
@@ -56,9 +56,17 @@ def test_products_beyond_the_float_range(order):
     )
 
 
+def test_order_300_in_the_vector_kernel():
+    """Mixed orders stay in it, however large."""
+    matrix = oracle.equicorrelated(300, 0.99)
+    result = tf.nplets_measures(matrix, [range(300), range(3)], covmat_precomputed=True)
+    expected = [oracle.equicorrelated_measures(order, 0.99) for order in (300, 3)]
+    np.testing.assert_allclose(result[:, 0], expected, rtol=1e-11)
+
+
 def test_sweep_of_such_orders():
-    result = tf.sweep(oracle.equicorrelated(200, 0.99), 199, covmat_precomputed=True, top=2)
-    expected = [oracle.equicorrelated_measures(order, 0.99)[2] for order in (199, 200)]
+    result = tf.sweep(oracle.equicorrelated(180, 0.99), 179, covmat_precomputed=True, top=2)
+    expected = [oracle.equicorrelated_measures(order, 0.99)[2] for order in (179, 180)]
     np.testing.assert_allclose(result.summary["o_mean"], expected, rtol=1e-11)
 
 

@@ -81,7 +81,7 @@ def test_annealers_find_the_optimum_and_score_it(largest):
 
 
 def test_worse_moves_pass_at_the_metropolis_rate():
-    """From the better of two n-plets, the only move is to the worse; the next proposal shows where a chain is."""
+    """From the best of three pairs every move is worse. The next proposal shows who took it."""
     proposals = []
 
     def metric(values):

@@ -26,9 +26,10 @@ def changed(table, place, value):
 @pytest.mark.parametrize(
     "form",
     [
-        X[::-1], np.asfortranarray(X), X.tolist(), [X], (X,), X[None], X.astype(">f8"), X.astype(object),
-        torch.tensor(X, requires_grad=True), pd.DataFrame(X), pd.DataFrame(X).astype("Float64"),
-        rankdata(X, axis=0).astype(np.int16), [X.tolist()], tf.prepare(X),
+        X[::-1], np.asfortranarray(X), X.tolist(), [X], (X,), X[None], X.astype(">f8"),
+        X.astype(object), torch.tensor(X, requires_grad=True), pd.DataFrame(X),
+        pd.DataFrame(X).astype("Float64"), rankdata(X, axis=0).astype(np.int16), [X.tolist()],
+        tf.prepare(X),
     ],
 )  # fmt: skip
 def test_forms_of_data(form):

@@ -71,7 +71,8 @@ X = np.random.default_rng(0).normal(size=(100, 26))
 wide = np.broadcast_to(X[:, :1], (100, 20_000))
 tf.sweep(X, 3, 8)
 resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 2**29,) * 2)
-for job in (lambda: tf.multi_order_measures(X), lambda: tf.sweep(X, top=10**6), lambda: tf.prepare(wide),
+for job in (lambda: tf.multi_order_measures(X), lambda: tf.sweep(X, top=10**6),
+            lambda: tf.prepare(wide),
             lambda: tf.sweep([X] * 9, bins=10**6), lambda: tf.greedy(X, repeat=10**6),
             lambda: tf.prepare(np.broadcast_to(X[:1], (10**8, 26)))):
     try:
@@ -87,7 +88,7 @@ print(len(tf.sweep(X).summary))
 def test_source_folder_without_the_extension(tmp_path):
     ignored = shutil.ignore_patterns("*.so", "__pycache__")
     shutil.copytree(Path(tf.__file__).parent, tmp_path / "thoi_fast", ignore=ignored)
-    code = "import sys; sys.meta_path[:] = sys.meta_path[:-1] if 'editable' in str(sys.meta_path[-1]) else sys.meta_path\n"
+    code = "import sys; sys.meta_path[:] = [f for f in sys.meta_path if 'editable' not in str(f)]\n"
     child = subprocess.run(
         [sys.executable, "-c", code + "import thoi_fast; thoi_fast.info()"],
         cwd=tmp_path,

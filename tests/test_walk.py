@@ -131,6 +131,22 @@ def test_planner_shares_work_where_that_pays():
     assert kinds(30, 1, 1) == {plans.DIRECT}
 
 
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize(("condition", "tolerance"), [(30, 1e-12), (1e4, 1e-10)])
+def test_orders_near_the_whole_system(monkeypatch, condition, tolerance):
+    monkeypatch.setattr(planner, "_COMPLEMENT_SECONDS", 0)
+    bases = np.linalg.qr(np.random.default_rng(0).normal(size=(2, 40, 40)))[0]
+    matrices = bases * np.geomspace(1, condition, 40) @ bases.swapaxes(1, 2)
+    data = tf.prepare(matrices, covmat_precomputed=True, T=500)
+    assert planner.cpu_plan(data._problem, 38, 40).stages[0].kind == plans.COMPLEMENT
+    rows = oracle.table(matrices, 38, 40, 500)
+    close(tf.multi_order_measures(data, 38)[oracle.MEASURES], rows[oracle.MEASURES], tolerance)
+    kept = rows[[7 in nplet for nplet in rows["nplet"]]]
+    oracle.check_sweep(tf.sweep(data, 38, include=[7], top=3), kept, 3)
+    singular = tf.prepare(oracle.samples(39)[:, [*range(39), 0]])
+    assert tf.sweep(singular, 39).summary["singular"].tolist() == [38, 1]
+
+
 def test_bin_count_finds_its_range():
     table = oracle.samples(9)
     counts, edges = tf.sweep(table, bins=12).histogram

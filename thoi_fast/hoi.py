@@ -37,9 +37,7 @@ def _gaussian(tables: np.ndarray) -> Datasets:
     samples, means = tables.shape[1], tables.mean(1, dtype=np.float64)
     variances = np.diagonal(data.covariances, axis1=1, axis2=2)
     if (means**2 > variances * max(0.01, 25 / samples)).any():
-        warn(
-            'method="gauss" takes the data to have mean zero, and this does not. Subtract the means.'
-        )
+        warn('method="gauss" takes the data to have mean zero, and this does not. Centre it.')
     moments = data.covariances * (1 - 1 / samples) + means[:, :, None] * means[:, None, :]
     return replace(prepare(moments, covmat_precomputed=True), T=data.T)
 
@@ -106,7 +104,8 @@ class _Estimator:
             check_indices(self._listed, self._own)
         elif not self._sizes:
             raise ValueError(
-                f"minsize is {minsize}, but multiplets have at most {self._sizes.stop - 1} features."
+                f"minsize is {minsize}, but multiplets have at most {self._sizes.stop - 1} "
+                "features."
             )
         values = self._compute(data, (backend, device, threads), progress)
         if (singular := np.isnan(values)).any():

@@ -96,7 +96,8 @@ def membership(
         best = pd.concat([best.top(largest, order) for order in best.orders])
     if best.empty or ("dataset" in best and best["dataset"].nunique() > 1):
         raise ValueError(
-            "membership needs the best n-plets of one ranking. Select one dataset's rows, or keep top above 0."
+            "membership needs the best n-plets of one ranking. Select one dataset's rows, or "
+            "keep top above 0."
         )
     best = best.drop_duplicates("order")
     labels = dict(enumerate(names or ()))

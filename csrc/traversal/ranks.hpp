@@ -6,24 +6,31 @@
 
 namespace thoi::THOI_ISA {
 
+// Lays out the block of lanes [lane, lane + kLanes) of a unit. Returns false if it is empty.
+inline bool add_ranks(Context& context, const Stage& stage, Index unit, int lane) {
+  const Index skipped = (unit * kUnitLanes + lane) * stage.width;
+  if (skipped >= stage.count) return false;
+  const Index count = std::min(kLanes * stage.width, stage.count - skipped);
+  const Index length = (count + kLanes - 1) / kLanes;
+  Run& run = context.block.add_run(context.shard.fixed + static_cast<int>(stage.lowest), length);
+  for (int l = 0; l < kLanes; ++l) {
+    run.base[l] = stage.first + skipped + std::min(l * length, count - 1);
+    run.end[l] = std::clamp<Index>(count - l * length, 0, length);
+  }
+  return true;
+}
+
 class RankTraversal {
  public:
   explicit RankTraversal(Context& context) : context_(context) {}
 
-  // Lays out the block of lanes [lane, lane + kLanes) of a unit. Returns false if it is empty.
   bool start(const Stage& stage, Index unit, int lane) {
-    const Index skipped = (unit * kUnitLanes + lane) * stage.width;
-    if (skipped >= stage.count) return false;
-    const Index count = std::min(kLanes * stage.width, stage.count - skipped);
-    const Index length = (count + kLanes - 1) / kLanes;
+    if (!add_ranks(context_, stage, unit, lane)) return false;
+    const Run& run = context_.block.runs[0];
     size_ = static_cast<int>(stage.lowest);
-    Run& run = context_.block.add_run(context_.shard.fixed + size_, length);
     first_.resize(static_cast<std::size_t>(size_) * kLanes + 1);
-    for (int l = 0; l < kLanes; ++l) {
-      run.base[l] = stage.first + skipped + std::min(l * length, count - 1);
-      run.end[l] = std::clamp<Index>(count - l * length, 0, length);
+    for (int l = 0; l < kLanes; ++l)
       context_.binomials.unrank(run.base[l], context_.free(), size_, &first_[l * size_]);
-    }
     context_.select_columns(padded_order(run.order));
     std::fill(context_.variables.begin() + run.order * kLanes, context_.variables.end(),
               context_.problem.variables);

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "parallel.hpp"
+#include "traversal/complement.hpp"
 #include "traversal/pairs.hpp"
 #include "traversal/ranks.hpp"
 #include "traversal/tree.hpp"
@@ -28,6 +29,7 @@ void visit_unit(Context& context, Traversal& traversal, const Stage& stage, Inde
 template <bool Guarded, class Consumer>
 void visit_units(Context& context, Tasks& tasks, Consumer& consumer) {
   RankTraversal ranks(context);
+  ComplementTraversal complement(context);
   PairWalk<Guarded> pairs(context);
   TreeWalk<Guarded> tree(context);
   const Stage* stage = context.shard.stages;
@@ -39,6 +41,8 @@ void visit_units(Context& context, Tasks& tasks, Consumer& consumer) {
       visit_unit(context, tree, *stage, unit, consumer);
     else if (stage->kind == kPairs)
       visit_unit(context, pairs, *stage, unit, consumer);
+    else if (stage->kind == kComplement)
+      visit_unit(context, complement, *stage, unit, consumer);
     else
       visit_unit(context, ranks, *stage, unit, consumer);
   });

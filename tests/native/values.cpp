@@ -77,7 +77,7 @@ void check_order(const Problem& problem, const Kernels& kernels, int order) {
   for (const auto& stages : plans) {
     Shard shard{stages.data(), Index(stages.size()), 0, 0, 0, order, order, order % 2 == 0};
     for (const Stage& stage : stages) shard.stop += stage.units;
-    check_shard(shard, kN);
+    check_shard(shard, problem);
     kernels.table(problem, shard, &zero, {walked.data(), false, count, 4, 4, 1}, 1);
     require(walked == listed, "a walk differs from the direct kernel");
     Index counts[2], ranks[2];

@@ -137,7 +137,8 @@ def bootstrap_ci(
     tested = table["p_value"].notna()
     if (lost := int((~tested & table["estimate"].notna()).sum())) > 0:
         warn(
-            f"{lost:,} intervals are NaN: too many resamples were singular. Use lower orders or more samples."
+            f"{lost:,} intervals are NaN: too many resamples were singular. Use lower orders "
+            "or more samples."
         )
     if fdr:
         table["q_value"] = np.nan

@@ -54,7 +54,8 @@ def features(
     `order_max_o` and `order_min_o`, the orders of the extremes divided by N, and
     `prop_synergistic`, the share of those n-plets with negative O-information.
     """
-    runtime, rows = Runtime.of(backend, device, threads), []
+    runtime = Runtime.of(backend, device, threads)
+    rows: list[list[float]] = []
     if isinstance(X, Datasets):
         given = [X]
     else:

@@ -42,7 +42,8 @@ def surrogate_test(
 
     The null hypothesis is that all variables are independent of one another, each keeping its own
     values and autocorrelation. It is not "no interaction beyond pairs": ordinary correlations are
-    enough to reject it. P-values are family-wise within each order, and `null` has a column per order.
+    enough to reject it. P-values are family-wise within each order,
+    and `null` has a column per order.
     """
     data, parts = as_samples(X, "surrogate_test")
     if data.D != 1:

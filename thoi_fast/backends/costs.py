@@ -20,6 +20,10 @@ def direct(order: int) -> float:
     return (_factorisation(order, order) * beyond_cache + 3 * order + _REDUCTION) * _NANOSECOND
 
 
+def complement(missing: int, variables: int) -> float:
+    return (30 + 15 * missing + variables * (0.5 + 0.7 * missing + 0.04 * missing**2)) * _NANOSECOND
+
+
 def pairs(pivots: int, tail: float, count: float, rows: int) -> float:
     """One head with `count` pairs from `tail` variables."""
     pieces = 1 + tail / rows / 2
@@ -35,6 +39,7 @@ def tree(pivots: int, tail: int, fewest: int, most: int) -> float:
     leaves = sum(math.comb(upper, size) for size in range(max(0, fewest - 4), min(most, upper) + 1))
     members = pivots + (fewest + most) / 2
     walk = leaves * (8 + 1.2 * members) + count * (_REDUCTION + 0.12 * members)
+    walk *= 1.1 if count > 4096 else 1  # the block leaves the second-level cache
     return (_factorisation(pivots, pivots + tail) + 25 * (most - fewest + 1) + walk) * _NANOSECOND
 
 

@@ -12,7 +12,7 @@ from thoi_fast._metrics import Metric
 from thoi_fast._progress import Progress
 from thoi_fast.backends import costs, extension, planner
 from thoi_fast.backends.partial import Job, Partial
-from thoi_fast.backends.plan import UNIT_LANES, Plan, Shard
+from thoi_fast.backends.plan import COMPLEMENT, UNIT_LANES, Plan, Shard
 from thoi_fast.backends.protocol import Backend, spans
 from thoi_fast.backends.pytorch import TorchBackend
 from thoi_fast.inputs.nplets import Nplets, check_indices, from_masks
@@ -20,7 +20,7 @@ from thoi_fast.inputs.problem import ROW_MULTIPLE, Problem
 
 _NUMPY = {torch.float32: np.float32, torch.float64: np.float64}
 _SECONDS_PER_THREAD = 2e-5  # less work than this does not repay waking a thread
-_LARGEST_LANE_ORDER = 320  # above it, a vector of matrices has left the cache and LAPACK is faster
+_LARGEST_LANE_ORDER = 256  # above it, a vector of matrices has left the cache and LAPACK is faster
 
 
 class CpuBackend(Backend):
@@ -37,6 +37,13 @@ class CpuBackend(Backend):
     @cached_property
     def _lapack(self) -> TorchBackend:
         return TorchBackend(self.problem, self.device, self.threads)
+
+    @cached_property
+    def _inverting_engine(self) -> Any:
+        return self._engine.with_inverses(*self.problem.inverses())
+
+    def _engine_for(self, plan: Plan) -> Any:
+        return self._inverting_engine if plan.stages[0].kind == COMPLEMENT else self._engine
 
     def _team(self, cost: float) -> int:
         return min(self.threads, 1 + int(cost * self.problem.D / _SECONDS_PER_THREAD))
@@ -72,7 +79,7 @@ class CpuBackend(Backend):
         with Progress(progress, plan.total_cost, "Measures") as bar:
             for shard in plan.shards(self.call_budget / 2):
                 work, team = self._work(plan, shard)
-                self._engine.table(work, np.array(offsets), out, team)
+                self._engine_for(plan).table(work, np.array(offsets), out, team)
                 bar.advance(plan.cost(shard))
 
     def table(self, min_order: int, max_order: int, out: np.ndarray, progress: bool | None) -> None:
@@ -108,7 +115,7 @@ class CpuBackend(Backend):
         result = Partial.empty(job, self.problem.D)
         work, team = self._work(job.plan, shard)
         metric = (job.metric.measure, job.metric.groups, job.per_dataset)
-        self._engine.sweep(work, *metric, job.edges, *result.arrays().values(), team)
+        self._engine_for(job.plan).sweep(work, *metric, job.edges, *result.arrays().values(), team)
         return result
 
     def local(

@@ -85,7 +85,7 @@ class TritonBackend(TensorBackend):
         return launch.direct(self._system, source)
 
     def plan(self, min_order: int, max_order: int, fixed: int, metric: Metric) -> Plan:
-        """The walk emits every subset of its tail, which pays unless the orders are few and sparse."""
+        """The walk emits every subset of its tail, which pays unless the orders are sparse."""
         plan = super().plan(min_order, max_order, fixed, metric)
         if plan.free < launch.TAIL:
             return plan

@@ -15,7 +15,7 @@ import numpy as np
 
 from thoi_fast.backends import costs
 
-DIRECT, PAIRS, TREE = range(3)
+DIRECT, PAIRS, TREE, COMPLEMENT = range(4)
 UNIT_LANES = 8
 
 
@@ -36,8 +36,8 @@ def _groups(count: int, size: int) -> int:
     return -(-count // size)
 
 
-def direct_stage(size: int, first: int, count: int, width: int) -> Stage:
-    return Stage(DIRECT, 0, width, size, size, first, count, _groups(count, UNIT_LANES * width))
+def direct_stage(size: int, first: int, count: int, width: int, kind: int = DIRECT) -> Stage:
+    return Stage(kind, 0, width, size, size, first, count, _groups(count, UNIT_LANES * width))
 
 
 def pair_stage(free: int, size: int, rows: int) -> Stage:
@@ -60,6 +60,9 @@ def stage_cost(stage: Stage, free: int, fixed: int) -> float:
     """Estimated seconds for one dataset on one CPU thread."""
     if stage.kind == DIRECT:
         return stage.units * UNIT_LANES * stage.width * costs.direct(fixed + stage.lowest)
+    if stage.kind == COMPLEMENT:
+        each = costs.complement(free - stage.lowest, free + fixed)
+        return stage.units * UNIT_LANES * stage.width * each
     lanes = _groups(stage.size, UNIT_LANES) * UNIT_LANES
     if stage.kind == PAIRS:
         mean_tail = 2 + (free - 2 - stage.head) / (stage.head + 1)
@@ -150,7 +153,7 @@ class Plan:
         """The fraction of a stage's work that lies before this unit."""
         if stage.kind != PAIRS or stage.head == 0 or unit == stage.units:
             return unit / stage.units
-        # The n-plets whose head ends earlier have at least `head` members among the first variables.
+        # N-plets whose head ends earlier have `head` or more members among the first variables.
         first = self.free - self._tail(stage, unit) - 1
         done = sum(
             math.comb(first, stage.head + extra) * math.comb(self.free - first, 2 - extra)

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from thoi_fast.backends import costs
 from thoi_fast.backends.plan import (
+    COMPLEMENT,
     UNIT_LANES,
     Plan,
     Stage,
@@ -15,9 +16,11 @@ from thoi_fast.backends.plan import (
 )
 from thoi_fast.inputs.problem import Problem
 
-_TAILS = (4, 6, 8, 10, 12, 13)
+_TAILS = (4, 6, 8, 10, 11, 12, 13)
 _PAIR_SLOTS = 4096
 _LARGEST_EXPONENT = 300
+# The complement rounds differently from all other stages, and worse the larger the inverse's trace.
+_COMPLEMENT_TRACE, _COMPLEMENT_SECONDS, _COMPLEMENT_GAIN = 1e5, 0.5, 3
 
 
 def _walk_limit(problem: Problem, max_order: int) -> int:
@@ -42,7 +45,10 @@ def ranked_stage(size: int, fixed: int, first: int, count: int) -> Stage:
 
 
 @lru_cache(maxsize=256)
-def _cheapest(variables: int, fixed: int, min_order: int, max_order: int, limit: int) -> Plan:
+def _cheapest(
+    variables: int, fixed: int, min_order: int, max_order: int, limit: int, halvings: int
+) -> Plan:
+    """A unit passes through every dataset, so with many of them its size is halved some times."""
     free, lowest, highest = variables - fixed, min_order - fixed, max_order - fixed
     walkable = min(highest, limit - fixed)
 
@@ -52,20 +58,30 @@ def _cheapest(variables: int, fixed: int, min_order: int, max_order: int, limit:
     def alone(size: int) -> Stage:
         options = [ranked_stage(size, fixed, 0, math.comb(free, size))]
         if 2 <= size <= walkable:
-            options.append(pair_stage(free, size, max(8, _PAIR_SLOTS // free)))
+            options.append(pair_stage(free, size, max(1, max(8, _PAIR_SLOTS // free) >> halvings)))
         return min(options, key=lambda stage: cost([stage]))
 
     separate = [alone(size) for size in range(lowest, highest + 1)]
     candidates = [separate]
     for start in range(lowest, min(lowest + 4, walkable) + 1):
-        for tail in (tail for tail in _TAILS if tail <= free):
+        for tail in (
+            tail for tail in _TAILS if tail <= min(free, max(_TAILS[0], _TAILS[-1] - halvings))
+        ):
             tree = tree_stages(free, start, walkable, tail)
             candidates.append(separate[: start - lowest] + tree + separate[walkable + 1 - lowest :])
     return Plan(variables, fixed, min_order, max_order, tuple(min(candidates, key=cost)))
 
 
 def cpu_plan(problem: Problem, min_order: int, max_order: int, fixed: int = 0) -> Plan:
-    return _cheapest(problem.N, fixed, min_order, max_order, _walk_limit(problem, max_order))
+    N, limit = problem.N, _walk_limit(problem, max_order)
+    plan = _cheapest(N, fixed, min_order, max_order, limit, (problem.D // 256).bit_length())
+    if 2 * min_order <= N + fixed or plan.total_cost < _COMPLEMENT_SECONDS:
+        return plan
+    sizes = range(min_order - fixed, max_order - fixed + 1)
+    stages = (direct_stage(size, 0, math.comb(plan.free, size), 8, COMPLEMENT) for size in sizes)
+    other = Plan(N, fixed, min_order, max_order, tuple(stages))
+    worthwhile = other.total_cost * _COMPLEMENT_GAIN < plan.total_cost
+    return other if worthwhile and problem.whole_trace <= _COMPLEMENT_TRACE else plan
 
 
 def direct_plan(variables: int, min_order: int, max_order: int, fixed: int = 0) -> Plan:

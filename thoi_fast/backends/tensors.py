@@ -40,7 +40,7 @@ class TensorBackend(Backend):
         return torch.as_tensor(self.problem.bias, dtype=self.dtype, device=self.device)
 
     def binomials(self, pool: int, size: int, width: int = 0) -> torch.Tensor:
-        """table[k, j] = C(k - 1 + j, k) for k <= size and j <= pool - size + 1. Any further columns,
+        """table[k, j] = C(k - 1 + j, k) for k <= size and j <= pool - size + 1. Further columns,
         up to `width`, are larger than every rank."""
         if (key := (pool, size, width)) not in self._binomials:
             used = pool - size + 2

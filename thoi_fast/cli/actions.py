@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from thoi_fast._atomic import atomic_write
-from thoi_fast._frames import masks_of, nplet_frame
+from thoi_fast._frames import masks_of, nplet_columns, nplet_frame
 from thoi_fast._limits import count_nplets, size_text
 from thoi_fast._metrics import MEASURES
 from thoi_fast._progress import Progress
@@ -96,7 +96,7 @@ def report_sweep(result: SweepResult, output: Output) -> None:
 def _every_row(
     data: Datasets, orders: range, total: int, running: Running, named: bool
 ) -> Iterator[pd.DataFrame]:
-    """The rows of `multi_order_measures`, in its order; if `named`, with names in place of masks."""
+    """The rows of `multi_order_measures`, in its order; if `named`, with names for masks."""
     tally = SingularTally(data)
     with Progress(running.progress, total, "Measures") as bar:
         for dataset in range(data.D):
@@ -113,9 +113,7 @@ def _every_row(
                     keys = np.full(count, dataset), np.full(count, order)
                     if named:
                         frame = nplet_frame(keys[0], values, masks[:, :0], keys[1], ())
-                        yield frame.assign(
-                            names=list(map(tuple, np.array(data.names, object)[nplets]))
-                        )
+                        yield frame.assign(names=nplet_columns(list(nplets), data.names)["names"])
                     else:
                         yield nplet_frame(keys[0], values, masks, keys[1], data.names)
                     bar.advance(count)
@@ -138,8 +136,8 @@ def stream_measures(data: Datasets, orders: Orders, running: Running, output: Ou
     )
     if least > (free := shutil.disk_usage(output.out.resolve().parent).free):
         raise ValueError(
-            f"{total:,} rows need over {size_text(least)}, and the disk has {size_text(free)} free. "
-            "Lower max_order, or use sweep() for summaries and the best n-plets."
+            f"{total:,} rows need over {size_text(least)}, and the disk has {size_text(free)} "
+            "free. Lower max_order, or use sweep() for summaries and the best n-plets."
         )
     with exit_on_sigterm():
         return tables.write(output.out, sections)

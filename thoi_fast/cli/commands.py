@@ -1,6 +1,7 @@
 """The commands and their own options."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -44,7 +45,7 @@ def _root(
         bool, flag(None, "Print the version.", "--version", callback=_version, is_eager=True)
     ] = False,
 ) -> None:
-    """Total correlation, dual total correlation, O-information and S-information of groups of variables."""
+    """Measure how groups of variables interact: TC, DTC, O-information and S-information."""
 
 
 @app.command()
@@ -152,9 +153,7 @@ def features(reading: Reading, output: Output, preparing: Preparing, running: Ru
 
     tables.check_suffix(output.out)
     actions.check_files(reading, None, output.out)
-    prepared = [
-        inputs.load(Reading(**vars(reading) | {"path": [path]}), preparing) for path in reading.path
-    ]
+    prepared = [inputs.load(replace(reading, path=[path]), preparing) for path in reading.path]
     frame = thoi_fast.features(prepared, **vars(running)).reset_index()
     frame.insert(
         1,

@@ -6,8 +6,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from thoi_fast._atomic import require_writable
 from thoi_fast._metrics import EffectSize
 from thoi_fast._warnings import optional
@@ -30,13 +28,8 @@ def check_targets(reading: Reading, *targets: Path | None) -> None:
         taken.add(target.resolve())
 
 
-def frames_of(reading: Reading, path: Any = None) -> list[pd.DataFrame]:
-    frames = read(**vars(reading) | {"path": reading.path if path is None else [path]})
-    return frames if isinstance(frames, list) else [frames]
-
-
 def load(reading: Reading, preparing: Preparing) -> Datasets:
-    frames = frames_of(reading)
+    frames = read(**vars(reading))
     try:
         data = prepare(frames, **vars(preparing))
     except ValueError as error:
@@ -56,7 +49,7 @@ def load(reading: Reading, preparing: Preparing) -> Datasets:
     return data
 
 
-def metric_of(scoring: Scoring, data: Datasets) -> str | EffectSize:
+def metric_of(scoring: Scoring, data: Datasets) -> Any:
     if scoring.group_a is None and scoring.group_b is None:
         return scoring.metric
     if scoring.group_a is None or scoring.group_b is None:

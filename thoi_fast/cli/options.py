@@ -101,7 +101,8 @@ class Scoring:
         str | None,
         flag(
             None,
-            "Datasets of group a, from 0, as in 0-15. N-plets are then ranked by Cohen's d of b against a.",
+            "Datasets of group a, from 0, as in 0-15. N-plets are then ranked by Cohen's d of "
+            "b against a.",
         ),
     ] = None
     group_b: Annotated[str | None, flag(None, "Datasets of group b.")] = None
@@ -119,7 +120,8 @@ class Output:
         Path | None,
         flag(
             None,
-            "Write the result to a .csv, .tsv, .parquet or .json file. A sweep saves all of itself under any other name.",
+            "Write the result to a .csv, .tsv, .parquet or .json file. A sweep saves all of "
+            "itself under any other name.",
         ),
     ] = None
 

@@ -63,7 +63,7 @@ def singular_example(problem: Problem, job: Job, partial: Partial) -> tuple[int,
     index = int(singular.any(0).argmax())
     dataset, order = int(singular[:, index].argmax()), plan.orders[index]
     backend = exact_backend(problem.only([dataset]))
-    core = _dependent_set(backend, plan.fixed)
+    core = _dependent_set(backend, plan.fixed, order)
     if len(core) > order:  # some smaller set is singular too: look through the order for it
         for first, count in spans(0, totals[index], backend.batch_rows(order)):
             rows = np.flatnonzero(backend.ranked(order, first, count, plan.fixed)[:, 0, 0].isnan())
@@ -74,19 +74,20 @@ def singular_example(problem: Problem, job: Job, partial: Partial) -> tuple[int,
     return int(singular.sum(dtype=object)), dataset, core + spare[: max(0, order - len(core))]
 
 
-def _dependent_set(backend: CpuBackend, fixed: int) -> list[int]:
-    """A singular set with no spare variable, found by bisection: supersets of one are singular."""
-    N, bias = backend.problem.N, backend.problem.bias
+def _dependent_set(backend: CpuBackend, fixed: int, largest: int) -> list[int]:
+    """A singular set, found by bisection since its supersets are singular too. If that finds none
+    of at most `largest` variables, some larger list."""
+    N, supported = backend.problem.N, int(np.isfinite(backend.problem.bias[0, 1:, 0]).sum())
 
     def is_singular(variables: list[int]) -> bool:
         if not variables:
             return False
         return bool(np.isnan(backend.evaluate(np.array([sorted(variables)]))[0, 0, 0]))
 
-    core, pool = list(range(fixed)), list(range(fixed, min(N, int((bias[0, 1:, 0] <= 0).sum()))))
+    core, pool = list(range(fixed)), list(range(fixed, supported))
     if not is_singular(core + pool):
         return list(range(N))
-    while not is_singular(core):
+    while len(core) <= largest and not is_singular(core):
         low, high = 0, len(pool)
         while high - low > 1:
             middle = (low + high) // 2

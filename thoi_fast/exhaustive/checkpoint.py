@@ -15,6 +15,7 @@ import numpy as np
 from thoi_fast._atomic import PathLike, require_writable
 from thoi_fast.backends.partial import Job, Partial
 from thoi_fast.backends.plan import (
+    COMPLEMENT,
     DIRECT,
     PAIRS,
     TREE,
@@ -52,8 +53,10 @@ def _checked_plan(like: Plan, table: np.ndarray) -> Plan:
     size, highest = like.min_order - like.fixed, like.max_order - like.fixed
     while size <= highest:
         stage = stages[len(rebuilt)]
-        if stage.kind == DIRECT and 1 <= stage.width <= 2**16:
-            rebuilt.append(direct_stage(size, 0, math.comb(like.free, size), stage.width))
+        if stage.kind in (DIRECT, COMPLEMENT) and 1 <= stage.width <= 2**16:
+            rebuilt.append(
+                direct_stage(size, 0, math.comb(like.free, size), stage.width, stage.kind)
+            )
         elif stage.kind == PAIRS and 1 <= stage.width <= 2**16:
             rebuilt.append(pair_stage(like.free, size, stage.width))
         elif stage.kind == TREE and 4 <= stage.width <= 13 and size <= stage.highest <= highest:
@@ -136,7 +139,7 @@ class Checkpoint:
 
 @contextmanager
 def exit_on_sigterm() -> Iterator[None]:
-    """Turn SIGTERM into SystemExit, so that clean-up runs. A program's own handler is left alone."""
+    """Turn SIGTERM into SystemExit, so that clean-up runs. A program's own handler stays."""
     in_main = threading.current_thread() is threading.main_thread()
     if not in_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
         yield

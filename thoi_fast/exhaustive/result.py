@@ -41,7 +41,7 @@ class SweepResult:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """A row per dataset and order. `count` includes the `singular` n-plets; nothing else does."""
+        """A row per dataset and order. Only `count` includes the `singular` n-plets."""
         counts, moments = self._arrays["counts"], self._arrays["moments"].reshape(-1, 4, 4)
         datasets, fixed = len(counts), len(self._header["include"])
         totals = [math.comb(len(self.names) - fixed, order - fixed) for order in self.orders]

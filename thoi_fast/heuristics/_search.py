@@ -28,6 +28,7 @@ _SECONDS = 30.0  # of one thread, at effort 1
 _WHOLE_SWEEP, _EXACT, _BEAMS = 0.5, 0.03, 0.15  # shares of the budget
 _PATIENCE = 0.4  # the share that may pass without a new record
 _STEP_SECONDS = 4e-4  # the driver's own work per tabu step
+_OVERRUN = 1.5  # of the budget, for the last improvements
 _WIDEST_BEAM = 512
 
 
@@ -151,7 +152,9 @@ class _Search:
         if ceiling == N and (high := self.cheap_orders(range(N, low[-1], -1))):
             pruned = self.sweep(high[-1], N, width, False)[0]
             grown = pruned if len(pruned) else grown
-        self.beam(self.beam(grown, max(self.lowest - 2, 1), width), self.highest, width)
+        for target in (max(self.lowest - 2, 1), self.highest):
+            if self.spent < self.budget / 2:
+                grown = self.beam(grown, target, width)
         self.spend(_EXACT * self.budget)
 
         orders = np.array([k for k in range(self.lowest, self.highest + 1) if k not in self.exact])
@@ -193,7 +196,8 @@ class _Search:
         changed = np.arange(
             max(self.lowest - 1, 1), min(self.highest + 1, self.objective.data.N) + 1
         )
-        while len(changed):
+        while len(changed) and self.spent < _OVERRUN * self.budget:
+            self.spend(self.move_costs[changed].sum())
             before, masks = (
                 self.energies(),
                 self.records.masks[self.objective.backend.array(changed)],

@@ -34,7 +34,7 @@ def hot_encode_to_indexes(nplets: Any) -> torch.Tensor:
 
 
 class _Flips:
-    """Each move toggles `step` distinct variables. One that leaves the allowed orders is refused."""
+    """Each move toggles `step` distinct variables, unless that leaves the allowed orders."""
 
     def __init__(self, objective: Objective, masks: np.ndarray, step: int) -> None:
         self._objective, self._step = objective, step

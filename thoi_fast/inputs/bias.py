@@ -10,8 +10,9 @@ from scipy.special import digamma
 def bias_terms(samples: int | None, variables: int) -> np.ndarray:
     """Row k is what order k adds to (TC, S). It is NaN where k >= T, and zero without T.
 
-    With eta(k) the entropy bias of k variables and g(j) = [psi((T - j) / 2) - psi((T - 1) / 2)] / 2,
-    TC gains eta(k) - k eta(1) = g(1) + ... + g(k), and S gains k [eta(k) - eta(k - 1) - eta(1)] = k g(k).
+    With eta(k) the entropy bias of k variables, and g(j) = [psi((T-j)/2) - psi((T-1)/2)] / 2:
+      TC gains  eta(k) - k eta(1)                 = g(1) + ... + g(k)
+      S gains   k [eta(k) - eta(k - 1) - eta(1)]  = k g(k)
     """
     terms = np.zeros((variables + 1, 2))
     if samples is not None:

@@ -23,7 +23,7 @@ def complete_rows(table: np.ndarray, dataset: int, names: Sequence[str], nan: st
             )
         table = table[finite.all(1)]
     if len(table) < 2:
-        empty = [names[column] for column in np.flatnonzero(~finite.any(0))]
+        empty = [names[column] for column in np.flatnonzero(~finite.any(0)).tolist()]
         cause = f" Drop the columns with no value at all: {listing(empty)}." if empty else ""
         raise ValueError(
             f"Dataset {dataset} has {len(table)} complete samples (rows), and at least 2 are "
@@ -38,7 +38,7 @@ def varying_columns(
     """The columns to keep, given a (D, N) mask of the constant ones."""
     if flat.any() and constant == "raise":
         dataset = int(np.argmax(flat.any(1)))
-        columns = [names[column] for column in np.flatnonzero(flat[dataset])]
+        columns = [names[column] for column in np.flatnonzero(flat[dataset]).tolist()]
         raise ValueError(
             f"Dataset {dataset} has {len(columns):,} {fault}: {listing(columns)}. A constant "
             'carries no information. Remove them, or pass prepare(X, constant="drop").'

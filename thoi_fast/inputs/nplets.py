@@ -108,7 +108,7 @@ def check_indices(nplets: Nplets, variables: int) -> None:
         row = int(bad.argmax())
         fault = (
             f"has an index out of range. Indices run from 0 to {variables - 1}"
-            if outside[row]
+            if row == np.argmax(outside) and outside.any()
             else "repeats a variable. List each variable once"
         )
         raise ValueError(f"N-plet {row}, {nplets.row(row)}, {fault}.")

@@ -164,6 +164,7 @@ def _from_samples(
     if discrete.any():
         warn(
             "These columns are so discrete (few distinct values, or mostly one) that the Gaussian "
-            f"copula is a rough model of them: {listing([names[i] for i in np.flatnonzero(discrete)])}."
+            "copula is a rough model of them: "
+            f"{listing([names[i] for i in np.flatnonzero(discrete)])}."
         )
     return covariances, names, kept if keep_series else None

@@ -1,7 +1,7 @@
 """The numbers that kernels work on."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -43,7 +43,7 @@ class Problem:
         np.multiply(scale[:, :, None], scale[:, None, :], out=correlations)
         np.divide(covariances, correlations, out=correlations)
         matrices[:, np.arange(N), np.arange(N)] = 1
-        bias = np.array([bias_terms(samples, N) for samples in T or [None] * D])
+        bias = np.array([bias_terms(T[d] if T else None, N) for d in range(D)])
         return cls(matrices, bias, threshold, single)
 
     @property
@@ -54,18 +54,35 @@ class Problem:
     def N(self) -> int:
         return self.matrices.shape[1] - 1
 
-    @cached_property
-    def largest_trace(self) -> float:
-        """A bound on the trace of any n-plet's inverse: that of the whole system, or infinity."""
-        if self.N > _LARGEST_INSPECTED:
-            return math.inf
-        largest = 0.0
+    def _inverse_factors(self) -> Iterator[np.ndarray | None]:
+        """Of each matrix's Cholesky factor; None if it is singular."""
         for matrix in self.matrices[:, : self.N, : self.N]:
             factor, failed = lapack.dpotrf(matrix, lower=True)
-            if failed or factor.diagonal().min() ** 2 <= self.threshold:
+            singular = failed or factor.diagonal().min() ** 2 <= self.threshold
+            yield None if singular else lapack.dtrtri(factor, lower=True)[0]
+
+    @cached_property
+    def whole_trace(self) -> float:
+        """The largest trace of a whole system's inverse, which no n-plet's exceeds."""
+        largest = 0.0
+        for factor in self._inverse_factors():
+            if factor is None:
                 return math.inf
-            largest = max(largest, float(np.square(lapack.dtrtri(factor, lower=True)[0]).sum()))
+            largest = max(largest, float(np.square(factor).sum()))
         return largest
+
+    @property
+    def largest_trace(self) -> float:
+        """The same bound where it is cheap to find, and otherwise infinity."""
+        return self.whole_trace if self.N <= _LARGEST_INSPECTED else math.inf
+
+    def inverses(self) -> tuple[np.ndarray, np.ndarray]:
+        """The `inverses` and `scales` of csrc/api.hpp."""
+        factors = np.array(list(self._inverse_factors()))
+        inverses = factors.swapaxes(1, 2) @ factors
+        half_log_det = -np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(1, keepdims=True)
+        scales = np.hstack([np.diagonal(inverses, axis1=1, axis2=2), half_log_det])
+        return Problem.of(inverses, None).matrices, scales
 
     @property
     def regular(self) -> bool:
@@ -73,7 +90,7 @@ class Problem:
         return self.largest_trace * self.threshold < 0.01
 
     def with_first(self, variables: Sequence[int]) -> tuple["Problem", np.ndarray]:
-        """The problem with these variables moved to the front, and the old index of each new one."""
+        """The problem with these variables moved to the front, and each variable's old index."""
         if not variables:
             return self, np.arange(self.N)
         order = np.concatenate([variables, np.delete(np.arange(self.N), variables)])

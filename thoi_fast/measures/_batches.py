@@ -96,5 +96,5 @@ def collect(
 def _is_batch(item: Any) -> bool:
     if not (isinstance(item, tuple | list) and len(item) == 2):
         return False
-    nplets, measures = (getattr(part, "shape", ()) for part in item)
+    nplets, measures = (list(getattr(part, "shape", ())) for part in item)
     return len(nplets) == 2 and len(measures) in (3, 4) and measures[-1] == 4

@@ -171,7 +171,7 @@ def time_averaged_local_measures(
     else:
         # Local measures are quadratic in the sample, so N stand-ins with the same second moments
         # have the same mean as the T samples.
-        root = np.linalg.qr(series.swapaxes(1, 2), mode="r").swapaxes(1, 2)
+        root = np.swapaxes(np.linalg.qr(series.swapaxes(1, 2), mode="r"), 1, 2)
         root = np.ascontiguousarray(root * np.sqrt(root.shape[2] / series.shape[2]))
         size = max(1, engine.batch_values // (data.D * data.N))
         local = _local_batches(data, root, orders, size, engine, progress)

@@ -34,13 +34,15 @@ def _choose(
         ]
         if len(matches) != 1:
             raise ReadError(
-                f"It has no {kind} {name!r}. For {option('variable')}, choose from {listing(list(items))}."
+                f"It has no {kind} {name!r}. For {option('variable')}, choose from "
+                f"{listing(list(items))}."
             )
         return items[matches[0]]
     usable = [key for key, item in items.items() if fits(item)]
     if not usable:
         raise ReadError(
-            f"It has no {kind} with a table of numbers; it holds {listing(list(items)) or 'nothing'}."
+            f"It has no {kind} with a table of numbers; it holds "
+            f"{listing(list(items)) or 'nothing'}."
         )
     if len(usable) > 1:
         raise ReadError(
@@ -76,7 +78,8 @@ def _without_pickles(load: Callable[[], Any]) -> Any:
         if "pickle" not in str(error) and "Python objects" not in str(error):
             raise
         return ReadError(
-            "It holds Python objects, which are not loaded because that can run code. Save a numeric array."
+            "It holds Python objects, which are not loaded because that can run code. Save a "
+            "numeric array."
         )
 
 
@@ -94,7 +97,7 @@ def read_npy(path: Path) -> Content:
 
 def _read_npz(path: Path, variable: str | None) -> Content:
     with np.load(path, allow_pickle=False) as archive:
-        names = [variable] if variable in archive.files else archive.files
+        names = [name for name in archive.files if name == variable] or archive.files
         arrays = {name: _without_pickles(lambda name=name: archive[name]) for name in names}  # type: ignore[misc]
     return _numpy_content(
         _choose(arrays, variable, lambda a: len(arrays) == 1 or _is_matrix(a), "array")

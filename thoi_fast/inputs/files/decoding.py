@@ -79,7 +79,8 @@ def decode_lines(content: bytes, encoding: str | None, source: str) -> list[str]
     text = text.rstrip("\x1a\0").replace("\ufeff", "")
     if re.search("[\0-\x08]", text):
         raise ReadError(
-            "It is neither text nor a .npy, .npz, .mat, Parquet or .xlsx file. Save it as one of these."
+            "It is neither text nor a .npy, .npz, .mat, Parquet or .xlsx file. Save it as one "
+            "of these."
         )
     if guessed:
         warn(

@@ -49,8 +49,8 @@ def _data_rows(rows: Iterable[Row], width: int, padded: bool, source: str) -> It
         if note or filled(cells) > width or (len(cells) < width and not padded):
             line, cells = note or (line, cells)
             raise ReadError(
-                f"Line {line} has {max(filled(cells), 1)} values, but the table has {width} columns. "
-                f"Correct that line, or name the separator with {option('delimiter')}."
+                f"Line {line} has {max(filled(cells), 1)} values, but the table has {width} "
+                f"columns. Correct that line, or name the separator with {option('delimiter')}."
             )
         yield line, cells if len(cells) == width else (cells + [""] * width)[:width]
     if note:

@@ -82,8 +82,9 @@ def _refuse_if_data(row: Row, width: int, is_last: bool, whole_numbers: bool) ->
     if doubtful:
         odd = next((cell for cell in cells if cell.strip() and not numbers.is_number(cell)), None)
         raise ReadError(
-            f"Line {line} looks like data, but has {'too few values' if odd is None else repr(odd)}. Correct it, drop "
-            f"it with {option('skip_rows')}, or pass --header if it holds the names."
+            f"Line {line} looks like data, but has "
+            f"{'too few values' if odd is None else repr(odd)}. Correct it, drop it with "
+            f"{option('skip_rows')}, or pass --header if it holds the names."
         )
 
 
@@ -93,7 +94,8 @@ def _header(above: list[Row], width: int, delimiter: str | None, source: str) ->
     if not headers:
         if above and filled(above[-1][1]) > 1 and not is_comment(above[-1][1][0]):
             warn(
-                f"Line {above[-1][0]} of {source} does not have a name for each of its {width} columns, and was taken as a title."
+                f"Line {above[-1][0]} of {source} does not have a name for each of its {width} "
+                "columns, and was taken as a title."
             )
         return None
     line, names = headers[-1]
@@ -108,20 +110,22 @@ def _header(above: list[Row], width: int, delimiter: str | None, source: str) ->
         ):
             line, names = headers[0]  # the lower row holds units
         warn(
-            f"{source} has two rows that could be its header. The names were taken from line {line}."
+            f"{source} has two rows that could be its header. The names were taken from line "
+            f"{line}."
         )
     return names
 
 
 def find_layout(rows: list[Row], header: bool | None, delimiter: str | None, source: str) -> Layout:
-    """`rows` has no blank row. `header` says whether the first is the header, or None to find out."""
+    """`rows` has no blank row. `header` says if the first is the header; None finds out."""
     body = [cells for _, cells in rows[len(rows) // 2 :] if any(map(numbers.is_number, cells))]
     body = [cells for cells in body if not is_comment(cells[0])] or [
         cells for _, cells in rows[-1:]
     ]
     if not any(numbers.is_number(cell) for cells in body for cell in cells):
         raise ReadError(
-            f"It has no rows of numbers. If it should, name the separator with {option('delimiter')}."
+            "It has no rows of numbers. If it should, name the separator with "
+            f"{option('delimiter')}."
         )
     width = Counter(map(len, body)).most_common(1)[0][0]
     width = max(filled(cells) for _, cells in rows if len(cells) == width)
@@ -129,7 +133,8 @@ def find_layout(rows: list[Row], header: bool | None, delimiter: str | None, sou
         names = _names(rows[0], width, delimiter) if header else None
         if header and names is None:
             raise ReadError(
-                f"Line {rows[0][0]} does not name {width} columns. Skip a title with {option('skip_rows')}."
+                f"Line {rows[0][0]} does not name {width} columns. Skip a title with "
+                f"{option('skip_rows')}."
             )
         return Layout(int(header), len(names) if names else width, names)
 

@@ -60,12 +60,13 @@ def _check_counters(values: np.ndarray, names: list[str], source: str) -> None:
             if np.ptp(steps) <= 0.01 * steps.mean():
                 raise ReadError(
                     f"Column {names[column]!r} rises in even steps, like a row counter or a time "
-                    f"stamp. Leave it out with {option('exclude')}, or keep it by listing it in --columns."
+                    f"stamp. Leave it out with {option('exclude')}, or keep it by listing it "
+                    "in --columns."
                 )
             if len(values) >= _FEWEST_RISING:
                 warn(
-                    f"Column {names[column]!r} of {source} only rises, like a row counter or a time "
-                    f"stamp. If it is no variable, leave it out with {option('exclude')}."
+                    f"Column {names[column]!r} of {source} only rises, like a row counter or a "
+                    f"time stamp. If it is no variable, leave it out with {option('exclude')}."
                 )
 
 
@@ -84,8 +85,8 @@ def select(
         kind = "a date or time stamp" if _TIME_STAMP.search(fault.text) else "text"
         others = f" So do {listing([names[c] for c in faulty[1:]])}." if faulty[1:] else ""
         raise ReadError(
-            f"Column {names[faulty[0]]!r} has {kind}, {fault.text[:40]!r} in {fault.place}.{others} "
-            f"Leave it out with {option('exclude')}, or correct the value."
+            f"Column {names[faulty[0]]!r} has {kind}, {fault.text[:40]!r} in "
+            f"{fault.place}.{others} Leave it out with {option('exclude')}, or correct the value."
         )
     values = table.values if kept == list(range(len(names))) else table.values[:, kept]
     labels = [names[column] for column in kept]

@@ -1,0 +1,68 @@
+// Orders near N, from the few variables C that an n-plet S leaves out. With Q the inverse of R:
+//   det R[S] = det R * det Q[C]          P[j] = Q[j][j] - Q[j][C] Q[C]^-1 Q[C][j]
+// That is a factorisation of C in Q, at a cost linear in N. The subtraction loses digits in
+// proportion to the condition of R, so the planner allows it only where that is modest.
+#pragma once
+
+#include <optional>
+
+#include "traversal/ranks.hpp"
+
+namespace thoi::THOI_ISA {
+
+class ComplementTraversal {
+ public:
+  explicit ComplementTraversal(Context& context) : context_(context) {}
+
+  bool start(const Stage& stage, Index unit, int lane) {
+    if (!add_ranks(context_, stage, unit, lane)) return false;
+    const int size = static_cast<int>(stage.lowest), N = context_.problem.variables;
+    if (!binomials_ || missing_ != context_.free() - size) {
+      missing_ = context_.free() - size;
+      binomials_.emplace(missing_, size);
+      subset_.resize(missing_ + 1);
+      variables_.resize(static_cast<std::size_t>(missing_ + N) * kLanes);
+      for (int x = 0; x < N; ++x) std::fill_n(&variables_[(missing_ + x) * kLanes], kLanes, x);
+    }
+    return true;
+  }
+
+  void fill(Index dataset) {
+    const Problem& problem = context_.problem;
+    const Run& run = context_.block.runs[0];
+    const int N = problem.variables, c = missing_, free = context_.free();
+    const double* scales = problem.scales + dataset * (N + 1);
+    const Selection from{problem.inverses + dataset * (N + 1) * problem.stride, problem.stride,
+                         variables_.data()};
+    const Factor factor = context_.workspace.factor(c, c + N);
+    const Assembly assemble(problem, dataset, run.order);
+    for (Index i = 0; i < run.count; ++i) {
+      for (int l = 0; l < kLanes; ++l) {  // complements come in the reverse order
+        const Index rank = std::max<Index>(0, (*binomials_)(free, c) - 1 - run.base[l] - i);
+        binomials_->unrank(rank, free, c, subset_.data());
+        for (int v = 0; v < c; ++v) variables_[v * kLanes + l] = context_.shard.fixed + subset_[v];
+      }
+      factorise(factor, from, c, c + N, problem.threshold);
+      Product det, product;
+      for (int v = 0; v < c; ++v)
+        det.times(factor.row(v)[v] *
+                  from_lanes([&](int l) { return scales[variables_[v * kLanes + l]]; }));
+      for (int x = 0; x < N; ++x) {
+        Vec entry(1.0);
+        for (int v = 0; v < c; ++v) entry = grow(entry, factor.row(v)[c + x], -factor.inverse[v]);
+        // No diagonal entry is below 1. That of a missing variable comes out near 0, and so as 1.
+        product.times(xsimd::max(entry * Vec(scales[x]), Vec(1.0)));
+      }
+      context_.block.slots[i] = assemble(det.half_log() + Vec(scales[N]), product.half_log());
+    }
+    context_.block.clean = true;
+  }
+
+ private:
+  Context& context_;
+  std::optional<Binomials> binomials_;
+  std::vector<int> subset_, variables_;
+  int missing_ = 0;
+};
+
+}  // namespace thoi::THOI_ISA
