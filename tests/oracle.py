@@ -40,10 +40,11 @@ def equicorrelated_measures(size, rho):
 def entropy(matrix, subsets, T):
     k = subsets.shape[-1]
     log_det = np.linalg.slogdet(matrix[subsets[..., :, None], subsets[..., None, :]])[1]
-    bias = (
-        0 if T is None else k * np.log(2 / (T - 1)) + digamma((T - np.arange(1, k + 1)) / 2).sum()
-    )
-    return (k * np.log(2 * np.pi * np.e) + log_det - bias) / 2
+    bias = 0
+    if T is not None:
+        bias = (np.log(np.longdouble(2) / (T - 1)) + digamma((T - np.arange(1, k + 1)) / 2)).sum()
+    # Extended precision, since the measures are small differences of sums of large entropies.
+    return (k * np.log(np.longdouble(2 * np.pi * np.e)) + log_det - bias) / 2
 
 
 def measures(matrix, nplets, T=None):
@@ -53,7 +54,7 @@ def measures(matrix, nplets, T=None):
     whole = entropy(matrix, nplets, T)
     tc = entropy(matrix, nplets[..., None], T).sum(1) - whole
     dtc = sum(entropy(matrix, np.delete(nplets, j, 1), T) - whole for j in range(k)) + whole
-    return np.stack([tc, dtc, tc - dtc, tc + dtc], -1)
+    return np.stack([tc, dtc, tc - dtc, tc + dtc], -1).astype(float)
 
 
 def of_samples(tables, nplets):

@@ -13,8 +13,12 @@
 
 #include "api.hpp"
 
-#define THOI_INLINE inline __attribute__((always_inline))
+#ifdef __SANITIZE_ADDRESS__  // with forced inlining, an instrumented build takes many minutes
+#define THOI_LAMBDA
+#else
 #define THOI_LAMBDA __attribute__((always_inline))
+#endif
+#define THOI_INLINE inline THOI_LAMBDA
 #define THOI_NOINLINE __attribute__((noinline))
 
 namespace thoi::THOI_ISA {

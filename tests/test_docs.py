@@ -1,0 +1,53 @@
+"""The manual's code runs, and it covers the public API."""
+
+import ast
+import os
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import thoi_fast as tf
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_code_and_links(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = page.read_text(encoding="utf-8")
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), {})
+    plt.close("all")
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+
+def test_public_names_are_documented_and_typed():
+    manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    stub = ast.parse(Path(tf.__file__).with_suffix(".pyi").read_text())
+    typed = {
+        alias.name for node in stub.body if isinstance(node, ast.ImportFrom) for alias in node.names
+    }
+    for name in tf.__all__:
+        assert f"`{name}" in manual and name in typed and getattr(tf, name).__doc__, name
+
+
+def test_features_example(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert runpy.run_path(str(ROOT / "examples" / "features_pca.py"))["features"].shape == (920, 21)
+    assert os.listdir("figures") == ["features_pca.png"]
+
+
+@pytest.mark.usefixtures("shared_data")
+def test_anesthesia_example_finds_the_papers_groups(tmp_path):
+    command = [sys.executable, ROOT / "examples" / "anesthesia.py", "1"]
+    output = subprocess.check_output(command, cwd=tmp_path, text=True)
+    assert re.findall(r"(\d+) regions: (\w+)", output) == [
+        ("8", "VentralAttn4"),
+        ("14", "CinguloParie1"),
+    ]
