@@ -18,6 +18,7 @@ from processes import python, wait_until
 import thoi_fast as tf
 from thoi_fast.backends import protocol
 from thoi_fast.backends.cpu import CpuBackend
+from thoi_fast.exhaustive import archive
 
 TABLES = [oracle.samples(14, seed=seed) for seed in range(2)]
 STORED = Path(__file__).parent / "stored"
@@ -150,6 +151,25 @@ def test_the_wrong_checkpoint_is_refused_and_kept(tmp_path, tables, options, mes
     with pytest.raises(ValueError, match="damaged"):
         tf.sweep(TABLES, metric=metric, checkpoint=path)
     assert path.read_bytes() == content[:-50]
+
+
+@pytest.mark.parametrize(
+    ("name", "spoil"),
+    [
+        ("0.edges", lambda edges: np.array([1.0, 0.0])),
+        ("0.edges", lambda edges: edges[None]),
+        ("0.ranks", lambda ranks: ranks - 10**6),
+        ("0.keys", lambda keys: np.zeros_like(keys)),
+        ("0.stages", lambda stages: stages[1:]),
+        ("0.done", lambda done: done[:, ::-1]),
+    ],
+)
+def test_a_checkpoint_that_contradicts_itself(tmp_path, name, spoil):
+    with archive.opened(STORED / "checkpoint-1.npz", "checkpoint") as (header, arrays):
+        arrays[name] = spoil(arrays[name])
+    archive.write(tmp_path / "state", "checkpoint", header, arrays)
+    with pytest.raises(ValueError, match="state is truncated or damaged"):
+        tf.sweep(SYSTEM, checkpoint=tmp_path / "state", **STORED_CALL)
 
 
 def test_a_full_disk_loses_nothing(tmp_path, shard_log, monkeypatch):

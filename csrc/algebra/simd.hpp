@@ -13,7 +13,7 @@
 
 #include "api.hpp"
 
-#ifdef __SANITIZE_ADDRESS__  // with forced inlining, an instrumented build takes many minutes
+#ifdef THOI_NO_FORCED_INLINING  // for instrumented and emulated builds, which are slow to compile
 #define THOI_LAMBDA
 #else
 #define THOI_LAMBDA __attribute__((always_inline))

@@ -106,7 +106,12 @@ class Checkpoint:
 
     def _state(self, job: Job, arrays: archive.Arrays, index: int) -> State:
         own = {name[2:]: array for name, array in arrays.items() if name.startswith(f"{index}.")}
-        job = replace(job, plan=_checked_plan(job.plan, own["stages"]), edges=own["edges"])
+        edges = archive.expect(own, "edges", (len(own["edges"]),), np.float64)
+        if not (edges[1:] > edges[:-1]).all() or (
+            index == 0 and not np.array_equal(edges, job.edges)
+        ):
+            raise ValueError("its histogram has wrong edges")
+        job = replace(job, plan=_checked_plan(job.plan, own["stages"]), edges=edges)
         job = replace(job, top=own["keys"].shape[-1])
         empty = Partial.empty(job, self._datasets).arrays()
         partial = Partial(*(archive.expect(own, n, a.shape, a.dtype) for n, a in empty.items()))
@@ -114,7 +119,11 @@ class Checkpoint:
         if (np.diff([0, *bounds.ravel().tolist(), job.plan.units]) < 0).any():
             raise ValueError("its finished shards overlap")
         totals = [math.comb(job.plan.free, order - job.plan.fixed) for order in job.plan.orders]
-        if (partial.ranks >= np.array(totals)[:, None, None]).any() or partial.counts.min() < 0:
+        listed = (partial.ranks >= 0) & (partial.ranks < np.array(totals)[:, None, None])
+        valid = np.where(
+            listed, np.isfinite(partial.keys), (partial.ranks == -1) & (partial.keys == np.inf)
+        )
+        if not valid.all() or partial.counts.min() < 0:
             raise ValueError("a rank or a count is out of range")
         return State(job, partial, tuple(Shard(*pair) for pair in bounds.tolist()))
 
