@@ -46,7 +46,9 @@ def report(_: Settings) -> None:
     trials: dict[str, Callable[[int], bool]] = {
         "`permutation_test` rejects a true null, paired": lambda s: _permuted(s, True),
         "the same, unpaired": lambda s: _permuted(s, False),
-        "the same, by search": lambda s: _permuted(s, True, method="search"),
+        "the same, by search (which sweeps at this size)": lambda s: _permuted(
+            s, True, method="search"
+        ),
         "it finds a planted synergy (c = 0.6)": lambda s: _permuted(s, True, 0.6),
         "`surrogate_test` rejects a true null, white noise": lambda s: _shifted(s, 0),
         "the same, autocorrelation 0.7": lambda s: _shifted(s, 0.7),

@@ -105,7 +105,7 @@ def warn_singular(data: Datasets, count: int, dataset: int, nplet: Iterable[int]
     names = listing([data.names[variable] for variable in nplet], 12)
     warn(
         f"{count:,} n-plet{' is' if count == 1 else 's are'} singular, for example ({names}) in "
-        f"dataset {dataset}: one of its variables is a linear function of the others. Such "
-        "n-plets have NaN values and enter no summary. Drop the duplicated or derived variable, "
-        "or pass prepare(X, shrinkage=0.01)."
+        f"dataset {dataset}: one of its variables is a linear function of the others, or its "
+        "covariance is not positive definite. Such n-plets have NaN values and enter no summary. "
+        "Drop the duplicated or derived variable, or pass prepare(X, shrinkage=0.01)."
     )

@@ -1,5 +1,7 @@
 """The measures of a list of n-plets, or of whole orders, with their checks."""
 
+import mmap
+
 import numpy as np
 import pandas as pd
 import torch
@@ -11,6 +13,8 @@ from thoi_fast.backends.protocol import Backend
 from thoi_fast.inputs.datasets import Datasets
 from thoi_fast.inputs.nplets import Nplets
 from thoi_fast.measures._singular import SingularTally
+
+_TOUCHED_AT_ONCE = 2**26
 
 TOO_LARGE = (
     "Use sweep() for summaries and the best n-plets in constant memory, lower max_order, or pass "
@@ -37,6 +41,17 @@ def require_table(data: Datasets, counts: list[int], samples: int = 1, copies: i
     require_memory(copies * size, f"A table of {rows:,} rows", TOO_LARGE)
 
 
+def _zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
+    """A large array gets its pages here, a few at a time. Scattered writes would claim them all in
+    one native call, and keep Ctrl-C waiting for seconds."""
+    array: np.ndarray = np.zeros(shape, dtype)
+    if array.nbytes > _TOUCHED_AT_ONCE:
+        raw = array.reshape(-1).view(np.uint8)
+        for start in range(0, len(raw), _TOUCHED_AT_ONCE):
+            raw[start : start + _TOUCHED_AT_ONCE : mmap.PAGESIZE] = 0
+    return array
+
+
 def full_frame(
     data: Datasets, lowest: int, highest: int, backend: Backend, progress: bool | None
 ) -> pd.DataFrame:
@@ -44,9 +59,9 @@ def full_frame(
     counts = count_nplets(data.N, lowest, highest)
     require_table(data, counts)
     D, N, total = data.D, data.N, sum(counts)
-    measures = np.empty((4, D, total), np.float32 if data.dtype == torch.float32 else np.float64)
+    measures = _zeros((4, D, total), np.float32 if data.dtype == torch.float32 else np.float64)
     backend.table(lowest, highest, measures.T, progress)
-    masks, orders = np.zeros((N, D, total), bool), np.empty((D, total), np.int64)
+    masks, orders = _zeros((N, D, total), bool), _zeros((D, total), np.int64)
     row = 0
     for order, count in enumerate(counts, lowest):
         extension.mark_nplets(order, 0, masks[:, 0, row : row + count].T)
@@ -57,7 +72,12 @@ def full_frame(
     tally = SingularTally(data)
     tally.add(torch.from_numpy(measures[0].T), lambda row: np.flatnonzero(masks[:, 0, row]))
     tally.warn()
-    dataset = np.repeat(np.arange(D), total)
+    dataset = _zeros((D, total), np.int64)
+    dataset[1:] = np.arange(1, D)[:, None]
     return nplet_frame(
-        dataset, measures.reshape(4, -1).T, masks.reshape(N, -1).T, orders.reshape(-1), data.names
+        dataset.reshape(-1),
+        measures.reshape(4, -1).T,
+        masks.reshape(N, -1).T,
+        orders.reshape(-1),
+        data.names,
     )
