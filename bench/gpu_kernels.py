@@ -29,8 +29,10 @@ def report(_: Settings) -> None:
         started = time.perf_counter()
         backend = open_backend(tf.prepare(samples(30))._problem, "triton", "cpu", None)
         job = make_job(backend, 3, 30, 0, as_metric("o", 1), 10)
+        reducer = backend.reducer(job)
+        reducer.add = lambda order, tc, s, ranks: reducer.summarise(0, tc, s)  # nothing really runs
         for stage in job.plan.stages:
-            backend.reduce_stage(backend.reducer(job), stage, 0, 1)
+            backend.reduce_stage(reducer, stage, 0, 1)
         distinct = {launch.compiled.hash: launch for launch in launches}
         print(
             f"A first sweep of 30 variables compiles {len(distinct)} kernels in "

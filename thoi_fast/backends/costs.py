@@ -44,4 +44,5 @@ def tree(pivots: int, tail: int, fewest: int, most: int) -> float:
 
 
 def neighbours(order: int, variables: int) -> float:
-    return (200 + (variables + 8) * (0.08 * order**2 + order + 8)) * _NANOSECOND
+    beyond_cache = min(max(order * variables / 8000, 1), 2)
+    return (200 + (variables + 8) * (0.08 * order**2 + order + 8)) * beyond_cache * _NANOSECOND
