@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +38,8 @@ class Case:
     values: Callable[[Any], Any] | None = None
     reference: Callable[[], Any] | None = None
     note: Callable[[Any], str] | None = None
-    versus: str | None = field(default=None)  # an earlier case that our time is compared with
+    versus: str | None = None  # an earlier case that our time is compared with
+    rounds: int = 1  # the contenders take turns this often, so that drift meets them alike
 
 
 @dataclass(frozen=True)
@@ -104,17 +105,22 @@ def print_table(cases: Callable[[Settings], list[Case]], settings: Settings) -> 
     ours: dict[str, float] = {}
     for index, case in enumerate(cases(settings)):
         expected = None if case.reference is None else case.reference()
-        for place, who in enumerate(case.contenders):
-            title = "" if place else case.name
+        timings: dict[str, Timing] = {}
+        for who in list(case.contenders) * case.rounds:
             try:
                 timing = measure(cases, settings, index, who)
             except ImportError as error:
-                print(f"| {title} | {who} | | | | | | skipped: {error} |", flush=True)
+                print(f"| {case.name} | {who} | | | | | | skipped: {error} |", flush=True)
                 continue
+            timings[who] = min(timings.get(who, timing), timing, key=lambda t: t.seconds)
+        for place, (who, timing) in enumerate(timings.items()):
+            title = "" if place else case.name
             each = timing.seconds / (case.items if isinstance(case.items, int) else case.items[who])
             ours.setdefault(case.name, each)
             ratio = (
-                f"{each / ours[case.name]:,.{int(each < 100 * ours[case.name])}f}" if place else ""
+                f"{each / ours[case.name]:,.{max(0, 2 - int(np.log10(max(each / ours[case.name], 1))))}f}"
+                if place
+                else ""
             )
             error = "" if expected is None else f"{np.abs(timing.values - expected).max():.0e}"
             expected = timing.values if expected is None else expected

@@ -50,16 +50,16 @@ def cases(settings: Settings) -> list[Case]:
 
     contenders = backends(settings, "sweep", lambda: (samples(30),), torch=False)
     items = dict.fromkeys(contenders, subsets(30))
-    items |= {"torch backend, N = 22": subsets(22), "THOI, N = 18": subsets(18)}
-    contenders["torch backend, N = 22"] = ours(
-        "sweep", lambda: (samples(22),), backend="torch", device=settings.device
+    items |= {"torch backend, N = 20": subsets(20), "THOI, N = 18": subsets(18)}
+    contenders["torch backend, N = 20"] = ours(
+        "sweep", lambda: (samples(20),), backend="torch", device=settings.device
     )
     contenders["THOI, N = 18"] = thoi(
         "measures.gaussian_copula.multi_order_measures", lambda: (samples(18),)
     )
     local = ours("sweep", lambda: (samples(32),), threads=2)
     return [
-        Case(HEADLINE, items, contenders, note=_error),
+        Case(HEADLINE, items, contenders, note=_error, rounds=3),
         case("N = 30, order 15", 30, 15, 15),
         case("N = 200, order 4", 200, 4, 4),
         case("N = 1,000, order 3", 1000, 3, 3),

@@ -84,23 +84,30 @@ THOI_INLINE Vec split(Vec x, Vec& exponent) {
   return xsimd::bitwise_cast<double>((bits & Bits(kFraction)) + Bits(kRootHalf));
 }
 
-// log(mantissa * 2^exponent) / 2 = atanh(s) + exponent * log(2) / 2, s = (m - 1) / (m + 1).
-// The polynomial is a Chebyshev fit to (atanh(s) - s) / s^3 that errs by under 1.2e-16.
-THOI_INLINE Vec half_log(Vec mantissa, Vec exponent) {
-  const Vec s = (mantissa - Vec(1.0)) / (mantissa + Vec(1.0)), z = s * s;
-  Vec q = fma(z, Vec(0.08310908576429464), Vec(0.09070096901432996));
-  q = fma(z, q, Vec(0.11111431140054358));
-  q = fma(z, q, Vec(0.1428571206916208));
-  q = fma(z, q, Vec(0.20000000005603252));
-  q = fma(z, q, Vec(0.3333333333333104));
-  return fma(exponent, Vec(0.34657359027997264), fma(s * z, q, s));
+// Replaces each mantissa m by log(m * 2^exponent) / 2 = atanh(s) + exponent * log(2) / 2, where
+// s = (m - 1) / (m + 1). The polynomial is a Chebyshev fit to (atanh(s) - s) / s^3 that errs by
+// under 1.2e-16. A logarithm is one long chain of dependent steps, so several advance together.
+template <int Count>
+THOI_INLINE void half_logs(Vec* s, const Vec* exponents) {
+  constexpr double kCoefficients[] = {0.08310908576429464, 0.09070096901432996, 0.11111431140054358,
+                                      0.1428571206916208,  0.20000000005603252, 0.3333333333333104};
+  Vec z[Count], q[Count];
+  unroll<Count>([&](auto i) THOI_LAMBDA { s[i] = (s[i] - Vec(1.0)) / (s[i] + Vec(1.0)); });
+  unroll<Count>([&](auto i) THOI_LAMBDA { z[i] = s[i] * s[i], q[i] = Vec(kCoefficients[0]); });
+  unroll<5>([&](auto power) THOI_LAMBDA {
+    unroll<Count>([&](auto i)
+                      THOI_LAMBDA { q[i] = fma(z[i], q[i], Vec(kCoefficients[power + 1])); });
+  });
+  unroll<Count>([&](auto i) THOI_LAMBDA {
+    s[i] = fma(exponents[i], Vec(0.34657359027997264), fma(s[i] * z[i], q[i], s[i]));
+  });
 }
 
 // log(x) / 2 for positive normal x. Anything else, NaN too, gives an arbitrary finite number.
 THOI_INLINE Vec half_log(Vec x) {
-  Vec exponent;
-  const Vec mantissa = split(x, exponent);
-  return half_log(mantissa, exponent);
+  Vec exponent, result = split(x, exponent);
+  half_logs<1>(&result, &exponent);
+  return result;
 }
 
 // A product of any length: its power of two is carried apart, which changes no bit of the result.
@@ -114,7 +121,9 @@ class Product {
 
   THOI_INLINE Vec half_log() {
     normalise();
-    return THOI_ISA::half_log(value_, exponent_);
+    Vec result = value_;
+    half_logs<1>(&result, &exponent_);
+    return result;
   }
 
  private:

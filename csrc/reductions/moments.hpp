@@ -64,8 +64,8 @@ THOI_NOINLINE Moments summarise(const Measures* slots, Index count) {
       min[m] = xsimd::min(min[m], values[m]);
       max[m] = xsimd::max(max[m], values[m]);
     });
-    negative += select(slots[i].o() < Vec(0.0), Vec(1.0), Vec(0.0));
-    if constexpr (!Clean) regular += select(slots[i].tc == slots[i].tc, Vec(1.0), Vec(0.0));
+    negative += Vec(slots[i].o() < Vec(0.0));
+    if constexpr (!Clean) regular += Vec(slots[i].tc == slots[i].tc);
   }
   result.regular = Clean ? count * kLanes : static_cast<Index>(xsimd::reduce_add(regular));
   result.synergistic = static_cast<Index>(xsimd::reduce_add(negative));

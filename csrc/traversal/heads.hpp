@@ -73,23 +73,34 @@ struct Diagonal {
 // the floating-point range.
 template <bool Guarded>
 THOI_NOINLINE void take_logarithms(Context& context, Index dataset) {
+  constexpr int kTogether = 2;
   Block& block = context.block;
   Mask regular(true);
   for (const Run& run : block.runs) {
     const Assembly assemble(context.problem, dataset, run.order);
     Measures* slots = &block.slots[run.offset];
-    with_constant<0, 1>(run.order <= 2, [&](auto pair) THOI_LAMBDA {
-      for (Index i = 0, count = run.count; i < count; ++i) {
-        const Vec det = slots[i].tc, product = slots[i].s;
-        Measures values = assemble.template operator()<pair != 0>(half_log(det), half_log(product));
+    const auto convert = [&](Measures* first, auto width, auto pair) THOI_LAMBDA {
+      Vec logs[2 * width], exponents[2 * width];
+      unroll<width>([&](auto i) THOI_LAMBDA {
+        logs[2 * i] = split(first[i].tc, exponents[2 * i]);
+        logs[2 * i + 1] = split(first[i].s, exponents[2 * i + 1]);
+      });
+      half_logs<2 * width>(logs, exponents);
+      unroll<width>([&](auto i) THOI_LAMBDA {
+        Measures values = assemble.template operator()<pair>(logs[2 * i], logs[2 * i + 1]);
         if constexpr (Guarded) {
-          const Mask number = product == product;
+          const Mask number = first[i].s == first[i].s;
           values = values.where(number);
           regular = regular & number;
         }
-        slots[i] = values;
-      }
-    });
+        first[i] = values;
+      });
+    };
+    Measures* const end = slots + run.count;
+    if (run.order > 2)
+      for (; end - slots >= kTogether; slots += kTogether)
+        convert(slots, std::integral_constant<int, kTogether>{}, std::false_type{});
+    for (; slots < end; ++slots) convert(slots, std::integral_constant<int, 1>{}, std::true_type{});
   }
   block.clean = xsimd::all(regular);
 }

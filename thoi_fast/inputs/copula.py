@@ -8,6 +8,7 @@ import torch
 from scipy.special import ndtri
 
 _BLOCK_VALUES = 2**17
+_PRODUCTS_WITHOUT_BLAS = 2**22
 _FEW_LEVELS = 8
 
 
@@ -69,6 +70,8 @@ def covariance(series: np.ndarray) -> np.ndarray:
     step = max(1024, 8 * _BLOCK_VALUES // variables)
     for first in range(0, samples, step):
         block = series[:, first : first + step] - mean
-        total += block @ block.T
+        # BLAS threads spin for a while after a call, and would take a core from the kernels.
+        small = block.size * variables <= _PRODUCTS_WITHOUT_BLAS
+        total += np.einsum("it,jt->ij", block, block) if small else block @ block.T
     total /= samples - 1
     return total
