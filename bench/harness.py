@@ -117,11 +117,8 @@ def print_table(cases: Callable[[Settings], list[Case]], settings: Settings) -> 
             title = "" if place else case.name
             each = timing.seconds / (case.items if isinstance(case.items, int) else case.items[who])
             ours.setdefault(case.name, each)
-            ratio = (
-                f"{each / ours[case.name]:,.{max(0, 2 - int(np.log10(max(each / ours[case.name], 1))))}f}"
-                if place
-                else ""
-            )
+            factor = each / ours[case.name]
+            ratio = f"{factor:,.{2 if factor < 10 else int(factor < 100)}f}" if place else ""
             error = "" if expected is None else f"{np.abs(timing.values - expected).max():.0e}"
             expected = timing.values if expected is None else expected
             note = timing.note

@@ -85,5 +85,6 @@ def cases(settings: Settings) -> list[Case]:
             subsets(32),
             {"two threads": local, "two dask workers": _on_cluster},
             lambda result: result.summary,
+            rounds=2,
         ),
     ]

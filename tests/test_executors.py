@@ -56,7 +56,7 @@ def test_bare_executor_gets_few_shards_and_the_data_only_when_needed():
     assert_same(
         tf.sweep(TABLES, executor=SimpleNamespace(submit=submit, num_workers=1)), tf.sweep(TABLES)
     )
-    assert log.submitted > 15 and log.most == 3 and 2 <= log.payloads <= 4
+    assert log.submitted > 15 and log.most == 2 and 2 <= log.payloads <= 3
 
 
 def test_a_workers_error_reaches_the_caller():

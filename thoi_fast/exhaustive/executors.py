@@ -10,7 +10,7 @@ from thoi_fast.backends.partial import Partial
 from thoi_fast.backends.plan import Shard
 from thoi_fast.exhaustive.worker import Payload, run_shard
 
-_PER_WORKER = 3  # shards in flight: one running, one waiting, one on its way
+_PER_WORKER = 2  # shards in flight, one running and one waiting; more would make the end uneven
 _POLL_SECONDS = 0.5
 
 
