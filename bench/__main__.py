@@ -23,10 +23,13 @@ def main() -> None:
     )
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--old-thoi", help="a folder with THOI 0.2.38, whose greedy works")
+    parser.add_argument("--only", default="", help="run the timed cases that match this pattern")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - {*TIMED, *REPORTS}:
         parser.error(f"unknown section: {', '.join(unknown)}")
-    settings = harness.Settings(arguments.device, arguments.threads, arguments.old_thoi)
+    settings = harness.Settings(
+        arguments.device, arguments.threads, arguments.old_thoi, arguments.only
+    )
     print(tf.info())
     timings: dict[str, float] = {}
     for section in arguments.sections:

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import re
 import sys
 import time
 from collections.abc import Callable
@@ -22,6 +23,7 @@ class Settings:
     device: str
     threads: int
     old_thoi: str | None
+    only: str  # a regular expression that case names must contain
 
 
 @dataclass
@@ -104,6 +106,8 @@ def print_table(cases: Callable[[Settings], list[Case]], settings: Settings) -> 
     print("|---|---|--:|--:|--:|--:|--:|---|")
     ours: dict[str, float] = {}
     for index, case in enumerate(cases(settings)):
+        if not re.search(settings.only, case.name):
+            continue
         expected = None if case.reference is None else case.reference()
         timings: dict[str, Timing] = {}
         for who in list(case.contenders) * case.rounds:
@@ -122,7 +126,7 @@ def print_table(cases: Callable[[Settings], list[Case]], settings: Settings) -> 
             error = "" if expected is None else f"{np.abs(timing.values - expected).max():.0e}"
             expected = timing.values if expected is None else expected
             note = timing.note
-            if case.versus and not place:
+            if case.versus in ours and not place:
                 note = (
                     f"{each / ours[case.versus]:.2f} times “{case.versus}” per item. {note}".strip()
                 )
