@@ -34,7 +34,8 @@ class ListedWorker {
       const Selection from{problem_.matrix(dataset), problem_.stride, variables_.data()};
       const Measures values = direct_measures(tiled_, from, order, assemble, problem_.threshold);
       const Lanes tc(values.tc), s(values.s);
-      for (int l = 0; l < count; ++l) store(out_, rows[l], dataset, tc[l], s[l]);
+      for (int l = 0; l < kLanes; ++l)
+        if (l < count) store(out_, rows[l], dataset, tc[l], s[l]);
     }
     return -1;
   }
