@@ -65,7 +65,7 @@ def same(ours, theirs, tolerance):
 
 RAW = {"batch_data_collector": lambda *batch: batch, "batch_aggregation": list}
 Z, COVARIANCES = tf.gaussian_copula_covmat(CUBE, return_xg=True)
-# THOI's masks are off by up to 4e-7 per variable, and its local measures add 1e-10 to the diagonal.
+# At this size THOI's masks are off by 4e-7 per variable; its local measures add a jitter of 1e-10.
 EXACT, SINGLE, MASKED, LOCAL = 1e-12, 1e-5, 6 * 4e-7, 5e-8
 CASES = [
     ("nplets_measures", [TABLES[0]], {}, EXACT),
