@@ -32,8 +32,9 @@ def _row(partial: Partial, dataset: int) -> list[float]:
     orders = (3 + np.array([higher[:, MAX, 2].argmax(), higher[:, MIN, 2].argmin()])) / N
     if not regular.any():
         extremes[:], orders[:] = np.nan, np.nan
-    pairs = counts[0, 0] or np.nan
-    mi = [moments[0, MEAN, 0] + 0 * pairs, np.sqrt(moments[0, DEVIATIONS, 0] / pairs)]
+    mi = [np.nan, np.nan]
+    if pairs := counts[0, 0]:
+        mi = [moments[0, MEAN, 0], np.sqrt(moments[0, DEVIATIONS, 0] / pairs)]
     return [*np.array([whole, mean, *extremes]).T.flat, *mi, *orders, counts[1:, 1].sum() / total]
 
 

@@ -95,6 +95,11 @@ class Plan:
     def orders(self) -> range:
         return range(self.min_order, self.max_order + 1)
 
+    @property
+    def counts(self) -> list[int]:
+        """The number of n-plets of each order."""
+        return [math.comb(self.free, order - self.fixed) for order in self.orders]
+
     @cached_property
     def table(self) -> np.ndarray:
         return np.array(self.stages, np.int64)

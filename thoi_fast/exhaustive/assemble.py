@@ -1,6 +1,5 @@
 """From merged reductions to a result: ranks become n-plets, with measures computed in float64."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -55,8 +54,7 @@ def top_arrays(
 
 def singular_example(problem: Problem, job: Job, partial: Partial) -> tuple[int, int, list[int]]:
     """The number of singular n-plets, and the dataset and variables of one of them."""
-    plan = job.plan
-    totals = [math.comb(plan.free, order - plan.fixed) for order in plan.orders]
+    plan, totals = job.plan, job.plan.counts
     singular = np.array(totals) - partial.counts[..., 0]
     if not singular.any():
         return 0, 0, []

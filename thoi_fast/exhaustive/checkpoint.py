@@ -118,8 +118,7 @@ class Checkpoint:
         bounds = archive.expect(own, "done", (len(own["done"]), 2), np.int64)
         if (np.diff([0, *bounds.ravel().tolist(), job.plan.units]) < 0).any():
             raise ValueError("its finished shards overlap")
-        totals = [math.comb(job.plan.free, order - job.plan.fixed) for order in job.plan.orders]
-        listed = (partial.ranks >= 0) & (partial.ranks < np.array(totals)[:, None, None])
+        listed = (partial.ranks >= 0) & (partial.ranks < np.array(job.plan.counts)[:, None, None])
         valid = np.where(
             listed, np.isfinite(partial.keys), (partial.ranks == -1) & (partial.keys == np.inf)
         )

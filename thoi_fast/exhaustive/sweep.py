@@ -142,8 +142,7 @@ def _probe(backend: Backend, job: Job) -> np.ndarray:
     """A callable metric's scores of a few n-plets: what a checkpoint knows it by."""
     if job.metric.measure is not None:
         return np.empty(0)
-    plan = job.plan
-    total = count_nplets(plan.free, plan.min_order - plan.fixed, plan.min_order - plan.fixed)[0]
+    plan, total = job.plan, job.plan.counts[0]
     ranks = np.array([total * step // 16 for step in range(16)])
     nplets = extension.unrank(plan.variables, plan.min_order, ranks, plan.fixed)
     measures = torch.from_numpy(exact_backend(backend.problem).evaluate(nplets))

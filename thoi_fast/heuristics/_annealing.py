@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from thoi_fast._limits import MAX_TOP, integer, real, require_memory
+from thoi_fast._limits import integer, real
 from thoi_fast._metrics import Array
 from thoi_fast._progress import Progress
 from thoi_fast.heuristics._objective import Objective
@@ -53,12 +53,6 @@ class Schedule:
             None if automatic else real('initial_temp, unless it is "auto",', initial_temp, 0),
             real("cooling_rate", cooling_rate, 0, 1),
         )
-
-
-def chain_count(repeat: Any, variables: int) -> int:
-    repeat = integer("repeat", repeat, 1, MAX_TOP)
-    require_memory(64 * repeat * variables, f"{repeat:,} chains", "Lower repeat.")
-    return repeat
 
 
 def _typical_temperature(moves: Moves, energies: Array, random: np.random.Generator) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from thoi_fast._limits import MAX_TOP, integer, require_memory
 from thoi_fast._metrics import Array, Metric, MetricLike, as_metric
 from thoi_fast._warnings import warn
 from thoi_fast.backends import extension
@@ -92,6 +93,12 @@ class Objective:
                 "variables, or pass prepare(X, shrinkage=0.01)."
             )
         return torch.as_tensor(nplets).to(device, torch.int64), scores
+
+
+def chain_count(repeat: Any, variables: int) -> int:
+    repeat = integer("repeat", repeat, 1, MAX_TOP)
+    require_memory(64 * repeat * variables, f"{repeat:,} chains", "Lower repeat.")
+    return repeat
 
 
 def default_order(data: Datasets) -> int:

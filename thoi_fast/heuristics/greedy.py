@@ -7,13 +7,13 @@ import numpy as np
 import torch
 
 from thoi_fast._frames import masks_of
-from thoi_fast._limits import MAX_TOP, integer, require_memory
+from thoi_fast._limits import integer
 from thoi_fast._metrics import Array, MetricLike
 from thoi_fast._progress import Progress
 from thoi_fast.backends import costs
 from thoi_fast.backends.choose import CPU, Device
 from thoi_fast.heuristics._beam import Beam
-from thoi_fast.heuristics._objective import Objective, default_order
+from thoi_fast.heuristics._objective import Objective, chain_count, default_order
 from thoi_fast.inputs.datasets import require_samples
 from thoi_fast.inputs.prepare import as_datasets
 
@@ -51,8 +51,7 @@ def greedy(
     require_samples(data, first)
     last = default_order(data) if order is None else integer("order", order, first, data.N)
     require_samples(data, last)
-    repeat = integer("repeat", repeat, 1, MAX_TOP)
-    require_memory(64 * repeat * data.N, f"{repeat:,} chains", "Lower repeat.")
+    repeat = chain_count(repeat, data.N)
     objective = Objective.of(data, metric, largest, backend, device, threads)
     seeds = objective.best_of_orders(first, first, repeat, progress)[0]
     if len(seeds) == 0:

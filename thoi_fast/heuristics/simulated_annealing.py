@@ -11,8 +11,8 @@ from thoi_fast._limits import MAX_VARIABLES, integer
 from thoi_fast._metrics import Array, MetricLike
 from thoi_fast._random import generator, permutations
 from thoi_fast.backends.choose import CPU, Device
-from thoi_fast.heuristics._annealing import Schedule, anneal, chain_count
-from thoi_fast.heuristics._objective import Objective, default_order
+from thoi_fast.heuristics._annealing import Schedule, anneal
+from thoi_fast.heuristics._objective import Objective, chain_count, default_order
 from thoi_fast.inputs.datasets import Datasets, require_samples
 from thoi_fast.inputs.nplets import as_nplets, check_indices
 from thoi_fast.inputs.prepare import as_datasets

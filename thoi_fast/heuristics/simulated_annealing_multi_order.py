@@ -11,8 +11,8 @@ from thoi_fast._limits import integer
 from thoi_fast._metrics import Array, MetricLike
 from thoi_fast._random import generator, random_masks
 from thoi_fast.backends.choose import CPU, Device
-from thoi_fast.heuristics._annealing import Schedule, anneal, chain_count
-from thoi_fast.heuristics._objective import Objective
+from thoi_fast.heuristics._annealing import Schedule, anneal
+from thoi_fast.heuristics._objective import Objective, chain_count
 from thoi_fast.inputs.datasets import highest_order, order_range, require_samples
 from thoi_fast.inputs.nplets import as_masks
 from thoi_fast.inputs.prepare import as_datasets
