@@ -1,5 +1,6 @@
 """Error rates of the tests and coverage of the intervals, on simulated data."""
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -34,6 +35,11 @@ def _shifted(seed: int, memory: float, planted: float = 0) -> bool:
     return result.table["p_value"].min() <= 0.05
 
 
+def _shifted_at_any_order(seed: int, column: str) -> bool:
+    test = tf.surrogate_test(_series(np.eye(8), 200, 0, seed), n_surrogates=99, top=1, seed=seed)
+    return test.table[column].min() <= 0.05
+
+
 def _covered(seed: int, system: np.ndarray, length: int, memory: float = 0, block: int = 1) -> bool:
     truth = float(tf.nplets_measures(system, covmat_precomputed=True)[0, 0, 2])
     table = _series(system, length, memory, seed)
@@ -52,6 +58,10 @@ def report(_: Settings) -> None:
         "it finds a planted synergy (c = 0.6)": lambda s: _permuted(s, True, 0.6),
         "`surrogate_test` rejects a true null, white noise": lambda s: _shifted(s, 0),
         "the same, autocorrelation 0.7": lambda s: _shifted(s, 0.7),
+        "some `p_value` of orders 3 to 8, white noise": lambda s: _shifted_at_any_order(
+            s, "p_value"
+        ),
+        "some `p_corrected` of them": lambda s: _shifted_at_any_order(s, "p_corrected"),
         "it finds a planted synergy (c = 0.6), white noise": lambda s: _shifted(s, 0, 0.6),
         "`bootstrap_ci` covers Ω, redundant, T = 250": lambda s: _covered(s, redundant, 250),
         "the same, synergistic, T = 250": lambda s: _covered(s, synergistic, 250),
@@ -61,6 +71,7 @@ def report(_: Settings) -> None:
         ),
         "the same without blocks": lambda s: _covered(s, redundant, 1000, 0.7),
     }
+    warnings.filterwarnings("ignore", "The samples are autocorrelated")
     print(f"| At the 5% level, in {RUNS:,} runs | Rate |\n|---|--:|")
     for title, trial in trials.items():
         print(f"| {title} | {np.mean([trial(seed) for seed in range(RUNS)]):.1%} |", flush=True)

@@ -56,3 +56,17 @@ def anesthesia(shared_data):
 @pytest.fixture(scope="session")
 def fmri_file():
     return Path(pytest.importorskip("nitime").__file__).parent / "data" / "fmri_timeseries.csv"
+
+
+@pytest.fixture(scope="session")
+def ageing(shared_data):
+    return dict(np.load(shared_data / "ageing" / "ageing.npz"))
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content, name="data.csv"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return save

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from oracle import close
 from scipy.stats import false_discovery_control
+from series import autoregressive
 
 import thoi_fast as tf
 
@@ -67,10 +68,20 @@ def test_permutation_test_against_enumeration(paired, alternative, method):
     close(result.table["p_value"], [(null >= fold(d) - 1e-9).mean() for d in result.table["score"]])
 
 
-def autoregressive(random, length, variables, memory=0.7):
-    from scipy.signal import lfilter
-
-    return lfilter([1], [1, -memory], random.normal(size=(length + 50, variables)), axis=0)[50:]
+def test_p_values_corrected_across_orders_keep_their_level():
+    """At the level 0.1, 200 null runs reject 20 times, give or take 13 (three sigma)."""
+    random, within, across = np.random.default_rng(0), 0, 0
+    for seed in range(200):
+        X = random.normal(size=(60, 8))
+        table = tf.surrogate_test(X, 2, n_surrogates=39, top=1, seed=seed).table
+        assert (table["p_corrected"] >= table["p_value"]).all()
+        within += table["p_value"].min() <= 0.1
+        across += table["p_corrected"].min() <= 0.1
+    assert 7 <= across <= 33 < within
+    planted = tf.systems.sample(
+        tf.systems.concatenate(np.eye(4), tf.systems.synergistic(3, 1)), 200, 0
+    )
+    assert tf.surrogate_test(planted, n_surrogates=99, seed=0).table["p_corrected"][0] == 0.01
 
 
 def test_tests_keep_their_level():

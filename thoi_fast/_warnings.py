@@ -3,23 +3,53 @@
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from importlib import import_module
 from types import FrameType
 from typing import Any
 
-_PACKAGE = os.path.dirname(__file__) + os.sep
+_OURS = (os.path.dirname(__file__) + os.sep, contextmanager.__code__.co_filename)
 
 
 class ThoiFastWarning(UserWarning):
     """Something about the data or the set-up that may change how results should be read."""
 
 
-def warn(message: str) -> None:
+@dataclass
+class Gathering:
+    """Warnings about items that are prepared one by one. Set `item` to the one in hand."""
+
+    item: str = ""
+    topics: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
+
+
+_gathering: ContextVar[Gathering | None] = ContextVar("gathering", default=None)
+
+
+@contextmanager
+def gathered() -> Iterator[Gathering]:
+    """Hold back warnings that have a topic, and give one for each topic at the end."""
+    token = _gathering.set(gathering := Gathering())
+    try:
+        yield gathering
+    finally:
+        _gathering.reset(token)
+        for (item, message), *others in gathering.topics.values():
+            likewise = f" Likewise in {len(others):,} more." if others else ""
+            warn(f"In {item}: {message}{likewise}" if item else message)
+
+
+def warn(message: str, topic: str | None = None) -> None:
     """Warn at the first caller outside this package."""
+    if topic is not None and (gathering := _gathering.get()) is not None:
+        gathering.topics.setdefault(topic, []).append((gathering.item, message))
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_OURS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ThoiFastWarning, stacklevel=level)
 

@@ -14,9 +14,11 @@ from thoi_fast._warnings import warn
 from thoi_fast.backends import extension
 from thoi_fast.backends.choose import CPU, Device, open_backend
 from thoi_fast.inputs.arrays import to_numpy
+from thoi_fast.inputs.cautions import warn_if_autocorrelated
 from thoi_fast.inputs.datasets import Datasets, require_samples, warn_singular
 from thoi_fast.inputs.nplets import Nplets, as_nplets, check_indices
 from thoi_fast.inputs.prepare import prepare
+from thoi_fast.inputs.problem import Problem
 
 __all__ = ["DTC", "TC", "GradientOinfo", "Oinfo", "Sinfo"]
 
@@ -33,13 +35,13 @@ def _as_cube(values: Any, name: str, smallest: int) -> np.ndarray:
 
 def _gaussian(tables: np.ndarray) -> Datasets:
     """hoi's "gauss" takes the data to have mean zero, and corrects no bias."""
-    data = prepare(tables, copula=False)
+    data = prepare(tables, copula=False, bias="none")
     samples, means = tables.shape[1], tables.mean(1, dtype=np.float64)
     variances = np.diagonal(data.covariances, axis1=1, axis2=2)
     if (means**2 > variances * max(0.01, 25 / samples)).any():
         warn('method="gauss" takes the data to have mean zero, and this does not. Centre it.')
     moments = data.covariances * (1 - 1 / samples) + means[:, :, None] * means[:, None, :]
-    return replace(prepare(moments, covmat_precomputed=True), T=data.T)
+    return replace(data, covariances=moments, _problem=Problem.of(moments, None))
 
 
 class _Estimator:
@@ -79,7 +81,7 @@ class _Estimator:
         method: str = "gc",
         samples: Any = None,
         *,
-        biascorrect: bool = True,
+        biascorrect: bool | str = True,
         copnorm: bool = True,
         backend: str = "auto",
         device: Device = CPU,
@@ -89,7 +91,8 @@ class _Estimator:
         """The metric in bits, as a float32 (multiplets, variables) array.
 
         `method` is "gc" (Gaussian copula) or "gauss", and `samples` selects rows. As in hoi, "gc"
-        applies the copula whatever `copnorm` is.
+        applies the copula whatever `copnorm` is. `biascorrect="spectrum"` corrects "gc" for
+        autocorrelated samples.
         """
         data = self._prepare(method, samples, biascorrect)
         self.minsize = 1 if minsize is None else integer("minsize", minsize, 1)
@@ -107,6 +110,8 @@ class _Estimator:
                 f"minsize is {minsize}, but multiplets have at most {self._sizes.stop - 1} "
                 "features."
             )
+        widest = self._sizes[-1] if self._listed is None else self._listed.width
+        warn_if_autocorrelated(data, widest + data.N - self._own, 'biascorrect="spectrum"')
         values = self._compute(data, (backend, device, threads), progress)
         if (singular := np.isnan(values)).any():
             row, variable = np.argwhere(singular)[0]
@@ -114,7 +119,7 @@ class _Estimator:
             warn_singular(data, int(singular.sum()), int(variable), members[members >= 0])
         return (values / math.log(2)).astype(np.float32)
 
-    def _prepare(self, method: Any, samples: Any, biascorrect: bool) -> Datasets:
+    def _prepare(self, method: Any, samples: Any, biascorrect: bool | str) -> Datasets:
         if method not in ("gc", "gauss"):
             raise ValueError(
                 f'The method {method!r} is not supported: thoi_fast.hoi has "gc" and "gauss". Use '
@@ -122,9 +127,12 @@ class _Estimator:
             )
         tables = (self._x if samples is None else self._x[to_numpy(samples)]).transpose(2, 0, 1)
         tables = tables.astype(np.float64) if tables.dtype.kind == "f" else tables
-        data = prepare(tables) if method == "gc" else _gaussian(tables)
-        unbiased = replace(data._problem, bias=np.zeros_like(data._problem.bias))
-        return data if biascorrect else replace(data, _problem=unbiased)
+        if method == "gauss":
+            if biascorrect == "spectrum":
+                raise ValueError('"gauss" corrects no bias. Use method="gc".')
+            return _gaussian(tables)
+        bias = biascorrect if isinstance(biascorrect, str) else "independent"
+        return prepare(tables, bias=bias if biascorrect else "none")
 
     def _compute(self, data: Datasets, runtime: Any, progress: bool | None) -> np.ndarray:
         return self._values(data, self._x.shape[1] - self._own, runtime, progress)

@@ -9,6 +9,7 @@ import pandas as pd
 from thoi_fast._limits import integer
 from thoi_fast._metrics import MEASURES, EffectSize, as_metric
 from thoi_fast._warnings import optional
+from thoi_fast.inputs.cautions import warn_if_ungrouped
 from thoi_fast.inputs.datasets import variable_indices
 from thoi_fast.inputs.prepare import as_datasets
 from thoi_fast.measures.gaussian_copula import nplets_measures
@@ -131,6 +132,7 @@ def contrast(
     members = variable_indices(data, nplet, "nplet")
     measures = nplets_measures(data, [members]).double().numpy()
     d = as_metric(effect, data.D).scores(measures)[0]
+    warn_if_ungrouped(data, effect)
     groups = [
         measures[0, list(group), MEASURES.index(effect.measure)] for group in (effect.a, effect.b)
     ]

@@ -18,9 +18,9 @@ from thoi_fast.backends.choose import CPU, Device, Runtime
 from thoi_fast.backends.protocol import spans
 from thoi_fast.inputs.arrays import to_numpy
 from thoi_fast.inputs.copula import covariance
-from thoi_fast.inputs.datasets import Estimator
+from thoi_fast.inputs.estimator import Estimator
 from thoi_fast.inputs.nplets import Nplets, as_nplets
-from thoi_fast.inputs.prepare import as_samples, shrink, transform
+from thoi_fast.inputs.prepare import as_samples
 from thoi_fast.inputs.problem import Problem
 from thoi_fast.measures._tables import listed_measures
 
@@ -31,14 +31,15 @@ def _resampled(
     series: np.ndarray, estimator: Estimator, block: int, size: int, random: np.random.Generator
 ) -> Problem:
     """Circular blocks of rows, ranked anew. Repeated rows get average ranks whatever `ties` was:
-    ordinal ranks would break their ties alike in every variable, and so invent dependence."""
+    ordinal ranks would break their ties alike in every variable, and so invent dependence.
+    There is no bias term, since the draws are centred on the estimate, which has it."""
     T, estimator = series.shape[1], replace(estimator, ties="average")
     covariances = []
     for _ in range(size):
         rows = (random.integers(T, size=(-(-T // block), 1)) + np.arange(block)).ravel()[:T] % T
-        covariances.append(covariance(transform(series[:, rows].T, estimator)[0]))
+        covariances.append(covariance(estimator.transform(series[:, rows].T)[0]))
     with np.errstate(invalid="ignore", divide="ignore"):  # a variable may come out constant
-        return Problem.of(shrink(np.array(covariances), estimator.shrinkage), [T] * size)
+        return Problem.of(estimator.shrink(np.array(covariances)), None)
 
 
 def _warn_if_autocorrelated(parts: list[np.ndarray]) -> None:

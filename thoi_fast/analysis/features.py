@@ -7,12 +7,14 @@ import pandas as pd
 
 from thoi_fast._metrics import MEASURES, as_metric
 from thoi_fast._progress import Progress
+from thoi_fast._warnings import gathered
 from thoi_fast.backends.choose import CPU, Device, Runtime
 from thoi_fast.backends.partial import DEVIATIONS, MAX, MEAN, MIN, Partial
 from thoi_fast.exhaustive.assemble import singular_example
 from thoi_fast.exhaustive.runner import Runner
 from thoi_fast.exhaustive.sweep import make_job
 from thoi_fast.inputs.arrays import split_datasets
+from thoi_fast.inputs.cautions import caution
 from thoi_fast.inputs.cleaning import sample_counts
 from thoi_fast.inputs.datasets import Datasets, order_range, warn_singular
 from thoi_fast.inputs.prepare import as_datasets
@@ -63,8 +65,10 @@ def features(
         prepared = isinstance(X, list | tuple) and any(isinstance(item, Datasets) for item in X)
         given = list(X) if prepared else split_datasets(X)
     counts = [T] if isinstance(X, Datasets) else sample_counts(T, len(given)) or [None] * len(given)
-    with Progress(progress if len(given) > 1 else False, len(given), "Features") as bar:
+    bar = Progress(progress if len(given) > 1 else False, len(given), "Features")
+    with gathered() as cautions, bar:
         for index, (item, count) in enumerate(zip(given, counts, strict=True)):
+            cautions.item = f"item {index} of X" if len(given) > 1 else ""
             try:
                 data = as_datasets(item, covmat_precomputed, count)
                 order_range(data, 3, None)
@@ -72,6 +76,7 @@ def features(
                 job = make_job(engine, 2, data.N, 0, as_metric("o", data.D), 0)
             except ValueError as error:
                 raise type(error)(f"In item {index} of X: {error}") from None
+            caution(data, data.N)
             partial = (
                 Runner(engine, progress=progress if len(given) == 1 else False).run(job).partial
             )

@@ -20,6 +20,7 @@ from thoi_fast.backends.protocol import Backend
 from thoi_fast.exhaustive.sweep import sweep
 from thoi_fast.heuristics._objective import Objective
 from thoi_fast.heuristics._search import search_orders
+from thoi_fast.inputs.cautions import caution, warn_if_unequal
 from thoi_fast.inputs.datasets import order_range
 from thoi_fast.inputs.prepare import as_datasets
 
@@ -128,6 +129,7 @@ def permutation_test(
     count = integer("n_permutations", n_permutations, 1, MAX_RESAMPLES)
     require_memory(32 * count * data.D, f"{count:,} relabellings", "Lower n_permutations.")
     labels = _relabellings(effect, count, random)
+    warn_if_unequal(data, effect)
 
     if choice("method", method, ("sweep", "search")) == "sweep":
         options: dict[str, Any] = {"backend": backend, "device": device, "threads": threads}
@@ -137,6 +139,7 @@ def permutation_test(
         low, high = _swept_extremes(engine, effect, labels, orders, progress)
         null = significance.extremity(low, high, sides)
     else:
+        caution(data, highest, effect)
 
         def run(metric: EffectSize) -> list[pd.DataFrame]:
             objectives = (Objective.of(data, metric, up, backend, device, threads) for up in sides)

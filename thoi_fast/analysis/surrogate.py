@@ -17,10 +17,28 @@ from thoi_fast.exhaustive.runner import Runner
 from thoi_fast.exhaustive.sweep import make_job, sweep
 from thoi_fast.inputs.copula import covariance
 from thoi_fast.inputs.datasets import order_range
-from thoi_fast.inputs.prepare import as_samples, shrink
+from thoi_fast.inputs.prepare import as_samples
 from thoi_fast.inputs.problem import Problem
 
 _AT_ONCE = 16
+
+
+def _across_orders(
+    scores: np.ndarray, columns: np.ndarray, null: np.ndarray, sides: tuple[bool, ...]
+) -> np.ndarray:
+    """P-values against each surrogate's most extreme order, once all orders are on one scale.
+
+    The data count as one more draw in that scale, which keeps the test exact.
+    """
+    extremity = significance.extremity(scores, scores, sides)
+    observed = np.full(null.shape[1], -np.inf)
+    np.maximum.at(observed, columns, extremity)
+    draws = np.ma.masked_invalid(np.vstack([null, observed]))
+    centre = np.ma.median(draws, axis=0)
+    spread = np.ma.masked_equal(np.ma.median(abs(draws - centre), axis=0), 0)
+    highest = ((draws[:-1] - centre) / spread).max(1).filled(-np.inf)
+    standard = ((extremity - centre[columns]) / spread[columns]).filled(-np.inf)
+    return significance.p_values(standard, highest, (True,))
 
 
 def surrogate_test(
@@ -42,8 +60,8 @@ def surrogate_test(
 
     The null hypothesis is that all variables are independent of one another, each keeping its own
     values and autocorrelation. It is not "no interaction beyond pairs": ordinary correlations are
-    enough to reject it. P-values are family-wise within each order,
-    and `null` has a column per order.
+    enough to reject it. `p_value` is family-wise within each order, and `p_corrected` across all
+    the orders tested. `null` has a column per order.
     """
     data, parts = as_samples(X, "surrogate_test")
     if data.D != 1:
@@ -68,9 +86,9 @@ def surrogate_test(
         for first, size in spans(0, count, _AT_ONCE):
             shifts = random.integers(T, size=(size, N))
             covariances = np.array([covariance(rotations[np.arange(N), row]) for row in shifts])
-            engine = runtime.open(
-                Problem.of(shrink(covariances, data._estimator.shrinkage), [T] * size)
-            )
+            # Rotation keeps each variable's spectrum, and with it the bias.
+            problem = Problem.of(data._estimator.shrink(covariances), data._problem.bias)
+            engine = runtime.open(problem)
             job = make_job(engine, lowest, highest, 0, as_metric(measure, size), 0)
             moments = Runner(engine).run(job).partial.moments[..., column]
             null[first : first + size] = significance.extremity(
@@ -84,4 +102,7 @@ def surrogate_test(
     for order, draws in enumerate(null.T, lowest):
         rows = table["order"].to_numpy() == order
         p[rows] = significance.p_values(scores[rows], draws, sides)
-    return Significance(table.assign(p_value=p), null)
+    corrected = np.maximum(
+        p, _across_orders(scores, table["order"].to_numpy() - lowest, null, sides)
+    )
+    return Significance(table.assign(p_value=p, p_corrected=corrected), null)

@@ -31,6 +31,7 @@ from thoi_fast.exhaustive.state import State
 from thoi_fast.inputs.problem import Problem
 
 SAVE_SECONDS = 2.0
+_UNSTATED = {"bias": "independent"}  # what a checkpoint that does not state an option had
 
 
 def _fingerprint(problem: Problem) -> np.ndarray:
@@ -84,7 +85,7 @@ class Checkpoint:
         if not os.path.exists(self._path):
             return []
         with archive.opened(self._path, "checkpoint") as (header, arrays):
-            self._require_same(header["options"], arrays)
+            self._require_same(_UNSTATED | header["options"], arrays)
             if header["passes"] not in (1, 2):
                 raise ValueError("it has no state")
             return [self._state(job, arrays, index) for index in range(header["passes"])]

@@ -19,7 +19,8 @@ from thoi_fast.exhaustive.checkpoint import Checkpoint
 from thoi_fast.exhaustive.result import SweepResult
 from thoi_fast.exhaustive.runner import Runner
 from thoi_fast.inputs.arrays import to_numpy
-from thoi_fast.inputs.datasets import order_range, variable_indices, warn_singular
+from thoi_fast.inputs.cautions import caution
+from thoi_fast.inputs.datasets import included_variables, order_range, warn_singular
 from thoi_fast.inputs.prepare import as_datasets
 
 NO_EDGES = np.empty(0)
@@ -60,9 +61,7 @@ def sweep(
     """
     data = as_datasets(X, covmat_precomputed, T)
     lowest, highest = order_range(data, min_order, max_order)
-    included = sorted(variable_indices(data, include, "include"))
-    if len(included) > highest:
-        raise ValueError(f"include has {len(included)} variables, more than max_order ({highest}).")
+    included = included_variables(data, include, highest)
     lowest, top = max(lowest, len(included)), integer("top", top, 0, MAX_TOP)
     scoring = as_metric(metric, data.D, data.dtype)
     if per_dataset and scoring.groups is not None:
@@ -79,6 +78,7 @@ def sweep(
     kept = 2 * top + 16 if rescore and top else top  # float32 may misplace near-ties
     job = make_job(engine, lowest, highest, len(included), scoring, kept, bool(per_dataset), edges)
     _require_room(engine, job, bin_count)
+    caution(data, highest, metric)
 
     header = {
         "names": list(data.names),
@@ -95,6 +95,7 @@ def sweep(
             "bins": bin_count or hashlib.sha256(edges.tobytes()).hexdigest()[:16],
             "backend": f"{engine.name} in {engine.dtype}",
             "singularity threshold": problem.threshold,
+            "bias": data._estimator.bias,
         }
         runner.checkpoint = Checkpoint(checkpoint, problem, options, _probe(engine, job))
         runner.states = runner.checkpoint.load(job)

@@ -14,6 +14,7 @@ from thoi_fast.backends import costs
 from thoi_fast.backends.choose import CPU, Device
 from thoi_fast.heuristics._beam import Beam
 from thoi_fast.heuristics._objective import Objective, chain_count, default_order
+from thoi_fast.inputs.cautions import caution
 from thoi_fast.inputs.datasets import require_samples
 from thoi_fast.inputs.prepare import as_datasets
 
@@ -53,6 +54,7 @@ def greedy(
     require_samples(data, last)
     repeat = chain_count(repeat, data.N)
     objective = Objective.of(data, metric, largest, backend, device, threads)
+    caution(data, last, metric)
     seeds = objective.best_of_orders(first, first, repeat, progress)[0]
     if len(seeds) == 0:
         raise ValueError(

@@ -13,6 +13,7 @@ from thoi_fast._random import generator, permutations
 from thoi_fast.backends.choose import CPU, Device
 from thoi_fast.heuristics._annealing import Schedule, anneal
 from thoi_fast.heuristics._objective import Objective, chain_count, default_order
+from thoi_fast.inputs.cautions import caution
 from thoi_fast.inputs.datasets import Datasets, require_samples
 from thoi_fast.inputs.nplets import as_nplets, check_indices
 from thoi_fast.inputs.prepare import as_datasets
@@ -122,6 +123,7 @@ def simulated_annealing(
     else:
         start = permutations(random, chain_count(repeat, data.N), data.N)
         start = start[:, : order or default_order(data)]
+    caution(data, start.shape[1], metric)
     if start.shape[1] == data.N:
         best = objective.backend.array(np.sort(start, axis=1))
     else:

@@ -13,6 +13,7 @@ from thoi_fast._random import generator, random_masks
 from thoi_fast.backends.choose import CPU, Device
 from thoi_fast.heuristics._annealing import Schedule, anneal
 from thoi_fast.heuristics._objective import Objective, chain_count
+from thoi_fast.inputs.cautions import caution
 from thoi_fast.inputs.datasets import highest_order, order_range, require_samples
 from thoi_fast.inputs.nplets import as_masks
 from thoi_fast.inputs.prepare import as_datasets
@@ -106,5 +107,6 @@ def simulated_annealing_multi_order(
         if len(start) == 0 or start.sum(1).min() < _LOWEST:
             raise ValueError("Each row of initial_solution must select at least 3 variables.")
         require_samples(data, int(start.sum(1).max()))
+    caution(data, highest_order(data), metric)
     best = anneal(objective, _Flips(objective, start, step), schedule, random, progress)
     return objective.result(best, objective.fresh_scores(best, masks=True))

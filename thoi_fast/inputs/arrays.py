@@ -10,6 +10,7 @@ import torch
 
 from thoi_fast._limits import MAX_DATASETS, MAX_SAMPLES, MAX_VARIABLES, integer, require_memory
 from thoi_fast._warnings import listing
+from thoi_fast.inputs.foreign import as_frame
 
 _LAYOUT = (
     "Pass a (samples, variables) table, a list of them, or a (datasets, samples, variables) array."
@@ -23,11 +24,12 @@ def to_numpy(values: Any) -> np.ndarray:
 
 
 def is_single_table(X: Any) -> bool:
+    X = as_frame(X)
     if hasattr(X, "ndim"):
         return X.ndim == 2 or (X.ndim == 1 and getattr(X, "dtype", None) != np.dtype(object))
     if not isinstance(X, Sequence) or len(X) == 0:
         return hasattr(X, "__array__")
-    first = X[0]
+    first = as_frame(X[0])
     if hasattr(first, "ndim"):
         return first.ndim < 2
     return not (isinstance(first, Sequence) and len(first) and np.ndim(first[0]) > 0)
@@ -97,13 +99,14 @@ def split_datasets(X: Any) -> list[Any]:
     """The datasets in X, each as it was given."""
     if isinstance(X, str | bytes | os.PathLike):
         raise ValueError(f"X must be data, not a file name. Use thoi_fast.read({X!r}).")
+    X = as_frame(X)
     if isinstance(X, Mapping) or not isinstance(X, Iterable) or getattr(X, "ndim", 1) == 0:
         raise ValueError(f"X cannot be a {type(X).__name__}. {_LAYOUT}")
-    X = X if hasattr(X, "__len__") else list(X)
+    X = X if hasattr(X, "ndim") or hasattr(X, "__array__") else list(map(as_frame, X))
     if is_single_table(X):
         return [X]
     integer("The number of datasets", len(X), 1, MAX_DATASETS)
-    return list(X)
+    return list(map(as_frame, X))
 
 
 def as_tables(X: Any, covariances: bool) -> tuple[list[np.ndarray], list[str] | None]:

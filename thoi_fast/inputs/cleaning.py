@@ -1,4 +1,4 @@
-"""Checks of samples and covariances, and the repairs that `prepare` offers."""
+"""Checks of samples, and the repairs that `prepare` offers."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,13 +6,19 @@ from typing import Any
 import numpy as np
 
 from thoi_fast._limits import MAX_SAMPLES, integer
-from thoi_fast._warnings import listing
+from thoi_fast._warnings import listing, warn
 from thoi_fast.inputs.arrays import to_numpy
+from thoi_fast.inputs.matrices import is_matrix
 
 
 def complete_rows(table: np.ndarray, dataset: int, names: Sequence[str], nan: str) -> np.ndarray:
     finite = np.isfinite(table)
     if not finite.all():
+        if empty := [names[column] for column in np.flatnonzero(~finite.any(0)).tolist()]:
+            raise ValueError(
+                f"Dataset {dataset} has only missing values in {listing(empty)}. To leave out the "
+                'variables that are empty in any dataset, pass prepare(X, nan="drop-columns").'
+            )
         if nan == "raise":
             column = int(np.argmin(finite.all(0)))
             rows = np.flatnonzero(~finite[:, column])
@@ -23,13 +29,19 @@ def complete_rows(table: np.ndarray, dataset: int, names: Sequence[str], nan: st
             )
         table = table[finite.all(1)]
     if len(table) < 2:
-        empty = [names[column] for column in np.flatnonzero(~finite.any(0)).tolist()]
-        cause = f" Drop the columns with no value at all: {listing(empty)}." if empty else ""
         raise ValueError(
             f"Dataset {dataset} has {len(table)} complete samples (rows), and at least 2 are "
-            f"needed.{cause}"
+            "needed."
         )
     return table
+
+
+def filled_columns(empty: list[np.ndarray]) -> np.ndarray:
+    """The columns to keep, given a mask of the empty ones in each dataset."""
+    keep = np.flatnonzero(~np.any(empty, axis=0))
+    if len(keep) == 0:
+        raise ValueError("Every column is empty in some dataset, so nothing is left to analyse.")
+    return keep
 
 
 def varying_columns(
@@ -49,37 +61,29 @@ def varying_columns(
     return keep
 
 
-def checked_covariance(matrix: np.ndarray, dataset: int, names: Sequence[str]) -> np.ndarray:
-    """The matrix in float64, exactly symmetric."""
-    where = f"The covariance matrix of dataset {dataset}"
-    if matrix.shape[0] != matrix.shape[1]:
+def clean_samples(
+    tables: list[np.ndarray], names: tuple[str, ...], nan: str, constant: str, length: int | None
+) -> tuple[list[np.ndarray], tuple[str, ...]]:
+    """Complete rows of columns that vary, and the names of those columns."""
+    if nan == "drop-columns":
+        keep = filled_columns([~np.isfinite(table).any(0) for table in tables])
+        tables, names = [table[:, keep] for table in tables], tuple(names[v] for v in keep)
+    tables = [complete_rows(table, d, names, nan)[:length] for d, table in enumerate(tables)]
+    if length is not None and (shortest := min(map(len, tables))) < length:
         raise ValueError(
-            f"{where} has the shape {matrix.shape}, but must be square. If these are samples, "
-            "leave covmat_precomputed out."
+            f"length is {length:,}, but a dataset has only {shortest:,} complete samples. Pass "
+            f"prepare(X, length={shortest}), or leave that dataset out."
         )
-    if not np.isfinite(matrix).all():
-        row, column = np.argwhere(~np.isfinite(matrix))[0]
-        raise ValueError(
-            f"{where} is not finite: it has {matrix[row, column]} for {names[row]!r} and "
-            f"{names[column]!r}. Compute it from complete data."
-        )
-    variances = matrix.diagonal().astype(np.float64)
-    if variances.min() < 0:
-        raise ValueError(
-            f"{where} has a negative diagonal entry, for {names[int(variances.argmin())]!r}. "
-            "Variances must be positive."
-        )
-    tolerance = 1e-4 if matrix.dtype == np.float32 else 1e-6
-    matrix, scale = matrix.astype(np.float64), np.sqrt(variances)
-    uneven = np.abs(matrix - matrix.T) > tolerance * np.outer(scale, scale)
-    if uneven.any():
-        row, column = np.argwhere(uneven)[0]
-        raise ValueError(
-            f"{where} is not symmetric: for {names[row]!r} and {names[column]!r} it has both "
-            f"{matrix[row, column]:g} and {matrix[column, row]:g}. If these are samples, leave "
-            "covmat_precomputed out."
-        )
-    return matrix / 2 + matrix.T / 2
+    # Nearly every column shows in its second row that it varies.
+    flat = np.array([table[1] == table[0] for table in tables])
+    if not flat.any():
+        return tables, names
+    for row, table in zip(flat, tables, strict=True):
+        row[row] = (table[:, row] == table[0, row]).all(0)
+    keep = varying_columns(flat, names, constant, "constant columns")
+    if len(keep) < len(names):
+        tables, names = [table[:, keep] for table in tables], tuple(names[v] for v in keep)
+    return tables, names
 
 
 def sample_counts(T: Any, datasets: int) -> tuple[int, ...] | None:
@@ -94,3 +98,44 @@ def sample_counts(T: Any, datasets: int) -> tuple[int, ...] | None:
             "number for all, or one for each."
         )
     return tuple(integer("T", count, 2, MAX_SAMPLES) for count in counts)
+
+
+def warn_if_matrices(tables: list[np.ndarray]) -> bool:
+    if found := [dataset for dataset, table in enumerate(tables) if is_matrix(table)]:
+        subject = "The data" if len(tables) == 1 else f"Dataset {listing(found, 4)}"
+        warn(
+            f"{subject} looks like a correlation or covariance matrix, but its rows are taken as "
+            "samples, which gives meaningless values. Pass covmat_precomputed=True, with the "
+            "number of samples behind the matrix as T.",
+            "matrix",
+        )
+    return bool(found)
+
+
+def warn_if_ignored(T: Any, given: list[int], used: tuple[int, ...]) -> None:
+    if T is None:
+        return
+    try:
+        counts = sample_counts(T, len(used))
+    except ValueError:
+        counts = None
+    if counts not in (tuple(given), used):
+        warn(
+            f"T is ignored: X holds samples, and their number ({listing(sorted(set(used)), 4)}) "
+            "is used. Leave T out. If X holds matrices, pass covmat_precomputed=True. To allow "
+            'for autocorrelation, pass prepare(X, bias="spectrum").',
+            "T",
+        )
+
+
+def warn_if_wide(counts: tuple[int, ...], variables: int) -> None:
+    if (fewest := min(counts)) >= variables:
+        return
+    remedies = ["transpose the data if it is the other way"] * (len(counts) <= variables)
+    if len(counts) > 1 and (len(set(counts)) == 1 or not remedies):
+        remedies.insert(0, "of a 3-D array, check which axis runs over datasets (dataset_axis)")
+    warn(
+        f"There are fewer samples ({fewest}) than variables ({variables}). The expected layout is "
+        f"(samples, variables), one row per sample: {', or '.join(remedies)}.",
+        "layout",
+    )

@@ -8,7 +8,7 @@ import torch
 from scipy.special import ndtri
 
 _BLOCK_VALUES = 2**17
-_PRODUCTS_WITHOUT_BLAS = 2**22
+_PRODUCTS_ON_ONE_THREAD, _PRODUCTS_WITHOUT_BLAS = 2**17, 2**22
 _FEW_LEVELS = 8
 
 
@@ -63,15 +63,20 @@ def copula_scores(table: np.ndarray, ties: str) -> tuple[np.ndarray, np.ndarray]
     return scores, coarse
 
 
+def products(rows: np.ndarray) -> np.ndarray:
+    """Of each row with each. BLAS threads spin for a while after a call and would take a core from
+    the kernels, so BLAS gets only what is too small to wake them, or large enough to need them."""
+    if _PRODUCTS_ON_ONE_THREAD < rows.size * len(rows) <= _PRODUCTS_WITHOUT_BLAS:
+        return np.einsum("it,jt->ij", rows, rows)
+    return rows @ rows.T
+
+
 def covariance(series: np.ndarray) -> np.ndarray:
     """The sample covariance of (N, T) series, centred a block at a time."""
     variables, samples = series.shape
     mean, total = series.mean(1, keepdims=True), np.zeros((variables, variables))
     step = max(1024, 8 * _BLOCK_VALUES // variables)
     for first in range(0, samples, step):
-        block = series[:, first : first + step] - mean
-        # BLAS threads spin for a while after a call, and would take a core from the kernels.
-        small = block.size * variables <= _PRODUCTS_WITHOUT_BLAS
-        total += np.einsum("it,jt->ij", block, block) if small else block @ block.T
+        total += products(series[:, first : first + step] - mean)
     total /= samples - 1
     return total

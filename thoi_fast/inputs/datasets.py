@@ -9,16 +9,8 @@ import torch
 
 from thoi_fast._limits import integer
 from thoi_fast._warnings import listing, warn
+from thoi_fast.inputs.estimator import Estimator
 from thoi_fast.inputs.problem import Problem
-
-
-@dataclass(frozen=True)
-class Estimator:
-    """How covariances were made from samples, so that resampled data is treated alike."""
-
-    copula: bool = True
-    ties: str = "average"
-    shrinkage: float = 0.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +27,7 @@ class Datasets:
     _problem: Problem
     _series: list[np.ndarray] | None  # (N, T) each, after the copula
     _estimator: Estimator
+    _excerpts: dict[int, np.ndarray]  # of autocorrelated datasets whose bias ignores that
 
     @property
     def D(self) -> int:
@@ -87,6 +80,8 @@ def variable_indices(data: Datasets, variables: Any, what: str) -> list[int]:
     single = isinstance(variables, str) or getattr(variables, "ndim", 1) == 0
     indices = []
     for variable in [variables] if single or not isinstance(variables, Iterable) else variables:
+        if isinstance(variable, str) and variable not in data.names and variable[:1] == "#":
+            variable = variable[1:]  # as it stands in the header of the file
         if not isinstance(variable, str):
             indices.append(integer(f"A variable in {what}", variable, 0, data.N - 1))
         elif data.names.count(variable) == 1:
@@ -101,11 +96,19 @@ def variable_indices(data: Datasets, variables: Any, what: str) -> list[int]:
     return indices
 
 
+def included_variables(data: Datasets, include: Any, highest: int) -> list[int]:
+    included = sorted(variable_indices(data, include, "include"))
+    if len(included) > highest:
+        raise ValueError(f"include has {len(included)} variables, more than max_order ({highest}).")
+    return included
+
+
 def warn_singular(data: Datasets, count: int, dataset: int, nplet: Iterable[int]) -> None:
     names = listing([data.names[variable] for variable in nplet], 12)
     warn(
         f"{count:,} n-plet{' is' if count == 1 else 's are'} singular, for example ({names}) in "
         f"dataset {dataset}: one of its variables is a linear function of the others, or its "
         "covariance is not positive definite. Such n-plets have NaN values and enter no summary. "
-        "Drop the duplicated or derived variable, or pass prepare(X, shrinkage=0.01)."
+        "Drop the duplicated or derived variable, or pass prepare(X, shrinkage=0.01).",
+        "singular",
     )

@@ -8,8 +8,6 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from thoi_fast.inputs.bias import bias_terms
-
 # An n-plet is singular unless each pivot is above the threshold and the trace of its inverse is
 # below the reciprocal. Covariances given in float32 cannot resolve less than the second value.
 THRESHOLD = 1e-12
@@ -17,6 +15,17 @@ SINGLE_THRESHOLD = 1e-6
 
 ROW_MULTIPLE = 8  # the widest vector of doubles
 _LARGEST_INSPECTED = 512
+
+
+def is_indefinite(matrix: np.ndarray) -> bool:
+    """Whether a symmetric matrix is not positive definite. It is overwritten."""
+    factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
+    return bool(failed) or not factor[-1, -1] > 0
+
+
+def is_singular(covariance: np.ndarray, threshold: float) -> bool:
+    """The kernels' verdict on one n-plet."""
+    return Problem.of(covariance[None], None, threshold).whole_trace * threshold >= 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +41,11 @@ class Problem:
     def of(
         cls,
         covariances: np.ndarray,
-        T: Sequence[int] | None,
+        bias: np.ndarray | None,
         threshold: float = THRESHOLD,
         single: bool = False,
     ) -> "Problem":
+        """`bias` has the terms of at least N orders, for each dataset or one table for all."""
         D, N, _ = covariances.shape
         matrices = np.zeros((D, N + 1, (N // ROW_MULTIPLE + 1) * ROW_MULTIPLE))
         scale = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
@@ -43,8 +53,10 @@ class Problem:
         np.multiply(scale[:, :, None], scale[:, None, :], out=correlations)
         np.divide(covariances, correlations, out=correlations)
         matrices[:, np.arange(N), np.arange(N)] = 1
-        bias = np.array([bias_terms(T[d] if T else None, N) for d in range(D)])
-        return cls(matrices, bias, threshold, single)
+        terms = np.zeros((D, N + 1, 2))
+        if bias is not None:
+            terms[:] = bias[..., : N + 1, :]
+        return cls(matrices, terms, threshold, single)
 
     @property
     def D(self) -> int:
@@ -102,8 +114,7 @@ class Problem:
         """The problem of the first `count` variables."""
         if count == self.N:
             return self
-        smaller = Problem.of(self.matrices[:, :count, :count], None, self.threshold, self.single)
-        return replace(smaller, bias=np.ascontiguousarray(self.bias[:, : count + 1]))
+        return Problem.of(self.matrices[:, :count, :count], self.bias, self.threshold, self.single)
 
     def only(self, datasets: slice | list[int]) -> "Problem":
         return replace(self, matrices=self.matrices[datasets], bias=self.bias[datasets])

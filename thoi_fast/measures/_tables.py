@@ -10,6 +10,7 @@ from thoi_fast._frames import nplet_frame
 from thoi_fast._limits import count_nplets, require_memory
 from thoi_fast.backends import extension
 from thoi_fast.backends.protocol import Backend
+from thoi_fast.inputs.cautions import caution
 from thoi_fast.inputs.datasets import Datasets
 from thoi_fast.inputs.nplets import Nplets
 from thoi_fast.measures._singular import SingularTally
@@ -29,6 +30,7 @@ def listed_measures(
         size = nplets.size * data.D * 4 * data.dtype.itemsize
         require_memory(size, f"The measures of {nplets.size:,} n-plets", "Pass fewer at a time.")
     measures = backend.listed(nplets, data.dtype, progress)
+    caution(data, nplets.width)
     tally = SingularTally(data)
     tally.add(measures[..., 0], nplets.row)
     tally.warn()

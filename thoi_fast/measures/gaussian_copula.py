@@ -7,6 +7,7 @@ import torch
 
 from thoi_fast._limits import count_nplets, integer
 from thoi_fast.backends.choose import CPU, Device, open_backend
+from thoi_fast.inputs.cautions import caution
 from thoi_fast.inputs.datasets import order_range
 from thoi_fast.inputs.nplets import as_nplets
 from thoi_fast.inputs.prepare import as_datasets
@@ -69,6 +70,7 @@ def multi_order_measures(
     """
     data = as_datasets(X, covmat_precomputed, T)
     lowest, highest = order_range(data, min_order, max_order)
+    caution(data, highest)
     size = max(1, integer("batch_size", batch_size, 1) // data.D)
     engine = open_backend(data._problem, backend, device, threads)
     collector = None

@@ -9,6 +9,7 @@ import torch
 from thoi_fast._limits import count_nplets, integer
 from thoi_fast.backends.choose import CPU, Device, open_backend
 from thoi_fast.collectors import batch_to_csv
+from thoi_fast.inputs.cautions import caution
 from thoi_fast.inputs.datasets import order_range, require_samples
 from thoi_fast.inputs.nplets import as_masks, as_nplets, from_masks
 from thoi_fast.inputs.prepare import as_datasets
@@ -76,6 +77,7 @@ def multi_order_measures_hot_encoded(
     their numbers run on across orders."""
     data = as_datasets(X, covmat_precomputed, T)
     lowest, highest = order_range(data, min_order, max_order)
+    caution(data, highest)
     size = max(1, integer("batch_size", batch_size, 1) // data.D)
     engine = open_backend(data._problem, backend, device, threads)
     if batch_data_collector is None:

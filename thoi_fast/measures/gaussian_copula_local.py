@@ -17,6 +17,7 @@ from thoi_fast.backends import extension
 from thoi_fast.backends.choose import CPU, Device, open_backend
 from thoi_fast.backends.protocol import Backend, spans
 from thoi_fast.inputs.bias import bias_terms
+from thoi_fast.inputs.cautions import caution
 from thoi_fast.inputs.datasets import Datasets, order_range
 from thoi_fast.inputs.nplets import Nplets, as_nplets, check_indices
 from thoi_fast.inputs.series import local_inputs
@@ -165,6 +166,8 @@ def time_averaged_local_measures(
     counts, orders = count_nplets(data.N, lowest, highest), range(lowest, highest + 1)
     require_memory(sum(counts) * data.D * 64, f"{sum(counts):,} n-plets", _tables.TOO_LARGE)
     engine = _open(data, backend, device, threads, bias_correction)
+    if bias_correction:
+        caution(data, highest)
     if covmats is None and not data._estimator.shrinkage:
         # Under their own covariance, the samples' terms cancel in the mean.
         batches = _batches.order_batches(data, lowest, highest, 2**20, engine, progress)

@@ -1,0 +1,107 @@
+"""Covariance and connectivity matrices: telling them from samples, and checking them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+_SAMPLES_ADVICE = "If these are samples, leave covmat_precomputed out."
+
+
+def _is_blank(values: np.ndarray) -> bool:
+    return bool(((values == 0) | np.isnan(values)).all())
+
+
+def _lone_triangle(table: np.ndarray) -> str | None:
+    """The name of the triangle that is mostly filled, if the other is blank."""
+    filled, half = (table != 0) & ~np.isnan(table), len(table) * (len(table) - 1) / 4
+    upper, lower = np.triu(filled, 1).sum(), np.tril(filled, -1).sum()
+    return (
+        "upper" if upper > half and not lower else "lower" if lower > half and not upper else None
+    )
+
+
+def is_matrix(table: np.ndarray) -> bool:
+    """Whether a table has variables on both axes: it is symmetric, or one triangle of such."""
+    if table.shape[0] != table.shape[1] or len(table) < 3:
+        return False
+    symmetric = np.allclose(table, table.T, 1e-3, 1e-6 * _typical(table), equal_nan=True)
+    return symmetric or _lone_triangle(table) is not None
+
+
+def _typical(table: np.ndarray) -> float:
+    return float(np.abs(table[np.isfinite(table)]).max(initial=0))
+
+
+def _refuse_connectivity(matrix: np.ndarray, where: str) -> None:
+    """Connectivity toolboxes save correlations in forms that are no covariance matrix."""
+    diagonal, faults, steps = matrix.diagonal(), [], []
+    others = matrix[~np.eye(len(matrix), dtype=bool)]
+    if triangle := _lone_triangle(matrix):
+        half = "np.triu" if triangle == "upper" else "np.tril"
+        faults.append(f"only its {triangle} triangle")
+        steps.append(f"C = {half}(C) + {half}(C, {1 if triangle == 'upper' else -1}).T")
+    blank = _is_blank(diagonal) and not _is_blank(others)
+    if np.isposinf(diagonal).any() and not np.isinf(others).any() and (diagonal > 3).all():
+        faults.append("an infinite diagonal, as Fisher z values have")
+        steps.append("C = np.tanh(C)")
+    elif blank and np.nanmax(np.abs(others)) > 1:
+        faults.append("a zero or empty diagonal, and values above 1, as Fisher z values have")
+        steps += ["C = np.tanh(C)", "np.fill_diagonal(C, 1)"]
+    elif blank:
+        faults.append("a zero or empty diagonal")
+        steps.append("np.fill_diagonal(C, 1)")
+    if faults:
+        doubt = " If it holds Fisher z values, take np.tanh first." * (
+            blank and "C = np.tanh(C)" not in steps
+        )
+        raise ValueError(
+            f"{where} is a connectivity matrix with {' and '.join(faults)}. Restore the full "
+            f"matrix of correlations: {'; '.join(steps)}.{doubt}"
+        )
+
+
+def require_square(matrix: np.ndarray, dataset: int) -> None:
+    if matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(
+            f"The covariance matrix of dataset {dataset} has the shape {matrix.shape}, but must be "
+            f"square. To choose variables, select the same rows and columns. {_SAMPLES_ADVICE}"
+        )
+
+
+def checked_covariance(matrix: np.ndarray, dataset: int, names: Sequence[str]) -> np.ndarray:
+    """A square matrix in float64, exactly symmetric."""
+    where = f"The covariance matrix of dataset {dataset}"
+    variances = matrix.diagonal().astype(np.float64)
+    if not np.isfinite(matrix).all():
+        _refuse_connectivity(matrix, where)
+        row, column = np.argwhere(~np.isfinite(matrix))[0]
+        remedy = "Compute it from complete data."
+        if empty_variables(matrix).any():
+            remedy = 'To leave out the empty variables, pass prepare(X, nan="drop-columns").'
+        raise ValueError(
+            f"{where} is not finite: it has {matrix[row, column]} for {names[row]!r} and "
+            f"{names[column]!r}. {remedy}"
+        )
+    if variances.min() < 0:
+        raise ValueError(
+            f"{where} has a negative diagonal entry, for {names[int(variances.argmin())]!r}. "
+            "Variances must be positive."
+        )
+    tolerance = 1e-4 if matrix.dtype == np.float32 else 1e-6
+    matrix, scale = matrix.astype(np.float64), np.sqrt(variances)
+    uneven = np.abs(matrix - matrix.T) > tolerance * np.outer(scale, scale)
+    if not variances.any() or (uneven.any() and len(matrix) > 2):
+        _refuse_connectivity(matrix, where)
+    if uneven.any():
+        row, column = np.argwhere(uneven)[0]
+        raise ValueError(
+            f"{where} is not symmetric: for {names[row]!r} and {names[column]!r} it has both "
+            f"{matrix[row, column]:g} and {matrix[column, row]:g}. {_SAMPLES_ADVICE}"
+        )
+    return matrix / 2 + matrix.T / 2
+
+
+def empty_variables(matrix: np.ndarray) -> np.ndarray:
+    """Those with no finite covariance with any other."""
+    known = np.isfinite(matrix) & ~np.eye(len(matrix), dtype=bool)
+    return ~(known.any(0) | known.any(1))
