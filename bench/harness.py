@@ -1,5 +1,6 @@
 """Times each contender in a fresh process, so that its memory is its own."""
 
+import math
 import multiprocessing
 import os
 import re
@@ -142,3 +143,14 @@ def print_table(cases: Callable[[Settings], list[Case]], settings: Settings) -> 
             ]
             print("| " + " | ".join(cells) + " |", flush=True)
     return ours
+
+
+def best_in_turns(*jobs: Job, seconds: float = REPEAT_SECONDS, turns: int = 2) -> list[float]:
+    """The best time of each job, in this process. They alternate, so drift meets them alike."""
+    best, end = [math.inf] * len(jobs), time.perf_counter() + seconds
+    while (turns := turns - 1) >= 0 or time.perf_counter() < end:
+        for index, job in enumerate(jobs):
+            started = time.perf_counter()
+            job()
+            best[index] = min(best[index], time.perf_counter() - started)
+    return best

@@ -13,6 +13,7 @@
 
 #include "checks.hpp"
 #include "dispatch.hpp"
+#include "text.hpp"
 
 namespace py = pybind11;
 
@@ -236,6 +237,22 @@ void mark_nplets(int order, Index first, py::array out) {
             });
 }
 
+// Fills a row of `out` for each line that is plain, and returns which are.
+py::array_t<bool> parse_lines(const std::vector<std::string_view>& lines, char delimiter,
+                              char decimal, std::vector<std::string> missing, In<bool> ignored,
+                              int fewest, py::array out) {
+  const py::ssize_t count = static_cast<py::ssize_t>(lines.size()), width = ignored.size();
+  require(width >= 1 && width <= std::numeric_limits<int>::max(), "the width is out of range");
+  double* values = writable<double>(out, {count, width});
+  const Dialect dialect{delimiter,      decimal, std::move(missing),
+                        ignored.data(), fewest,  static_cast<int>(width)};
+  LineParser parser(dialect);
+  py::array_t<bool> plain(count);
+  for (py::ssize_t row = 0; row < count; ++row)
+    plain.mutable_data()[row] = parser.parse(lines[row], values + row * width);
+  return plain;
+}
+
 }  // namespace
 }  // namespace thoi
 
@@ -256,6 +273,7 @@ PYBIND11_MODULE(_native, module) {
   module.def("list_nplets", list_nplets);
   module.def("unrank_nplets", unrank_nplets);
   module.def("mark_nplets", mark_nplets);
+  module.def("parse_lines", parse_lines);
   py::class_<Engine>(module, "Engine")
       .def(py::init<In<double>, In<double>, double, const std::string&>())
       .def("with_inverses", &Engine::with_inverses)

@@ -21,15 +21,6 @@ CSV = FRAME.to_csv(index=False)
 HEADER, BODY = CSV.split("\n", 1)
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content, name="data.csv"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return save
-
-
 NAMED = {
     "clean": CSV,
     "bom": CSV.encode("utf-8-sig"),

@@ -1,61 +1,17 @@
-"""NumPy, MATLAB, Parquet and Excel files. Nothing is unpickled."""
+"""NumPy, Parquet and Excel files. Nothing is unpickled."""
 
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from thoi_fast._limits import MAX_FILE_BYTES, require_memory, size_text
-from thoi_fast._warnings import listing, optional
+from thoi_fast._warnings import optional
+from thoi_fast.inputs.files.containers import choose, holds_samples, require_room
 from thoi_fast.inputs.files.grid import GridOptions, read_grid
-from thoi_fast.inputs.files.table import Fault, ReadError, Table, option
-
-Item = TypeVar("Item")
-Content = Table | np.ndarray | list[np.ndarray]
-
-
-def require_room(size: int, copies: int = 3) -> None:
-    if size > MAX_FILE_BYTES:
-        raise ReadError(
-            f"It holds {size_text(size)}, and the limit is {size_text(MAX_FILE_BYTES)}. Split it."
-        )
-    require_memory(copies * size, "Reading it", "Save fewer samples or variables.")
-
-
-def _choose(
-    items: Mapping[str, Item], name: str | None, fits: Callable[[Item], bool], kind: str
-) -> Item:
-    if name is not None:
-        matches = [key for key in items if key == name] or [
-            k for k in items if k.lower() == name.lower()
-        ]
-        if len(matches) != 1:
-            raise ReadError(
-                f"It has no {kind} {name!r}. For {option('variable')}, choose from "
-                f"{listing(list(items))}."
-            )
-        return items[matches[0]]
-    usable = [key for key, item in items.items() if fits(item)]
-    if not usable:
-        raise ReadError(
-            f"It has no {kind} with a table of numbers; it holds "
-            f"{listing(list(items)) or 'nothing'}."
-        )
-    if len(usable) > 1:
-        raise ReadError(
-            f"It has several {kind}s: {listing(usable)}. Choose one with {option('variable')}."
-        )
-    return items[usable[0]]
-
-
-def _is_matrix(value: Any) -> bool:
-    if isinstance(value, list):
-        return bool(value) and all(_is_matrix(item) and np.ndim(item) == 2 for item in value)
-    is_numeric = isinstance(value, np.ndarray) and value.dtype.kind in "biufc"
-    return is_numeric and value.ndim in (2, 3) and min(value.shape[-2:]) > 1
+from thoi_fast.inputs.files.table import Content, Fault, ReadError, Table
 
 
 def frame_table(frame: pd.DataFrame) -> Table:
@@ -65,7 +21,7 @@ def frame_table(frame: pd.DataFrame) -> Table:
         if series.dtype.kind in "biuf" or pd.api.types.infer_dtype(series) in ("decimal", "empty"):
             values[:, column] = series.to_numpy(np.float64, na_value=np.nan)
         else:
-            faults[column] = Fault(0, "row 0", str(series.iloc[0]))
+            faults[column] = Fault("row 0", str(series.iloc[0]))
     named = list(frame.columns) != list(range(frame.shape[1]))
     rows = None if frame.index.dtype.kind in "iu" else list(map(str, frame.index))
     return Table(values, list(map(str, frame.columns)) if named else None, rows, faults)
@@ -100,34 +56,8 @@ def _read_npz(path: Path, variable: str | None) -> Content:
         names = [name for name in archive.files if name == variable] or archive.files
         arrays = {name: _without_pickles(lambda name=name: archive[name]) for name in names}  # type: ignore[misc]
     return _numpy_content(
-        _choose(arrays, variable, lambda a: len(arrays) == 1 or _is_matrix(a), "array")
+        choose(arrays, variable, lambda a: len(arrays) == 1 or holds_samples(a), "array")
     )
-
-
-def _flatten(value: Any, name: str) -> Iterator[tuple[str, Any]]:
-    """Fields of structs get dotted names, and cell arrays become lists."""
-    if isinstance(value, dict):
-        for key, item in value.items():
-            if not key.startswith(("__", "#")):
-                yield from _flatten(item, f"{name}.{key}" if name else key)
-    else:
-        yield name, list(value.flat) if getattr(value, "dtype", None) == np.dtype(object) else value
-
-
-def read_mat(path: Path, variable: str | None, hdf5: bool) -> Content:
-    if hdf5:
-        with optional("h5py", "io", "Reading MATLAB v7.3 files").File(path) as file:
-            sizes: list[int] = []
-            file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
-            require_room(sum(sizes))
-        content = optional("pymatreader", "io", "Reading MATLAB v7.3 files").read_mat(path)
-    else:
-        from scipy.io import loadmat, whosmat
-
-        shapes = [shape for _, shape, kind in whosmat(path, appendmat=False) if kind != "sparse"]
-        require_room(8 * sum(int(np.prod(shape, dtype=object)) for shape in shapes))
-        content = loadmat(path, appendmat=False, simplify_cells=True)
-    return _choose(dict(_flatten(content, "")), variable, _is_matrix, "variable")
 
 
 def read_parquet(path: Path) -> Content:
@@ -153,9 +83,9 @@ def _read_xlsx(path: Path, variable: str | None, options: GridOptions) -> Conten
             cells = (cell for row in sheet.iter_rows(max_row=200, values_only=True) for cell in row)
             return len(sheets) == 1 or any(isinstance(cell, int | float) for cell in cells)
 
-        rows = _choose(sheets, variable, has_numbers, "sheet").iter_rows(values_only=True)
+        rows = choose(sheets, variable, has_numbers, "sheet").iter_rows(values_only=True)
         texts = ((line, [_cell_text(cell) for cell in row]) for line, row in enumerate(rows, 1))
-        return read_grid(texts, options, None, str(path))
+        return read_grid(texts, options, str(path))
 
 
 def read_zip(path: Path, variable: str | None, options: GridOptions) -> Content:

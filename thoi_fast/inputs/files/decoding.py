@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import io
 import re
 from pathlib import Path
 
@@ -28,7 +29,8 @@ def load_bytes(path: Path) -> bytes:
     with open(path, "rb") as raw:
         stream = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
         parts, size = [], 0
-        while part := stream.read(2**24):
+        step = max(2**24, int(min(path.stat().st_size, limit)) + 1)  # a plain file comes in one
+        while part := stream.read(step):
             parts.append(part)
             if (size := size + len(part)) > limit:
                 raise ReadError(
@@ -63,28 +65,48 @@ def _detect(content: bytes) -> str:
     return "utf-8"
 
 
+def is_text(content: bytes) -> bool:
+    """Judged by its start. Read as UTF-16, binary data makes characters from all over Unicode."""
+    encoding = _detect(content)
+    start = content[: 2**14].decode(encoding, "replace").rstrip("\x1a\0")
+    plain = len(start.encode("ascii", "ignore"))
+    if re.search("[\0-\x08]", start):
+        return False
+    return encoding.startswith("utf-8") or plain >= len(start) // 8
+
+
+def _lines(content: bytes, encoding: str) -> list[str]:
+    """A piece at a time, which stays in the cache."""
+    stream, lines = io.TextIOWrapper(io.BytesIO(content), encoding), [""]
+    while piece := stream.read(2**18):
+        first, *others = piece.replace("\ufeff", "").split("\n")
+        lines[-1] += first
+        lines += others
+    lines[-1] = lines[-1].rstrip("\x1a\0")
+    return lines
+
+
 def decode_lines(content: bytes, encoding: str | None, source: str) -> list[str]:
     chosen, guessed = encoding or _detect(content), False
     try:
         try:
-            text = content.decode(chosen)
+            lines = _lines(content, chosen)
         except UnicodeDecodeError:
             if encoding or chosen != "utf-8":
                 raise
-            text, guessed = content.decode(chosen := _code_page(content)), True
+            lines, guessed = _lines(content, chosen := _code_page(content)), True
     except (UnicodeError, LookupError) as error:
         raise ReadError(
             f"It is not {chosen} text ({error}). Name its encoding with {option('encoding')}."
         ) from None
-    text = text.rstrip("\x1a\0").replace("\ufeff", "")
-    if re.search("[\0-\x08]", text):
+    if any("\0" in line for line in lines):
         raise ReadError(
-            "It is neither text nor a .npy, .npz, .mat, Parquet or .xlsx file. Save it as one "
-            "of these."
+            f"It is damaged, or not {chosen} text: it has zero bytes. Copy it again, or name its "
+            f"encoding with {option('encoding')}."
         )
     if guessed:
         warn(
             f"{source} is not UTF-8, and was read as {chosen}. If its names look wrong, give the "
             f"code page with {option('encoding')}."
         )
-    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    return lines

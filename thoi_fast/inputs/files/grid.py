@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from thoi_fast._limits import require_memory
-from thoi_fast._warnings import warn
 from thoi_fast.inputs.files import numbers
-from thoi_fast.inputs.files.delimited import Row, is_comment
-from thoi_fast.inputs.files.layout import filled, find_layout
-from thoi_fast.inputs.files.table import Fault, ReadError, Table, option
+from thoi_fast.inputs.files.body import LEADING, Body
+from thoi_fast.inputs.files.delimited import Lines, Row, filled, is_comment
+from thoi_fast.inputs.files.layout import find_layout
+from thoi_fast.inputs.files.table import ReadError, Table
 
-_SAMPLED_ROWS, _SAMPLED_CELLS, _CELLS_AT_ONCE = 400, 20_000, 2**17
+_SAMPLED_ROWS, _SAMPLED_CELLS = 400, 2000
+_UNLIKELY = 1e-4
 
 
 @dataclass(frozen=True)
@@ -25,101 +25,86 @@ class GridOptions:
 
 
 def _sample(rows: Iterator[Row]) -> list[Row]:
-    sample, cells = [], 0
+    """The first rows, down to a good way below any preamble."""
+    sample, cells, with_numbers = [], 0, 0
     for row in rows:
         sample.append(row)
-        cells += len(row[1])
-        if len(sample) >= _SAMPLED_ROWS or (cells > _SAMPLED_CELLS and len(sample) >= 8):
+        if not is_comment(row[1][0]) and any(map(numbers.is_number, row[1][:50])):
+            cells, with_numbers = cells + len(row[1]), with_numbers + 1
+        enough = cells > _SAMPLED_CELLS and with_numbers >= max(7, 0.7 * len(sample))
+        if enough or len(sample) >= _SAMPLED_ROWS:
             break
     return sample
 
 
-def _data_rows(rows: Iterable[Row], width: int, padded: bool, source: str) -> Iterator[Row]:
-    """Rows of the table's width. Comments are left out, and so are notes below the last row."""
-    note = None
-    for line, cells in rows:
-        alone = filled(cells) == 1 and width > 1 and numbers.parse(cells[0], ".") is None
-        if is_comment(cells[0]) and not (
-            len(cells) >= width and numbers.is_number(cells[width - 1])
+def _numbers_the_rows(values: np.ndarray, names: list[str] | None) -> bool:
+    """Whether the first column holds labels, such as atlas numbers, and is not the first sample."""
+    first, rest = values[:, 0], values[:, 1:100]
+    if rest.size == 0 or (first != first.round()).any() or len(np.unique(first)) < len(first):
+        return False
+    if names and not numbers.is_number(names[0]) and all(map(numbers.is_number, names[1:100])):
+        return True
+    chance = ((rest == rest.round()).sum() + 1) / (rest.size + 1)
+    return chance ** len(first) < _UNLIKELY or (len(first) > 4 and (np.diff(first) == 1).all())
+
+
+def _row_labels(
+    body: Body, values: np.ndarray, keep: list[int], names: list[str] | None
+) -> tuple[int, list[str] | None]:
+    """With variables in rows: how many of the columns `keep` label them, and the labels. Names go
+    before numbers."""
+    texts: list[int] = []
+    counters: list[int] = []
+    for place, column in enumerate(c for c in keep[:-1] if c < LEADING):
+        later = keep[place : place + 100]
+        if column in body.faults and np.isnan(values[:, column]).all():
+            texts.append(column)
+        elif (place == 0 and names and not names[column]) or (
+            not counters
+            and _numbers_the_rows(values[:, later], names and [names[c] for c in later])
         ):
-            continue
-        if alone and not numbers.is_number(cells[0]):
-            note = note or (line, cells)
-            continue
-        if note or filled(cells) > width or (len(cells) < width and not padded):
-            line, cells = note or (line, cells)
-            raise ReadError(
-                f"Line {line} has {max(filled(cells), 1)} values, but the table has {width} "
-                f"columns. Correct that line, or name the separator with {option('delimiter')}."
-            )
-        yield line, cells if len(cells) == width else (cells + [""] * width)[:width]
-    if note:
-        warn(
-            f"Line {note[0]} of {source}, {note[1][0][:40]!r}, was taken as a note below the table."
-        )
+            counters.append(column)
+        else:
+            break
+    if not (chosen := texts[:1] or counters):
+        return 0, None
+    return len(texts + counters), [cells[chosen[0]].strip() for cells in body.leading]
 
 
-def _convert(rows: list[Row], decimal: str, first_row: int, faults: dict[int, Fault]) -> np.ndarray:
-    values = np.empty((len(rows), len(rows[0][1])))
-    for column, cells in enumerate(zip(*(cells for _, cells in rows), strict=True)):
-        joined = "\0".join(cells)
-        # Python's float() is the quick way, where it cannot read more than `numbers.parse` does.
-        if joined.isascii() and "_" not in joined and (decimal == "." or "." not in joined):
-            try:
-                values[:, column] = list(map(float, joined.replace(decimal, ".").split("\0")))
-                continue
-            except ValueError:
-                pass
-        parsed = [numbers.parse(cell, decimal) for cell in cells]
-        values[:, column] = [np.nan if value is None else value for value in parsed]
-        if None in parsed:
-            row = parsed.index(None)
-            faults.setdefault(
-                column, Fault(first_row + row, f"line {rows[row][0]}", cells[row].strip())
-            )
-    return values
-
-
-def read_grid(
-    rows: Iterable[Row], options: GridOptions, delimiter: str | None, source: str
-) -> Table:
-    """`delimiter` is None for a sheet, whose rows may end early."""
+def read_grid(source: Lines | Iterable[Row], options: GridOptions, name: str) -> Table:
+    """`source` is a text file or the rows of a sheet."""
+    rows, delimiter = (
+        (source.rows(), source.delimiter) if isinstance(source, Lines) else (source, None)
+    )
     remaining = (row for row in rows if row[0] > options.skip_rows and filled(row[1]))
     if not (sample := _sample(remaining)):
         raise ReadError("It is empty.")
-    layout = find_layout(sample, options.header, delimiter, source)
-    body, width = sample[layout.start :], layout.width
+    layout = find_layout(sample, options.header, delimiter, name)
+    first_rows, names = sample[layout.start :], layout.names
     decimal = options.decimal or numbers.detect_decimal(
-        (cell for _, cells in body if not is_comment(cells[0]) for cell in cells[:2000]), delimiter
+        [cell for _, cells in first_rows if not is_comment(cells[0]) for cell in cells[:2000]],
+        delimiter,
     )
-    data = _data_rows(itertools.chain(body, remaining), width, delimiter is None, source)
-    faults: dict[int, Fault] = {}
-    parts, labels, count = [], [], 0
-    margin = min(
-        (next(i for i, cell in enumerate(cells) if cell.strip()) for _, cells in body), default=0
-    )
-    while chunk := list(itertools.islice(data, max(64, _CELLS_AT_ONCE // width))):
-        parts.append(_convert(chunk, decimal, count, faults))
-        labels += (
-            [cells[min(margin, width - 1)].strip() for _, cells in chunk]
-            if options.transpose
-            else []
-        )
-        count += len(chunk)
-        require_memory(16 * count * width, "The table", "Save fewer samples or variables.")
-    if not parts:
-        raise ReadError("It has a header but no rows of numbers.")
-    values, names = np.concatenate(parts), layout.names
+    body = Body(layout, decimal, options.transpose)
+    if isinstance(source, Lines):
+        body.add_lines(source, sample[layout.start - 1][0] if layout.start else options.skip_rows)
+    else:
+        body.add_rows(itertools.chain(first_rows, remaining), padded=True)
+    values = body.values(name)
 
-    blank = np.isnan(values).all(0)
-    keep = [c for c in range(width) if c in faults or not blank[c] or (names and names[c])]
-    is_index = bool(keep) and names is not None and not names[keep[0]]
-    if keep and options.transpose and keep[0] in faults and blank[keep[0]]:
-        is_index = True  # variables are in rows, each led by its name
-    keep = keep[is_index:]
+    blank = np.isnan(values[0])
+    blank[blank] = np.isnan(values[:, blank]).all(0)
+    keep = [
+        c for c in range(layout.width) if not blank[c] or c in body.faults or (names and names[c])
+    ]
+    if options.transpose:
+        skipped, labels = _row_labels(body, values, keep, names)
+    else:
+        skipped, labels = int(bool(keep) and names is not None and not names[keep[0]]), None
+    keep = keep[skipped:]
     return Table(
-        values[:, keep],
+        values if len(keep) == layout.width else values[:, keep],
         None if names is None else [names[c] or f"var_{i}" for i, c in enumerate(keep)],
-        labels if is_index and options.transpose else None,
-        {i: faults[c] for i, c in enumerate(keep) if c in faults},
+        labels,
+        {i: body.faults[c] for i, c in enumerate(keep) if c in body.faults},
     )

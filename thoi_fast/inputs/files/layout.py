@@ -1,30 +1,24 @@
 """Finds the header and the first data row among the first rows of a text file or sheet."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass
 
-from thoi_fast._warnings import warn
 from thoi_fast.inputs.files import numbers
-from thoi_fast.inputs.files.delimited import WHITESPACE, Row, is_comment
+from thoi_fast.inputs.files.delimited import Row, filled, is_comment
+from thoi_fast.inputs.files.header import header_names, joined_levels, names_in
 from thoi_fast.inputs.files.table import ReadError, option
 
 _EITHER = "Say which with --header or --no-header (header= in Python)."
+
+_WIDE = 50
 
 
 @dataclass(frozen=True)
 class Layout:
     start: int  # the position of the first data row
     width: int
+    fewest: int  # cells that a row must have; the later ones hold occasional text
     names: list[str] | None  # an empty name marks an index or a spare column
-
-
-def filled(cells: list[str]) -> int:
-    """The width of a row without its empty last cells."""
-    width = len(cells)
-    while width and not cells[width - 1].strip():
-        width -= 1
-    return width
 
 
 def _counts_up(cells: list[str]) -> bool:
@@ -52,21 +46,6 @@ def _is_numeric_header(rows: list[Row], columns: list[int]) -> bool:
     return False
 
 
-def _names(row: Row, width: int, delimiter: str | None) -> list[str] | None:
-    """The row as a header, if it can be one. R leaves out the name of its index column."""
-    cells = [cell.strip() for cell in row[1]]
-    if re.match(r"[#%] ", cells[0]) or (cells[0] in ("#", "%") and delimiter == WHITESPACE):
-        cells = [cells[0][1:].strip(), *cells[1:]][not cells[0][1:].strip() :]  # NumPy's savetxt
-    cells = ["" if re.fullmatch(r"Unnamed: \d+", cell, re.I) else cell for cell in cells]
-    if sum(map(bool, cells)) < min(2, width) or filled(cells) < width - 1:
-        return None
-    if len(cells) == width - 1:
-        return ["", *cells]
-    if filled(cells) > width and delimiter == WHITESPACE:
-        return None
-    return cells[: max(width, filled(cells))]
-
-
 def _refuse_if_data(row: Row, width: int, is_last: bool, whole_numbers: bool) -> None:
     """A first data row with a slip in it must not pass for a header or a title."""
     line, cells = row
@@ -88,32 +67,46 @@ def _refuse_if_data(row: Row, width: int, is_last: bool, whole_numbers: bool) ->
         )
 
 
-def _header(above: list[Row], width: int, delimiter: str | None, source: str) -> list[str] | None:
-    candidates = [(row[0], _names(row, width, delimiter)) for row in above[-2:]]
-    headers = [(line, names) for line, names in candidates if names is not None]
-    if not headers:
-        if above and filled(above[-1][1]) > 1 and not is_comment(above[-1][1][0]):
-            warn(
-                f"Line {above[-1][0]} of {source} does not have a name for each of its {width} "
-                "columns, and was taken as a title."
-            )
+def _stands_out(rows: list[Row]) -> bool:
+    """Whether the first row has only whole numbers, and those below mostly do not."""
+    first = [cell for cell in rows[0][1][1:] if cell.strip()]
+    if len(first) < 2 or not all(map(numbers.is_integer, first)):
+        return False
+    below = [cell for _, cells in rows[1:40] for cell in cells[1:50] if numbers.is_number(cell)]
+    return sum(map(numbers.is_integer, below)) < 0.2 * len(below)
+
+
+def _numbered_level(rows: list[Row], start: int, width: int) -> list[str] | None:
+    """The names, if the first row of numbers is the lowest level of the header above it."""
+    if not start or not _stands_out(rows[start:]):
         return None
-    line, names = headers[-1]
-    if (
-        len(headers) == 2
-        and all(headers[0][1][1:])
-        and len(above[-2][1]) == width
-        and delimiter != WHITESPACE
-    ):
-        if len(set(names)) < len(names) or all(
-            re.fullmatch(r"[\[(].*[\])]|", name) for name in names
-        ):
-            line, names = headers[0]  # the lower row holds units
-        warn(
-            f"{source} has two rows that could be its header. The names were taken from line "
-            f"{line}."
+    levels = (rows[max(0, start - depth) : start + 1] for depth in (2, 1))
+    return next(filter(None, (joined_levels(level, width) for level in levels)), None)
+
+
+def _refuse_if_labels(rows: list[Row]) -> None:
+    """Atlas numbers below the regions' names must not pass for a sample."""
+    line, cells = rows[0]
+    if len(set(cells[: filled(cells)])) == filled(cells) > 3 and _stands_out(rows):
+        raise ReadError(
+            f"Line {line} has only whole numbers, which could be more column labels or data. For "
+            f"data pass --header, and for labels --header --skip-rows {line - 1} (header= and "
+            "skip_rows= in Python)."
         )
-    return names
+
+
+def _layout(rows: list[Row], start: int, width: int, names: list[str] | None) -> Layout:
+    """`width` is that of most rows. Any may leave out the last columns if those have no numbers."""
+    full = len(names) if names else width
+    fewest = min(width, full)
+    if names and any(len(cells) < fewest for _, cells in rows[start:]):
+        while fewest > 1 and not any(
+            numbers.is_number(cells[fewest - 1])
+            for _, cells in rows[start:]
+            if len(cells) >= fewest
+        ):
+            fewest -= 1
+    return Layout(start, full, fewest, names)
 
 
 def find_layout(rows: list[Row], header: bool | None, delimiter: str | None, source: str) -> Layout:
@@ -130,24 +123,23 @@ def find_layout(rows: list[Row], header: bool | None, delimiter: str | None, sou
     width = Counter(map(len, body)).most_common(1)[0][0]
     width = max(filled(cells) for _, cells in rows if len(cells) == width)
     if header is not None:
-        names = _names(rows[0], width, delimiter) if header else None
+        if header and (names := _numbered_level(rows, 1, width)):
+            return Layout(2, width, width, names)
+        names = names_in(rows[0], width, delimiter) if header else None
         if header and names is None:
             raise ReadError(
                 f"Line {rows[0][0]} does not name {width} columns. Skip a title with "
                 f"{option('skip_rows')}."
             )
-        return Layout(int(header), len(names) if names else width, names)
+        return _layout(rows, int(header), width, names)
 
     def is_text(cells: list[str], column: int) -> bool:
         return column < len(cells) and not (
             numbers.is_number(cells[column]) or numbers.is_missing(cells[column])
         )
 
-    columns = [
-        c
-        for c in range(width)
-        if 2 * sum(is_text(cells, c) for cells in body[-9:]) < len(body[-9:])
-    ]
+    last = body[-9:] if width < _WIDE else body[-3:]
+    columns = [c for c in range(width) if 2 * sum(is_text(row, c) for row in last) < len(last)]
 
     def is_data(cells: list[str]) -> bool:
         found = sum(numbers.is_number(cells[c]) for c in columns if c < len(cells))
@@ -156,10 +148,14 @@ def find_layout(rows: list[Row], header: bool | None, delimiter: str | None, sou
         return enough and not is_comment(cells[0]) and not any(is_text(cells, c) for c in columns)
 
     start = next((index for index, (_, cells) in enumerate(rows) if is_data(cells)), len(rows) - 1)
-    whole = all(numbers.is_integer(c) for cells in body[-9:] for c in cells if numbers.is_number(c))
+    whole = all(numbers.is_integer(c) for cells in last for c in cells if numbers.is_number(c))
     for index, row in enumerate(rows[:start], 1):
         _refuse_if_data(row, width, index == start, whole)
-    names = _header(rows[:start], width, delimiter, source)
-    if names is None and _is_numeric_header(rows[start:], columns):
-        start, names = start + 1, _names(rows[start], width, delimiter)
-    return Layout(start, len(names) if names else width, names)
+    if names := _numbered_level(rows, start, width):
+        return Layout(start + 1, width, width, names)
+    names = header_names(rows[:start], width, delimiter, source)
+    if names is not None:
+        _refuse_if_labels(rows[start:])
+    elif _is_numeric_header(rows[start:], columns):
+        start, names = start + 1, names_in(rows[start], width, delimiter)
+    return _layout(rows, start, width, names)

@@ -2,11 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterable
 
 from thoi_fast.inputs.files.table import ReadError, option
 
-_MISSING = {"", "na", "n/a", "nan", "-nan", "+nan", "null", "none", "#n/a", "<na>"}
+MISSING = {"", "na", "n/a", "nan", "-nan", "+nan", "null", "none", "#n/a", "<na>"}
 _SPACES = " '’\u00a0\u2009\u202f"
 
 
@@ -17,6 +16,8 @@ def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PLAIN = re.compile(r" *[+-]?\d+(?:[.,]\d*)?(?:[eE][+-]?\d+)? *", re.ASCII)
+_INTEGER = re.compile(r"[+-]?\d{1,18}", re.ASCII)
 _TO_PYTHON = {
     ".": str.maketrans("dD", "ee", "," + _SPACES),
     ",": str.maketrans("dD,", "ee.", "." + _SPACES),
@@ -28,30 +29,35 @@ def parse(cell: str, decimal: str) -> float | None:
     cell = cell.strip().replace("\u2212", "-")
     if _PATTERNS[decimal].fullmatch(cell):
         return float(cell.translate(_TO_PYTHON[decimal]))
-    if cell.lower() in _MISSING:
+    if cell.lower() in MISSING:
         return math.nan
     return float(cell) if re.fullmatch(r"[+-]?inf(inity)?", cell, re.I | re.ASCII) else None
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in _MISSING
+    return cell.strip().lower() in MISSING
 
 
 def is_number(cell: str) -> bool:
     """In either convention."""
+    if _PLAIN.fullmatch(cell):
+        return True
     return not is_missing(cell) and any(parse(cell, decimal) is not None for decimal in ".,")
 
 
 def is_integer(cell: str) -> bool:
-    return re.fullmatch(r"[+-]?\d{1,18}", cell.strip(), re.ASCII) is not None
+    return _INTEGER.fullmatch(cell.strip()) is not None
 
 
-def detect_decimal(cells: Iterable[str], delimiter: str | None) -> str:
+def detect_decimal(cells: list[str], delimiter: str | None) -> str:
     """The decimal mark that these cells prove. 1,234 alone proves nothing."""
     proof: dict[str, str] = {}
     open_cases: dict[str, str] = {}
-    plain = False
-    for cell in cells:
+    plain, text = False, "".join(cells)
+    marks = {mark for mark in ".," if mark in text}
+    for cell in cells if marks else ():
+        if proof.keys() == marks and len(marks) == 1:
+            break
         point, comma = parse(cell, "."), parse(cell, ",")
         if (point is None) != (comma is None):
             proof.setdefault("." if comma is None else ",", cell)

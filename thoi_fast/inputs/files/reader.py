@@ -1,78 +1,60 @@
 """One reader for every file format."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from thoi_fast._atomic import PathLike
 from thoi_fast._limits import choice, integer
+from thoi_fast._warnings import gathered
 from thoi_fast.inputs.arrays import align
-from thoi_fast.inputs.files import binary
-from thoi_fast.inputs.files.decoding import decode_lines, load_bytes
-from thoi_fast.inputs.files.delimited import split_rows
-from thoi_fast.inputs.files.grid import GridOptions, read_grid
-from thoi_fast.inputs.files.selection import Selector, select
-from thoi_fast.inputs.files.table import ReadError, Table
+from thoi_fast.inputs.files.cubes import as_tables
+from thoi_fast.inputs.files.formats import read_content
+from thoi_fast.inputs.files.grid import GridOptions
+from thoi_fast.inputs.files.selection import Selection, Selector
+from thoi_fast.inputs.files.table import ReadError
+from thoi_fast.inputs.matrices import is_matrix
 
 
-def _content(
-    path: Path,
-    variable: str | None,
-    options: GridOptions,
-    delimiter: str | None,
-    encoding: str | None,
-) -> binary.Content:
-    """The format is told from the first bytes, since names mislead."""
-    start = b""
-    if path.is_file():  # a pipe can be read only once, and is taken as text
-        binary.require_room(path.stat().st_size)
-        with open(path, "rb") as file:
-            start = file.read(128)
-    if start.startswith(b"\x93NUMPY"):
-        return binary.read_npy(path)
-    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return binary.read_zip(path, variable, options)
-    if start.startswith(b"PAR1") and not start[4:8].decode("latin-1").isprintable():
-        return binary.read_parquet(path)
-    if start[126:] in (b"IM", b"MI") and start[124:126] in (b"\0\1", b"\1\0", b"\0\2", b"\2\0"):
-        return binary.read_mat(path, variable, hdf5=2 in start[124:126])
-    if path.suffix.lower() == ".mat" and b"\0" in start[:4]:  # version 4 has no signature
-        return binary.read_mat(path, variable, hdf5=False)
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ReadError("It is an old or password-protected Excel file. Save it as .xlsx or .csv.")
-    rows, delimiter = split_rows(decode_lines(load_bytes(path), encoding, str(path)), delimiter)
-    return read_grid(rows, options, delimiter, str(path))
+class _Unstated(int):
+    """A default that can be told from the same number given by the caller."""
 
 
-def _tables(content: binary.Content, dataset_axis: int) -> list[Table]:
-    if isinstance(content, Table):
-        return [content]
-    arrays = (
-        [np.asarray(item) for item in content]
-        if isinstance(content, list)
-        else [np.asarray(content)]
-    )
-    for array in arrays:
-        if array.dtype.kind not in "biuf" or array.ndim not in (2, 3) or array.size == 0:
-            raise ReadError(
-                f"It holds {array.dtype} values of shape {array.shape}, but real numbers of shape "
-                "(samples, variables) or (datasets, samples, variables) are needed."
-            )
-    slices = (
-        part for a in arrays for part in (np.moveaxis(a, dataset_axis, 0) if a.ndim == 3 else [a])
-    )
-    return [Table(part.astype(part.dtype.newbyteorder("="), copy=False)) for part in slices]
+FIRST_AXIS = _Unstated(0)
 
 
 def _aligned(frame: pd.DataFrame, first: pd.DataFrame, where: str, reference: str) -> pd.DataFrame:
+    if frame.columns.equals(first.columns):
+        return frame
     found, wanted = list(frame.columns), list(first.columns)
     spelling = {name.casefold(): name for name in wanted}
     if len(spelling) == len(wanted):
         found = [spelling.get(name.casefold(), name) for name in found]
-    return frame.iloc[:, align(found, wanted, where, reference)].set_axis(wanted, axis=1)
+    positions = align(found, wanted, where, reference)
+    if is_matrix(frame.to_numpy()):
+        frame = frame.iloc[positions].reset_index(drop=True)
+    return frame.iloc[:, positions].set_axis(wanted, axis=1)
+
+
+@contextmanager
+def _naming(file: Path) -> Iterator[None]:
+    """Errors say which file they are about."""
+    if file.is_dir() or not file.exists():
+        fault = "is a folder. List the files in it" if file.is_dir() else "does not exist"
+        raise (IsADirectoryError if file.is_dir() else FileNotFoundError)(f"{file} {fault}.")
+    try:
+        yield
+    except (ReadError, MemoryError) as error:
+        kind = ReadError if isinstance(error, ValueError) else MemoryError
+        raise kind(f"{file}: {error}") from None
+    except (ImportError, PermissionError, Warning):
+        raise
+    except Exception as error:  # each format's parser meets damage with errors of its own
+        message = f"{file} is truncated or damaged ({error}). Save or copy it again."
+        raise ReadError(message) from error
 
 
 def read(
@@ -87,17 +69,19 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     skip_rows: int = 0,
-    dataset_axis: int = 0,
+    dataset_axis: int = FIRST_AXIS,
 ) -> pd.DataFrame | list[pd.DataFrame]:
-    """Read delimited text (gzip too), .npy, .npz, .mat, Parquet or .xlsx, ready to pass as X.
+    """Read a file, ready to pass as X: delimited text (gzip too), .npy, .npz, .mat, HDF5, Parquet,
+    .xlsx, an EDF, BDF, FIF, BrainVision or EEGLAB recording, or a CIFTI parcel series.
 
     One table gives a DataFrame of samples by variables. Several paths, a 3-D array or a cell array
     give a list of them, with their columns aligned by name.
 
     Args:
-        columns, exclude: Variables to keep or leave out: names, positions from 0, or "3-7".
+        columns, exclude: Variables to keep or leave out: names, positions from 0, or "3-7". Of a
+            covariance matrix, the same rows are chosen.
         transpose: The file has variables in rows.
-        variable: The array of an .npz or .mat file, or the sheet of a workbook.
+        variable: The array of an .npz, .mat or HDF5 file, or the sheet of a workbook.
         header, delimiter, decimal, encoding: Detected unless given.
         skip_rows: Lines to pass over first.
         dataset_axis: The axis of a 3-D array that runs over datasets.
@@ -108,32 +92,14 @@ def read(
     decimal = None if decimal is None else choice("decimal", decimal, (".", ","))
     options = GridOptions(header, decimal, integer("skip_rows", skip_rows, 0), transpose)
     axis = integer("dataset_axis", dataset_axis, -3, 2)
-    columns, exclude = (
-        s if s is None or isinstance(s, str | int) else list(s) for s in (columns, exclude)
-    )
-    frames: list[pd.DataFrame] = []
-    for file in (Path(item).expanduser() for item in paths):
-        if file.is_dir() or not file.exists():
-            fault = "is a folder. List the files in it" if file.is_dir() else "does not exist"
-            raise (IsADirectoryError if file.is_dir() else FileNotFoundError)(f"{file} {fault}.")
-        try:
-            content = _content(file, variable, options, delimiter, encoding)
-            found = [
-                select(t, columns, exclude, transpose, str(file)) for t in _tables(content, axis)
-            ]
-        except (ReadError, MemoryError) as error:
-            raise (ReadError if isinstance(error, ValueError) else MemoryError)(
-                f"{file}: {error}"
-            ) from None
-        except (ImportError, PermissionError, Warning):
-            raise
-        except Exception as error:  # each format's parser meets damage with errors of its own
-            raise ReadError(
-                f"{file} is truncated or damaged ({error}). Save or copy it again."
-            ) from error
-        first = (frames or found)[0]
-        frames += [_aligned(frame, first, str(file), str(paths[0])) for frame in found]
-    one_table = isinstance(content, Table) or (
-        isinstance(content, np.ndarray) and content.ndim == 2
-    )
-    return frames[0] if one_table and isinstance(path, str | os.PathLike) else frames
+    selection, frames = Selection(columns, exclude, transpose), []
+    with gathered():
+        for file in (Path(item).expanduser() for item in paths):
+            with _naming(file):
+                content = read_content(file, variable, options, delimiter, encoding)
+                tables = as_tables(content, axis, dataset_axis is not FIRST_AXIS, str(file))
+                frames += [(selection.apply(table, str(file)), str(file)) for table in tables]
+    selection.require_excluded_found(str(paths[0]))
+    aligned = [_aligned(frame, frames[0][0], file, frames[0][1]) for frame, file in frames]
+    one_table = not isinstance(content, list) and not tables[0].origin
+    return aligned[0] if one_table and isinstance(path, str | os.PathLike) else aligned

@@ -17,7 +17,6 @@ def option(name: str) -> str:
 class Fault:
     """A cell that is not a number. It is an error only if its column is used."""
 
-    row: int
     place: str
     text: str
 
@@ -28,3 +27,7 @@ class Table:
     names: list[str] | None = None
     row_names: list[str] | None = None  # from an index column, which is not in `values`
     faults: dict[int, Fault] = field(default_factory=dict)  # the first of each column
+    origin: str = ""  # how it was cut from a 3-D array
+
+
+Content = Table | np.ndarray | list[np.ndarray]
