@@ -9,6 +9,7 @@ import oracle
 import pandas as pd
 import pytest
 from oracle import close
+from series import band_passed
 
 import thoi_fast as tf
 from thoi_fast.cli import actions, main
@@ -147,3 +148,22 @@ def test_help_does_not_import_torch():
     command = [sys.executable, "-X", "importtime", "-m", "thoi_fast", "sweep", "--help"]
     child = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "min-order" in child.stdout and "torch" not in child.stderr
+
+
+def test_warnings_speak_in_flags(run):
+    FRAME.corr().to_csv("matrix.csv")
+    np.save("slow.npy", band_passed(np.random.default_rng(0), 100, 9))
+    np.save("short.npy", CUBE[:3, :30])
+    for line, advice, remedy in [
+        ("sweep matrix.csv --max-order 3", "Pass --covmat-precomputed,", "--covmat-precomputed"),
+        ("sweep slow.npy", "Pass --bias spectrum", "--bias spectrum"),
+        ("sweep a.csv -T 9", "Leave -T out", "-T 80"),
+        (
+            "permutation-test short.npy cube.npy --group-a 0-2 --group-b 3-8 --unpaired",
+            "--length 30",
+            "--length 30",
+        ),
+        ("sweep cube.npy --group-a 0,1 --group-b 2,3", "4, 5 are in neither", "--group-b 2-5"),
+    ]:
+        assert advice in run(line).err and "Warning" not in run(f"{line} {remedy}").err
+    assert "shape (6, 50, 5) with datasets on axis 0" in run("search cube.npy --include 2").err

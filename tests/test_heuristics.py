@@ -179,7 +179,7 @@ def test_search_on_the_papers_system(sign):
 
 @pytest.mark.parametrize("largest", [False, True])
 def test_search_without_sweeping_equals_the_sweep(fmri_file, largest):
-    data = tf.prepare(tf.read(fmri_file, exclude="WM,Vent,Brain"))
+    data = tf.prepare(tf.read(fmri_file, exclude="WM,Vent,Brain"), bias="spectrum")
     best, exact = tf.search(data, largest=largest, effort=0.05, seed=0), tf.sweep(data, top=1)
     assert 14 not in best.attrs["exact_orders"] and list(best) == list(exact.top())
     assert best["nplet"].tolist() == [
@@ -201,3 +201,46 @@ def test_search_on_torch():
     best = tf.search(TABLES, effort=1e-5, seed=0, backend="torch")
     assert len(best.attrs["exact_orders"]) < 8
     close(best["score"], omega(best["nplet"]))
+
+
+@pytest.mark.parametrize("effort", [1, 0.003])
+def test_search_with_included_variables(effort):
+    table = oracle.samples(26)
+    best = tf.search(table, 1, include=["var_20", 3], effort=effort, seed=0)
+    exact = tf.sweep(table, 1, include=[3, 20], top=1)
+    assert (len(best.attrs["exact_orders"]) == 25) == (effort == 1)
+    assert best["nplet"].tolist() == [exact.top(order=k)["nplet"][0] for k in range(2, 27)]
+    close(best["score"], omega(best["nplet"], [table]), 1e-11)
+
+
+def test_search_keeps_to_its_effort_with_many_variables(monkeypatch):
+    """Counts the factorised work, k^2 N for a move and k^3 for an n-plet, and not the time."""
+    from thoi_fast.backends.cpu import CpuBackend
+
+    work, neighbours, evaluate = [], CpuBackend.neighbours, CpuBackend.evaluate_masks
+
+    def counted(method, columns):
+        def call(backend, masks, *rest):
+            work.append((masks.sum(1) ** 2.0 * columns(masks)).sum())
+            return method(backend, masks, *rest)
+
+        return call
+
+    monkeypatch.setattr(CpuBackend, "neighbours", counted(neighbours, lambda m: m.shape[1]))
+    monkeypatch.setattr(CpuBackend, "evaluate_masks", counted(evaluate, lambda m: m.sum(1)))
+    totals = []
+    for N in (150, 600):
+        system = systems.concatenate(systems.redundant(12, 1), systems.independent(N - 12))
+        best = tf.search(system, covmat_precomputed=True, largest=True, effort=0.01, seed=0)
+        assert best["order"].tolist() == list(range(3, N + 1))
+        close(best["score"][9:], oracle.measures(system, [range(12)])[0, 2], 1e-9)
+        totals.append(sum(work) - sum(totals))
+    assert totals[1] < 2 * totals[0]
+
+
+@pytest.mark.filterwarnings("ignore:Left out order")
+def test_nested_nplets_are_scored_like_any_other():
+    tables = [oracle.samples(150, 400, seed)[:, [*range(150), 7]] for seed in range(2)]
+    best = tf.search(tables, effort=1e-4, largest=True, seed=0)
+    assert best["order"].tolist() == list(range(3, 151))
+    close(best[oracle.MEASURES], tf.nplets_measures(tables, best["nplet"]).mean(1), 1e-10)

@@ -68,11 +68,13 @@ def frame_by_dataset(masks: np.ndarray, measures: np.ndarray, names: Sequence[An
 
 def nplet_columns(nplets: Sequence[Any], names: Sequence[str]) -> dict[str, Any]:
     """The columns `order`, `nplet` (sorted tuples of indices) and `names`."""
-    members = [tuple(sorted(map(int, nplet))) for nplet in nplets]
+    members = [tuple(np.sort(nplet).tolist()) for nplet in nplets]
     return {
         "order": np.array([len(nplet) for nplet in members], np.int64),
         "nplet": pd.Series(members, dtype=object),
-        "names": pd.Series([tuple(names[v] for v in nplet) for nplet in members], dtype=object),
+        "names": pd.Series(
+            [tuple(map(names.__getitem__, nplet)) for nplet in members], dtype=object
+        ),
     }
 
 

@@ -44,5 +44,6 @@ def tree(pivots: int, tail: int, fewest: int, most: int) -> float:
 
 
 def neighbours(order: int, variables: int) -> float:
-    beyond_cache = min(max(order * variables / 8000, 1), 2)
+    entries = order * variables
+    beyond_cache = min(max(entries / 8000, 1), 2) * min(max(entries / 80_000, 1), 3)
     return (200 + (variables + 8) * (0.08 * order**2 + order + 8)) * beyond_cache * _NANOSECOND

@@ -8,14 +8,16 @@ from typing import Any
 
 __all__ = ["main"]
 
-_KEYWORDS = "min_order|max_order|covmat_precomputed|n_permutations|n_surrogates"
+_KEYWORDS = "min_order|max_order|covmat_precomputed|n_permutations|n_surrogates|dataset_axis"
 
 
 def _in_flags(message: object) -> str:
     """The library's advice, in terms of this command's options."""
-    text = re.sub(r" \(\w+= in Python\)", "", str(message))
-    text = re.sub(r'prepare\(X, (\w+)="?([\w.]+)"?\)', r"--\1 \2", text)
-    text = re.sub(r'\b(backend|device|threads)="?(\w+)"?', r"--\1 \2", text)
+    text = re.sub(r" \(\w+=( and \w+=)? in Python\)", "", str(message))
+    text = re.sub(r'prepare\(X, (\w+)="?([\w.-]+)"?\)', r"--\1 \2", text)
+    text = text.replace("covmat_precomputed=True", "covmat_precomputed")
+    text = re.sub(r"\b(as|Leave) T\b|^T(?= is ignored)", lambda m: m[0][:-1] + "-T", text)
+    text = re.sub(r'\b(backend|device|threads|bias)="?(\w+)"?', r"--\1 \2", text)
     text = re.sub(rf"\b({_KEYWORDS})\b", lambda match: "--" + match[1].replace("_", "-"), text)
     text = text.replace("EffectSize(a, b, paired=False)", "--unpaired")
     text = text.replace("transpose the data", "pass --transpose")

@@ -21,6 +21,7 @@ from thoi_fast.cli import inputs, tables
 from thoi_fast.cli.options import Orders, Output, Preparing, Reading, Running
 from thoi_fast.exhaustive.checkpoint import exit_on_sigterm
 from thoi_fast.exhaustive.result import SweepResult
+from thoi_fast.inputs.cautions import caution
 from thoi_fast.inputs.datasets import Datasets, order_range
 from thoi_fast.measures._singular import SingularTally
 
@@ -123,6 +124,7 @@ def _every_row(
 def stream_measures(data: Datasets, orders: Orders, running: Running, output: Output) -> None:
     lowest, highest = order_range(data, orders.min_order, orders.max_order)
     total = data.D * sum(count_nplets(data.N, lowest, highest))
+    caution(data, highest)
     if len(set(data.names)) < data.N:
         data = replace(
             data, names=tuple(f"{name}_{index}" for index, name in enumerate(data.names))

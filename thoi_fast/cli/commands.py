@@ -8,10 +8,12 @@ from typing import Annotated
 import typer
 
 import thoi_fast
+from thoi_fast._warnings import gathered
 from thoi_fast.cli.options import (
     Alternative,
     Effort,
     Format,
+    Include,
     Orders,
     Output,
     Plot,
@@ -61,9 +63,7 @@ def sweep(
     per_dataset: Annotated[
         bool, flag(None, "Rank each dataset on its own.", "--per-dataset")
     ] = False,
-    include: Annotated[
-        list[str] | None, flag(None, "Variables that every n-plet contains.")
-    ] = None,
+    include: Include = None,
     bins: Annotated[
         str | None, flag(None, "For a histogram: a count, or edges as in -1,0,1.")
     ] = None,
@@ -77,7 +77,6 @@ def sweep(
 ) -> None:
     """Summarise every n-plet, and list the best."""
     from thoi_fast.cli import actions, inputs, tables
-    from thoi_fast.inputs.files.selection import positions
 
     if output.out is not None and output.out.suffix.lower() in tables.SUFFIXES:
         tables.check_suffix(output.out)
@@ -89,7 +88,7 @@ def sweep(
             top=top,
             metric=inputs.metric_of(scoring, data),
             per_dataset=per_dataset,
-            include=positions(include, list(data.names), "--include"),
+            include=inputs.variables_of(include, data, "--include"),
             bins=inputs.bins_of(bins),
             checkpoint=checkpoint,
             executor=executor,
@@ -113,6 +112,7 @@ def search(
         bool, flag(None, "Seek the highest scores, not the lowest.", "--largest")
     ] = False,
     effort: Effort = 1.0,
+    include: Include = None,
     seed: Seed = None,
     plot: Plot = None,
 ) -> None:
@@ -126,6 +126,7 @@ def search(
         metric=metric,
         largest=largest,
         effort=effort,
+        include=inputs.variables_of(include, data, "--include"),
         seed=seed,
         **vars(orders),
         **vars(running),
@@ -153,7 +154,11 @@ def features(reading: Reading, output: Output, preparing: Preparing, running: Ru
 
     tables.check_suffix(output.out)
     actions.check_files(reading, None, output.out)
-    prepared = [inputs.load(replace(reading, path=[path]), preparing) for path in reading.path]
+    prepared = []
+    with gathered() as cautions:
+        for path in reading.path:
+            cautions.item = str(path)
+            prepared.append(inputs.load(replace(reading, path=[path]), preparing))
     frame = thoi_fast.features(prepared, **vars(running)).reset_index()
     frame.insert(
         1,

@@ -29,7 +29,8 @@ def check_targets(reading: Reading, *targets: Path | None) -> None:
 
 
 def load(reading: Reading, preparing: Preparing) -> Datasets:
-    frames = read(**vars(reading))
+    frames = read(**{name: value for name, value in vars(reading).items() if value is not None})
+    assert isinstance(frames, list)
     try:
         data = prepare(frames, **vars(preparing))
     except ValueError as error:
@@ -42,11 +43,16 @@ def load(reading: Reading, preparing: Preparing) -> Datasets:
         if data.T is None
         else "–".join(map(str, sorted({min(data.T), max(data.T)}))) + " samples and "
     )
+    origin = f", from {frames[0].attrs['origin']}" if frames[0].attrs else ""
     print(
-        f"Read {data.D} dataset{'s' * (data.D > 1)} of {lengths}{data.N} variables.",
+        f"Read {data.D} dataset{'s' * (data.D > 1)} of {lengths}{data.N} variables{origin}.",
         file=sys.stderr,
     )
     return data
+
+
+def variables_of(selector: list[str] | None, data: Datasets, flag: str) -> list[int]:
+    return positions(selector, list(data.names), flag)
 
 
 def metric_of(scoring: Scoring, data: Datasets) -> Any:

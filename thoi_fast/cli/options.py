@@ -44,7 +44,8 @@ class Reading:
         False
     )
     variable: Annotated[
-        str | None, flag(_READING, "The array of a .mat or .npz file, or the sheet of a workbook.")
+        str | None,
+        flag(_READING, "The array of a .mat, .npz or HDF5 file, or the sheet of a workbook."),
     ] = None
     header: Annotated[
         bool | None, flag(_READING, "Whether the first row holds names.", "--header/--no-header")
@@ -54,8 +55,8 @@ class Reading:
     encoding: Annotated[str | None, flag(_READING, "Such as cp1250.")] = None
     skip_rows: Annotated[int, flag(_READING, "Lines to pass over first.")] = 0
     dataset_axis: Annotated[
-        int, flag(_READING, "The axis of a 3-D array that runs over datasets.")
-    ] = 0
+        int | None, flag(_READING, "The axis of a 3-D array that runs over datasets. Default: 0.")
+    ] = None
 
 
 @dataclass
@@ -70,9 +71,21 @@ class Preparing:
     ] = None
     copula: Annotated[bool, flag(_PREPARING, "Apply the Gaussian copula.")] = True
     ties: Annotated[str, flag(_PREPARING, "average or ordinal ranks.")] = "average"
-    nan: Annotated[str, flag(_PREPARING, "raise, or drop rows with missing values.")] = "raise"
+    nan: Annotated[
+        str,
+        flag(
+            _PREPARING,
+            "raise, drop rows with missing values, or drop-columns that are empty first.",
+        ),
+    ] = "raise"
     constant: Annotated[str, flag(_PREPARING, "raise, or drop constant columns.")] = "raise"
     shrinkage: Annotated[float, flag(_PREPARING, "Shrink correlations towards zero.")] = 0.0
+    bias: Annotated[
+        str, flag(_PREPARING, "The correction: independent, spectrum (for time series) or none.")
+    ] = "independent"
+    length: Annotated[
+        int | None, flag(_PREPARING, "Keep only the first so many samples of each dataset.")
+    ] = None
 
 
 @dataclass
@@ -127,6 +140,7 @@ class Output:
 
 
 Top = Annotated[int, flag(None, "How many of the best n-plets to keep.")]
+Include = Annotated[list[str] | None, flag(None, "Variables that every n-plet contains.")]
 Seed = Annotated[int | None, flag(None, "Makes the run repeatable.")]
 Plot = Annotated[Path | None, flag(None, "Save a figure (.png, .pdf, .svg).", metavar="FILE")]
 Effort = Annotated[float, flag(None, "The time that a search takes grows with it.")]

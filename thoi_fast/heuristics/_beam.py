@@ -13,7 +13,7 @@ class Beam:
 
     def __init__(self, objective: Objective, width: int) -> None:
         self._objective, self._width = objective, width
-        codes = np.random.default_rng(0).integers(2**56, size=objective.data.N)
+        codes = np.random.default_rng(0).integers(2**56, size=objective.free)
         self._codes = objective.backend.array(codes)
 
     def moves(self, masks: Array, grow: bool) -> tuple[Array, Array, Array]:

@@ -1,6 +1,7 @@
 """What a search minimises."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from thoi_fast.backends.choose import Device, exact_backend, open_backend
 from thoi_fast.backends.protocol import Backend, spans
 from thoi_fast.exhaustive.runner import Runner
 from thoi_fast.exhaustive.sweep import make_job
+from thoi_fast.heuristics._nested import prefix_measures
 from thoi_fast.inputs.arrays import to_numpy
 from thoi_fast.inputs.datasets import Datasets, highest_order
 
@@ -22,12 +24,17 @@ from thoi_fast.inputs.datasets import Datasets, highest_order
 @dataclass(frozen=True)
 class Objective:
     """Energies are scores signed so that lower is better, and infinite for singular n-plets.
-    They and the n-plets are arrays of the backend's own kind, on its device."""
+    They and the n-plets are arrays of the backend's own kind, on its device.
+
+    The variables of `include` are in every n-plet. Masks and orders leave them out.
+    """
 
     data: Datasets
     backend: Backend
     metric: Metric
     sign: float
+    fixed: int  # the number of included variables, which the backend's problem has first
+    originals: np.ndarray  # for each of its variables, the index in `data`
 
     @classmethod
     def of(
@@ -38,10 +45,16 @@ class Objective:
         backend: str,
         device: Device,
         threads: int | None,
+        include: Sequence[int] = (),
     ) -> "Objective":
         scoring = as_metric(metric, data.D, data.dtype)
-        engine = open_backend(data._problem, backend, device, threads)
-        return cls(data, engine, scoring, -1.0 if largest else 1.0)
+        problem, originals = data._problem.with_first(include)
+        engine = open_backend(problem, backend, device, threads)
+        return cls(data, engine, scoring, -1.0 if largest else 1.0, len(include), originals)
+
+    @property
+    def free(self) -> int:
+        return self.data.N - self.fixed
 
     @property
     def xp(self) -> Any:
@@ -53,23 +66,39 @@ class Objective:
     def _energies(self, scores: Array) -> Array:
         return self.xp.where(scores == scores, scores if self.sign > 0 else -scores, math.inf)
 
+    def _whole(self, masks: Array) -> Array:
+        if not self.fixed:
+            return masks
+        included = self.backend.array(np.ones((len(masks), self.fixed), bool))
+        return self.xp.concatenate([included, masks], 1)
+
+    def of_prefixes(self, sequence: np.ndarray) -> np.ndarray:
+        """On the host: the energy of each prefix of a sequence of variables."""
+        whole = np.append(np.arange(self.fixed), self.fixed + sequence)
+        scores = self.metric.scores(prefix_measures(self.backend.problem, whole)[self.fixed :])
+        return np.where(np.isnan(scores), math.inf, self.sign * scores)
+
     def of_indices(self, indices: Array) -> Array:
         return self._energies(self.metric.scores(self.backend.evaluate(indices)))
 
     def of_masks(self, masks: Array) -> Array:
-        return self._energies(self.metric.scores(self.backend.evaluate_masks(masks)))
+        return self._energies(self.metric.scores(self.backend.evaluate_masks(self._whole(masks))))
 
     def of_neighbours(self, masks: Array) -> Array:
-        return self._energies(self.backend.neighbours(masks, self.metric))
+        return self._energies(
+            self.backend.neighbours(self._whole(masks), self.metric)[:, self.fixed :]
+        )
 
     def best_of_orders(
         self, lowest: int, highest: int, count: int, progress: bool | None
     ) -> list[np.ndarray]:
         """By a sweep, up to `count` best n-plets of each order, best first, on the host."""
-        job = make_job(self.backend, lowest, highest, 0, self.metric, count)
+        job = make_job(
+            self.backend, lowest + self.fixed, highest + self.fixed, self.fixed, self.metric, count
+        )
         ranks = Runner(self.backend, progress=progress).run(job).partial.ranks
         return [
-            extension.unrank(self.data.N, order, row[row >= 0])
+            extension.unrank(self.free, order, row[row >= 0])
             for order, row in enumerate(ranks[0, :, int(self.sign < 0)], lowest)
         ]
 

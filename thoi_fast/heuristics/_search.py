@@ -16,12 +16,14 @@ from thoi_fast._progress import Progress
 from thoi_fast._random import generator
 from thoi_fast._warnings import listing, warn
 from thoi_fast.backends.choose import CPU, Device, exact_backend
+from thoi_fast.heuristics import _nested
 from thoi_fast.heuristics._beam import Beam
 from thoi_fast.heuristics._objective import Objective, default_order
 from thoi_fast.heuristics._records import Records
 from thoi_fast.heuristics._tabu import tabu_round
 from thoi_fast.inputs.arrays import to_numpy
-from thoi_fast.inputs.datasets import highest_order, order_range
+from thoi_fast.inputs.cautions import caution
+from thoi_fast.inputs.datasets import highest_order, included_variables, order_range
 from thoi_fast.inputs.prepare import as_datasets
 
 _SECONDS = 30.0  # of one thread, at effort 1
@@ -30,6 +32,9 @@ _PATIENCE = 0.4  # the share that may pass without a new record
 _STEP_SECONDS = 4e-4  # the driver's own work per tabu step
 _OVERRUN = 1.5  # of the budget, for the last improvements
 _WIDEST_BEAM = 512
+_ONE_PASS = 0.5  # the share that the narrowest beam may take to pass through all orders
+_FEWEST_STEPS = 32  # tabu search leaves an order alone if it cannot afford so many moves there
+_REPAIRS = 16
 
 
 def search(
@@ -42,6 +47,7 @@ def search(
     metric: MetricLike = "o",
     largest: bool = False,
     effort: float = 1.0,
+    include: Any = (),
     seed: int | None = None,
     backend: str = "auto",
     device: Device = CPU,
@@ -51,13 +57,17 @@ def search(
     """The best n-plet found for each order, with the columns of `SweepResult.top`.
 
     Time grows in proportion to `effort`. Orders that are cheap enough are swept, and their rows
-    are the true optimum: `attrs["exact_orders"]` of the result lists them.
+    are the true optimum: `attrs["exact_orders"]` of the result lists them. Every n-plet holds the
+    variables of `include`, given by index or name, and they count in the order.
     """
     data = as_datasets(X, covmat_precomputed, T)
     lowest, _ = order_range(data, min_order, min_order if max_order is None else max_order)
     highest = default_order(data) if max_order is None else int(max_order)
-    objective = Objective.of(data, metric, largest, backend, device, threads)
+    included = included_variables(data, include, highest)
+    lowest = max(lowest, len(included))
+    objective = Objective.of(data, metric, largest, backend, device, threads, included)
     effort = real("effort", effort, 1e-6)
+    caution(data, highest, metric)
     frame = search_orders(objective, lowest, highest, effort, generator(seed), progress)
     if missing := sorted(set(range(lowest, highest + 1)) - set(frame["order"])):
         warn(
@@ -75,26 +85,35 @@ def search_orders(
     random: np.random.Generator,
     progress: bool | None,
 ) -> pd.DataFrame:
-    run = _Search(objective, lowest, highest, effort * _SECONDS)
-    if run.sweep_cost(lowest, highest) <= _WHOLE_SWEEP * run.budget:
-        run.sweep(lowest, highest, 1, progress)
-    else:
-        with Progress(progress, run.budget, "Search") as run.bar:
-            run.explore(random)
-            run.bar.advance(run.budget)
-    masks = to_numpy(run.records.masks)[lowest : highest + 1].copy()
-    exact = sorted(order for order in run.exact if lowest <= order <= highest)
+    fixed = objective.fixed
+    first, last = max(lowest - fixed, 1), highest - fixed
+    run = _Search(objective, first, last, effort * _SECONDS)
+    if first <= last:
+        run.run(random, progress)
+    masks = to_numpy(run.records.masks)[lowest - fixed : last + 1].copy()
+    masks = np.hstack([np.ones((len(masks), fixed), bool), masks])
+    exact = [order for order in range(lowest, highest + 1) if order - fixed in {0, *run.exact}]
     for order in exact:  # rounding in a later move may not displace the sweep's choice among ties
-        masks[order - lowest] = run.exact[order]
-    measures = exact_backend(objective.data._problem, objective.backend.threads).evaluate_masks(
-        masks
-    )
+        masks[order - lowest, fixed:] = run.exact.get(order - fixed, False)
+    measures = _final_measures(objective, masks)
     scores = objective.metric.scores(measures)
     found = ~np.isnan(scores)
-    nplets = [np.flatnonzero(mask) for mask in masks[found]]
+    nplets = [objective.originals[mask] for mask in masks[found]]
     frame = best_frame(nplets, scores[found], np.nanmean(measures[found], 1), objective.data.names)
     frame.attrs["exact_orders"] = exact
     return frame
+
+
+def _final_measures(objective: Objective, masks: np.ndarray) -> np.ndarray:
+    """From scratch and in float64."""
+    problem = objective.backend.problem
+    measures, alone = np.empty((len(masks), problem.D, 4)), np.ones(len(masks), bool)
+    for rows, sequence in _nested.nested_runs(masks):
+        measures[rows] = _nested.prefix_measures(problem, sequence)[-len(rows) :]
+        alone[rows] = False
+    backend = exact_backend(problem, objective.backend.threads)
+    measures[alone] = backend.evaluate_masks(masks[alone])
+    return measures
 
 
 class _Search:
@@ -103,18 +122,30 @@ class _Search:
         self.records, self.spent = Records(objective), 0.0
         self.exact: dict[int, np.ndarray] = {}
         self.bar = Progress(False, budget, "")
-        backend, N = objective.backend, objective.data.N
-        self.move_costs = np.array([backend.move_cost(k, objective.metric) for k in range(N + 1)])
+        orders = range(objective.fixed, objective.data.N + 1)
+        self.move_costs = np.array(
+            [objective.backend.move_cost(k, objective.metric) for k in orders]
+        )
+
+    def run(self, random: np.random.Generator, progress: bool | None) -> None:
+        if self.sweep_cost(self.lowest, self.highest) <= _WHOLE_SWEEP * self.budget:
+            self.sweep(self.lowest, self.highest, 1, progress)
+            return
+        with Progress(progress, self.budget, "Search") as self.bar:
+            self.explore(random)
+            self.bar.advance(self.budget)
 
     def spend(self, cost: float) -> None:
         self.spent += cost
         self.bar.advance(cost)
 
     def sweep_cost(self, lowest: int, highest: int) -> float:
-        backend, N = self.objective.backend, self.objective.data.N
+        backend, N, fixed = self.objective.backend, self.objective.free, self.objective.fixed
         if math.comb(N, min(max(N // 2, lowest), highest)) > 2**50:
             return math.inf
-        return backend.sweep_cost(backend.plan(lowest, highest, 0, self.objective.metric))
+        return backend.sweep_cost(
+            backend.plan(lowest + fixed, highest + fixed, fixed, self.objective.metric)
+        )
 
     def sweep(self, lowest: int, highest: int, count: int, progress: bool | None) -> list[Array]:
         """The best masks of each order, which also enter the records."""
@@ -122,7 +153,7 @@ class _Search:
         for order, nplets in enumerate(
             objective.best_of_orders(lowest, highest, count, progress), lowest
         ):
-            masks = masks_of(nplets, objective.data.N)
+            masks = masks_of(nplets, objective.free)
             beams.append(objective.backend.array(masks))
             if len(masks):
                 self.exact[order] = masks[0]
@@ -140,7 +171,7 @@ class _Search:
         return chosen
 
     def explore(self, random: np.random.Generator) -> None:
-        N, supported = self.objective.data.N, highest_order(self.objective.data)
+        supported = highest_order(self.objective.data) - self.objective.fixed
         ceiling = min(supported, self.highest + 2 + self.highest // 4)
         width = int(_BEAMS * self.budget / (3 * self.move_costs[: ceiling + 1].sum()))
         width = min(max(width, 1), _WIDEST_BEAM)
@@ -148,19 +179,51 @@ class _Search:
         seeds = self.sweep(1, low[-1], width, False)[-1]
         if len(seeds) == 0:
             seeds = self.records.masks[low[-1], None]
-        grown = self.beam(seeds, ceiling, width)
-        if ceiling == N and (high := self.cheap_orders(range(N, low[-1], -1))):
+        if 2 * self.move_costs[: ceiling + 1].sum() <= _ONE_PASS * self.budget:
+            self.beams(seeds, ceiling, width)
+        else:
+            self.stride(np.flatnonzero(to_numpy(seeds[0])))
+        self.spend(_EXACT * self.budget)
+
+        orders = np.array(
+            [k for k in range(self.lowest, self.highest + 1) if k not in self.exact], int
+        )
+        if len(orders := orders[_FEWEST_STEPS * self.move_costs[orders] <= self.budget]):
+            self.tabu(orders, random)
+            self.polish()
+
+    def beams(self, seeds: Array, ceiling: int, width: int) -> None:
+        """Up from the seeds, down again, and up again, as far as the budget goes."""
+        N, grown = self.objective.free, self.beam(seeds, ceiling, width)
+        if ceiling == N and (high := self.cheap_orders(range(N, int(seeds[0].sum()), -1))):
             pruned = self.sweep(high[-1], N, width, False)[0]
             grown = pruned if len(pruned) else grown
         for target in (max(self.lowest - 2, 1), self.highest):
             if self.spent < self.budget / 2:
                 grown = self.beam(grown, target, width)
-        self.spend(_EXACT * self.budget)
 
-        orders = np.array([k for k in range(self.lowest, self.highest + 1) if k not in self.exact])
-        if len(orders):
-            self.tabu(orders, random)
-            self.polish()
+    def stride(self, sequence: np.ndarray) -> None:
+        """Grow one n-plet by several variables at a time: those that are best on their own."""
+        objective, costs = self.objective, self.move_costs + _STEP_SECONDS
+        stops = _nested.stops(costs, len(sequence), self.highest, _ONE_PASS * self.budget)
+        for order, target in zip(stops, [*stops[1:], objective.free], strict=True):
+            mask = masks_of(sequence[None], objective.free)
+            energies = to_numpy(objective.of_neighbours(objective.backend.array(mask)))[0]
+            if not np.isfinite(energies[~mask[0]]).any():
+                target = objective.free
+            best = np.argsort(np.where(mask[0], np.nan, energies), kind="stable")
+            sequence = np.append(sequence, best[: target - order])
+            self.spend(costs[order])
+            if target == objective.free:
+                break
+        energies = objective.of_prefixes(sequence[: self.highest])
+        for _ in range(_REPAIRS):  # a variable that makes all longer prefixes singular is left out
+            place = len(np.trim_zeros(np.isfinite(energies), "b"))
+            if place >= min(self.highest, len(sequence) - 1):
+                break
+            sequence = np.delete(sequence, place)
+            energies = objective.of_prefixes(sequence[: self.highest])
+        self.records.offer_prefixes(sequence[: self.highest], energies)
 
     def beam(self, masks: Array, target: int, width: int) -> Array:
         """Grow or prune to the target order. Each order's record joins the beam as it passes."""
@@ -176,10 +239,10 @@ class _Search:
         return masks
 
     def energies(self) -> np.ndarray:
-        return to_numpy(self.records.energies)[self.lowest : self.highest + 1]
+        return to_numpy(self.records.energies)[self.lowest : self.highest + 1].copy()
 
     def tabu(self, orders: np.ndarray, random: np.random.Generator) -> None:
-        steps, each = 100 + self.objective.data.N, self.move_costs[orders].mean()
+        steps, each = 100 + self.objective.free, self.move_costs[orders].mean()
         affordable = int(self.budget / (8 * steps * each))
         chains = min(max(affordable, 2), 128)
         steps = max(1, min(steps, int(self.budget / (chains * each + _STEP_SECONDS))))
@@ -193,10 +256,11 @@ class _Search:
 
     def polish(self) -> None:
         """Until no record improves on a neighbouring order's by one move."""
-        changed = np.arange(
-            max(self.lowest - 1, 1), min(self.highest + 1, self.objective.data.N) + 1
-        )
+        changed = np.arange(max(self.lowest - 1, 1), min(self.highest + 1, self.objective.free) + 1)
         while len(changed) and self.spent < _OVERRUN * self.budget:
+            left = _OVERRUN * self.budget - self.spent
+            if not len(changed := changed[self.move_costs[changed].cumsum() <= left]):
+                return
             self.spend(self.move_costs[changed].sum())
             before, masks = (
                 self.energies(),

@@ -26,7 +26,7 @@ def tabu_round(
     of an order of their own, which makes their moves swaps. Of each kind, half start at random and
     half from a record with some variables toggled.
     """
-    xp, array, N = objective.xp, objective.backend.array, objective.data.N
+    xp, array, N = objective.xp, objective.backend.array, objective.free
     roaming, targets = np.arange(chains) % 2 == 0, random.choice(orders, chains)
     best = orders[to_numpy(records.energies)[orders].argmin()]
     near = best * random.uniform(0.4, 1.6, chains)
