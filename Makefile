@@ -7,7 +7,7 @@ CPP := $(shell find csrc bench tests -name '*.cpp' -o -name '*.hpp')
 .PHONY: demo test lint format bench check-builds
 
 demo: $(VENV)/.built
-	$(BIN)/thoi-fast sweep --exclude WM,Vent,Brain --top 5 \
+	$(BIN)/thoi-fast sweep --exclude WM,Vent,Brain --bias spectrum --top 5 \
 		"$$($(BIN)/python -c 'import nitime; print(nitime.__path__[0])')/data/fmri_timeseries.csv"
 
 test: $(VENV)/.dev $(VENV)/.built

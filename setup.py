@@ -95,6 +95,8 @@ class BuildKernels(build_ext):
 
 
 setup(
-    ext_modules=[Extension("thoi_fast._native", sorted({source for source, _ in OBJECTS.values()}))],
+    ext_modules=[
+        Extension("thoi_fast._native", sorted({source for source, _ in OBJECTS.values()}))
+    ],
     cmdclass={"build_ext": BuildKernels},
 )

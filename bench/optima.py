@@ -33,7 +33,8 @@ def report(settings: Settings) -> None:
     print("| Data | Direction | Found | Slowest run |\n|---|---|---|--:|")
     paper = tf.prepare(paper_system(), covmat_precomputed=True)
     fmri = tf.prepare(
-        tf.read(Path(nitime.__path__[0], "data", "fmri_timeseries.csv"), exclude="0-2")
+        tf.read(Path(nitime.__path__[0], "data", "fmri_timeseries.csv"), exclude="0-2"),
+        bias="spectrum",
     )
     exact = tf.sweep(fmri, top=1)
     for largest in (False, True):

@@ -9,6 +9,7 @@ python examples/anesthesia.py [relabellings]    (a few minutes; writes figures/a
 
 import os
 import sys
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -33,9 +34,11 @@ def recording(state: str, subject: int) -> pd.DataFrame:
 
 
 names = [f"{network}{region}" for network in NETWORKS for region in range(1, 6)]
-data = tf.prepare(
-    [recording(state, s) for state in ("Awake", "Deep") for s in SUBJECTS], names=names
-)
+recordings = [recording(state, s) for state in ("Awake", "Deep") for s in SUBJECTS]
+# The paper's numbers need its correction, which takes the samples to be independent.
+warnings.filterwarnings("ignore", "The samples are autocorrelated")
+data = tf.prepare(recordings, names=names)
+corrected_data = tf.prepare(recordings, names=names, bias="spectrum")
 effect = tf.EffectSize(range(16), range(16, 32))
 count = int(sys.argv[1]) if sys.argv[1:] else 199
 test = tf.permutation_test(
@@ -54,6 +57,8 @@ for ax, largest in zip(axes, (True, False), strict=False):
         f"  d = {d:.2f}, Wilcoxon p = {wilcoxon(omega[:16], omega[16:]).pvalue:.1g}, corrected "
         f"p = {corrected:.3f}"
     )
+    corrected_d = effect(tf.nplets_measures(corrected_data, [nplet]))[0]
+    print(f"  d = {corrected_d:.2f} once the bias of autocorrelated samples is removed")
     tf.plot.contrast(data, nplet, effect, ax, labels=("Awake", "Deep"))
     axes[2].axvline(
         abs(d), color="#c0392b" if largest else "#2166ac", label=f"{len(nplet)} regions"
