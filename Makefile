@@ -18,6 +18,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
+	$(BIN)/lint-imports --no-cache
 	rm -rf build/typed && mkdir -p build/typed
 	cp -r thoi_fast build/typed/ && cp -r kernels build/typed/thoi_fast/
 	cd build/typed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache thoi_fast
@@ -35,11 +36,11 @@ check-builds: $(VENV)/.dev
 
 $(VENV)/.demo: requirements/demo.txt
 	$(PYTHON) -m venv $(VENV)
-	$(PIP) torch==2.13.0
 	$(PIP) -r requirements/demo.txt
 	touch $@
 
 $(VENV)/.dev: $(VENV)/.demo requirements/dev.txt
+	$(PIP) torch==2.13.0
 	$(PIP) -r requirements/dev.txt
 	touch $@
 

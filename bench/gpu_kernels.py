@@ -18,19 +18,20 @@ def report(_: Settings) -> None:
     import oracle
     from gpu.offline import compiling_for, resources
 
-    from thoi_fast._metrics import as_metric
-    from thoi_fast.backends.choose import open_backend
-    from thoi_fast.exhaustive.sweep import make_job
+    from thoi_fast.backends.choose import Runtime
+    from thoi_fast.inputs.metrics import as_metric
+    from thoi_fast.reductions import Moments, TopLists
 
     with (
         tempfile.TemporaryDirectory() as os.environ["TRITON_CACHE_DIR"],
         compiling_for("sm_80") as launches,
     ):
         started = time.perf_counter()
-        backend = open_backend(tf.prepare(samples(30))._problem, "triton", "cpu", None)
-        job = make_job(backend, 3, 30, 0, as_metric("o", 1), 10)
+        backend = Runtime.of("triton").open(tf.prepare(samples(30)))
+        job = backend.job(3, 30, [Moments(), TopLists(as_metric("o", 1), 10)])
         reducer = backend.reducer(job)
-        reducer.add = lambda order, tc, s, ranks: reducer.summarise(0, tc, s)  # nothing really runs
+        add = reducer.add  # nothing really runs, so there are no members to rank
+        reducer.add = lambda order, tc, s, _: add(order, tc, s, lambda positions: positions)
         for stage in job.plan.stages:
             backend.reduce_stage(reducer, stage, 0, 1)
         distinct = {launch.compiled.hash: launch for launch in launches}
@@ -79,4 +80,6 @@ def report(_: Settings) -> None:
                 f"{each:,.0f}",
                 f"{(walked - exact).filter(like='_').abs().max().max():.0e}",
             )
-    row(next(launch for launch in distinct.values() if launch.name == "summary"), np.float64, "any")
+    for launch in distinct.values():
+        if launch.name in ("moments", "scores"):
+            row(launch, np.float64, "any")

@@ -1,5 +1,7 @@
 """What it costs to get data in: text against pandas' C reader, and the checks of `prepare`."""
 
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -54,6 +56,20 @@ def _calls() -> dict[str, Job]:
     }
 
 
+def _start_up(path: Path) -> None:
+    pd.DataFrame(samples(10, 200)).add_prefix("r").to_csv(path, index=False)
+    run = partial(subprocess.run, capture_output=True, check=True)
+    ours, imports = best_in_turns(
+        partial(run, [Path(sys.executable).with_name("thoi-fast"), "sweep", path]),
+        partial(run, [sys.executable, "-c", "import numpy, pandas, scipy.special"]),
+        turns=5,
+    )
+    print(
+        f"\n`thoi-fast sweep` of 10 variables takes {duration(ours)}, {ours / imports:.2f} times "
+        "as long as importing NumPy, pandas and scipy.special."
+    )
+
+
 def report(_: Settings) -> None:
     print("| Text file | `read` | pandas | Ratio |\n|---|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as folder:
@@ -66,6 +82,7 @@ def report(_: Settings) -> None:
                 seconds=1,
             )
             print(f"| {title} | {duration(ours)} | {duration(theirs)} | {ours / theirs:.2f} |")
+        _start_up(path)
     print("\n| Call | Time | Added by the checks |\n|---|--:|--:|")
     for title, call in _calls().items():
         checked, bare = best_in_turns(call, _unchecked()(call))

@@ -31,7 +31,7 @@ def _on_cluster() -> Job:
 
     client = Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     atexit.register(client.shutdown)
-    tf.sweep(samples(27), executor=client)  # the workers import torch
+    tf.sweep(samples(27), executor=client)  # the workers start
     return partial(tf.sweep, samples(32), executor=client)
 
 

@@ -2,6 +2,9 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
+#include <string>
+#include <vector>
 
 namespace thoi {
 
@@ -81,15 +84,18 @@ struct Metric {
   bool per_dataset;
 };
 
-// A shard's reductions. The caller fills the arrays with the values of an empty shard.
-struct Reductions {
-  Index* counts;        // (datasets, orders, 2): regular, synergistic
-  double* moments;      // (datasets, orders, 4, 4): min, max, mean, sum of squared deviations
-  double* top_keys;     // (lists, orders, 2, top): the score, then its negative, ascending
-  Index* top_ranks;     // the same shape: lexicographic ranks among the free variables
-  Index* histogram;     // (datasets, orders, bins)
-  const double* edges;  // (bins + 1)
-  Index top, bins;
+// A contiguous array of float64 or int64.
+struct Buffer {
+  void* data;
+  bool integers, writable;
+  std::vector<Index> shape;
+};
+
+// A reduction by name, with its settings and its results by theirs. The caller fills the results
+// with the values of an empty shard.
+struct Request {
+  std::string name;
+  std::map<std::string, Buffer> buffers;
 };
 
 // Standardised samples, (datasets, variables, stride), zero beyond `count`.
@@ -104,7 +110,7 @@ struct Kernels {
   Index (*listed)(const Problem&, const NpletList&, const Output&, int threads);
   // The n-plet of order k and rank r goes to row offsets[k - min_order] + r.
   void (*table)(const Problem&, const Shard&, const Index* offsets, const Output&, int threads);
-  void (*sweep)(const Problem&, const Shard&, const Metric&, const Reductions&, int threads);
+  void (*sweep)(const Problem&, const Shard&, const std::vector<Request>&, int threads);
   // Each of `chains` masks with each variable toggled. Writes (chains, variables) scores if there
   // is a metric, else (chains, variables, datasets, 4) measures.
   void (*neighbours)(const Problem&, const bool* masks, Index chains, const Metric*, double* out,

@@ -25,6 +25,7 @@ using In = py::array_t<T, py::array::c_style>;
 template <class T>
 using Maybe = std::optional<In<T>>;
 using Shape = std::vector<py::ssize_t>;
+using Arrays = std::map<std::string, py::array>;
 
 bool has_shape(const py::array& array, const Shape& shape) {
   return Shape(array.shape(), array.shape() + array.ndim()) == shape;
@@ -35,6 +36,13 @@ template <class T>
 T* writable(py::array& array, const Shape& shape) {
   require(py::isinstance<In<T>>(array) && has_shape(array, shape), "an output has the wrong form");
   return static_cast<T*>(array.mutable_data());
+}
+
+Buffer buffer(const py::array& array) {
+  const bool integers = py::isinstance<In<Index>>(array);
+  require(integers || py::isinstance<In<double>>(array), "an array has the wrong type");
+  return {const_cast<void*>(array.data()), integers, array.writeable(),
+          std::vector<Index>(array.shape(), array.shape() + array.ndim())};
 }
 
 Output strided_output(py::array& out, Index datasets) {
@@ -95,27 +103,17 @@ class Engine {
     kernels_->table(problem_, shard, offsets.data(), output, team(threads));
   }
 
-  void sweep(const py::tuple& work, int measure, Maybe<Index> groups, bool per_dataset,
-             In<double> edges, py::array counts, py::array moments, py::array keys, py::array ranks,
-             py::array histogram, int threads) const {
+  void sweep(const py::tuple& work, const std::vector<std::pair<std::string, Arrays>>& reductions,
+             int threads) const {
     const auto stages = work[0].cast<In<Index>>();
     const Shard shard = view(stages, work);
-    const Metric metric = view(measure, groups, per_dataset);
-    require(keys.ndim() == 4 && edges.ndim() == 1, "the top lists or edges have the wrong shape");
-    const Index datasets = problem_.datasets, orders = shard.max_order - shard.min_order + 1;
-    const Index top = keys.shape(3), bins = std::max<Index>(edges.size() - 1, 0);
-    for (Index i = 0; i < bins; ++i) require(edges.at(i) < edges.at(i + 1), "edges must rise");
-    const Shape lists{per_dataset ? datasets : 1, orders, 2, top};
-    const Reductions out{writable<Index>(counts, {datasets, orders, 2}),
-                         writable<double>(moments, {datasets, orders, 4, 4}),
-                         writable<double>(keys, lists),
-                         writable<Index>(ranks, lists),
-                         writable<Index>(histogram, {datasets, orders, bins}),
-                         edges.data(),
-                         top,
-                         bins};
+    std::vector<Request> requests;
+    for (const auto& [name, arrays] : reductions) {
+      requests.push_back({name, {}});
+      for (const auto& [key, array] : arrays) requests.back().buffers[key] = buffer(array);
+    }
     const py::gil_scoped_release release;
-    kernels_->sweep(problem_, shard, metric, out, team(threads));
+    kernels_->sweep(problem_, shard, requests, team(threads));
   }
 
   void neighbours(In<bool> masks, std::optional<int> measure, Maybe<Index> groups, py::array out,

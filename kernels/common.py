@@ -76,3 +76,10 @@ def my_items(count: tl.tensor, BLOCK: tl.constexpr) -> tl.tuple:
     blocks = tl.cdiv(count, BLOCK)
     item = (tl.program_id(0) % blocks) * BLOCK + tl.arange(0, BLOCK)
     return (tl.program_id(0) // blocks).to(tl.int64), tl.minimum(item, count - 1), item < count
+
+
+@triton.jit
+def load_measures(all_tc: tl.tensor, all_s: tl.tensor, at: tl.tensor, real: tl.tensor) -> tl.tuple:
+    """TC, DTC, O and S; NaN where there is no n-plet."""
+    tc, s = tl.load(all_tc + at, real, float("nan")), tl.load(all_s + at, real, float("nan"))
+    return tc, s - tc, tc - (s - tc), s

@@ -14,10 +14,10 @@ import torch
 import triton
 import triton.language as tl
 
-from . import blocked, summary, unrolled, walk
+from . import blocked, unrolled, walk
 
 THREADS = 128
-SUMMARY_BLOCK = 1024
+REDUCED_BLOCK = 1024  # n-plets that a program of a reduction takes
 TAIL = walk.TAIL
 
 Pair = tuple[torch.Tensor, torch.Tensor]
@@ -141,35 +141,3 @@ def walk_tails(system: System, heads: Source) -> tuple[torch.Tensor, list[Pair]]
     sizes = [count * math.comb(TAIL, size) for size in range(TAIL + 1)]
     members = members[: triton.cdiv(count, block), : heads.order].transpose(1, 2).flatten(0, 1)
     return members[:count], list(zip(out[0].split(sizes, 1), out[1].split(sizes, 1), strict=True))
-
-
-def summarise(
-    pair: Pair,
-    edges: torch.Tensor,
-    histogram: torch.Tensor,
-    mode: int,
-    measure: int,
-    groups: torch.Tensor,
-) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
-    """Adds to a (D, bins) histogram. Returns counts (D, pieces, 2), moments (D, pieces, 4, 4) and
-    scores (lists, count)."""
-    tc, s = pair
-    (D, count), bins = tc.shape, histogram.shape[1]
-    pieces = triton.cdiv(count, SUMMARY_BLOCK)
-    counts = tc.new_empty((D, pieces, 2), dtype=torch.int64)
-    moments = tc.new_empty((D, pieces, 4, 4), dtype=torch.float64)
-    scores = tc.new_empty((D if mode == summary.EACH else 1, count))
-    # Without bins, any tensors of the right types stand in for the empty ones.
-    binning = (edges, bins, bins.bit_length(), histogram) if bins else (moments, 0, 0, counts)
-    arguments = (tc, s, D, count, tc.stride(0), counts, moments, *binning, histogram.stride(0))
-    run(
-        summary.summary,
-        pieces,
-        *arguments,
-        measure,
-        groups,
-        scores,
-        SCORES=mode,
-        BLOCK=SUMMARY_BLOCK,
-    )
-    return counts, moments, scores

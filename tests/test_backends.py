@@ -11,15 +11,15 @@ from oracle import close
 from scipy.stats import multivariate_normal
 
 import thoi_fast as tf
-from thoi_fast._metrics import as_metric
-from thoi_fast.backends.choose import open_backend
-from thoi_fast.exhaustive.sweep import make_job
+from thoi_fast.backends.choose import Runtime
+from thoi_fast.inputs.metrics import as_metric
+from thoi_fast.reductions import HistogramCounts, Moments, TopLists
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*singular")
 
 
 def opened(data, runtime):
-    return open_backend(data._problem, runtime["backend"], runtime["device"], None)
+    return Runtime.of(**runtime).open(data)
 
 
 @pytest.mark.parametrize(("order", "count"), [(1, 5), (2, 1), (3, 129), (8, 37), (12, 9), (14, 3)])
@@ -207,12 +207,14 @@ def test_bad_indices_are_named(runtime, nplets, variables):
 def test_reductions_never_read_a_value_back():
     """Tensors on the meta device have no values, so any wait for the device would raise."""
     data = tf.prepare([oracle.samples(12, seed=d) for d in range(2)])
-    backend = open_backend(data._problem, "torch", "meta", None)
-    job = make_job(backend, 3, 4, 0, as_metric("o", 2), 5, edges=np.arange(4.0))
+    backend = Runtime.of("torch", "meta").open(data)
+    job = backend.job(
+        3, 4, [Moments(), TopLists(as_metric("o", 2), 5), HistogramCounts.of(range(4))]
+    )
     reducer = backend.reducer(job)
     for stage in job.plan.stages:
         backend.reduce_stage(reducer, stage, 0, stage.units)
-    assert reducer.keys.is_meta
+    assert reducer.states[1]["keys"].is_meta
 
 
 def test_no_nplets(runtime):

@@ -16,8 +16,9 @@ from hypothesis import strategies as st
 from processes import python
 
 import thoi_fast as tf
-from thoi_fast.backends import extension, planner
 from thoi_fast.backends.choose import exact_backend
+from thoi_fast.planning import planner
+from thoi_fast.support import extension
 
 
 def test_calls_from_several_threads():

@@ -64,7 +64,7 @@ def rewritten(path, **changes):
         (lambda path: path.write_bytes(b""), "truncated"),
         (lambda path: path.write_text("a,b\n1,2\n"), "not a thoi-fast result"),
         (lambda path: np.savez(path, x=np.zeros(9)), "not a thoi-fast result"),
-        (lambda path: rewritten(path, version=2), "newer release"),
+        (lambda path: rewritten(path, version=99), "newer release"),
         (lambda path: rewritten(path, format="thoi-fast checkpoint"), "is a thoi-fast checkpoint"),
         (lambda path: rewritten(path, max_order=9), "damaged"),
         (lambda path: rewritten(path, top="3"), "damaged"),
@@ -105,7 +105,7 @@ def shard_log(monkeypatch):
     def logged(backend, job, shard):
         if len(log) == log.stop_at:
             raise KeyboardInterrupt
-        log.append((job.bins, shard))
+        log.append(("histogram" in job.fields, shard))
         return reduce(backend, job, shard)
 
     monkeypatch.setattr(protocol, "CALL_SECONDS", 1e-6)

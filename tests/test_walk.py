@@ -5,6 +5,7 @@ import math
 import pickle
 import random
 from functools import reduce
+from types import SimpleNamespace
 
 import numpy as np
 import oracle
@@ -14,11 +15,12 @@ from hypothesis import strategies as st
 from oracle import close
 
 import thoi_fast as tf
-from thoi_fast._metrics import as_metric
-from thoi_fast.backends import plan as plans
-from thoi_fast.backends import planner
 from thoi_fast.backends.choose import exact_backend
-from thoi_fast.backends.partial import Job, Partial
+from thoi_fast.backends.job import Job
+from thoi_fast.inputs.metrics import as_metric
+from thoi_fast.planning import plan as plans
+from thoi_fast.planning import planner
+from thoi_fast.reductions import HistogramCounts, Moments, TopLists
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*singular")
 
@@ -72,15 +74,16 @@ def every_plan(N, fixed, lowest, highest):
 def test_plans_threads_and_shards_agree(fixed, lowest, highest, singular):
     columns = [*range(14), 6 if singular else 14]
     problem = tf.prepare([oracle.samples(15, seed=d)[:, columns] for d in range(2)])._problem
+    histogram = HistogramCounts.of(np.linspace(-0.2, 0.6, 9))
     reference, shuffle = None, random.Random(0).shuffle
     for index, plan in enumerate(every_plan(15, fixed, lowest, highest)):
-        job = Job(plan, as_metric("o", 2), 7, False, np.linspace(-0.2, 0.6, 9))
+        job = Job(plan, 2, (Moments(), TopLists(as_metric("o", 2), 7), histogram))
         backend = exact_backend(problem, 1 + index % 3)
         shards = list(plan.shards(plan.total_cost / (1 + 3 * index)))
         shuffle(shards)
         close(sum(map(plan.cost, shards)) / plan.total_cost, 1)
         job, shards = pickle.loads(pickle.dumps((job, shards)))
-        result = reduce(Partial.merged, (backend.reduce(job, shard) for shard in shards))
+        result = SimpleNamespace(**reduce(job.merge, (backend.reduce(job, s) for s in shards)))
         reference = reference or result
         for name in ("counts", "keys", "ranks", "histogram"):
             np.testing.assert_array_equal(getattr(result, name), getattr(reference, name))

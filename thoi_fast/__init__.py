@@ -1,6 +1,6 @@
 """Total correlation, dual total correlation, O-information and S-information of every subset.
 
-Names are imported on first use, so that the command line starts without torch.
+Names are imported on first use, so that torch is loaded only for THOI's functions.
 """
 
 from importlib import import_module
@@ -9,9 +9,9 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "_about": "info",
-    "_metrics": "EffectSize",
-    "_warnings": "ThoiFastWarning",
+    "backends.about": "info",
+    "inputs.metrics": "EffectSize",
+    "support.warnings": "ThoiFastWarning",
     "analysis.bootstrap": "bootstrap_ci",
     "analysis.features": "features",
     "analysis.gradients": "gradients",
@@ -22,11 +22,12 @@ _HOMES = {
     "commons": "gaussian_copula gaussian_copula_covmat",
     "exhaustive.result": "SweepResult",
     "exhaustive.sweep": "sweep",
-    "heuristics": "greedy random_sampler search simulated_annealing",
+    "heuristics": "greedy random_sampler simulated_annealing",
+    "searching.search": "search",
     "heuristics.simulated_annealing_multi_order": "hot_encode_to_indexes "
     "simulated_annealing_multi_order",
     "inputs.datasets": "Datasets",
-    "inputs.files.reader": "read",
+    "files.reader": "read",
     "inputs.prepare": "prepare",
     "measures.gaussian_copula": "multi_order_measures nplets_measures",
     "measures.gaussian_copula_hot_encoded": "multi_order_measures_hot_encoded "
@@ -35,7 +36,7 @@ _HOMES = {
     "local_multi_order_measures local_nplets_measures time_averaged_local_measures",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
-_MODULES = ("collectors", "commons", "heuristics", "hoi", "measures", "plot", "systems")
+_MODULES = ("collectors", "commons", "heuristics", "hoi", "measures", "plot", "systems", "typing")
 
 __all__ = [*sorted(_HOME_OF), "systems"]
 

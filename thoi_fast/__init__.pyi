@@ -6,14 +6,13 @@ from thoi_fast import hoi as hoi
 from thoi_fast import measures as measures
 from thoi_fast import plot as plot
 from thoi_fast import systems as systems
-from thoi_fast._about import info as info
-from thoi_fast._metrics import EffectSize as EffectSize
-from thoi_fast._warnings import ThoiFastWarning as ThoiFastWarning
+from thoi_fast import typing as typing
 from thoi_fast.analysis.bootstrap import bootstrap_ci as bootstrap_ci
 from thoi_fast.analysis.features import features as features
 from thoi_fast.analysis.gradients import gradients as gradients
 from thoi_fast.analysis.permutation import permutation_test as permutation_test
 from thoi_fast.analysis.surrogate import surrogate_test as surrogate_test
+from thoi_fast.backends.about import info as info
 from thoi_fast.collectors import batch_to_csv as batch_to_csv
 from thoi_fast.collectors import batch_to_tensor as batch_to_tensor
 from thoi_fast.collectors import batched_results_to_dataframe as batched_results_to_dataframe
@@ -24,9 +23,9 @@ from thoi_fast.commons import gaussian_copula as gaussian_copula
 from thoi_fast.commons import gaussian_copula_covmat as gaussian_copula_covmat
 from thoi_fast.exhaustive.result import SweepResult as SweepResult
 from thoi_fast.exhaustive.sweep import sweep as sweep
+from thoi_fast.files.reader import read as read
 from thoi_fast.heuristics import greedy as greedy
 from thoi_fast.heuristics import random_sampler as random_sampler
-from thoi_fast.heuristics import search as search
 from thoi_fast.heuristics import simulated_annealing as simulated_annealing
 from thoi_fast.heuristics.simulated_annealing_multi_order import (
     hot_encode_to_indexes as hot_encode_to_indexes,
@@ -35,7 +34,7 @@ from thoi_fast.heuristics.simulated_annealing_multi_order import (
     simulated_annealing_multi_order as simulated_annealing_multi_order,
 )
 from thoi_fast.inputs.datasets import Datasets as Datasets
-from thoi_fast.inputs.files.reader import read as read
+from thoi_fast.inputs.metrics import EffectSize as EffectSize
 from thoi_fast.inputs.prepare import prepare as prepare
 from thoi_fast.measures.gaussian_copula import multi_order_measures as multi_order_measures
 from thoi_fast.measures.gaussian_copula import nplets_measures as nplets_measures
@@ -58,5 +57,7 @@ from thoi_fast.measures.gaussian_copula_local import local_nplets_measures as lo
 from thoi_fast.measures.gaussian_copula_local import (
     time_averaged_local_measures as time_averaged_local_measures,
 )
+from thoi_fast.searching.search import search as search
+from thoi_fast.support.warnings import ThoiFastWarning as ThoiFastWarning
 
 __version__: str

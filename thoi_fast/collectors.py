@@ -2,17 +2,17 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import torch
 
-from thoi_fast._atomic import atomic_write
-from thoi_fast._frames import default_names, frame_by_dataset, masks_of, nplet_frame
-from thoi_fast._limits import choice, integer
-from thoi_fast._metrics import MetricLike, as_metric
-from thoi_fast.inputs.arrays import to_numpy
+from thoi_fast.inputs.metrics import MetricLike, as_metric
+from thoi_fast.support.atomic import atomic_write
+from thoi_fast.support.frames import default_names, frame_by_dataset, masks_of, nplet_frame
+from thoi_fast.support.limits import choice, integer
+from thoi_fast.support.tensors import to_numpy
 
 __all__ = [
     "batch_to_csv",
@@ -47,7 +47,7 @@ def batch_to_csv(
     columns: Sequence[Any] | None = None,
     N: int | None = None,
     sep: str = "\t",
-    indexing_method: str = "indexes",
+    indexing_method: Literal["indexes", "hot_encoded"] = "indexes",
     output_path: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame | None:
     """One batch as a table, a row per n-plet and dataset.
@@ -95,7 +95,7 @@ def concat_and_sort_csv(batched_dataframes: Iterable[pd.DataFrame]) -> pd.DataFr
 def _select(
     nplets: torch.Tensor, measures: torch.Tensor, k: int | None, metric: MetricLike, largest: bool
 ) -> _Selection:
-    scores = as_metric(metric, measures.shape[1], measures.dtype).scores(measures)
+    scores = as_metric(metric, measures.shape[1], measures.dtype == torch.float32).scores(measures)
     if k is None:
         return measures, nplets, scores
     best = torch.argsort(-scores if largest else scores, stable=True)[: integer("k", k, 0)]

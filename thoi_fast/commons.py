@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 import torch
 
-from thoi_fast._limits import integer
 from thoi_fast.inputs.arrays import is_single_table
-from thoi_fast.inputs.datasets import Datasets
+from thoi_fast.inputs.datasets import Data, Datasets
 from thoi_fast.inputs.prepare import as_datasets, as_samples
+from thoi_fast.support.limits import integer
 
 __all__ = ["gaussian_copula", "gaussian_copula_covmat"]
 
 _CPU = torch.device("cpu")
 
 
-def gaussian_copula(X: Any) -> tuple[np.ndarray, np.ndarray]:
+def gaussian_copula(X: Data) -> tuple[np.ndarray, np.ndarray]:
     """The copula samples (T, N) of one dataset, and their covariance (N, N)."""
     data, samples = as_samples(X, "gaussian_copula")
     if data.D != 1:
@@ -24,7 +24,7 @@ def gaussian_copula(X: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def gaussian_copula_covmat(
-    X: Any,
+    X: Data,
     *,
     correction: int = 1,
     batch_size_D: int | None = None,
@@ -66,7 +66,7 @@ def gaussian_copula_covmat(
 
 
 def _normalize_input_data(
-    X: Any,
+    X: Data,
     covmat_precomputed: bool = False,
     T: Any = None,
     device: torch.device | str = _CPU,

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from thoi_fast._limits import MAX_SAMPLES, MAX_VARIABLES, integer, real, require_memory
+from thoi_fast.support.limits import MAX_SAMPLES, MAX_VARIABLES, integer, real, require_memory
 
 __all__ = ["concatenate", "independent", "redundant", "sample", "synergistic"]
 

@@ -7,12 +7,15 @@
 
 namespace thoi::THOI_ISA {
 
-struct TableConsumer {
+struct TableConsumer : Consumer {
+  TableConsumer(const Index* starts, int lowest, const Output& output)
+      : offsets(starts), min_order(lowest), out(output) {}
+
   const Index* offsets;
   int min_order;
   Output out;
 
-  void consume(const Block& block, Index dataset) const {
+  void consume(Block& block, Index dataset) override {
     for (const Run& run : block.runs)
       for (int l = 0; l < kLanes; ++l) {
         if (run.begin[l] >= run.end[l]) continue;
@@ -25,13 +28,15 @@ struct TableConsumer {
           store(out, first + i, dataset, Lanes(slots[i].tc)[l], Lanes(slots[i].s)[l]);
       }
   }
-  void finish(const Block&) const {}
-  void merge() const {}
 };
 
 inline void table(const Problem& problem, const Shard& shard, const Index* offsets,
                   const Output& out, int threads) {
-  traverse(problem, shard, threads, [&] { return TableConsumer{offsets, shard.min_order, out}; });
+  traverse(problem, shard, threads, [&] {
+    Consumers consumers;
+    consumers.push_back(std::make_unique<TableConsumer>(offsets, shard.min_order, out));
+    return consumers;
+  });
 }
 
 }  // namespace thoi::THOI_ISA

@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "algebra/measures.hpp"
+#include "reductions/setup.hpp"
 
 namespace thoi::THOI_ISA {
 
@@ -24,5 +24,35 @@ inline void add_to_histogram(const Measures* slots, Index count, const double* e
     }
   }
 }
+
+class HistogramReduction : public Consumer {
+ public:
+  explicit HistogramReduction(const Setup& setup)
+      : cells_(setup.cells()),
+        bins_(setup.extent("edges", 0) - 1),
+        edges_(setup.setting<double>("edges", {bins_ + 1})),
+        total_(setup.result<Index>("histogram", {cells_.datasets, cells_.orders, bins_})),
+        counts_(cells_.size() * bins_) {
+    require(bins_ > 0, "a histogram needs two edges");
+    for (Index i = 0; i < bins_; ++i) require(edges_[i] < edges_[i + 1], "edges must rise");
+  }
+
+  void consume(Block& block, Index dataset) override {
+    for (const Run& run : block.runs)
+      add_to_histogram(&block.slots[run.offset], run.count, edges_, bins_,
+                       &counts_[cells_.at(dataset, run.order) * bins_]);
+  }
+
+  void merge() override {
+    for (std::size_t i = 0; i < counts_.size(); ++i) total_[i] += counts_[i];
+  }
+
+ private:
+  Cells cells_;
+  Index bins_;
+  const double* edges_;
+  Index* total_;
+  std::vector<Index> counts_;
+};
 
 }  // namespace thoi::THOI_ISA

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "algebra/measures.hpp"
+#include "reductions/setup.hpp"
 
 namespace thoi::THOI_ISA {
 
@@ -29,7 +29,13 @@ struct Moments {
     synergistic += other.synergistic;
   }
 
-  // In the layout of Reductions.
+  static Moments read(const Index* counts, const double* values) {
+    Moments result{counts[0], counts[1]};
+    for (double* row : {result.min, result.max, result.mean, result.deviations})
+      std::copy_n(std::exchange(values, values + 4), 4, row);
+    return result;
+  }
+
   void write(Index* counts, double* values) const {
     counts[0] = regular;
     counts[1] = synergistic;
@@ -90,5 +96,39 @@ THOI_NOINLINE Moments summarise(const Measures* slots, Index count) {
   });
   return result;
 }
+
+class MomentsReduction : public Consumer {
+ public:
+  explicit MomentsReduction(const Setup& setup)
+      : cells_(setup.cells()),
+        counts_(setup.result<Index>("counts", {cells_.datasets, cells_.orders, 2})),
+        values_(setup.result<double>("moments", {cells_.datasets, cells_.orders, 4, 4})),
+        moments_(cells_.size()) {}
+
+  void consume(Block& block, Index dataset) override {
+    for (Run& run : block.runs) {
+      const Measures* slots = &block.slots[run.offset];
+      const Moments found =
+          block.clean ? summarise<true>(slots, run.count) : summarise<false>(slots, run.count);
+      moments_[cells_.at(dataset, run.order)].merge(found);
+      run.ranges.emplace();
+      for (int m = 0; m < 4; ++m) (*run.ranges)[m] = {found.min[m], found.max[m]};
+    }
+  }
+
+  void merge() override {
+    for (Index cell = 0; cell < cells_.size(); ++cell) {
+      Moments total = Moments::read(counts_ + 2 * cell, values_ + 16 * cell);
+      total.merge(moments_[cell]);
+      total.write(counts_ + 2 * cell, values_ + 16 * cell);
+    }
+  }
+
+ private:
+  Cells cells_;
+  Index* counts_;   // regular, synergistic
+  double* values_;  // min, max, mean and sum of squared deviations of each measure
+  std::vector<Moments> moments_;
+};
 
 }  // namespace thoi::THOI_ISA

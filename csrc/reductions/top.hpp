@@ -5,7 +5,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "traversal/block.hpp"
+#include "reductions/scores.hpp"
+#include "reductions/setup.hpp"
 
 namespace thoi::THOI_ISA {
 
@@ -37,11 +38,10 @@ class TopList {
     }
   }
 
-  void merge(const TopList& other) {
-    for (const Entry& entry : other.heap_) offer(entry);
-  }
-
-  void write(double* keys, Index* ranks) {
+  // Joins the entries with a sorted list, in which a negative rank marks an empty place.
+  void merge_into(double* keys, Index* ranks) {
+    if (heap_.empty()) return;
+    for (Index i = 0; i < capacity_ && ranks[i] >= 0; ++i) offer({keys[i], ranks[i]});
     std::sort_heap(heap_.begin(), heap_.end());
     for (const Entry& entry : heap_) *keys++ = entry.key, *ranks++ = entry.rank;
   }
@@ -68,6 +68,62 @@ class TopList {
 
   Index capacity_;
   std::vector<Entry> heap_;  // the worst entry first
+};
+
+// For each order the lowest scores and then the highest, whose keys are the negated scores.
+class TopReduction : public Consumer {
+ public:
+  explicit TopReduction(const Setup& setup)
+      : metric_(setup.metric()),
+        cells_(setup.cells()),
+        separate_(metric_.per_dataset || cells_.datasets == 1),
+        top_(setup.extent("keys", 3)),
+        shape_{separate_ ? cells_.datasets : 1, cells_.orders, 2, top_},
+        keys_(setup.result<double>("keys", shape_)),
+        ranks_(setup.result<Index>("ranks", shape_)),
+        scorer_(metric_, cells_.datasets),
+        lists_(shape_[0] * cells_.orders * 2, TopList(top_)) {}
+
+  void consume(Block& block, Index dataset) override {
+    if (top_ == 0) return;
+    if (!separate_) return scorer_.add(dataset, block.slots.data(), block.size);
+    for (const Run& run : block.runs) {
+      TopList* lists = &lists_[2 * cells_.at(dataset, run.order)];
+      // The run's extremes nearly always show that it has no candidate.
+      const Range range =
+          run.ranges ? (*run.ranges)[metric_.measure] : Range{-kInfinity, kInfinity};
+      if (range.low <= lists[0].bar() || -range.high <= lists[1].bar())
+        offer(lists, run, scorer_.values(&block.slots[run.offset], run.count));
+    }
+  }
+
+  void finish(Block& block) override {
+    if (top_ == 0 || separate_) return;
+    const Vec* scores = scorer_.finish(block.size);
+    for (const Run& run : block.runs)
+      offer(&lists_[2 * cells_.at(0, run.order)], run, scores + run.offset);
+  }
+
+  void merge() override {
+    for (std::size_t i = 0; i < lists_.size(); ++i)
+      lists_[i].merge_into(keys_ + i * top_, ranks_ + i * top_);
+  }
+
+ private:
+  static void offer(TopList* lists, const Run& run, const Vec* scores) {
+    lists[0].scan(run, scores, 1);
+    lists[1].scan(run, scores, -1);
+  }
+
+  Metric metric_;
+  Cells cells_;
+  bool separate_;  // each dataset has lists of its own
+  Index top_;
+  std::vector<Index> shape_;
+  double* keys_;
+  Index* ranks_;  // lexicographic, among the free variables
+  Scorer scorer_;
+  std::vector<TopList> lists_;
 };
 
 }  // namespace thoi::THOI_ISA

@@ -2,11 +2,17 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
+#include <optional>
 
 #include "algebra/factor.hpp"
 #include "combinations.hpp"
 
 namespace thoi::THOI_ISA {
+
+struct Range {
+  double low, high;
+};
 
 // `count` consecutive slots of one order. Slot i of lane l is the n-plet of lexicographic rank
 // base[l] + i if begin[l] <= i < end[l], and NaN otherwise.
@@ -14,6 +20,7 @@ struct Run {
   int order;
   Index offset, count;
   Index base[kLanes], begin[kLanes], end[kLanes];
+  std::optional<std::array<Range, 4>> ranges;  // of the measures, once a reduction has found them
 };
 
 // A piece of work small enough for the cache. Its runs are the same for every dataset; its slots
@@ -30,7 +37,7 @@ struct Block {
   }
 
   Run& add_run(int order, Index count) {
-    runs.push_back({order, size, count, {}, {}, {}});
+    runs.push_back({order, size, count, {}, {}, {}, {}});
     size += count;
     if (slots.size() < static_cast<std::size_t>(size)) slots.resize(size);
     return runs.back();

@@ -17,12 +17,12 @@ def launch_everything(dtype):
     """Outputs hold whatever was in memory, so only launches that need no values are made."""
     import torch
 
-    from thoi_fast._metrics import as_metric
-    from thoi_fast.backends.choose import open_backend
-    from thoi_fast.exhaustive.sweep import make_job
+    from thoi_fast.backends.choose import Runtime
+    from thoi_fast.inputs.metrics import as_metric
+    from thoi_fast.reductions import HistogramCounts, Moments, TopLists
 
     problem = tf.prepare([oracle.samples(16, seed=d).astype(dtype) for d in range(3)])._problem
-    backend = open_backend(problem, "triton", "cpu", None)
+    backend = Runtime.of("triton").open(problem)
     for order in (3, 13):
         backend.ranked_pair(order, 0, 5, 1)
         backend.listed_pair(torch.arange(order)[None], False)
@@ -32,8 +32,9 @@ def launch_everything(dtype):
         ("o", True, 1),
         (tf.EffectSize([0], [1, 2]), False, 1),
     ]:
-        job = make_job(backend, 3, 16, 0, as_metric(metric, 3), top, per_dataset, np.arange(3.0))
-        backend.reducer(job).summarise(0, *backend.ranked_pair(3, 0, 5, 1))
+        lists = TopLists(as_metric(metric, 3), top, per_dataset)
+        job = backend.job(3, 16, [Moments(), lists, HistogramCounts.of(range(3))])
+        backend.reducer(job).add(3, *backend.ranked_pair(3, 0, 5, 1), lambda positions: positions)
     reducer = backend.reducer(job)
     reducer.add = lambda *_: None
     backend.reduce_stage(reducer, job.plan.stages[2], 0, 1)
@@ -43,7 +44,8 @@ def compiles(target):
     with compiling_for(target) as launches:
         for dtype in TOLERANCE:
             launch_everything(dtype)
-    assert {launch.name for launch in launches} == {"unrolled", "blocked", "walk", "summary"}
+    kernels = {"unrolled", "blocked", "walk", "moments", "histogram", "scores"}
+    assert {launch.name for launch in launches} == kernels
     assert all(
         launch.compiled.asm["hsaco" if target == "gfx942" else "cubin"] for launch in launches
     )

@@ -16,8 +16,7 @@ from triton.backends.compiler import GPUTarget
 from triton.runtime.jit import JITFunction
 
 from gpu import ptx
-from thoi_fast.backends import choose, gpu
-from thoi_fast.backends.reducer import Reducer
+from thoi_fast.backends import batch, choose
 
 TARGETS = {
     "sm_80": GPUTarget("cuda", 80, 32),
@@ -29,7 +28,7 @@ TARGETS = {
 @contextmanager
 def compiling_for(target, execute=False):
     """Yields a list that receives each launch. With `execute`, the PTX also runs, on CPU tensors;
-    torch then stands in for the summary kernel, whose threads cooperate."""
+    torch then stands in for the reductions' kernels, whose threads cooperate."""
     launches = []
     driver = SimpleNamespace(
         get_current_target=lambda: TARGETS[target],
@@ -47,12 +46,12 @@ def compiling_for(target, execute=False):
 
         return launch
 
-    summarise = Reducer.summarise if execute else gpu._DeviceReducer.summarise
+    reduction_kernel = (lambda name: None) if execute else batch._launcher
     with (
         mock.patch.object(triton.runtime.driver, "_active", driver),
         mock.patch.object(JITFunction, "__getitem__", launcher),
         mock.patch.object(choose, "triton_problem", lambda device: None),
-        mock.patch.object(gpu._DeviceReducer, "summarise", summarise),
+        mock.patch.object(batch, "_launcher", reduction_kernel),
     ):
         yield launches
 

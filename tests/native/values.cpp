@@ -80,10 +80,16 @@ void check_order(const Problem& problem, const Kernels& kernels, int order) {
     check_shard(shard, problem);
     kernels.table(problem, shard, &zero, {walked.data(), false, count, 4, 4, 1}, 1);
     require(walked == listed, "a walk differs from the direct kernel");
-    Index counts[2], ranks[2];
-    double moments[16], keys[2], sum = 0;
-    kernels.sweep(problem, shard, {3, nullptr, false},
-                  {counts, moments, keys, ranks, nullptr, nullptr, 1, 0}, 1);
+    Index counts[2] = {}, ranks[2] = {-1, -1}, metric[2] = {3, 0};
+    double moments[16] = {}, keys[2], sum = 0;
+    const Request summary{"moments",
+                          {{"counts", {counts, true, true, {1, 1, 2}}},
+                           {"moments", {moments, false, true, {1, 1, 4, 4}}}}};
+    const Request top{"top",
+                      {{"metric", {metric, true, false, {2}}},
+                       {"keys", {keys, false, true, {1, 1, 2, 1}}},
+                       {"ranks", {ranks, true, true, {1, 1, 2, 1}}}}};
+    kernels.sweep(problem, shard, {summary, top}, 1);
     for (Index rank = 0; rank < count; ++rank) {
       require(keys[0] <= listed[4 * rank + 3], "the top list missed an n-plet");
       sum += listed[4 * rank + 3];

@@ -1,28 +1,28 @@
 """Bootstrap intervals for given n-plets."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
-from scipy.stats import false_discovery_control
 
-from thoi_fast._frames import nplet_columns
-from thoi_fast._limits import choice, integer, real, require_memory
-from thoi_fast._metrics import MEASURES
-from thoi_fast._progress import Progress
-from thoi_fast._random import generator
-from thoi_fast._warnings import warn
 from thoi_fast.analysis.significance import MAX_RESAMPLES
-from thoi_fast.backends.choose import CPU, Device, Runtime
+from thoi_fast.backends.choose import Running, Runtime, shows_running
 from thoi_fast.backends.protocol import spans
-from thoi_fast.inputs.arrays import to_numpy
+from thoi_fast.exhaustive.tables import listed_measures
 from thoi_fast.inputs.copula import covariance
+from thoi_fast.inputs.datasets import Data, estimator_of
 from thoi_fast.inputs.estimator import Estimator
 from thoi_fast.inputs.nplets import Nplets, as_nplets
 from thoi_fast.inputs.prepare import as_samples
 from thoi_fast.inputs.problem import Problem
-from thoi_fast.measures._tables import listed_measures
+from thoi_fast.support.frames import nplet_columns
+from thoi_fast.support.limits import choice, integer, real, require_memory
+from thoi_fast.support.progress import Progress
+from thoi_fast.support.random import generator
+from thoi_fast.support.tensors import to_numpy
+from thoi_fast.support.types import MEASURES, Measure, NpletsLike
+from thoi_fast.support.warnings import warn
 
 _AT_ONCE = 64
 
@@ -75,20 +75,18 @@ def _inference(estimates: np.ndarray, draws: np.ndarray, confidence: float) -> n
     return result
 
 
+@shows_running
 def bootstrap_ci(
-    X: Any,
-    nplets: Any = None,
+    X: Data,
+    nplets: NpletsLike | None = None,
     *,
-    measure: str = "o",
+    measure: Measure = "o",
     confidence: float = 0.95,
     n_resamples: int = 999,
     block_length: int | None = None,
     fdr: bool = False,
     seed: int | None = None,
-    backend: str = "auto",
-    device: Device = CPU,
-    threads: int | None = None,
-    progress: bool | None = None,
+    **running: Unpack[Running],
 ) -> pd.DataFrame:
     """A confidence interval for each dataset and n-plet, from resampled rows or blocks of rows.
 
@@ -109,10 +107,8 @@ def bootstrap_ci(
     require_memory(
         32 * count * listed.size, "The resampled values", "Pass fewer n-plets at a time."
     )
-    runtime, random = Runtime.of(backend, device, threads), generator(seed)
-    estimates = to_numpy(listed_measures(data, listed, runtime.open(data._problem), False))[
-        ..., column
-    ]
+    runtime, random = Runtime.of(**running), generator(seed)
+    estimates = to_numpy(listed_measures(data, listed, runtime.open(data), False))[..., column]
     if listed.size == 0:
         raise ValueError("nplets is empty. List at least one n-plet.")
 
@@ -123,12 +119,14 @@ def bootstrap_ci(
         _warn_if_autocorrelated(parts)
     members = nplet_columns([listed.row(row) for row in range(listed.size)], data.names)
     frames, draws = [], np.empty((listed.size, count))
-    with Progress(progress, count * data.D, "Bootstrap") as bar:
+    with Progress(runtime.progress, count * data.D, "Bootstrap") as bar:
         for dataset, series in enumerate(parts):
             for first, size in spans(0, count, _AT_ONCE):
-                engine = runtime.open(_resampled(series, data._estimator, block, size, random))
+                engine = runtime.open(_resampled(series, estimator_of(data), block, size, random))
                 draws[:, first : first + size] = to_numpy(
-                    engine.listed(compact, engine.dtype, False)
+                    engine.listed(
+                        compact, np.dtype(np.float32 if engine.single else np.float64), False
+                    )
                 )[..., column]
                 bar.advance(size)
             low, high, p = _inference(estimates[:, dataset], draws, confidence)
@@ -142,6 +140,8 @@ def bootstrap_ci(
             "or more samples."
         )
     if fdr:
+        from scipy.stats import false_discovery_control
+
         table["q_value"] = np.nan
         table.loc[tested, "q_value"] = false_discovery_control(table.loc[tested, "p_value"])
     return table

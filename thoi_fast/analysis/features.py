@@ -1,31 +1,31 @@
 """The 21 features of the THOI paper."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Unpack, cast
 
 import numpy as np
 import pandas as pd
 
-from thoi_fast._metrics import MEASURES, as_metric
-from thoi_fast._progress import Progress
-from thoi_fast._warnings import gathered
-from thoi_fast.backends.choose import CPU, Device, Runtime
-from thoi_fast.backends.partial import DEVIATIONS, MAX, MEAN, MIN, Partial
-from thoi_fast.exhaustive.assemble import singular_example
+from thoi_fast.backends.choose import Running, Runtime, shows_running
+from thoi_fast.backends.job import Outcome
 from thoi_fast.exhaustive.runner import Runner
-from thoi_fast.exhaustive.sweep import make_job
+from thoi_fast.exhaustive.singular import warn_after_sweep
 from thoi_fast.inputs.arrays import split_datasets
 from thoi_fast.inputs.cautions import caution
 from thoi_fast.inputs.cleaning import sample_counts
-from thoi_fast.inputs.datasets import Datasets, order_range, warn_singular
+from thoi_fast.inputs.datasets import Data, Datasets, order_range
 from thoi_fast.inputs.prepare import as_datasets
+from thoi_fast.reductions.moments import DEVIATIONS, MAX, MEAN, MIN, Moments
+from thoi_fast.support.progress import Progress
+from thoi_fast.support.types import MEASURES, Lengths
+from thoi_fast.support.warnings import gathered
 
 _COLUMNS = [f"{kind}_{measure}" for measure in MEASURES for kind in ("whole", "mean", "max", "min")]
 _COLUMNS += ["mean_mi", "std_mi", "order_max_o", "order_min_o", "prop_synergistic"]
 
 
-def _row(partial: Partial, dataset: int) -> list[float]:
-    """The sweep's first order is that of the pairs."""
-    counts, moments = partial.counts[dataset], partial.moments[dataset]
+def _row(counts: np.ndarray, moments: np.ndarray) -> list[float]:
+    """Of one dataset. The sweep's first order is that of the pairs."""
     regular, higher, N = counts[1:, 0], moments[1:], len(counts) + 1
     total = regular.sum() or np.nan
     whole = higher[-1, MEAN] if regular[-1] else np.full(4, np.nan)
@@ -40,15 +40,13 @@ def _row(partial: Partial, dataset: int) -> list[float]:
     return [*np.array([whole, mean, *extremes]).T.flat, *mi, *orders, counts[1:, 1].sum() / total]
 
 
+@shows_running
 def features(
-    X: Any,
+    X: Data | Sequence[Datasets],
     *,
     covmat_precomputed: bool = False,
-    T: Any = None,
-    backend: str = "auto",
-    device: Device = CPU,
-    threads: int | None = None,
-    progress: bool | None = None,
+    T: Lengths = None,
+    **running: Unpack[Running],
 ) -> pd.DataFrame:
     """A row of 21 features for each dataset. The datasets may differ in every size.
 
@@ -57,32 +55,29 @@ def features(
     `order_max_o` and `order_min_o`, the orders of the extremes divided by N, and
     `prop_synergistic`, the share of those n-plets with negative O-information.
     """
-    runtime = Runtime.of(backend, device, threads)
+    runtime = Runtime.of(**running)
     rows: list[list[float]] = []
     if isinstance(X, Datasets):
         given = [X]
     else:
         prepared = isinstance(X, list | tuple) and any(isinstance(item, Datasets) for item in X)
-        given = list(X) if prepared else split_datasets(X)
+        given = list(cast(Sequence[Any], X)) if prepared else split_datasets(X)
     counts = [T] if isinstance(X, Datasets) else sample_counts(T, len(given)) or [None] * len(given)
-    bar = Progress(progress if len(given) > 1 else False, len(given), "Features")
+    bar = Progress(runtime.progress if len(given) > 1 else False, len(given), "Features")
     with gathered() as cautions, bar:
         for index, (item, count) in enumerate(zip(given, counts, strict=True)):
             cautions.item = f"item {index} of X" if len(given) > 1 else ""
             try:
                 data = as_datasets(item, covmat_precomputed, count)
                 order_range(data, 3, None)
-                engine = runtime.open(data._problem)
-                job = make_job(engine, 2, data.N, 0, as_metric("o", data.D), 0)
+                engine = runtime.open(data)
+                job = engine.job(2, data.N, [Moments()])
             except ValueError as error:
                 raise type(error)(f"In item {index} of X: {error}") from None
             caution(data, data.N)
-            partial = (
-                Runner(engine, progress=progress if len(given) == 1 else False).run(job).partial
-            )
-            singular, dataset, example = singular_example(data._problem, job, partial)
-            if singular:
-                warn_singular(data, singular, len(rows) + dataset, example)
-            rows += [_row(partial, dataset) for dataset in range(data.D)]
+            job, state = Runner(engine, runtime.progress if len(given) == 1 else False).run(job)
+            outcome = Outcome(engine.problem, job.plan, np.arange(data.N))
+            warn_after_sweep(data, outcome, state["counts"][..., 0], len(rows))
+            rows += map(_row, state["counts"], state["moments"])
             bar.advance(1)
     return pd.DataFrame(rows, columns=_COLUMNS).rename_axis("dataset")

@@ -3,26 +3,27 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Literal, Unpack
 
 import numpy as np
 import pandas as pd
-import torch
 
-from thoi_fast._limits import MAX_TOP, choice, count_nplets, integer, real, require_memory
-from thoi_fast._metrics import MEASURES, EffectSize, as_metric
-from thoi_fast._progress import Progress
-from thoi_fast._random import generator, permutations
 from thoi_fast.analysis import significance
 from thoi_fast.analysis.significance import MAX_RESAMPLES, Significance
-from thoi_fast.backends.choose import CPU, Device, open_backend
-from thoi_fast.backends.protocol import Backend
+from thoi_fast.backends.choose import Running, Runtime, shows_running
+from thoi_fast.backends.protocol import Backend, spans
 from thoi_fast.exhaustive.sweep import sweep
-from thoi_fast.heuristics._objective import Objective
-from thoi_fast.heuristics._search import search_orders
 from thoi_fast.inputs.cautions import caution, warn_if_unequal
-from thoi_fast.inputs.datasets import order_range
+from thoi_fast.inputs.datasets import Data, order_range
+from thoi_fast.inputs.metrics import EffectSize, as_metric
 from thoi_fast.inputs.prepare import as_datasets
+from thoi_fast.searching.objective import Objective
+from thoi_fast.searching.search import search_orders
+from thoi_fast.support.limits import MAX_TOP, choice, count_nplets, integer, real, require_memory
+from thoi_fast.support.progress import Progress
+from thoi_fast.support.random import generator, permutations
+from thoi_fast.support.tensors import to_numpy
+from thoi_fast.support.types import MEASURES, Alternative, Lengths
 
 _PRODUCTS_AT_ONCE = 2**19
 
@@ -59,26 +60,23 @@ def _swept_extremes(
     difference of the group means, so a batch takes one matrix product.
     """
     a, b = len(effect.a), len(effect.b)
-    weights = torch.tensor(
-        np.where(labels, 1 / b, -1 / a).T, dtype=backend.dtype, device=backend.device
-    )
-    low, high = (torch.full_like(weights[0], bound) for bound in (math.inf, -math.inf))
+    xp, weights = backend.xp, backend.array(np.where(labels, 1 / b, -1 / a).T)
+    low, high = (xp.full_like(weights[0], bound) for bound in (math.inf, -math.inf))
     total = sum(count_nplets(backend.problem.N, orders[0], orders[-1]))
     with Progress(progress, total, "Permutations") as bar:
         for order in orders:
             for _, count, measures in backend.batches(order, backend.batch_rows(order)):
                 values = measures[:, [*effect.a, *effect.b], MEASURES.index(effect.measure)]
                 values = values - values[:, :1]
-                values -= values.mean(1, keepdim=True)
-                lengths = values.norm(dim=1, keepdim=True)
-                values = (values / lengths)[lengths[:, 0] > 0]
-                for part in values.split(max(1, _PRODUCTS_AT_ONCE // len(labels))):
-                    if len(part):
-                        differences = part @ weights
-                        low = torch.minimum(low, differences.amin(0))
-                        high = torch.maximum(high, differences.amax(0))
+                values -= values.mean(1)[:, None]
+                lengths = (values**2).sum(1) ** 0.5
+                values = values[lengths > 0] / lengths[lengths > 0][:, None]
+                for first, size in spans(0, len(values), max(1, _PRODUCTS_AT_ONCE // len(labels))):
+                    differences = values[first : first + size] @ weights
+                    low = xp.minimum(low, xp.amin(differences, 0))
+                    high = xp.maximum(high, xp.amax(differences, 0))
                 bar.advance(count)
-    differences = torch.stack([low, high]).cpu().double().numpy()
+    differences = to_numpy(xp.stack([low, high])).astype(np.float64)
     within = np.maximum(1 - differences**2 * a * b / (a + b), 1e-300)
     with np.errstate(over="ignore"):
         return differences / np.sqrt(within / (a + b - 2))
@@ -89,24 +87,22 @@ def _effects(effect: EffectSize, labels: np.ndarray) -> Iterator[EffectSize]:
     return (EffectSize(datasets[~row], datasets[row], effect.measure) for row in labels)
 
 
+@shows_running
 def permutation_test(
-    X: Any,
+    X: Data,
     effect: EffectSize,
     min_order: int = 3,
     max_order: int | None = None,
     *,
     covmat_precomputed: bool = False,
-    T: Any = None,
+    T: Lengths = None,
     n_permutations: int = 999,
-    alternative: str = "two-sided",
-    method: str = "sweep",
+    alternative: Alternative = "two-sided",
+    method: Literal["sweep", "search"] = "sweep",
     effort: float = 0.02,
     top: int = 10,
     seed: int | None = None,
-    backend: str = "auto",
-    device: Device = CPU,
-    threads: int | None = None,
-    progress: bool | None = None,
+    **running: Unpack[Running],
 ) -> Significance:
     """Test where two groups or conditions differ, allowing for having looked at every n-plet.
 
@@ -128,28 +124,28 @@ def permutation_test(
     )
     count = integer("n_permutations", n_permutations, 1, MAX_RESAMPLES)
     require_memory(32 * count * data.D, f"{count:,} relabellings", "Lower n_permutations.")
+    runtime = Runtime.of(**running)
     labels = _relabellings(effect, count, random)
     warn_if_unequal(data, effect)
 
     if choice("method", method, ("sweep", "search")) == "sweep":
-        options: dict[str, Any] = {"backend": backend, "device": device, "threads": threads}
-        result = sweep(data, lowest, highest, top=top, metric=effect, progress=progress, **options)
+        result = sweep(data, lowest, highest, top=top, metric=effect, **running)
         frames = significance.top_frames(result, sides)
-        engine = open_backend(data._problem, backend, device, threads)
-        low, high = _swept_extremes(engine, effect, labels, orders, progress)
+        engine = runtime.open(data)
+        low, high = _swept_extremes(engine, effect, labels, orders, runtime.progress)
         null = significance.extremity(low, high, sides)
     else:
         caution(data, highest, effect)
 
         def run(metric: EffectSize) -> list[pd.DataFrame]:
-            objectives = (Objective.of(data, metric, up, backend, device, threads) for up in sides)
+            objectives = (Objective.of(data, metric, up, runtime) for up in sides)
             return [
                 search_orders(objective, lowest, highest, effort, random, False)
                 for objective in objectives
             ]
 
         frames, null = run(effect), np.empty(len(labels))
-        with Progress(progress, len(labels), "Permutations") as bar:
+        with Progress(runtime.progress, len(labels), "Permutations") as bar:
             for index, relabelled in enumerate(_effects(effect, labels)):
                 scores = np.concatenate([frame["score"] for frame in run(relabelled)])
                 null[index] = significance.extremity(scores, scores, sides).max(initial=-math.inf)

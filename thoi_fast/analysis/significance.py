@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from thoi_fast._limits import choice
 from thoi_fast.exhaustive.result import SweepResult
+from thoi_fast.support.limits import choice
 
 MAX_RESAMPLES = 1_000_000
 _DIRECTIONS = {"two-sided": (False, True), "less": (False,), "greater": (True,)}

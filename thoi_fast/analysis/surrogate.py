@@ -1,24 +1,24 @@
 """Family-wise tests against independently time-shifted variables."""
 
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
-from thoi_fast._limits import MAX_TOP, choice, integer
-from thoi_fast._metrics import MEASURES, as_metric
-from thoi_fast._progress import Progress
-from thoi_fast._random import generator
 from thoi_fast.analysis import significance
 from thoi_fast.analysis.significance import MAX_RESAMPLES, Significance
-from thoi_fast.backends.choose import CPU, Device, Runtime
-from thoi_fast.backends.partial import MAX, MIN
+from thoi_fast.backends.choose import Running, Runtime, shows_running
 from thoi_fast.backends.protocol import spans
 from thoi_fast.exhaustive.runner import Runner
-from thoi_fast.exhaustive.sweep import make_job, sweep
+from thoi_fast.exhaustive.sweep import sweep
 from thoi_fast.inputs.copula import covariance
-from thoi_fast.inputs.datasets import order_range
+from thoi_fast.inputs.datasets import Data, estimator_of, order_range, problem_of
 from thoi_fast.inputs.prepare import as_samples
 from thoi_fast.inputs.problem import Problem
+from thoi_fast.reductions.moments import MAX, MIN, Moments
+from thoi_fast.support.limits import MAX_TOP, choice, integer
+from thoi_fast.support.progress import Progress
+from thoi_fast.support.random import generator
+from thoi_fast.support.types import MEASURES, Alternative, Measure
 
 _AT_ONCE = 16
 
@@ -41,20 +41,18 @@ def _across_orders(
     return significance.p_values(standard, highest, (True,))
 
 
+@shows_running
 def surrogate_test(
-    X: Any,
+    X: Data,
     min_order: int = 3,
     max_order: int | None = None,
     *,
     n_surrogates: int = 999,
-    measure: str = "o",
-    alternative: str = "two-sided",
+    measure: Measure = "o",
+    alternative: Alternative = "two-sided",
     top: int = 10,
     seed: int | None = None,
-    backend: str = "auto",
-    device: Device = CPU,
-    threads: int | None = None,
-    progress: bool | None = None,
+    **running: Unpack[Running],
 ) -> Significance:
     """Test one dataset against copies in which each variable is rotated in time at random.
 
@@ -75,22 +73,21 @@ def surrogate_test(
         integer("n_surrogates", n_surrogates, 1, MAX_RESAMPLES),
         integer("top", top, 1, MAX_TOP),
     )
-    runtime, random = Runtime.of(backend, device, threads), generator(seed)
-    options: dict[str, Any] = {"backend": backend, "device": device, "threads": threads}
-    result = sweep(data, lowest, highest, top=top, metric=measure, progress=progress, **options)
+    runtime, random = Runtime.of(**running), generator(seed)
+    result = sweep(data, lowest, highest, top=top, metric=measure, **running)
 
     N, T = parts[0].shape
     rotations = np.lib.stride_tricks.sliding_window_view(np.tile(parts[0], 2), T, axis=1)
     null = np.empty((count, highest - lowest + 1))
-    with Progress(progress, count, "Surrogates") as bar:
+    with Progress(runtime.progress, count, "Surrogates") as bar:
         for first, size in spans(0, count, _AT_ONCE):
             shifts = random.integers(T, size=(size, N))
             covariances = np.array([covariance(rotations[np.arange(N), row]) for row in shifts])
             # Rotation keeps each variable's spectrum, and with it the bias.
-            problem = Problem.of(data._estimator.shrink(covariances), data._problem.bias)
+            problem = Problem.of(estimator_of(data).shrink(covariances), problem_of(data).bias)
             engine = runtime.open(problem)
-            job = make_job(engine, lowest, highest, 0, as_metric(measure, size), 0)
-            moments = Runner(engine).run(job).partial.moments[..., column]
+            job = engine.job(lowest, highest, [Moments()])
+            moments = Runner(engine).run(job)[1]["moments"][..., column]
             null[first : first + size] = significance.extremity(
                 moments[..., MIN], moments[..., MAX], sides
             )

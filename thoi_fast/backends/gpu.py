@@ -1,19 +1,19 @@
 """The backend of the Triton kernels."""
 
 import math
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 import torch
 
-from thoi_fast._metrics import Metric
-from thoi_fast.backends.partial import Job
-from thoi_fast.backends.plan import TREE, UNIT_LANES, Plan, Stage, tree_stages
+from thoi_fast.backends.batch import Reducer
+from thoi_fast.backends.job import Job
 from thoi_fast.backends.protocol import spans
-from thoi_fast.backends.reducer import Reducer
 from thoi_fast.backends.tensors import TensorBackend
 from thoi_fast.inputs.problem import Problem
-from thoi_fast.kernels import launch, summary
+from thoi_fast.kernels import launch
+from thoi_fast.planning.plan import TREE, UNIT_LANES, Plan, Stage, tree_stages
 
 # Scratch and output of one launch. With the reductions' temporaries a sweep stays under twice this.
 LAUNCH_BYTES = 2**28
@@ -21,31 +21,14 @@ _BYTES_PER_VALUE = 48  # TC, S, the score, and its keys in both directions
 
 
 def _direct_instructions(order: int) -> float:
+    """Of one n-plet: unranking and logarithms, then a gather per variable and the factorisation."""
     return 100 + 50 * order + order**3
 
 
-class _DeviceReducer(Reducer):
-    def __init__(self, job: Job, datasets: int, device: torch.device) -> None:
-        super().__init__(job, datasets, device, torch.float64)
-        groups = job.metric.groups
-        self._groups = torch.as_tensor(
-            np.zeros(1, np.int64) if groups is None else groups, device=device
-        )
-        if not job.top or job.metric.measure is None:
-            self._mode = summary.NO_SCORES
-        elif groups is not None:
-            self._mode = summary.EFFECT
-        else:
-            self._mode = summary.EACH if job.per_dataset else summary.MEAN
-
-    def summarise(
-        self, index: int, tc: torch.Tensor, s: torch.Tensor
-    ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor | None]:
-        measure, histogram = self.job.metric.measure or 0, self.histogram[:, index]
-        counts, moments, scores = launch.summarise(
-            (tc, s), self.edges, histogram, self._mode, measure, self._groups
-        )
-        return counts, moments, None if self._mode == summary.NO_SCORES else scores
+def _walk_instructions(pivots: int) -> float:
+    """Of one head: its factorisation with the tail, then each subset's logarithms and diagonal."""
+    each_subset = 150 + 12 * pivots
+    return _direct_instructions(pivots + launch.TAIL) + 2**launch.TAIL * each_subset
 
 
 class TritonBackend(TensorBackend):
@@ -84,29 +67,18 @@ class TritonBackend(TensorBackend):
         source = self._ranks(self.problem.N - fixed, order - fixed, fixed, first, count)
         return launch.direct(self._system, source)
 
-    def plan(self, min_order: int, max_order: int, fixed: int, metric: Metric) -> Plan:
+    def plan(self, min_order: int, max_order: int, fixed: int, fused: bool) -> Plan:
         """The walk emits every subset of its tail, which pays unless the orders are sparse."""
-        plan = super().plan(min_order, max_order, fixed, metric)
-        if plan.free < launch.TAIL:
-            return plan
-        stages = tree_stages(plan.free, min_order - fixed, max_order - fixed, launch.TAIL)
-        direct = sum(s.size * _direct_instructions(fixed + s.lowest) for s in plan.stages)
-        walk = sum(
-            s.size
-            * (
-                _direct_instructions(fixed + s.head + launch.TAIL)
-                + 256 * (150 + 12 * (fixed + s.head))
-            )
-            for s in stages
-        )
-        return (
-            plan
-            if direct < walk
-            else Plan(plan.variables, fixed, min_order, max_order, tuple(stages))
-        )
+        direct = super().plan(min_order, max_order, fixed, fused)
+        if direct.free < launch.TAIL:
+            return direct
+        stages = tree_stages(direct.free, min_order - fixed, max_order - fixed, launch.TAIL)
+        direct_work = sum(s.size * _direct_instructions(fixed + s.lowest) for s in direct.stages)
+        walk_work = sum(s.size * _walk_instructions(fixed + s.head) for s in stages)
+        return direct if direct_work < walk_work else replace(direct, stages=tuple(stages))
 
     def reducer(self, job: Job) -> Reducer:
-        return _DeviceReducer(job, self.problem.D, self.device)
+        return Reducer(job, self.device, triton=True)
 
     def reduce_stage(self, reducer: Reducer, stage: Stage, start: int, stop: int) -> None:
         """Heads are in lexicographic order here, so that ranks rise through each batch."""

@@ -2,48 +2,45 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-import torch
 
-from thoi_fast._metrics import Array, Metric
-from thoi_fast._progress import Progress
-from thoi_fast.backends import costs
-from thoi_fast.backends.partial import Job, Partial
-from thoi_fast.backends.plan import UNIT_LANES, Plan, Shard, Stage
-from thoi_fast.backends.planner import direct_plan
-from thoi_fast.backends.reducer import Reducer
+from thoi_fast.backends.job import Arrays, Job, Reduction
+from thoi_fast.inputs.metrics import Metric
 from thoi_fast.inputs.nplets import Nplets
 from thoi_fast.inputs.problem import Problem
+from thoi_fast.planning import costs
+from thoi_fast.planning.plan import Plan, Shard
+from thoi_fast.support.limits import count_nplets
+from thoi_fast.support.progress import Progress
+from thoi_fast.support.tensors import Array, to_numpy
 
 CALL_SECONDS = 0.1  # work between chances to answer Ctrl-C
 
 
 class Backend(ABC):
     name: str
-    xp: Any  # numpy or torch: the arrays that the searches keep their state in
-    dtype: torch.dtype  # of the arithmetic
+    xp: Any  # numpy or torch: the kind of array that it returns, and that searches keep
+    device: Any
+    single: bool  # its arithmetic is float32
     speed: float  # relative to the estimates in `costs`
     batch_values = 2**18  # n-plets times datasets that are held at once
 
-    def __init__(self, problem: Problem, device: torch.device, threads: int) -> None:
-        self.problem, self.device, self.threads = problem, device, threads
+    def __init__(self, problem: Problem, threads: int) -> None:
+        self.problem, self.threads = problem, threads
 
     @abstractmethod
-    def listed(self, nplets: Nplets, dtype: torch.dtype, progress: bool | None) -> torch.Tensor:
+    def listed(self, nplets: Nplets, dtype: np.dtype, progress: bool | None) -> Array:
         """Measures (B, D, 4) of n-plets whose indices are not yet checked."""
 
     @abstractmethod
-    def ranked(self, order: int, first: int, count: int, fixed: int = 0) -> torch.Tensor:
+    def ranked(self, order: int, first: int, count: int, fixed: int = 0) -> Array:
         """Measures (count, D, 4) from rank `first` on, among n-plets with the first variables."""
 
     @abstractmethod
-    def local(
-        self, nplets: Nplets, series: np.ndarray, dtype: torch.dtype, bar: Progress
-    ) -> torch.Tensor:
+    def local(self, nplets: Nplets, series: np.ndarray, dtype: np.dtype, bar: Progress) -> Array:
         """Measures (B, D, T, 4) of checked n-plets, from standardised (D, N, T) series."""
 
     @abstractmethod
@@ -62,6 +59,14 @@ class Backend(ABC):
     def neighbours(self, masks: Array, metric: Metric) -> Array:
         """Scores (B, N) of each mask with each variable toggled; NaN where that is singular."""
 
+    @abstractmethod
+    def plan(self, min_order: int, max_order: int, fixed: int, fused: bool) -> Plan:
+        """`fused` says whether every reduction has a kernel."""
+
+    @abstractmethod
+    def reduce(self, job: Job, shard: Shard) -> Arrays:
+        """The job's state for this shard alone."""
+
     @property
     def call_budget(self) -> float:
         """The cost, per dataset, of the work that one call may take on."""
@@ -69,7 +74,7 @@ class Backend(ABC):
 
     def shard_budget(self, job: Job) -> float:
         """The same for a shard of a sweep. A callable metric adds work that `costs` leaves out."""
-        return self.call_budget / (1 if job.metric.measure is not None else 2)
+        return self.call_budget / (1 if job.fused else 2)
 
     def sweep_cost(self, plan: Plan) -> float:
         """Estimated seconds, whatever the number of CPU threads: what a search budgets with."""
@@ -89,41 +94,22 @@ class Backend(ABC):
         with Progress(progress, len(out), "Measures") as bar:
             for order in range(min_order, max_order + 1):
                 for _, count, measures in self.batches(order, self.batch_rows(order)):
-                    out[row : row + count] = measures.cpu().numpy()
+                    out[row : row + count] = to_numpy(measures)
                     row += count
                     bar.advance(count)
 
-    def batches(self, order: int, size: int) -> Iterator[tuple[int, int, torch.Tensor]]:
+    def batches(self, order: int, size: int) -> Iterator[tuple[int, int, Array]]:
         """(first rank, count, measures) of a whole order."""
         for first, count in spans(0, math.comb(self.problem.N, order), size):
             yield first, count, self.ranked(order, first, count)
 
-    def plan(self, min_order: int, max_order: int, fixed: int, metric: Metric) -> Plan:
-        return direct_plan(self.problem.N, min_order, max_order, fixed)
-
-    def reduce(self, job: Job, shard: Shard) -> Partial:
-        reducer = self.reducer(job)
-        for stage, start, stop in job.plan.parts(shard):
-            self.reduce_stage(reducer, stage, start, stop)
-        return reducer.partial()
-
-    def reducer(self, job: Job) -> Reducer:
-        dtype = torch.float32 if self.device.type == "mps" else torch.float64
-        return Reducer(job, self.problem.D, self.device, dtype)
-
-    def reduce_stage(self, reducer: Reducer, stage: Stage, start: int, stop: int) -> None:
-        fixed, unit = reducer.job.plan.fixed, UNIT_LANES * stage.width
-        order = fixed + stage.lowest
-        for first, count in spans(
-            start * unit, min(stop * unit, stage.size), self.batch_rows(order)
-        ):
-            tc, s = self.ranked_pair(order, stage.first + first, count, fixed)
-            reducer.add(order, tc, s, partial(torch.add, other=stage.first + first))
-
-    def ranked_pair(self, order: int, first: int, count: int, fixed: int) -> tuple[Array, Array]:
-        """TC and S of `ranked`, each (D, count)."""
-        measures = self.ranked(order, first, count, fixed)
-        return measures[..., 0].T, measures[..., 3].T
+    def job(
+        self, min_order: int, max_order: int, reductions: Sequence[Reduction], fixed: int = 0
+    ) -> Job:
+        """The first `fixed` variables are in every n-plet."""
+        count_nplets(self.problem.N - fixed, min_order - fixed, max_order - fixed)
+        plan = self.plan(min_order, max_order, fixed, all(r.fused for r in reductions))
+        return Job(plan, self.problem.D, tuple(reductions))
 
 
 def spans(start: int, stop: int, size: int) -> Iterator[tuple[int, int]]:

@@ -1,19 +1,23 @@
 """What the backends on torch devices share."""
 
 from abc import abstractmethod
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import torch
 
-from thoi_fast._limits import MAX_COUNT
-from thoi_fast._metrics import Metric
-from thoi_fast._progress import Progress
 from thoi_fast.backends import linalg
+from thoi_fast.backends.batch import Reducer, four_measures
+from thoi_fast.backends.job import Arrays, Job
 from thoi_fast.backends.protocol import Backend, spans
-from thoi_fast.backends.reducer import four_measures
+from thoi_fast.inputs.metrics import Metric
 from thoi_fast.inputs.nplets import Nplets, check_indices
 from thoi_fast.inputs.problem import SINGLE_THRESHOLD, Problem
+from thoi_fast.planning.plan import Plan, Shard, Stage
+from thoi_fast.planning.planner import direct_plan
+from thoi_fast.support.limits import MAX_COUNT
+from thoi_fast.support.progress import Progress
+from thoi_fast.support.tensors import torch_dtype
 
 # float32 arithmetic is used only where no n-plet's inverse has a larger trace. Nothing is then
 # near the singularity threshold, so the rule gives the same verdicts as in float64.
@@ -24,10 +28,11 @@ class TensorBackend(Backend):
     xp = torch
 
     def __init__(self, problem: Problem, device: torch.device, threads: int, single: bool) -> None:
-        super().__init__(problem, device, threads)
+        super().__init__(problem, threads)
         single = single and problem.single and problem.largest_trace <= _LARGEST_SINGLE_TRACE
-        self.dtype = torch.float32 if single or device.type == "mps" else torch.float64
-        floor = SINGLE_THRESHOLD if self.dtype == torch.float32 else 0
+        self.device, self.single = device, single or device.type == "mps"
+        self.dtype = torch.float32 if self.single else torch.float64
+        floor = SINGLE_THRESHOLD if self.single else 0
         self.threshold = max(problem.threshold, floor)
         self._binomials: dict[tuple[int, int, int], torch.Tensor] = {}
 
@@ -55,12 +60,39 @@ class TensorBackend(Backend):
     def listed_pair(self, indices: torch.Tensor, padded: bool) -> tuple[torch.Tensor, torch.Tensor]:
         """TC and S, each (D, B). If `padded`, rows may end in repeats of the index N."""
 
+    @abstractmethod
+    def ranked_pair(
+        self, order: int, first: int, count: int, fixed: int
+    ) -> tuple[torch.Tensor, torch.Tensor]:
+        """TC and S of `ranked`, each (D, count)."""
+
+    def plan(self, min_order: int, max_order: int, fixed: int, fused: bool) -> Plan:
+        return direct_plan(self.problem.N, min_order, max_order, fixed)
+
+    def reduce(self, job: Job, shard: Shard) -> Arrays:
+        reducer = self.reducer(job)
+        for stage, start, stop in job.plan.parts(shard):
+            self.reduce_stage(reducer, stage, start, stop)
+        return reducer.result()
+
+    def reducer(self, job: Job) -> Reducer:
+        return Reducer(job, self.device)
+
+    def reduce_stage(self, reducer: Reducer, stage: Stage, start: int, stop: int) -> None:
+        fixed = reducer.job.plan.fixed
+        order = fixed + stage.lowest
+        for first, count in spans(*stage.ranks(start, stop), self.batch_rows(order)):
+            tc, s = self.ranked_pair(order, first, count, fixed)
+            reducer.add(order, tc, s, partial(torch.add, other=first))
+
     def _evaluate(self, indices: torch.Tensor, padded: bool) -> torch.Tensor:
         tc, s = self.listed_pair(indices, padded)
         return four_measures(tc.T, s.T)
 
-    def listed(self, nplets: Nplets, dtype: torch.dtype, progress: bool | None) -> torch.Tensor:
-        out = torch.empty((nplets.size, self.problem.D, 4), dtype=dtype, device=self.device)
+    def listed(self, nplets: Nplets, dtype: np.dtype, progress: bool | None) -> torch.Tensor:
+        out = torch.empty(
+            (nplets.size, self.problem.D, 4), dtype=torch_dtype(dtype), device=self.device
+        )
         if not self.indices_are_valid(nplets):
             check_indices(nplets, self.problem.N)
         by_order = None if nplets.orders is None else np.argsort(nplets.orders, kind="stable")
@@ -69,7 +101,7 @@ class TensorBackend(Backend):
                 span = slice(first, first + count)
                 rows = span if by_order is None else by_order[span]
                 indices = self.array(nplets.rows(rows).padded(self.problem.N))
-                out[rows] = self._evaluate(indices, by_order is not None).to(dtype)
+                out[rows] = self._evaluate(indices, by_order is not None).to(out.dtype)
                 bar.advance(count)
         return out
 
@@ -90,12 +122,12 @@ class TensorBackend(Backend):
         return out
 
     def local(
-        self, nplets: Nplets, series: np.ndarray, dtype: torch.dtype, bar: Progress
+        self, nplets: Nplets, series: np.ndarray, dtype: np.dtype, bar: Progress
     ) -> torch.Tensor:
         D, N, T = series.shape
         z = torch.zeros((D, N + 1, T), dtype=self.dtype, device=self.device)
         z[:, :N] = torch.from_numpy(series)
-        out = torch.empty((nplets.size, D, T, 4), dtype=dtype, device=self.device)
+        out = torch.empty((nplets.size, D, T, 4), dtype=torch_dtype(dtype), device=self.device)
         indices, padded = self.array(nplets.padded(N)), nplets.orders is not None
         for first, count in spans(0, nplets.size, max(1, self.batch_values // (D * T))):
             chunk = indices[first : first + count]

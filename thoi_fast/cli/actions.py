@@ -9,21 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from thoi_fast._atomic import atomic_write
-from thoi_fast._frames import masks_of, nplet_columns, nplet_frame
-from thoi_fast._limits import count_nplets, size_text
-from thoi_fast._metrics import MEASURES
-from thoi_fast._progress import Progress
-from thoi_fast._warnings import optional
-from thoi_fast.backends import extension
-from thoi_fast.backends.choose import open_backend
+from thoi_fast.backends.choose import Runtime
 from thoi_fast.cli import inputs, tables
 from thoi_fast.cli.options import Orders, Output, Preparing, Reading, Running
 from thoi_fast.exhaustive.checkpoint import exit_on_sigterm
 from thoi_fast.exhaustive.result import SweepResult
+from thoi_fast.exhaustive.singular import SingularTally
 from thoi_fast.inputs.cautions import caution
-from thoi_fast.inputs.datasets import Datasets, order_range
-from thoi_fast.measures._singular import SingularTally
+from thoi_fast.inputs.datasets import Datasets, order_range, problem_of
+from thoi_fast.support import extension
+from thoi_fast.support.atomic import atomic_write
+from thoi_fast.support.frames import masks_of, nplet_columns, nplet_frame
+from thoi_fast.support.limits import count_nplets, size_text
+from thoi_fast.support.progress import Progress
+from thoi_fast.support.tensors import to_numpy
+from thoi_fast.support.types import MEASURES
+from thoi_fast.support.warnings import optional
 
 _CELLS_AT_ONCE = 2**20
 _BRIEF = [
@@ -101,14 +102,14 @@ def _every_row(
     tally = SingularTally(data)
     with Progress(running.progress, total, "Measures") as bar:
         for dataset in range(data.D):
-            problem = data._problem.only([dataset])
-            engine = open_backend(problem, running.backend, running.device, running.threads)
+            problem = problem_of(data).only([dataset])
+            engine = Runtime.of(**vars(running)).open(problem)
             for order in orders:
                 for first, count, measures in engine.batches(order, _CELLS_AT_ONCE // (data.N + 6)):
                     nplets = extension.list_nplets(data.N, order, first, count)
                     tally.add(measures[..., 0], nplets.__getitem__, dataset)
                     values, masks = (
-                        measures[:, 0].to(data.dtype).cpu().numpy(),
+                        to_numpy(measures[:, 0]).astype(problem.dtype, copy=False),
                         masks_of(nplets, data.N),
                     )
                     keys = np.full(count, dataset), np.full(count, order)
@@ -134,7 +135,9 @@ def stream_measures(data: Datasets, orders: Orders, running: Running, output: Ou
     if output.out is None:
         return tables.show(sections, output.format)
     least = total * (
-        3 * data.dtype.itemsize if output.out.suffix.lower() == ".parquet" else 40 + 5 * data.N
+        3 * problem_of(data).dtype.itemsize
+        if output.out.suffix.lower() == ".parquet"
+        else 40 + 5 * data.N
     )
     if least > (free := shutil.disk_usage(output.out.resolve().parent).free):
         raise ValueError(

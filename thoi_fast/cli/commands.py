@@ -3,12 +3,11 @@
 import json
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, cast
 
 import typer
 
 import thoi_fast
-from thoi_fast._warnings import gathered
 from thoi_fast.cli.options import (
     Alternative,
     Effort,
@@ -26,6 +25,7 @@ from thoi_fast.cli.options import (
     flag,
     with_groups,
 )
+from thoi_fast.support.warnings import gathered
 
 app = typer.Typer(
     add_completion=False,
@@ -196,8 +196,8 @@ def permutation_test(
         data,
         effect,
         n_permutations=n_permutations,
-        alternative=alternative,
-        method=method,
+        alternative=cast(Any, alternative),
+        method=cast(Any, method),
         effort=effort,
         top=top,
         seed=seed,
@@ -229,8 +229,8 @@ def surrogate_test(
     result = thoi_fast.surrogate_test(
         data,
         n_surrogates=n_surrogates,
-        measure=measure,
-        alternative=alternative,
+        measure=cast(Any, measure),
+        alternative=cast(Any, alternative),
         top=top,
         seed=seed,
         **vars(orders),

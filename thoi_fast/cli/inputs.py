@@ -4,16 +4,17 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from thoi_fast._atomic import require_writable
-from thoi_fast._metrics import EffectSize
-from thoi_fast._warnings import optional
 from thoi_fast.cli.options import Preparing, Reading, Scoring
+from thoi_fast.files.reader import read
+from thoi_fast.files.selection import positions
 from thoi_fast.inputs.datasets import Datasets
-from thoi_fast.inputs.files.reader import read
-from thoi_fast.inputs.files.selection import positions
+from thoi_fast.inputs.metrics import EffectSize
 from thoi_fast.inputs.prepare import prepare
+from thoi_fast.support.atomic import require_writable
+from thoi_fast.support.types import Measure
+from thoi_fast.support.warnings import optional
 
 
 def check_targets(reading: Reading, *targets: Path | None) -> None:
@@ -65,7 +66,7 @@ def metric_of(scoring: Scoring, data: Datasets) -> Any:
         positions(scoring.group_a, datasets, "--group-a"),
         positions(scoring.group_b, datasets, "--group-b"),
     )
-    return EffectSize(a, b, scoring.metric, scoring.paired)
+    return EffectSize(a, b, cast(Measure, scoring.metric), scoring.paired)
 
 
 def bins_of(text: str | None) -> Any:

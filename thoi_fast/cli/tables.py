@@ -9,8 +9,8 @@ from typing import Any, BinaryIO
 import numpy as np
 import pandas as pd
 
-from thoi_fast._atomic import atomic_write
-from thoi_fast._warnings import optional
+from thoi_fast.support.atomic import atomic_write
+from thoi_fast.support.warnings import optional
 
 FORMAT_VERSION = 1
 _SEPARATORS = {".csv": ",", ".tsv": "\t"}

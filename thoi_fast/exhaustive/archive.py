@@ -11,13 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from thoi_fast._atomic import PathLike, atomic_write
-from thoi_fast._limits import MAX_FILE_BYTES, require_memory, size_text
+from thoi_fast.backends.job import Arrays
+from thoi_fast.support.atomic import PathLike, atomic_write
+from thoi_fast.support.limits import MAX_FILE_BYTES, require_memory, size_text
 
-VERSIONS = {"result": 1, "checkpoint": 1}
+VERSIONS = {"result": 2, "checkpoint": 2}
 _HEADER = "thoi-fast.json"
-
-Arrays = dict[str, np.ndarray]
 
 
 class ArchiveError(ValueError):
@@ -43,12 +42,6 @@ def _parse(content: bytes) -> np.ndarray:
     if math.prod(shape) * dtype.itemsize != len(content) - stream.tell():
         raise ValueError("an array has the wrong size")
     return np.frombuffer(content, dtype, offset=stream.tell()).reshape(shape).copy()
-
-
-def expect(arrays: Arrays, name: str, shape: tuple[int, ...], dtype: type | np.dtype) -> np.ndarray:
-    if arrays[name].shape != shape or arrays[name].dtype != dtype:
-        raise ValueError(f"the array {name} has the wrong form")
-    return arrays[name]
 
 
 @contextmanager

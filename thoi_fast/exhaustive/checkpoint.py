@@ -12,9 +12,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from thoi_fast._atomic import PathLike, require_writable
-from thoi_fast.backends.partial import Job, Partial
-from thoi_fast.backends.plan import (
+from thoi_fast.backends.job import Arrays, Job, expect
+from thoi_fast.exhaustive import archive, migrations
+from thoi_fast.exhaustive.state import State
+from thoi_fast.inputs.problem import Problem
+from thoi_fast.planning.plan import (
     COMPLEMENT,
     DIRECT,
     PAIRS,
@@ -26,12 +28,9 @@ from thoi_fast.backends.plan import (
     pair_stage,
     tree_stages,
 )
-from thoi_fast.exhaustive import archive
-from thoi_fast.exhaustive.state import State
-from thoi_fast.inputs.problem import Problem
+from thoi_fast.support.atomic import PathLike, require_writable
 
 SAVE_SECONDS = 2.0
-_UNSTATED = {"bias": "independent"}  # what a checkpoint that does not state an option had
 
 
 def _fingerprint(problem: Problem) -> np.ndarray:
@@ -70,14 +69,31 @@ def _checked_plan(like: Plan, table: np.ndarray) -> Plan:
     return replace(like, stages=tuple(stages))
 
 
+def _without_prefix(arrays: Arrays, prefix: str) -> Arrays:
+    return {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}
+
+
+def _state(job: Job, names: list[str], stored: Arrays) -> State:
+    """One pass, which did the reductions of these names."""
+    known = {reduction.name: reduction for reduction in job.reductions}
+    plan = _checked_plan(job.plan, stored["stages"])
+    job = replace(job, plan=plan, reductions=tuple(known[name] for name in names))
+    arrays = {name: expect(stored, name, f.shape, f.dtype) for name, f in job.fields.items()}
+    job = replace(job, reductions=tuple(r.resumed(stored, plan) for r in job.reductions))
+    bounds = expect(stored, "done", (len(stored["done"]), 2), np.int64)
+    if (np.diff([0, *bounds.ravel().tolist(), plan.units]) < 0).any():
+        raise ValueError("its finished shards overlap")
+    return State(job, arrays, tuple(Shard(*pair) for pair in bounds.tolist()))
+
+
 class Checkpoint:
-    """Holds one state per pass; a histogram that finds its own range needs a second."""
+    """Holds one state per pass."""
 
     def __init__(
         self, path: PathLike, problem: Problem, options: dict[str, Any], probe: np.ndarray
     ) -> None:
         require_writable(path)
-        self._path, self._options, self._datasets = path, options, problem.D
+        self._path, self._options = path, options
         self._fingerprint, self._probe = _fingerprint(problem), probe
         self._due = time.monotonic() + SAVE_SECONDS
 
@@ -85,12 +101,16 @@ class Checkpoint:
         if not os.path.exists(self._path):
             return []
         with archive.opened(self._path, "checkpoint") as (header, arrays):
-            self._require_same(_UNSTATED | header["options"], arrays)
-            if header["passes"] not in (1, 2):
+            header = migrations.checkpoint(header, arrays)
+            self._require_same(header["options"], arrays)
+            if len(header["passes"]) not in (1, 2):
                 raise ValueError("it has no state")
-            return [self._state(job, arrays, index) for index in range(header["passes"])]
+            return [
+                _state(job, names, _without_prefix(arrays, f"{index}."))
+                for index, names in enumerate(header["passes"])
+            ]
 
-    def _require_same(self, options: dict[str, Any], arrays: archive.Arrays) -> None:
+    def _require_same(self, options: dict[str, Any], arrays: Arrays) -> None:
         def refuse(what: str) -> NoReturn:
             raise archive.ArchiveError(
                 f"{self._path} is a checkpoint of {what}. It is untouched. Repeat the original "
@@ -105,38 +125,16 @@ class Checkpoint:
         if not _close(arrays["probe"], self._probe, 1e-6):
             refuse("other options: its metric gave other scores")
 
-    def _state(self, job: Job, arrays: archive.Arrays, index: int) -> State:
-        own = {name[2:]: array for name, array in arrays.items() if name.startswith(f"{index}.")}
-        edges = archive.expect(own, "edges", (len(own["edges"]),), np.float64)
-        if not (edges[1:] > edges[:-1]).all() or (
-            index == 0 and not np.array_equal(edges, job.edges)
-        ):
-            raise ValueError("its histogram has wrong edges")
-        job = replace(job, plan=_checked_plan(job.plan, own["stages"]), edges=edges)
-        job = replace(job, top=own["keys"].shape[-1])
-        empty = Partial.empty(job, self._datasets).arrays()
-        partial = Partial(*(archive.expect(own, n, a.shape, a.dtype) for n, a in empty.items()))
-        bounds = archive.expect(own, "done", (len(own["done"]), 2), np.int64)
-        if (np.diff([0, *bounds.ravel().tolist(), job.plan.units]) < 0).any():
-            raise ValueError("its finished shards overlap")
-        listed = (partial.ranks >= 0) & (partial.ranks < np.array(job.plan.counts)[:, None, None])
-        valid = np.where(
-            listed, np.isfinite(partial.keys), (partial.ranks == -1) & (partial.keys == np.inf)
-        )
-        if not valid.all() or partial.counts.min() < 0:
-            raise ValueError("a rank or a count is out of range")
-        return State(job, partial, tuple(Shard(*pair) for pair in bounds.tolist()))
-
     def save(self, states: list[State]) -> None:
         arrays, started = {"fingerprint": self._fingerprint, "probe": self._probe}, time.monotonic()
         for index, state in enumerate(states):
-            own = state.partial.arrays() | {
+            own = {k: v for _, part in state.job.split(state.arrays) for k, v in part.items()} | {
                 "stages": state.job.plan.table,
-                "edges": state.job.edges,
                 "done": np.array(state.done, np.int64).reshape(-1, 2),
             }
             arrays |= {f"{index}.{name}": array for name, array in own.items()}
-        header = {"options": self._options, "passes": len(states)}
+        passes = [[reduction.name for reduction in state.job.reductions] for state in states]
+        header = {"options": self._options, "passes": passes}
         archive.write(self._path, "checkpoint", header, arrays)
         now = time.monotonic()
         self._due = now + max(SAVE_SECONDS, 10 * (now - started))

@@ -6,9 +6,9 @@ import uuid
 from collections.abc import Generator, Iterable
 from typing import Any
 
-from thoi_fast.backends.partial import Partial
-from thoi_fast.backends.plan import Shard
+from thoi_fast.backends.job import Arrays
 from thoi_fast.exhaustive.worker import Payload, run_shard
+from thoi_fast.planning.plan import Shard
 
 _PER_WORKER = 2  # shards in flight, one running and one waiting; more would make the end uneven
 _POLL_SECONDS = 0.5
@@ -54,16 +54,16 @@ class _Flight:
         else:
             self._finished.put(number)  # its `result` will wait
 
-    def take(self) -> tuple[Shard, Partial] | None:
+    def take(self) -> tuple[Shard, Arrays] | None:
         """The next finished shard, or None after a short wait."""
         try:
             shard, future = self.pending.pop(self._finished.get(timeout=_POLL_SECONDS))
         except queue.Empty:
             return None
-        if (partial := future.result()) is None:
+        if (arrays := future.result()) is None:
             self.submit(shard, with_payload=True)
             return None
-        return shard, partial
+        return shard, arrays
 
 
 def _identity(payload: Payload) -> Payload:
@@ -72,7 +72,7 @@ def _identity(payload: Payload) -> Payload:
 
 def remote_results(
     executor: Any, payload: Payload, shards: Iterable[Shard]
-) -> Generator[tuple[Shard, Partial], None, None]:
+) -> Generator[tuple[Shard, Arrays], None, None]:
     flight, waiting = _Flight(executor, payload), iter(shards)
     workers = unserved = worker_count(executor)
     try:

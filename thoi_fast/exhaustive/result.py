@@ -2,28 +2,27 @@
 
 import math
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from thoi_fast._atomic import PathLike
-from thoi_fast._frames import best_frame
-from thoi_fast._limits import MAX_COUNT, integer
-from thoi_fast._metrics import MEASURES
-from thoi_fast.backends.partial import DEVIATIONS, MAX, MEAN, MIN
-from thoi_fast.exhaustive import archive
+from thoi_fast.backends.job import Arrays
+from thoi_fast.exhaustive import archive, migrations
+from thoi_fast.reductions import PUBLISHED
+from thoi_fast.reductions.histogram import Histogram, stored_histogram
+from thoi_fast.reductions.moments import summary_frame
+from thoi_fast.reductions.top import top_frame
+from thoi_fast.support.atomic import PathLike
+from thoi_fast.support.limits import MAX_COUNT, integer
 
-
-class Histogram(NamedTuple):
-    counts: np.ndarray  # (datasets, orders, bins)
-    edges: np.ndarray  # (bins + 1,)
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class SweepResult:
     """Summaries and best n-plets of a sweep. Get one from `sweep` or `SweepResult.load`."""
 
-    def __init__(self, header: dict[str, Any], arrays: archive.Arrays) -> None:
+    def __init__(self, header: dict[str, Any], arrays: Arrays) -> None:
         self._header, self._arrays = header, arrays
 
     @property
@@ -42,34 +41,16 @@ class SweepResult:
     @cached_property
     def summary(self) -> pd.DataFrame:
         """A row per dataset and order. Only `count` includes the `singular` n-plets."""
-        counts, moments = self._arrays["counts"], self._arrays["moments"].reshape(-1, 4, 4)
-        datasets, fixed = len(counts), len(self._header["include"])
-        totals = [math.comb(len(self.names) - fixed, order - fixed) for order in self.orders]
-        total, regular = np.tile(totals, datasets), counts[..., 0].ravel()
-        columns = {
-            "dataset": np.repeat(np.arange(datasets), len(totals)),
-            "order": np.tile(self.orders, datasets),
-            "count": total,
-            "singular": total - regular,
-            "synergistic": counts[..., 1].ravel(),
-        }
-        moments = np.where(regular[:, None, None] > 0, moments, np.nan)
-        std = np.sqrt(moments[:, DEVIATIONS] / regular[:, None])
-        kinds = {
-            "min": moments[:, MIN],
-            "max": moments[:, MAX],
-            "mean": moments[:, MEAN],
-            "std": std,
-        }
-        for index, measure in enumerate(MEASURES):
-            columns |= {f"{measure}_{kind}": values[:, index] for kind, values in kinds.items()}
-        return pd.DataFrame(columns)
+        return summary_frame(self._arrays, self.orders, self._totals())
+
+    def _totals(self) -> list[int]:
+        fixed = len(self._header["include"])
+        return [math.comb(len(self.names) - fixed, order - fixed) for order in self.orders]
 
     @property
     def histogram(self) -> Histogram | None:
         """Counts of the O-information with their edges, if the sweep was given `bins`."""
-        edges = self._arrays["edges"]
-        return Histogram(self._arrays["histogram"], edges) if len(edges) else None
+        return stored_histogram(self._arrays)
 
     def top(self, largest: bool = False, order: int | None = None) -> pd.DataFrame:
         """The `top` best n-plets of one order, or of all together, best first.
@@ -81,26 +62,7 @@ class SweepResult:
         if order is not None:
             order = integer("order", order, orders[0], orders[-1])
         chosen = slice(None) if order is None else slice(order - orders[0], order - orders[0] + 1)
-        scores, nplets, measures = (
-            self._arrays[name][:, chosen, int(bool(largest))]
-            for name in ("scores", "nplets", "measures")
-        )
-        frames = []
-        for dataset in range(len(scores)):
-            keys = scores[dataset].ravel() * (-1 if largest else 1)
-            members = nplets[dataset].reshape(len(keys), nplets.shape[-1])
-            best = np.lexsort((*members.T[::-1], keys))[: self._header["top"]]
-            best = best[~np.isnan(keys[best])]
-            frame = best_frame(
-                [row[row >= 0] for row in members[best]],
-                scores[dataset].ravel()[best],
-                measures[dataset].reshape(-1, 4)[best],
-                self.names,
-            )
-            if self._header["per_dataset"]:
-                frame.insert(0, "dataset", dataset)
-            frames.append(frame)
-        return pd.concat(frames, ignore_index=True)
+        return top_frame(self._header, self._arrays, chosen, bool(largest))
 
     def save(self, path: PathLike) -> None:
         """Write one file, under exactly this name. It appears whole or not at all."""
@@ -109,11 +71,12 @@ class SweepResult:
     @classmethod
     def load(cls, path: PathLike) -> "SweepResult":
         with archive.opened(path, "result") as (header, arrays):
+            header = migrations.result(header, arrays)
             result = cls({key: header[key] for key in _HEADER_TYPES}, arrays)
             result._validate()
         return result
 
-    def plot(self, ax: Any = None, dataset: int | None = None) -> Any:
+    def plot(self, ax: "Axes | None" = None, dataset: int | None = None) -> "Axes":
         """Draw `thoi_fast.plot.landscape`, and return its axes."""
         from thoi_fast.plot import landscape
 
@@ -121,7 +84,7 @@ class SweepResult:
 
     def __repr__(self) -> str:
         return (
-            f"SweepResult(datasets={len(self._arrays['counts'])}, variables={len(self.names)}, "
+            f"SweepResult(datasets={self._header['datasets']}, variables={len(self.names)}, "
             f"orders={self.orders[0]}..{self.orders[-1]}, metric={self.metric!r})"
         )
 
@@ -130,27 +93,20 @@ class SweepResult:
         for key, kind in _HEADER_TYPES.items():
             if type(header[key]) is not kind:
                 raise ValueError(f"its {key} has the wrong type")
-        N, fixed, top = len(self.names), len(header["include"]), header["top"]
-        in_range = max(1, fixed) <= header["min_order"] <= header["max_order"] <= N and top >= 0
-        if not in_range or not all(isinstance(name, str) for name in self.names):
+        N, fixed = len(self.names), len(header["include"])
+        in_range = max(1, fixed) <= header["min_order"] <= header["max_order"] <= N
+        named = all(isinstance(name, str) for name in self.names)
+        if not (in_range and named and header["top"] >= 0 and header["datasets"] > 0):
             raise ValueError("its header contradicts itself")
-        cells, edges = (len(arrays["counts"]), len(self.orders)), len(arrays["edges"])
-        lists = (cells[0] if header["per_dataset"] else 1, cells[1], 2, arrays["scores"].shape[-1])
-        archive.expect(arrays, "moments", (*cells, 4, 4), np.float64)
-        archive.expect(arrays, "edges", (edges,), np.float64)
-        archive.expect(arrays, "histogram", (*cells, max(edges - 1, 0)), np.int64)
-        archive.expect(arrays, "scores", lists, np.float64)
-        archive.expect(arrays, "measures", (*lists, 4), np.float64)
-        counts = archive.expect(arrays, "counts", (*cells, 2), np.int64)
-        nplets = archive.expect(arrays, "nplets", (*lists, header["max_order"]), np.int32)
-        if not cells[0] or counts.min() < 0 or nplets.max(initial=0) >= N:
-            raise ValueError("a count or an index is out of range")
-        if any(math.comb(N - fixed, order - fixed) > MAX_COUNT for order in self.orders):
+        for reduction in PUBLISHED:
+            reduction.check_published(header, arrays)
+        if max(self._totals()) > MAX_COUNT:
             raise ValueError("it claims more n-plets than a sweep can count")
 
 
 _HEADER_TYPES = {
     "names": list,
+    "datasets": int,
     "include": list,
     "min_order": int,
     "max_order": int,

@@ -2,18 +2,18 @@
 
 from collections.abc import Generator
 from contextlib import closing
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
 
-from thoi_fast._progress import Progress
 from thoi_fast.backends.choose import Runtime
-from thoi_fast.backends.partial import Job, Partial
-from thoi_fast.backends.plan import Shard
+from thoi_fast.backends.job import Arrays, Job
 from thoi_fast.backends.protocol import Backend
 from thoi_fast.exhaustive.checkpoint import Checkpoint, exit_on_sigterm
 from thoi_fast.exhaustive.executors import remote_results
 from thoi_fast.exhaustive.state import State
 from thoi_fast.exhaustive.worker import Payload
+from thoi_fast.planning.plan import Shard
+from thoi_fast.support.progress import Progress
+from thoi_fast.support.types import Executor
 
 _REMOTE_CALLS = 4  # a remote shard is worth this many local ones, to pay for its round trip
 
@@ -21,41 +21,53 @@ _REMOTE_CALLS = 4  # a remote shard is worth this many local ones, to pay for it
 @dataclass
 class Runner:
     backend: Backend
-    runtime: Runtime | None = None  # what workers open
-    executor: Any = None
-    checkpoint: Checkpoint | None = None
     progress: bool | None = False
-    states: list[State] = field(default_factory=list)
+    runtime: Runtime | None = None  # what workers open
+    executor: Executor | None = None
+    checkpoint: Checkpoint | None = None
+    _states: list[State] = field(default_factory=list)
 
-    def run(self, job: Job, index: int = 0) -> State:
-        """Finish pass `index`, starting it if the checkpoint did not hold it."""
-        if index == len(self.states):
-            self.states.append(State(job, Partial.empty(job, self.backend.problem.D)))
-        if not self.states[index].gaps():
-            return self.states[index]
+    def run(self, job: Job) -> tuple[Job, Arrays]:
+        """The job as it was done, and its state. Reductions not yet ready get a second pass."""
+        self._states = [] if self.checkpoint is None else self.checkpoint.load(job)
+        first = self._pass(replace(job, reductions=tuple(r for r in job.reductions if r.ready)), 0)
+        done = {reduction.name for reduction in first.job.reductions}
+        waiting = tuple(r.after(first.arrays) for r in job.reductions if r.name not in done)
+        if not waiting:
+            return first.job, first.arrays
+        second = self._pass(replace(first.job, reductions=waiting), 1)
+        reductions = first.job.reductions + second.job.reductions
+        return replace(first.job, reductions=reductions), first.arrays | second.arrays
+
+    def _pass(self, job: Job, index: int) -> State:
+        """Finish a pass, starting it if the checkpoint did not hold it."""
+        if index == len(self._states):
+            self._states.append(State(job, job.empty()))
+        if not self._states[index].gaps():
+            return self._states[index]
         if self.checkpoint is None:
             return self._finish(index)
         with exit_on_sigterm():
             try:
                 return self._finish(index)
             finally:
-                self.checkpoint.save(self.states)
+                self.checkpoint.save(self._states)
 
     def _finish(self, index: int) -> State:
-        state = self.states[index]
+        state = self._states[index]
         plan = state.job.plan
         done = sum(map(plan.cost, state.done))
-        bar = Progress(self.progress, plan.total_cost, "Histogram" if index else "Sweep", done)
+        bar = Progress(self.progress, plan.total_cost, "Second pass" if index else "Sweep", done)
         with bar, closing(self._results(state)) as results:
-            for shard, partial in results:
-                self.states[index] = self.states[index].with_shard(shard, partial)
+            for shard, arrays in results:
+                self._states[index] = self._states[index].with_shard(shard, arrays)
                 if self.progress is not False:
                     bar.advance(plan.cost(shard))
                 if self.checkpoint is not None:
-                    self.checkpoint.save_if_due(self.states)
-        return self.states[index]
+                    self.checkpoint.save_if_due(self._states)
+        return self._states[index]
 
-    def _results(self, state: State) -> Generator[tuple[Shard, Partial], None, None]:
+    def _results(self, state: State) -> Generator[tuple[Shard, Arrays], None, None]:
         job, backend = state.job, self.backend
         budget = backend.shard_budget(job)
         if self.executor is None or self.runtime is None:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from thoi_fast.backends.partial import Job, Partial
-from thoi_fast.backends.plan import Shard
+from thoi_fast.backends.job import Arrays, Job
+from thoi_fast.planning.plan import Shard
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,17 +12,17 @@ class State:
     interrupt always finds one that is consistent."""
 
     job: Job
-    partial: Partial
+    arrays: Arrays
     done: tuple[Shard, ...] = ()
 
-    def with_shard(self, shard: Shard, partial: Partial) -> "State":
+    def with_shard(self, shard: Shard, arrays: Arrays) -> "State":
         joined: list[Shard] = []
         for start, stop in sorted([*self.done, shard]):
             if joined and joined[-1].stop == start:
                 start = joined.pop().start
             joined.append(Shard(start, stop))
-        merged = self.partial.merged(partial) if self.done else partial
-        return replace(self, partial=merged, done=tuple(joined))
+        merged = self.job.merge(self.arrays, arrays) if self.done else arrays
+        return replace(self, arrays=merged, done=tuple(joined))
 
     def gaps(self) -> list[Shard]:
         starts = [0, *(shard.stop for shard in self.done)]

@@ -5,10 +5,10 @@ from collections import OrderedDict
 from dataclasses import dataclass
 
 from thoi_fast.backends.choose import Runtime
-from thoi_fast.backends.partial import Job, Partial
-from thoi_fast.backends.plan import Shard
+from thoi_fast.backends.job import Arrays, Job
 from thoi_fast.backends.protocol import Backend
 from thoi_fast.inputs.problem import Problem
+from thoi_fast.planning.plan import Shard
 
 _KEPT = 2
 _opened: OrderedDict[str, tuple[Backend, Job]] = OrderedDict()
@@ -24,7 +24,7 @@ class Payload:
     runtime: Runtime
 
 
-def run_shard(token: str, shard: tuple[int, int], payload: Payload | None) -> Partial | None:
+def run_shard(token: str, shard: tuple[int, int], payload: Payload | None) -> Arrays | None:
     """The shard's result, or None if this worker has not seen the job and needs its payload."""
     with _lock:
         if token not in _opened:

@@ -6,21 +6,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import torch
 
-from thoi_fast._limits import MAX_DATASETS, MAX_SAMPLES, MAX_VARIABLES, integer, require_memory
-from thoi_fast._warnings import listing
-from thoi_fast.inputs.foreign import as_frame
+from thoi_fast.files.alignment import align
+from thoi_fast.files.foreign import as_frame
+from thoi_fast.support.limits import (
+    MAX_DATASETS,
+    MAX_SAMPLES,
+    MAX_VARIABLES,
+    integer,
+    require_memory,
+)
+from thoi_fast.support.tensors import to_numpy
+from thoi_fast.support.warnings import listing
 
 _LAYOUT = (
     "Pass a (samples, variables) table, a list of them, or a (datasets, samples, variables) array."
 )
-
-
-def to_numpy(values: Any) -> np.ndarray:
-    if isinstance(values, torch.Tensor):
-        return (values.float() if values.dtype == torch.bfloat16 else values).numpy(force=True)
-    return np.asarray(values)
 
 
 def is_single_table(X: Any) -> bool:
@@ -77,22 +78,6 @@ def _column_names(table: Any) -> list[str] | None:
     if not isinstance(table, pd.DataFrame) or list(table.columns) == list(range(table.shape[1])):
         return None
     return [str(name) for name in table.columns]
-
-
-def align(found: list[str], wanted: list[str], where: str, reference: str) -> list[int]:
-    """The positions in `found` of the names in `wanted`."""
-    if found == wanted:
-        return list(range(len(found)))
-    if sorted(found) != sorted(wanted):
-        odd = sorted(set(found) ^ set(wanted)) or found
-        raise ValueError(
-            f"The columns of {where} differ from those of {reference} in {listing(odd)}. Every "
-            "dataset needs the same variables: select or rename them."
-        )
-    if len(set(found)) < len(found):
-        raise ValueError(f"Column names repeat, so {where} cannot be aligned with {reference}.")
-    position = {name: index for index, name in enumerate(found)}
-    return [position[name] for name in wanted]
 
 
 def split_datasets(X: Any) -> list[Any]:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from thoi_fast._metrics import EffectSize
-from thoi_fast._warnings import listing, warn
 from thoi_fast.inputs import spectrum
 from thoi_fast.inputs.bias import bias_terms, spectral_terms
 from thoi_fast.inputs.datasets import Datasets
+from thoi_fast.inputs.metrics import EffectSize
+from thoi_fast.support.warnings import listing, warn
 
 _NOTABLE_SHIFT = 0.1  # nats of TC
 _UNEQUAL = 0.02  # relative difference in the groups' lengths

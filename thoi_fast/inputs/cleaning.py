@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from thoi_fast._limits import MAX_SAMPLES, integer
-from thoi_fast._warnings import listing, warn
-from thoi_fast.inputs.arrays import to_numpy
-from thoi_fast.inputs.matrices import is_matrix
+from thoi_fast.files.alignment import is_matrix
+from thoi_fast.support.limits import MAX_SAMPLES, integer
+from thoi_fast.support.tensors import to_numpy
+from thoi_fast.support.warnings import listing, warn
 
 
 def complete_rows(table: np.ndarray, dataset: int, names: Sequence[str], nan: str) -> np.ndarray:

@@ -4,8 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 
 import numpy as np
-import torch
 from scipy.special import ndtri
+
+from thoi_fast.support.tensors import default_threads
 
 _BLOCK_VALUES = 2**17
 _PRODUCTS_ON_ONE_THREAD, _PRODUCTS_WITHOUT_BLAS = 2**17, 2**22
@@ -55,7 +56,7 @@ def copula_scores(table: np.ndarray, ties: str) -> tuple[np.ndarray, np.ndarray]
         run(0)
     else:
         _quantiles(samples)
-        pool = ThreadPoolExecutor(torch.get_num_threads())
+        pool = ThreadPoolExecutor(default_threads())
         try:
             list(pool.map(run, range(0, variables, step)))
         finally:

@@ -1,16 +1,21 @@
 """Checked data, ready for every function of the package."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import torch
+from numpy.typing import ArrayLike
 
-from thoi_fast._limits import integer
-from thoi_fast._warnings import listing, warn
 from thoi_fast.inputs.estimator import Estimator
 from thoi_fast.inputs.problem import Problem
+from thoi_fast.support.limits import integer
+from thoi_fast.support.tensors import torch_dtype
+from thoi_fast.support.types import Recording
+from thoi_fast.support.warnings import listing, warn
+
+if TYPE_CHECKING:
+    import torch
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,9 +43,9 @@ class Datasets:
         return self._problem.N
 
     @property
-    def dtype(self) -> torch.dtype:
+    def dtype(self) -> "torch.dtype":
         """The type of results: float32 if all input was, else float64."""
-        return torch.float32 if self._problem.single else torch.float64
+        return torch_dtype(self._problem.dtype)
 
     def __len__(self) -> int:
         return self.D
@@ -48,6 +53,21 @@ class Datasets:
     def __repr__(self) -> str:
         lengths = "None" if self.T is None else f"[{listing(self.T, 4)}]"
         return f"Datasets(D={self.D}, N={self.N}, T={lengths}, names=[{listing(self.names, 4)}])"
+
+
+Data = ArrayLike | Recording | Iterable[ArrayLike | Recording] | Datasets
+
+
+def problem_of(data: Datasets) -> Problem:
+    return data._problem
+
+
+def estimator_of(data: Datasets) -> Estimator:
+    return data._estimator
+
+
+def with_problem(data: Datasets, problem: Problem) -> Datasets:
+    return replace(data, _problem=problem)
 
 
 def highest_order(data: Datasets) -> int:

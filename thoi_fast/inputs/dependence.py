@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thoi_fast._warnings import listing, warn
 from thoi_fast.inputs.copula import products
 from thoi_fast.inputs.problem import is_indefinite
+from thoi_fast.support.warnings import listing, warn
 
 # Re-referenced EEG saved with one decimal has an eigenvalue of 1e-5; the lowest that we know of in
 # data without a relation is 1.3e-4. Coarser rounding raises the limit, up to _COARSEST.

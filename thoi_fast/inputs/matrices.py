@@ -1,8 +1,10 @@
-"""Covariance and connectivity matrices: telling them from samples, and checking them."""
+"""Covariance and connectivity matrices: their checks."""
 
 from collections.abc import Sequence
 
 import numpy as np
+
+from thoi_fast.files.alignment import lone_triangle
 
 _SAMPLES_ADVICE = "If these are samples, leave covmat_precomputed out."
 
@@ -11,32 +13,11 @@ def _is_blank(values: np.ndarray) -> bool:
     return bool(((values == 0) | np.isnan(values)).all())
 
 
-def _lone_triangle(table: np.ndarray) -> str | None:
-    """The name of the triangle that is mostly filled, if the other is blank."""
-    filled, half = (table != 0) & ~np.isnan(table), len(table) * (len(table) - 1) / 4
-    upper, lower = np.triu(filled, 1).sum(), np.tril(filled, -1).sum()
-    return (
-        "upper" if upper > half and not lower else "lower" if lower > half and not upper else None
-    )
-
-
-def is_matrix(table: np.ndarray) -> bool:
-    """Whether a table has variables on both axes: it is symmetric, or one triangle of such."""
-    if table.shape[0] != table.shape[1] or len(table) < 3:
-        return False
-    symmetric = np.allclose(table, table.T, 1e-3, 1e-6 * _typical(table), equal_nan=True)
-    return symmetric or _lone_triangle(table) is not None
-
-
-def _typical(table: np.ndarray) -> float:
-    return float(np.abs(table[np.isfinite(table)]).max(initial=0))
-
-
 def _refuse_connectivity(matrix: np.ndarray, where: str) -> None:
     """Connectivity toolboxes save correlations in forms that are no covariance matrix."""
     diagonal, faults, steps = matrix.diagonal(), [], []
     others = matrix[~np.eye(len(matrix), dtype=bool)]
-    if triangle := _lone_triangle(matrix):
+    if triangle := lone_triangle(matrix):
         half = "np.triu" if triangle == "upper" else "np.tril"
         faults.append(f"only its {triangle} triangle")
         steps.append(f"C = {half}(C) + {half}(C, {1 if triangle == 'upper' else -1}).T")

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from thoi_fast.inputs.arrays import to_numpy
 from thoi_fast.inputs.datasets import Datasets, require_samples, variable_indices
+from thoi_fast.support.tensors import to_numpy
 
 _FORM = "nplets must be a list of n-plets, such as [[0, 1, 2], [0, 3, 4]]"
 

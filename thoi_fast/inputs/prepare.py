@@ -2,34 +2,35 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from thoi_fast._frames import default_names
-from thoi_fast._limits import MAX_SAMPLES, choice, integer, real, require_memory
-from thoi_fast._warnings import listing, warn
 from thoi_fast.inputs import cleaning, dependence, matrices, spectrum
 from thoi_fast.inputs.arrays import as_tables
 from thoi_fast.inputs.bias import bias_terms, no_terms, spectral_terms
 from thoi_fast.inputs.copula import covariance
-from thoi_fast.inputs.datasets import Datasets
+from thoi_fast.inputs.datasets import Data, Datasets
 from thoi_fast.inputs.estimator import Estimator
 from thoi_fast.inputs.problem import SINGLE_THRESHOLD, THRESHOLD, Problem, is_singular
+from thoi_fast.support.frames import default_names
+from thoi_fast.support.limits import MAX_SAMPLES, choice, integer, real, require_memory
+from thoi_fast.support.types import Lengths
+from thoi_fast.support.warnings import listing, warn
 
 
 def prepare(
-    X: Any,
+    X: Data,
     *,
     covmat_precomputed: bool = False,
-    T: Any = None,
+    T: Lengths = None,
     names: Sequence[str] | None = None,
     copula: bool = True,
-    ties: str = "average",
-    nan: str = "raise",
-    constant: str = "raise",
+    ties: Literal["average", "ordinal"] = "average",
+    nan: Literal["raise", "drop", "drop-columns"] = "raise",
+    constant: Literal["raise", "drop"] = "raise",
     shrinkage: float = 0.0,
-    bias: str = "independent",
+    bias: Literal["independent", "spectrum", "none"] = "independent",
     length: int | None = None,
 ) -> Datasets:
     """Check and transform data once; the result is accepted as X everywhere.

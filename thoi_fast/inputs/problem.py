@@ -66,6 +66,11 @@ class Problem:
     def N(self) -> int:
         return self.matrices.shape[1] - 1
 
+    @property
+    def dtype(self) -> np.dtype:
+        """Of results."""
+        return np.dtype(np.float32 if self.single else np.float64)
+
     def _inverse_factors(self) -> Iterator[np.ndarray | None]:
         """Of each matrix's Cholesky factor; None if it is singular."""
         for matrix in self.matrices[:, : self.N, : self.N]:

@@ -7,13 +7,13 @@ from typing import Any
 import pandas as pd
 import torch
 
-from thoi_fast._limits import count_nplets, require_memory
-from thoi_fast._progress import Progress
-from thoi_fast.backends import extension
 from thoi_fast.backends.protocol import Backend
 from thoi_fast.collectors import batched_results_to_dataframe, concat_and_sort_csv
+from thoi_fast.exhaustive.singular import SingularTally
 from thoi_fast.inputs.datasets import Datasets
-from thoi_fast.measures._singular import SingularTally
+from thoi_fast.support import extension
+from thoi_fast.support.limits import count_nplets, require_memory
+from thoi_fast.support.progress import Progress
 
 Collector = Callable[..., Any]
 Aggregation = Callable[[list[Any]], Any]
@@ -62,7 +62,11 @@ def order_batches(
             for number, (first, count, measures) in enumerate(backend.batches(order, size)):
                 nplets = extension.list_nplets(data.N, order, first, count)
                 tally.add(measures[..., 0], nplets.__getitem__)
-                yield torch.from_numpy(nplets).to(backend.device), measures.to(data.dtype), number
+                yield (
+                    torch.from_numpy(nplets).to(backend.device),
+                    torch.as_tensor(measures).to(data.dtype),
+                    number,
+                )
                 bar.advance(count)
     tally.warn()
 

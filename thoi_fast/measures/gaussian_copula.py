@@ -5,28 +5,32 @@ from typing import Any
 
 import torch
 
-from thoi_fast._limits import count_nplets, integer
-from thoi_fast.backends.choose import CPU, Device, open_backend
+from thoi_fast.backends.choose import Runtime
+from thoi_fast.exhaustive import tables
 from thoi_fast.inputs.cautions import caution
-from thoi_fast.inputs.datasets import order_range
+from thoi_fast.inputs.datasets import Data, order_range
 from thoi_fast.inputs.nplets import as_nplets
 from thoi_fast.inputs.prepare import as_datasets
-from thoi_fast.measures import _batches, _tables
+from thoi_fast.measures import _batches
+from thoi_fast.support.limits import count_nplets, integer
+from thoi_fast.support.types import BackendName, Lengths, NpletsLike
 
 __all__ = ["multi_order_measures", "nplets_measures"]
 
+_CPU = torch.device("cpu")
+
 
 def nplets_measures(
-    X: Any,
-    nplets: Any = None,
+    X: Data,
+    nplets: NpletsLike | None = None,
     *,
     covmat_precomputed: bool = False,
-    T: Any = None,
-    device: Device = CPU,
+    T: Lengths = None,
+    device: torch.device | str | None = _CPU,
     verbose: int = logging.INFO,
     batch_size: int = 1_000_000,
     batch_size_D: int | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
     threads: int | None = None,
     progress: bool | None = None,
 ) -> torch.Tensor:
@@ -37,25 +41,25 @@ def nplets_measures(
     `verbose`, `batch_size` and `batch_size_D` are accepted and have no effect.
     """
     data = as_datasets(X, covmat_precomputed, T)
-    engine = open_backend(data._problem, backend, device, threads)
-    return _tables.listed_measures(data, as_nplets(nplets, data), engine, progress)
+    engine = Runtime.of(backend, device, threads).open(data)
+    return torch.as_tensor(tables.listed_measures(data, as_nplets(nplets, data), engine, progress))
 
 
 def multi_order_measures(
-    X: Any,
+    X: Data,
     min_order: int = 3,
     max_order: int | None = None,
     *,
     covmat_precomputed: bool = False,
-    T: Any = None,
+    T: Lengths = None,
     batch_size: int = 1_000_000,
     batch_size_D: int | None = None,
-    device: Device = CPU,
+    device: torch.device | str | None = _CPU,
     num_workers: int = 0,
     offload_to_cpu: bool = True,
     batch_data_collector: _batches.Collector | None = None,
     batch_aggregation: _batches.Aggregation | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Any:
@@ -72,13 +76,13 @@ def multi_order_measures(
     lowest, highest = order_range(data, min_order, max_order)
     caution(data, highest)
     size = max(1, integer("batch_size", batch_size, 1) // data.D)
-    engine = open_backend(data._problem, backend, device, threads)
+    engine = Runtime.of(backend, device, threads).open(data)
     collector = None
     if batch_data_collector is not None:
         collector = _batches.as_collector(batch_data_collector)
     elif batch_aggregation is None:
-        return _tables.full_frame(data, lowest, highest, engine, progress)
+        return tables.full_frame(data, lowest, highest, engine, progress)
     else:
-        _tables.require_table(data, count_nplets(data.N, lowest, highest), copies=2)
+        tables.require_table(data, count_nplets(data.N, lowest, highest), copies=2)
     batches = _batches.order_batches(data, lowest, highest, size, engine, progress)
     return _batches.collect(data, batches, collector, batch_aggregation, offload_to_cpu)

@@ -6,28 +6,32 @@ from typing import Any
 
 import torch
 
-from thoi_fast._limits import count_nplets, integer
-from thoi_fast.backends.choose import CPU, Device, open_backend
+from thoi_fast.backends.choose import Runtime
 from thoi_fast.collectors import batch_to_csv
+from thoi_fast.exhaustive import tables
 from thoi_fast.inputs.cautions import caution
-from thoi_fast.inputs.datasets import order_range, require_samples
+from thoi_fast.inputs.datasets import Data, order_range, require_samples
 from thoi_fast.inputs.nplets import as_masks, as_nplets, from_masks
 from thoi_fast.inputs.prepare import as_datasets
-from thoi_fast.measures import _batches, _tables
+from thoi_fast.measures import _batches
+from thoi_fast.support.limits import count_nplets, integer
+from thoi_fast.support.types import BackendName, Lengths, NpletsLike
 
 __all__ = ["multi_order_measures_hot_encoded", "nplets_measures_hot_encoded"]
 
+_CPU = torch.device("cpu")
+
 
 def nplets_measures_hot_encoded(
-    X: Any,
-    nplets: Any = None,
+    X: Data,
+    nplets: NpletsLike | None = None,
     *,
     covmat_precomputed: bool = False,
-    T: Any = None,
+    T: Lengths = None,
     batch_size: int = 100_000,
     batch_size_D: int | None = None,
-    device: Device = CPU,
-    backend: str = "auto",
+    device: torch.device | str | None = _CPU,
+    backend: BackendName = "auto",
     threads: int | None = None,
     progress: bool | None = None,
 ) -> torch.Tensor:
@@ -35,8 +39,8 @@ def nplets_measures_hot_encoded(
     data = as_datasets(X, covmat_precomputed, T)
     listed = as_nplets(None, data) if nplets is None else from_masks(as_masks(nplets, data.N))
     require_samples(data, listed.width)
-    engine = open_backend(data._problem, backend, device, threads)
-    return _tables.listed_measures(data, listed, engine, progress)
+    engine = Runtime.of(backend, device, threads).open(data)
+    return torch.as_tensor(tables.listed_measures(data, listed, engine, progress))
 
 
 def _mask_batches(
@@ -57,19 +61,19 @@ def _mask_batches(
 
 
 def multi_order_measures_hot_encoded(
-    X: Any,
+    X: Data,
     min_order: int = 3,
     max_order: int | None = None,
     *,
     covmat_precomputed: bool = False,
-    T: Any = None,
+    T: Lengths = None,
     batch_size: int = 100_000,
     batch_size_D: int | None = None,
-    device: Device = CPU,
+    device: torch.device | str | None = _CPU,
     num_workers: int = 0,
     batch_aggregation: _batches.Aggregation | None = None,
     batch_data_collector: _batches.Collector | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Any:
@@ -79,11 +83,11 @@ def multi_order_measures_hot_encoded(
     lowest, highest = order_range(data, min_order, max_order)
     caution(data, highest)
     size = max(1, integer("batch_size", batch_size, 1) // data.D)
-    engine = open_backend(data._problem, backend, device, threads)
+    engine = Runtime.of(backend, device, threads).open(data)
     if batch_data_collector is None:
         if batch_aggregation is None:
-            return _tables.full_frame(data, lowest, highest, engine, progress)
-        _tables.require_table(data, count_nplets(data.N, lowest, highest))
+            return tables.full_frame(data, lowest, highest, engine, progress)
+        tables.require_table(data, count_nplets(data.N, lowest, highest))
         batch_data_collector = partial(
             batch_to_csv, columns=data.names, indexing_method="hot_encoded"
         )

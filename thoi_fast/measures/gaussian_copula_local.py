@@ -10,19 +10,22 @@ from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 
-from thoi_fast._limits import count_nplets, integer, require_memory
-from thoi_fast._progress import Progress
-from thoi_fast.backends import extension
-from thoi_fast.backends.choose import CPU, Device, open_backend
+from thoi_fast.backends.choose import Runtime
 from thoi_fast.backends.protocol import Backend, spans
+from thoi_fast.exhaustive import tables
+from thoi_fast.exhaustive.singular import SingularTally
 from thoi_fast.inputs.bias import bias_terms
 from thoi_fast.inputs.cautions import caution
-from thoi_fast.inputs.datasets import Datasets, order_range
+from thoi_fast.inputs.datasets import Data, Datasets, estimator_of, order_range, problem_of
+from thoi_fast.inputs.local import local_inputs
 from thoi_fast.inputs.nplets import Nplets, as_nplets, check_indices
-from thoi_fast.inputs.series import local_inputs
-from thoi_fast.measures import _batches, _tables
-from thoi_fast.measures._singular import SingularTally
+from thoi_fast.measures import _batches
+from thoi_fast.support import extension
+from thoi_fast.support.limits import count_nplets, integer, require_memory
+from thoi_fast.support.progress import Progress
+from thoi_fast.support.types import BackendName, NpletsLike
 
 __all__ = [
     "gaussian_dtc_bias_correction",
@@ -32,6 +35,8 @@ __all__ = [
     "time_averaged_local_measures",
 ]
 
+_CPU = torch.device("cpu")
+
 
 def _bias(K: int, T: int) -> np.ndarray:
     order = integer("K", K, 1)
@@ -39,14 +44,14 @@ def _bias(K: int, T: int) -> np.ndarray:
 
 
 def gaussian_tc_bias_correction(
-    K: int, T: int, device: Device = CPU, dtype: torch.dtype = torch.float64
+    K: int, T: int, device: torch.device | str | None = _CPU, dtype: torch.dtype = torch.float64
 ) -> torch.Tensor:
     """The amount by which TC of order K from T samples is too high."""
     return torch.tensor(-_bias(K, T)[0], dtype=dtype, device=device)
 
 
 def gaussian_dtc_bias_correction(
-    K: int, T: int, device: Device = CPU, dtype: torch.dtype = torch.float64
+    K: int, T: int, device: torch.device | str | None = _CPU, dtype: torch.dtype = torch.float64
 ) -> torch.Tensor:
     """The amount by which DTC of order K from T samples is too high."""
     tc, s = _bias(K, T)
@@ -54,11 +59,15 @@ def gaussian_dtc_bias_correction(
 
 
 def _open(
-    data: Datasets, backend: str, device: Device, threads: int | None, bias: bool = False
+    data: Datasets,
+    backend: BackendName,
+    device: torch.device | str | None,
+    threads: int | None,
+    bias: bool = False,
 ) -> Backend:
-    problem = data._problem
+    problem = problem_of(data)
     problem = problem if bias else replace(problem, bias=np.zeros_like(problem.bias))
-    return open_backend(problem, backend, device, threads)
+    return Runtime.of(backend, device, threads).open(problem)
 
 
 def _local_batches(
@@ -76,23 +85,23 @@ def _local_batches(
         for order, total in zip(orders, counts, strict=True):
             for number, (first, count) in enumerate(spans(0, total, size)):
                 nplets = Nplets(extension.list_nplets(data.N, order, first, count))
-                measures = engine.local(nplets, series, data.dtype, bar)
+                measures = torch.as_tensor(engine.local(nplets, series, engine.problem.dtype, bar))
                 tally.add(measures[:, :, 0, 0], nplets.row)
                 yield torch.from_numpy(nplets.indices).to(engine.device), measures, number
     tally.warn()
 
 
 def local_nplets_measures(
-    X: Any,
-    nplets: Any = None,
+    X: Data,
+    nplets: NpletsLike | None = None,
     *,
-    covmats: Any = None,
+    covmats: ArrayLike | None = None,
     batch_size_D: int | None = None,
-    device: Device = CPU,
+    device: torch.device | str | None = _CPU,
     batch_size: int = 100_000,
     time_chunk: int = 2048,
     eps: float = 1e-10,
-    backend: str = "auto",
+    backend: BackendName = "auto",
     threads: int | None = None,
     progress: bool | None = None,
 ) -> torch.Tensor:
@@ -105,29 +114,30 @@ def local_nplets_measures(
         f"The local measures of {listed.size:,} n-plets",
         "Pass fewer at a time, or use time_averaged_local_measures.",
     )
+    engine = _open(data, backend, device, threads)
     with Progress(progress, listed.size, "Local measures") as bar:
-        measures = _open(data, backend, device, threads).local(listed, series, data.dtype, bar)
+        measures = engine.local(listed, series, engine.problem.dtype, bar)
     tally = SingularTally(data)
     tally.add(measures[:, :, 0, 0], listed.row)
     tally.warn()
-    return measures
+    return torch.as_tensor(measures)
 
 
 def local_multi_order_measures(
-    X: Any,
+    X: Data,
     min_order: int = 3,
     max_order: int | None = None,
     *,
-    covmats: Any = None,
+    covmats: ArrayLike | None = None,
     batch_size_D: int | None = None,
     batch_size: int = 100_000,
-    device: Device = CPU,
+    device: torch.device | str | None = _CPU,
     time_chunk: int = 4096,
     eps: float = 1e-10,
     offload_to_cpu: bool = True,
     batch_data_collector: _batches.Collector | None = None,
     batch_aggregation: _batches.Aggregation | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Any:
@@ -136,7 +146,7 @@ def local_multi_order_measures(
     lowest, highest = order_range(data, min_order, max_order)
     collector = None
     if batch_data_collector is None:
-        _tables.require_table(data, count_nplets(data.N, lowest, highest), series.shape[2], 3)
+        tables.require_table(data, count_nplets(data.N, lowest, highest), series.shape[2], 3)
     else:
         collector = _batches.as_collector(batch_data_collector)
     size, engine = integer("batch_size", batch_size, 1), _open(data, backend, device, threads)
@@ -145,18 +155,18 @@ def local_multi_order_measures(
 
 
 def time_averaged_local_measures(
-    X: Any,
+    X: Data,
     min_order: int = 3,
     max_order: int | None = None,
     *,
-    covmats: Any = None,
+    covmats: ArrayLike | None = None,
     batch_size_D: int | None = None,
-    device: Device = CPU,
+    device: torch.device | str | None = _CPU,
     batch_size: int = 100_000,
     time_chunk: int = 4096,
     eps: float = 1e-10,
     bias_correction: bool = True,
-    backend: str = "auto",
+    backend: BackendName = "auto",
     threads: int | None = None,
     progress: bool | None = None,
 ) -> dict[int, torch.Tensor]:
@@ -164,11 +174,11 @@ def time_averaged_local_measures(
     data, series = local_inputs(X, covmats)
     lowest, highest = order_range(data, min_order, max_order)
     counts, orders = count_nplets(data.N, lowest, highest), range(lowest, highest + 1)
-    require_memory(sum(counts) * data.D * 64, f"{sum(counts):,} n-plets", _tables.TOO_LARGE)
+    require_memory(sum(counts) * data.D * 64, f"{sum(counts):,} n-plets", tables.TOO_LARGE)
     engine = _open(data, backend, device, threads, bias_correction)
     if bias_correction:
         caution(data, highest)
-    if covmats is None and not data._estimator.shrinkage:
+    if covmats is None and not estimator_of(data).shrinkage:
         # Under their own covariance, the samples' terms cancel in the mean.
         batches = _batches.order_batches(data, lowest, highest, 2**20, engine, progress)
     else:

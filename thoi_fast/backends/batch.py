@@ -1,0 +1,76 @@
+"""Reductions on any torch device, a batch at a time. Only `Reducer.result` waits for the device."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import torch
+
+from thoi_fast.backends.job import Arrays, Job
+
+Tensors = dict[str, torch.Tensor]
+Ranks = Callable[[torch.Tensor], torch.Tensor]
+
+
+def four_measures(tc: torch.Tensor, s: torch.Tensor, dim: int = -1) -> torch.Tensor:
+    dtc = s - tc
+    return torch.stack([tc, dtc, tc - dtc, s], dim)
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """N-plets of one order, in rising order of rank."""
+
+    index: int  # of the order, among those of the job
+    tc: torch.Tensor  # (D, n)
+    s: torch.Tensor
+    ranks: Ranks  # from positions in the batch
+    dtype: torch.dtype  # of the state
+    kernel: Any  # the launcher of this reduction's Triton kernel, if it is to be used
+
+    @cached_property
+    def values(self) -> torch.Tensor:
+        """(D, 4, n), in the type of the state."""
+        return four_measures(self.tc, self.s, 1).to(self.dtype)
+
+
+def _launcher(name: str) -> Any:
+    module = f"thoi_fast.kernels.{name}"
+    return import_module(module).launch if find_spec(module) else None
+
+
+class Reducer:
+    """Holds a job's state on a device."""
+
+    def __init__(self, job: Job, device: torch.device | str, triton: bool = False) -> None:
+        self.job = job
+        self._dtype = torch.float32 if torch.device(device).type == "mps" else torch.float64
+        self._kernels = [_launcher(r.name) if triton else None for r in job.reductions]
+
+        def place(array: np.ndarray) -> torch.Tensor:
+            dtype = self._dtype if array.dtype.kind == "f" else None
+            return torch.tensor(array, dtype=dtype, device=device)
+
+        self.states = [
+            {name: place(array) for name, array in own.items()} for _, own in job.split(job.empty())
+        ]
+
+    def add(self, order: int, tc: torch.Tensor, s: torch.Tensor, ranks: Ranks) -> None:
+        index = order - self.job.plan.min_order
+        plain = Batch(index, tc, s, ranks, self._dtype, None)
+        for reduction, state, kernel in zip(
+            self.job.reductions, self.states, self._kernels, strict=True
+        ):
+            batch = plain if kernel is None else Batch(index, tc, s, ranks, self._dtype, kernel)
+            reduction.accumulate(state, batch)
+
+    def result(self) -> Arrays:
+        tensors = {name: tensor for state in self.states for name, tensor in state.items()}
+        return {
+            name: tensors[name].cpu().numpy().astype(field.dtype, copy=False)
+            for name, field in self.job.fields.items()
+        }

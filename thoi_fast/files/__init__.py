@@ -1,0 +1,1 @@
+"""From file formats and other libraries' objects to tables. Internal."""

@@ -1,0 +1,53 @@
+"""What the formats that hold several arrays share."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from thoi_fast.files.table import ReadError, option
+from thoi_fast.support.limits import MAX_FILE_BYTES, require_memory, size_text
+from thoi_fast.support.warnings import listing
+
+Item = TypeVar("Item")
+
+
+def require_room(size: int, copies: int = 3) -> None:
+    if size > MAX_FILE_BYTES:
+        raise ReadError(
+            f"It holds {size_text(size)}, and the limit is {size_text(MAX_FILE_BYTES)}. Split it."
+        )
+    require_memory(copies * size, "Reading it", "Save fewer samples or variables.")
+
+
+def choose(
+    items: Mapping[str, Item], name: str | None, fits: Callable[[Item], bool], kind: str
+) -> Item:
+    if name is not None:
+        matches = [key for key in items if key == name] or [
+            k for k in items if k.lower() == name.lower()
+        ]
+        if len(matches) != 1:
+            raise ReadError(
+                f"It has no {kind} {name!r}. For {option('variable')}, choose from "
+                f"{listing(list(items))}."
+            )
+        return items[matches[0]]
+    usable = [key for key, item in items.items() if fits(item)]
+    if not usable:
+        raise ReadError(
+            f"It has no {kind} with a table of numbers; it holds "
+            f"{listing(list(items)) or 'nothing'}."
+        )
+    if len(usable) > 1:
+        raise ReadError(
+            f"It has several {kind}s: {listing(usable)}. Choose one with {option('variable')}."
+        )
+    return items[usable[0]]
+
+
+def holds_samples(value: Any) -> bool:
+    if isinstance(value, list):
+        return bool(value) and all(holds_samples(item) and np.ndim(item) == 2 for item in value)
+    is_numeric = hasattr(value, "ndim") and value.dtype.kind in "biufc"
+    return is_numeric and value.ndim in (2, 3) and min(value.shape[-2:]) > 1

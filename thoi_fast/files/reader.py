@@ -1,0 +1,104 @@
+"""One reader for every file format."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from thoi_fast.files.alignment import align, is_matrix
+from thoi_fast.files.cubes import as_tables
+from thoi_fast.files.formats import read_content
+from thoi_fast.files.grid import GridOptions
+from thoi_fast.files.selection import Selection, Selector
+from thoi_fast.files.table import ReadError
+from thoi_fast.support.atomic import PathLike
+from thoi_fast.support.limits import choice, integer
+from thoi_fast.support.warnings import gathered
+
+
+class _Unstated(int):
+    """A default that can be told from the same number given by the caller."""
+
+
+FIRST_AXIS = _Unstated(0)
+
+
+def _aligned(frame: pd.DataFrame, first: pd.DataFrame, where: str, reference: str) -> pd.DataFrame:
+    if frame.columns.equals(first.columns):
+        return frame
+    found, wanted = list(frame.columns), list(first.columns)
+    spelling = {name.casefold(): name for name in wanted}
+    if len(spelling) == len(wanted):
+        found = [spelling.get(name.casefold(), name) for name in found]
+    positions = align(found, wanted, where, reference)
+    if is_matrix(frame.to_numpy()):
+        frame = frame.iloc[positions].reset_index(drop=True)
+    return frame.iloc[:, positions].set_axis(wanted, axis=1)
+
+
+@contextmanager
+def _naming(file: Path) -> Iterator[None]:
+    """Errors say which file they are about."""
+    if file.is_dir() or not file.exists():
+        fault = "is a folder. List the files in it" if file.is_dir() else "does not exist"
+        raise (IsADirectoryError if file.is_dir() else FileNotFoundError)(f"{file} {fault}.")
+    try:
+        yield
+    except (ReadError, MemoryError) as error:
+        kind = ReadError if isinstance(error, ValueError) else MemoryError
+        raise kind(f"{file}: {error}") from None
+    except (ImportError, PermissionError, Warning):
+        raise
+    except Exception as error:  # each format's parser meets damage with errors of its own
+        message = f"{file} is truncated or damaged ({error}). Save or copy it again."
+        raise ReadError(message) from error
+
+
+def read(
+    path: PathLike | Iterable[PathLike],
+    *,
+    columns: Selector = None,
+    exclude: Selector = None,
+    transpose: bool = False,
+    variable: str | None = None,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip_rows: int = 0,
+    dataset_axis: int = FIRST_AXIS,
+) -> pd.DataFrame | list[pd.DataFrame]:
+    """Read a file, ready to pass as X: delimited text (gzip too), .npy, .npz, .mat, HDF5, Parquet,
+    .xlsx, an EDF, BDF, FIF, BrainVision or EEGLAB recording, or a CIFTI parcel series.
+
+    One table gives a DataFrame of samples by variables. Several paths, a 3-D array or a cell array
+    give a list of them, with their columns aligned by name.
+
+    Args:
+        columns, exclude: Variables to keep or leave out: names, positions from 0, or "3-7". Of a
+            covariance matrix, the same rows are chosen.
+        transpose: The file has variables in rows.
+        variable: The array of an .npz, .mat or HDF5 file, or the sheet of a workbook.
+        header, delimiter, decimal, encoding: Detected unless given.
+        skip_rows: Lines to pass over first.
+        dataset_axis: The axis of a 3-D array that runs over datasets.
+    """
+    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    if not paths:
+        raise ValueError("There is no file to read.")
+    decimal = None if decimal is None else choice("decimal", decimal, (".", ","))
+    options = GridOptions(header, decimal, integer("skip_rows", skip_rows, 0), transpose)
+    axis = integer("dataset_axis", dataset_axis, -3, 2)
+    selection, frames = Selection(columns, exclude, transpose), []
+    with gathered():
+        for file in (Path(item).expanduser() for item in paths):
+            with _naming(file):
+                content = read_content(file, variable, options, delimiter, encoding)
+                tables = as_tables(content, axis, dataset_axis is not FIRST_AXIS, str(file))
+                frames += [(selection.apply(table, str(file)), str(file)) for table in tables]
+    selection.require_excluded_found(str(paths[0]))
+    aligned = [_aligned(frame, frames[0][0], file, frames[0][1]) for frame, file in frames]
+    one_table = not isinstance(content, list) and not tables[0].origin
+    return aligned[0] if one_table and isinstance(path, str | os.PathLike) else aligned

@@ -1,0 +1,21 @@
+"""What THOI's heuristics return."""
+
+import torch
+
+from thoi_fast.searching.objective import Objective
+from thoi_fast.support.tensors import Array
+from thoi_fast.support.warnings import warn
+
+
+def as_tensors(
+    objective: Objective, nplets: Array, scores: Array
+) -> tuple[torch.Tensor, torch.Tensor]:
+    device = objective.backend.device
+    scores = torch.as_tensor(scores).to(device, objective.data.dtype)
+    if missing := int(scores.isnan().sum()):
+        warn(
+            f"{missing:,} of the scores are NaN: those chains found only singular n-plets, or "
+            "ones that the metric cannot score. Use a lower order, drop duplicated or derived "
+            "variables, or pass prepare(X, shrinkage=0.01)."
+        )
+    return torch.as_tensor(nplets).to(device, torch.int64), scores

@@ -1,1 +1,0 @@
-"""Files to DataFrames. Internal: use `thoi_fast.read`."""

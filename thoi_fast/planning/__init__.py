@@ -1,0 +1,1 @@
+"""How the n-plets of a sweep are visited, and cut into shards. Internal."""

@@ -1,0 +1,106 @@
+"""Counts of O between edges. As in NumPy, only the last bin includes its right edge."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from thoi_fast.backends.job import Arrays, Field, Outcome, Reduction, expect
+from thoi_fast.planning.plan import Plan
+from thoi_fast.reductions.moments import MAX, MIN
+from thoi_fast.support.limits import MAX_BINS, integer
+from thoi_fast.support.tensors import to_numpy
+
+if TYPE_CHECKING:
+    from thoi_fast.backends.batch import Batch, Tensors
+
+
+class Histogram(NamedTuple):
+    counts: np.ndarray  # (datasets, orders, bins)
+    edges: np.ndarray  # (bins + 1,)
+
+
+def _rise(edges: np.ndarray) -> bool:
+    return edges.ndim == 1 and len(edges) > 1 and bool((edges[1:] > edges[:-1]).all())
+
+
+@dataclass(frozen=True, eq=False)
+class HistogramCounts(Reduction):
+    name = "histogram"
+
+    bins: int
+    edges: np.ndarray | None  # None until the range of O is known
+
+    @classmethod
+    def of(cls, bins: int | ArrayLike) -> "HistogramCounts":
+        if to_numpy(bins).ndim == 0:
+            return cls(integer("bins", bins, 1, MAX_BINS), None)
+        if not _rise(edges := np.array(to_numpy(bins), np.float64)):
+            raise ValueError(
+                "bins must be a number of bins, or at least two strictly rising edges."
+            )
+        return cls(integer("The number of bins", len(edges) - 1, 1, MAX_BINS), edges)
+
+    @staticmethod
+    def label(histogram: "HistogramCounts | None") -> int | str:
+        """What a checkpoint knows the option `bins` by."""
+        if histogram is not None and histogram.edges is None:
+            return histogram.bins
+        edges = b"" if histogram is None else histogram.settings()["edges"].tobytes()
+        return hashlib.sha256(edges).hexdigest()[:16]
+
+    def fields(self, plan: Plan, datasets: int) -> dict[str, Field]:
+        return {"histogram": Field((datasets, len(plan.orders), self.bins), np.int64)}
+
+    def settings(self) -> Arrays:
+        return {} if self.edges is None else {"edges": self.edges}
+
+    @property
+    def ready(self) -> bool:
+        return self.edges is not None
+
+    def after(self, first_pass: Arrays) -> "HistogramCounts":
+        o = first_pass["moments"][..., 2]
+        low, high = o[..., MIN].min(), o[..., MAX].max()
+        if low > high:
+            low = high = 0.0
+        if not _rise(edges := np.linspace(low, high, self.bins + 1)):
+            edges = np.linspace(low - 0.5, high + 0.5, self.bins + 1)
+        return replace(self, edges=edges)
+
+    def merge(self, a: Arrays, b: Arrays) -> Arrays:
+        return {"histogram": a["histogram"] + b["histogram"]}
+
+    def accumulate(self, state: "Tensors", batch: "Batch") -> None:
+        import torch
+
+        edges, counts = state["edges"], state["histogram"][:, batch.index]
+        if batch.kernel:
+            return batch.kernel(batch.tc, batch.s, edges, counts)
+        o = batch.values[:, 2].contiguous()
+        inside = (o >= edges[0]) & (o <= edges[-1])
+        bins = (torch.searchsorted(edges, o, right=True) - 1).clamp_(0, self.bins - 1)
+        counts.scatter_add_(1, bins, inside.long())
+        return None
+
+    def resumed(self, stored: Arrays, plan: Plan) -> "HistogramCounts":
+        edges = expect(stored, "edges", (self.bins + 1,), np.float64)
+        if not _rise(edges) or (self.edges is not None and not np.array_equal(edges, self.edges)):
+            raise ValueError("its histogram has wrong edges")
+        return replace(self, edges=edges)
+
+    def publish(self, state: Arrays, outcome: Outcome) -> Arrays:
+        return {"histogram": state["histogram"]} | self.settings()
+
+    @staticmethod
+    def check_published(header: dict[str, Any], arrays: Arrays) -> None:
+        if "edges" in arrays:
+            edges = len(expect(arrays, "edges", (len(arrays["edges"]),), np.float64))
+            cells = (header["datasets"], header["max_order"] - header["min_order"] + 1)
+            expect(arrays, "histogram", (*cells, max(edges - 1, 0)), np.int64)
+
+
+def stored_histogram(arrays: Arrays) -> Histogram | None:
+    return Histogram(arrays["histogram"], arrays["edges"]) if len(arrays.get("edges", ())) else None

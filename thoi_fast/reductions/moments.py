@@ -1,0 +1,102 @@
+"""Counts, extremes, means and squared deviations of the four measures."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from thoi_fast.backends.job import Arrays, Field, Reduction, expect
+from thoi_fast.planning.plan import Plan
+from thoi_fast.support.tensors import Array, namespace
+from thoi_fast.support.types import MEASURES
+
+if TYPE_CHECKING:
+    from thoi_fast.backends.batch import Batch, Tensors
+
+MIN, MAX, MEAN, DEVIATIONS = range(4)
+
+
+class Moments(Reduction):
+    name = "moments"
+
+    def fields(self, plan: Plan, datasets: int) -> dict[str, Field]:
+        cells = (datasets, len(plan.orders))
+        return {
+            "counts": Field((*cells, 2), np.int64),  # regular, synergistic
+            "moments": Field((*cells, 4, 4), np.float64, [[np.inf], [-np.inf], [0], [0]]),
+        }
+
+    def merge(self, a: Arrays, b: Arrays) -> Arrays:
+        counts, moments = (np.stack([a[name], b[name]]) for name in ("counts", "moments"))
+        return dict(zip(("counts", "moments"), _pooled(counts, moments), strict=True))
+
+    def accumulate(self, state: "Tensors", batch: "Batch") -> None:
+        import torch
+
+        counts, moments = batch.kernel(batch.tc, batch.s) if batch.kernel else _of_batch(batch)
+        old_counts, old_moments = state["counts"][:, batch.index], state["moments"][:, batch.index]
+        old_counts[:], old_moments[:] = _pooled(
+            torch.cat([old_counts[None], counts]), torch.cat([old_moments[None], moments])
+        )
+
+    def resumed(self, stored: Arrays, plan: Plan) -> "Moments":
+        if stored["counts"].min() < 0:
+            raise ValueError("a count is out of range")
+        return self
+
+    @staticmethod
+    def check_published(header: dict[str, Any], arrays: Arrays) -> None:
+        cells = (header["datasets"], header["max_order"] - header["min_order"] + 1)
+        expect(arrays, "moments", (*cells, 4, 4), np.float64)
+        if expect(arrays, "counts", (*cells, 2), np.int64).min() < 0:
+            raise ValueError("a count is out of range")
+
+
+def _pooled(counts: Array, moments: Array) -> tuple[Array, Array]:
+    """Over the first axis, which runs over disjoint sets of n-plets. Means are taken about that of
+    the first set, or of the largest if it is empty, so that equal means stay exactly equal."""
+    xp, total = namespace(moments), counts.sum(0)
+    weights, means = xp.asarray(counts[..., :1], dtype=moments.dtype), moments[..., MEAN, :]
+    origin = xp.where(weights[0] > 0, means[0], xp.amax(xp.where(weights > 0, means, -math.inf), 0))
+    origin = xp.where(total[..., :1] > 0, origin, 0)
+    mean = origin + ((means - origin) * weights).sum(0) / weights.sum(0).clip(1)
+    deviations = (moments[..., DEVIATIONS, :] + (means - mean) ** 2 * weights).sum(0)
+    extremes = [xp.amin(moments[..., MIN, :], 0), xp.amax(moments[..., MAX, :], 0)]
+    return total, xp.stack([*extremes, mean, deviations], -2)
+
+
+def _of_batch(batch: "Batch") -> tuple[Array, Array]:
+    """The batch as one set: counts (1, D, 2) and moments (1, D, 4, 4)."""
+    import torch
+
+    values = batch.values
+    counts = torch.stack([(batch.tc == batch.tc).sum(1), (values[:, 2] < 0).sum(1)], -1)
+    mean = values.nansum(2) / counts[:, :1].clamp(min=1)
+    moments = [
+        values.nan_to_num(math.inf).amin(2),
+        values.nan_to_num(-math.inf).amax(2),
+        mean,
+        (values - mean[..., None]).square_().nansum(2),
+    ]
+    return counts[None], torch.stack(moments, 1)[None]
+
+
+def summary_frame(arrays: Arrays, orders: range, totals: list[int]) -> pd.DataFrame:
+    """`totals` counts the n-plets of each order, the singular ones too."""
+    counts, moments = arrays["counts"], arrays["moments"].reshape(-1, 4, 4)
+    datasets = len(counts)
+    total, regular = np.tile(totals, datasets), counts[..., 0].ravel()
+    columns = {
+        "dataset": np.repeat(np.arange(datasets), len(orders)),
+        "order": np.tile(orders, datasets),
+        "count": total,
+        "singular": total - regular,
+        "synergistic": counts[..., 1].ravel(),
+    }
+    moments = np.where(regular[:, None, None] > 0, moments, np.nan)
+    std = np.sqrt(moments[:, DEVIATIONS] / regular[:, None])
+    kinds = {"min": moments[:, MIN], "max": moments[:, MAX], "mean": moments[:, MEAN], "std": std}
+    for index, measure in enumerate(MEASURES):
+        columns |= {f"{measure}_{kind}": values[:, index] for kind, values in kinds.items()}
+    return pd.DataFrame(columns)

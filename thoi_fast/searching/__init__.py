@@ -1,0 +1,1 @@
+"""Searches for systems too large to sweep. Internal."""

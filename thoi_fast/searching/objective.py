@@ -1,0 +1,121 @@
+"""What a search minimises."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from thoi_fast.backends.choose import Runtime, exact_backend
+from thoi_fast.backends.lapack import prefix_measures
+from thoi_fast.backends.protocol import Backend, spans
+from thoi_fast.exhaustive.runner import Runner
+from thoi_fast.inputs.datasets import Datasets, highest_order, problem_of
+from thoi_fast.inputs.metrics import Metric, MetricLike, as_metric
+from thoi_fast.reductions.top import TopLists
+from thoi_fast.support import extension
+from thoi_fast.support.limits import MAX_TOP, integer, require_memory
+from thoi_fast.support.tensors import Array, to_numpy
+from thoi_fast.support.warnings import warn
+
+
+@dataclass(frozen=True)
+class Objective:
+    """Energies are scores signed so that lower is better, and infinite for singular n-plets.
+    They and the n-plets are arrays of the backend's own kind, on its device.
+
+    The variables of `include` are in every n-plet. Masks and orders leave them out.
+    """
+
+    data: Datasets
+    backend: Backend
+    metric: Metric
+    sign: float
+    fixed: int  # the number of included variables, which the backend's problem has first
+    originals: np.ndarray  # for each of its variables, the index in `data`
+
+    @classmethod
+    def of(
+        cls,
+        data: Datasets,
+        metric: MetricLike,
+        largest: bool,
+        runtime: Runtime,
+        include: Sequence[int] = (),
+    ) -> "Objective":
+        problem, originals = problem_of(data).with_first(include)
+        engine, scoring = runtime.open(problem), as_metric(metric, data.D, problem.single)
+        return cls(data, engine, scoring, -1.0 if largest else 1.0, len(include), originals)
+
+    @property
+    def free(self) -> int:
+        return self.data.N - self.fixed
+
+    @property
+    def xp(self) -> Any:
+        return self.backend.xp
+
+    def arange(self, count: int) -> Array:
+        return self.backend.array(np.arange(count))
+
+    def _energies(self, scores: Array) -> Array:
+        return self.xp.where(scores == scores, scores if self.sign > 0 else -scores, math.inf)
+
+    def _whole(self, masks: Array) -> Array:
+        if not self.fixed:
+            return masks
+        included = self.backend.array(np.ones((len(masks), self.fixed), bool))
+        return self.xp.concatenate([included, masks], 1)
+
+    def of_prefixes(self, sequence: np.ndarray) -> np.ndarray:
+        """On the host: the energy of each prefix of a sequence of variables."""
+        whole = np.append(np.arange(self.fixed), self.fixed + sequence)
+        scores = self.metric.scores(prefix_measures(self.backend.problem, whole)[self.fixed :])
+        return np.where(np.isnan(scores), math.inf, self.sign * scores)
+
+    def of_indices(self, indices: Array) -> Array:
+        return self._energies(self.metric.scores(self.backend.evaluate(indices)))
+
+    def of_masks(self, masks: Array) -> Array:
+        return self._energies(self.metric.scores(self.backend.evaluate_masks(self._whole(masks))))
+
+    def of_neighbours(self, masks: Array) -> Array:
+        return self._energies(
+            self.backend.neighbours(self._whole(masks), self.metric)[:, self.fixed :]
+        )
+
+    def best_of_orders(
+        self, lowest: int, highest: int, count: int, progress: bool | None
+    ) -> list[np.ndarray]:
+        """By a sweep, up to `count` best n-plets of each order, best first, on the host."""
+        lists, fixed = TopLists(self.metric, count), self.fixed
+        job = self.backend.job(lowest + fixed, highest + fixed, [lists], fixed)
+        ranks = Runner(self.backend, progress).run(job)[1]["ranks"]
+        return [
+            extension.unrank(self.free, order, row[row >= 0])
+            for order, row in enumerate(ranks[0, :, int(self.sign < 0)], lowest)
+        ]
+
+    def fresh_scores(self, nplets: Array, masks: bool = False) -> Array:
+        """Scores computed from scratch, and in float64 if the backend's are not."""
+        backend = self.backend
+        if backend.single:
+            backend, nplets = exact_backend(backend.problem, backend.threads), to_numpy(nplets)
+        evaluate = backend.evaluate_masks if masks else backend.evaluate
+        step = max(1, backend.batch_values // self.data.D)
+        parts = (nplets[first : first + count] for first, count in spans(0, len(nplets), step))
+        return backend.xp.concatenate([self.metric.scores(evaluate(part)) for part in parts])
+
+
+def chain_count(repeat: Any, variables: int) -> int:
+    repeat = integer("repeat", repeat, 1, MAX_TOP)
+    require_memory(64 * repeat * variables, f"{repeat:,} chains", "Lower repeat.")
+    return repeat
+
+
+def default_order(data: Datasets) -> int:
+    """N, or with a warning the highest order that the samples support."""
+    if (order := highest_order(data)) < data.N:
+        warn(f"With T = {order + 1} samples, the search stops at order {order} of {data.N}.")
+    return order

@@ -1,0 +1,1 @@
+"""What every part needs: limits, progress, warnings, files, random numbers. Internal."""

@@ -1,0 +1,34 @@
+"""What public signatures take."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, Literal, Protocol
+
+from numpy.typing import ArrayLike
+
+
+class TorchDevice(Protocol):
+    @property
+    def type(self) -> str: ...
+
+
+class Recording(Protocol):
+    """mne's Raw, Epochs or Evoked."""
+
+    @property
+    def ch_names(self) -> list[str]: ...
+
+
+class Executor(Protocol):
+    """A dask Client, a pool of concurrent.futures, or the like."""
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Any: ...
+
+
+Device = str | TorchDevice | None
+BackendName = Literal["auto", "cpu", "triton", "torch"]
+Measure = Literal["tc", "dtc", "o", "s"]
+MEASURES = ("tc", "dtc", "o", "s")
+Alternative = Literal["two-sided", "greater", "less"]
+Lengths = int | ArrayLike | None  # of samples: one for all datasets, or one for each
+Variables = int | str | Iterable[int | str]  # by index or by name
+NpletsLike = ArrayLike | Iterable[Iterable[int | str]]

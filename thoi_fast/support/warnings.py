@@ -1,0 +1,70 @@
+"""The package's warning, and the wording that messages share."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from importlib import import_module
+from types import FrameType
+from typing import Any
+
+_OURS = (os.path.dirname(os.path.dirname(__file__)) + os.sep, contextmanager.__code__.co_filename)
+
+
+class ThoiFastWarning(UserWarning):
+    """Something about the data or the set-up that may change how results should be read."""
+
+
+@dataclass
+class Gathering:
+    """Warnings about items that are prepared one by one. Set `item` to the one in hand."""
+
+    item: str = ""
+    topics: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
+
+
+_gathering: ContextVar[Gathering | None] = ContextVar("gathering", default=None)
+
+
+@contextmanager
+def gathered() -> Iterator[Gathering]:
+    """Hold back warnings that have a topic, and give one for each topic at the end."""
+    token = _gathering.set(gathering := Gathering())
+    try:
+        yield gathering
+    finally:
+        _gathering.reset(token)
+        for (item, message), *others in gathering.topics.values():
+            likewise = f" Likewise in {len(others):,} more." if others else ""
+            warn(f"In {item}: {message}{likewise}" if item else message)
+
+
+def warn(message: str, topic: str | None = None) -> None:
+    """Warn at the first caller outside this package."""
+    if topic is not None and (gathering := _gathering.get()) is not None:
+        gathering.topics.setdefault(topic, []).append((gathering.item, message))
+        return
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_OURS):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ThoiFastWarning, stacklevel=level)
+
+
+def listing(items: Sequence[object], most: int = 8) -> str:
+    shown = ", ".join(repr(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def optional(module: str, extra: str, purpose: str) -> Any:
+    """Import an optional dependency, or say how to get it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs {module.partition('.')[0]}. Install it with the `{extra}` extra: "
+            f'pip install ".[{extra}]" in the thoi-fast folder.'
+        ) from error
