@@ -25,8 +25,8 @@ struct Problem {
   Index stride;
   int variables;
   double threshold;  // of the singularity rule
-  // For kComplement stages only: the inverses scaled to a unit diagonal, laid out as `matrices`,
-  // and per dataset their former diagonal followed by log(det R) / 2.
+  // For kComplement stages and mixed shards only: the inverses scaled to a unit diagonal, laid out
+  // as `matrices`, and per dataset their former diagonal followed by log(det R) / 2.
   const double* inverses = nullptr;
   const double* scales = nullptr;
 
@@ -73,7 +73,8 @@ struct Shard {
   const Stage* stages;
   Index stage_count, start, stop;
   int fixed, min_order, max_order;
-  bool guarded;  // false promises that no subset is singular
+  bool guarded;        // false promises that no subset is singular
+  bool mixed = false;  // tree stages may run in float32; it needs that promise, and `scales`
 };
 
 // A measure (0 to 3: TC, DTC, O, S) averaged over datasets, or its Cohen's d when `groups` gives
@@ -110,7 +111,8 @@ struct Kernels {
   Index (*listed)(const Problem&, const NpletList&, const Output&, int threads);
   // The n-plet of order k and rank r goes to row offsets[k - min_order] + r.
   void (*table)(const Problem&, const Shard&, const Index* offsets, const Output&, int threads);
-  void (*sweep)(const Problem&, const Shard&, const std::vector<Request>&, int threads);
+  // Returns how many n-plets, times datasets, were reduced in float32.
+  Index (*sweep)(const Problem&, const Shard&, const std::vector<Request>&, int threads);
   // Each of `chains` masks with each variable toggled. Writes (chains, variables) scores if there
   // is a metric, else (chains, variables, datasets, 4) measures.
   void (*neighbours)(const Problem&, const bool* masks, Index chains, const Metric*, double* out,

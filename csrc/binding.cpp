@@ -103,17 +103,19 @@ class Engine {
     kernels_->table(problem_, shard, offsets.data(), output, team(threads));
   }
 
-  void sweep(const py::tuple& work, const std::vector<std::pair<std::string, Arrays>>& reductions,
-             int threads) const {
+  Index sweep(const py::tuple& work, const std::vector<std::pair<std::string, Arrays>>& reductions,
+              bool mixed, int threads) const {
     const auto stages = work[0].cast<In<Index>>();
-    const Shard shard = view(stages, work);
+    Shard shard = view(stages, work);
+    shard.mixed = mixed;
+    require(!mixed || (problem_.scales && !shard.guarded), "mixed precision needs the inverses");
     std::vector<Request> requests;
     for (const auto& [name, arrays] : reductions) {
       requests.push_back({name, {}});
       for (const auto& [key, array] : arrays) requests.back().buffers[key] = buffer(array);
     }
     const py::gil_scoped_release release;
-    kernels_->sweep(problem_, shard, requests, team(threads));
+    return kernels_->sweep(problem_, shard, requests, team(threads));
   }
 
   void neighbours(In<bool> masks, std::optional<int> measure, Maybe<Index> groups, py::array out,

@@ -12,7 +12,11 @@ from test_storage import assert_same
 
 import thoi_fast as tf
 from thoi_fast.backends import protocol
-from thoi_fast.exhaustive import worker
+from thoi_fast.backends.choose import Runtime, exact_backend
+from thoi_fast.exhaustive import executors, worker
+from thoi_fast.exhaustive.pacing import Pacing
+from thoi_fast.planning.plan import Shard
+from thoi_fast.reductions import Moments
 
 TABLES = [oracle.samples(18, seed=seed) for seed in range(3)]
 OPTIONS = {"metric": tf.EffectSize([0], [1, 2]), "bins": 5}
@@ -90,3 +94,28 @@ def test_dask_cluster_that_loses_a_worker(tmp_path):
         killer.join()
         assert killed[0] < cluster.scheduler.n_tasks
     assert_same(result, tf.sweep(table))
+
+
+@pytest.mark.parametrize("workers", [1, 320, 5000])
+def test_shards_grow_with_the_cluster(workers):
+    """A call is a tenth of a second, and the client hands out a shard in 13 ms."""
+    seconds = Pacing(workers, 1e9, adaptive=False).shard_size() / 10
+    assert workers / seconds * 0.013 < 0.34
+
+
+def test_an_adaptive_cluster_sees_enough_work_to_grow(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    backend = exact_backend(tf.prepare(oracle.samples(40))._problem, 1)
+    job = backend.job(3, 40, [Moments()])
+    payload = worker.Payload(backend.problem, job, Runtime.of(threads=1))
+    with distributed.Client(
+        n_workers=1,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        local_directory=tmp_path,
+    ) as client:
+        shards = executors.remote_results(client, payload, [Shard(0, job.plan.units)], 0.1)
+        next(shards)
+        assert client.cluster.scheduler.adaptive_target() > 1
+        shards.close()

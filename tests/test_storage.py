@@ -102,11 +102,11 @@ def shard_log(monkeypatch):
 
     log, reduce = Log(), CpuBackend.reduce
 
-    def logged(backend, job, shard):
+    def logged(backend, job, shard, known):
         if len(log) == log.stop_at:
             raise KeyboardInterrupt
         log.append(("histogram" in job.fields, shard))
-        return reduce(backend, job, shard)
+        return reduce(backend, job, shard, known)
 
     monkeypatch.setattr(protocol, "CALL_SECONDS", 1e-6)
     monkeypatch.setattr(CpuBackend, "reduce", logged)

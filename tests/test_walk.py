@@ -15,14 +15,17 @@ from hypothesis import strategies as st
 from oracle import close
 
 import thoi_fast as tf
+from thoi_fast.backends import cpu
 from thoi_fast.backends.choose import exact_backend
 from thoi_fast.backends.job import Job
 from thoi_fast.inputs.metrics import as_metric
 from thoi_fast.planning import plan as plans
 from thoi_fast.planning import planner
 from thoi_fast.reductions import HistogramCounts, Moments, TopLists
+from thoi_fast.support import extension
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*singular")
+SIXTEEN = tf.prepare([oracle.samples(16, seed=d) for d in range(2)])._problem
 
 
 @given(st.data())
@@ -204,3 +207,15 @@ def test_singular_warning_has_count_and_example():
 def test_refusals(options, message):
     with pytest.raises(ValueError, match=message):
         tf.sweep(np.eye(70), covmat_precomputed=True, **options)
+
+
+@given(st.integers(0, 2), st.integers(3, 9), st.floats(0, 1), st.floats(0, 1))
+def test_a_range_of_ranks_is_walked_in_families(fixed, order, start, length):
+    backend, total = exact_backend(SIXTEEN), math.comb(16 - fixed, order - fixed)
+    first = int(start * (total - 1))
+    count = max(1, int(length * (total - first)))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(cpu, "_FAMILY_SECONDS", 0)
+        walked = backend.ranked(order, first, count, fixed)
+    nplets = extension.unrank(16, order, np.arange(first, first + count), fixed)
+    np.testing.assert_array_equal(walked, backend.evaluate(nplets))

@@ -3,16 +3,16 @@
 //   DTC = S - TC                     O = TC - DTC
 #pragma once
 
-#include "algebra/simd.hpp"
+#include "algebra/rough.hpp"
 
 namespace thoi::THOI_ISA {
 
 // An n-plet is singular unless every pivot is above the threshold and trace(P) is below its
 // reciprocal. The trace finds a dependence whose last pivot is only amplified rounding error.
 // A failed pivot becomes NaN, which then reaches the trace of every superset.
-template <bool Guarded = true>
-THOI_INLINE Vec invert_pivot(Vec pivot, double threshold) {
-  const Vec inverse = Vec(1.0) / pivot;
+template <bool Guarded = true, class V>
+THOI_INLINE V invert_pivot(V pivot, double threshold) {
+  const V inverse = THOI_ISA::reciprocal(pivot);
   if constexpr (Guarded) return select(pivot > Vec(threshold), inverse, Vec(kNaN));
   return inverse;
 }
@@ -20,60 +20,98 @@ THOI_INLINE Vec invert_pivot(Vec pivot, double threshold) {
 THOI_INLINE Mask is_regular(Vec trace, double threshold) { return trace < Vec(1 / threshold); }
 
 // P[j][j] after adding a variable with this inverse pivot and regression coefficient on j.
-THOI_INLINE Vec grow(Vec diagonal, Vec coefficient, Vec inverse) {
+template <class V>
+THOI_INLINE V grow(V diagonal, V coefficient, V inverse) {
   return fma(coefficient * inverse, coefficient, diagonal);
 }
 
 // The measures of one n-plet per lane; NaN where it is singular.
-struct Measures {
-  Vec tc, s;
+template <class V>
+struct BasicMeasures {
+  V tc, s;
 
   // Copies go member by member: GCC would move the whole in 16-byte pieces, through memory.
-  Measures() = default;
-  THOI_INLINE Measures(Vec tc_value, Vec s_value) : tc(tc_value), s(s_value) {}
-  THOI_INLINE Measures(const Measures& other) : tc(other.tc.data), s(other.s.data) {}
-  THOI_INLINE Measures& operator=(const Measures& other) {
+  BasicMeasures() = default;
+  THOI_INLINE BasicMeasures(V tc_value, V s_value) : tc(tc_value), s(s_value) {}
+  THOI_INLINE BasicMeasures(const BasicMeasures& other) : tc(other.tc.data), s(other.s.data) {}
+  THOI_INLINE BasicMeasures& operator=(const BasicMeasures& other) {
     tc.data = other.tc.data;
     s.data = other.s.data;
     return *this;
   }
 
-  THOI_INLINE Vec dtc() const { return s - tc; }
-  THOI_INLINE Vec o() const { return tc - dtc(); }
-  THOI_INLINE Vec operator[](int measure) const {
+  THOI_INLINE V dtc() const { return s - tc; }
+  THOI_INLINE V o() const { return tc - dtc(); }
+  THOI_INLINE V operator[](int measure) const {
     return measure == 2 ? o() : measure == 0 ? tc : measure == 1 ? dtc() : s;
   }
-  THOI_INLINE Measures where(Mask keep) const {
-    return {select(keep, tc, Vec(kNaN)), select(keep, s, Vec(kNaN))};
+  THOI_INLINE BasicMeasures where(typename V::batch_bool_type keep) const {
+    const V nan(std::numeric_limits<typename V::value_type>::quiet_NaN());
+    return {select(keep, tc, nan), select(keep, s, nan)};
   }
 };
 
-// The terms of the measures that depend only on dataset and order.
-class Assembly {
+using Measures = BasicMeasures<Vec>;
+using RoughMeasures = BasicMeasures<RoughVec>;
+
+// What the measures have beside the two logarithms: the bias, and in a rough walk the head's part.
+template <class V>
+class BasicAssembly {
  public:
-  Assembly(const Problem& problem, Index dataset, int order)
-      : tc_bias_(problem.bias_of(dataset, order)[0]),
-        s_bias_(problem.bias_of(dataset, order)[1]),
-        pair_(order <= 2) {}
+  using Slot = BasicMeasures<V>;
+
+  BasicAssembly() : BasicAssembly(V(0), V(0), 0) {}
+  BasicAssembly(V tc, V s, int order) : tc_(tc), s_(s), pair_(order <= 2) {}
+
+  BasicAssembly(const Problem& problem, Index dataset, int order)
+      : BasicAssembly(V(problem.bias_of(dataset, order)[0]), V(problem.bias_of(dataset, order)[1]),
+                      order) {}
 
   // An order for each lane.
-  Assembly(const Problem& problem, Index dataset, const int* orders)
-      : tc_bias_(from_lanes([&](int l) { return problem.bias_of(dataset, orders[l])[0]; })),
-        s_bias_(from_lanes([&](int l) { return problem.bias_of(dataset, orders[l])[1]; })),
+  BasicAssembly(const Problem& problem, Index dataset, const int* orders)
+      : tc_(from_lanes([&](int l) { return problem.bias_of(dataset, orders[l])[0]; })),
+        s_(from_lanes([&](int l) { return problem.bias_of(dataset, orders[l])[1]; })),
         pair_(from_lanes([&](int l) { return double(orders[l]); }) <= Vec(2.0)) {}
 
-  // Up to order 2, S is taken as twice TC, so that O is exactly zero.
   template <bool MayBePair = true>
-  THOI_INLINE Measures operator()(Vec half_log_det, Vec half_log_diagonal) const {
-    const Vec tc = tc_bias_ - half_log_det, s = s_bias_ + half_log_diagonal;
+  THOI_INLINE Slot operator()(V half_log_det, V half_log_diagonal) const {
+    return paired<MayBePair>(tc_ - half_log_det, s_ + half_log_diagonal);
+  }
+
+  // From slots that hold det and the product of P's diagonal.
+  template <int Count, bool MayBePair>
+  THOI_INLINE void from_products(const Slot* raw, Slot* out) const {
+    if constexpr (kIsRough<V>) {
+      unroll<Count>([&](auto i) THOI_LAMBDA {
+        out[i] =
+            paired<MayBePair>(plus_half_log<-1>(tc_, raw[i].tc), plus_half_log<1>(s_, raw[i].s));
+      });
+    } else {
+      Vec logs[2 * Count], exponents[2 * Count];
+      unroll<Count>([&](auto i) THOI_LAMBDA {
+        logs[2 * i] = split(raw[i].tc, exponents[2 * i]);
+        logs[2 * i + 1] = split(raw[i].s, exponents[2 * i + 1]);
+      });
+      half_logs<2 * Count>(logs, exponents);
+      unroll<Count>([&](auto i) THOI_LAMBDA {
+        out[i] = this->template operator()<MayBePair>(logs[2 * i], logs[2 * i + 1]);
+      });
+    }
+  }
+
+ private:
+  // Up to order 2, S is taken as twice TC, so that O is exactly zero.
+  template <bool MayBePair>
+  THOI_INLINE Slot paired(V tc, V s) const {
     if constexpr (MayBePair) return {tc, select(pair_, tc + tc, s)};
     return {tc, s};
   }
 
- private:
-  Vec tc_bias_, s_bias_;
-  Mask pair_;
+  V tc_, s_;
+  typename V::batch_bool_type pair_;
 };
+
+using Assembly = BasicAssembly<Vec>;
 
 // Writes one lane's four measures.
 THOI_INLINE void store(const Output& out, Index row, Index dataset, double tc, double s) {

@@ -35,13 +35,17 @@ constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 // A vector's lanes as scalars.
+template <class V>
 struct Lanes {
-  alignas(64) double value[kLanes];
-  explicit Lanes(Vec v) { v.store_aligned(value); }
-  double& operator[](int lane) { return value[lane]; }
-  double operator[](int lane) const { return value[lane]; }
-  Vec vec() const { return Vec::load_aligned(value); }
+  using Scalar = typename V::value_type;
+  alignas(64) Scalar value[V::size];
+  explicit Lanes(V v) { v.store_aligned(value); }
+  Scalar& operator[](int lane) { return value[lane]; }
+  Scalar operator[](int lane) const { return value[lane]; }
+  V vec() const { return V::load_aligned(value); }
 };
+
+THOI_INLINE Vec reciprocal(Vec x) { return Vec(1.0) / x; }
 
 template <class Body, int... I>
 THOI_INLINE void unroll(Body&& body, std::integer_sequence<int, I...>) {

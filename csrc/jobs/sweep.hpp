@@ -1,8 +1,11 @@
 // Reduces a shard without storing its table.
 #pragma once
 
+#include "reductions/extremes.hpp"
 #include "reductions/histogram.hpp"
 #include "reductions/moments.hpp"
+#include "reductions/permutation.hpp"
+#include "reductions/rows.hpp"
 #include "reductions/top.hpp"
 #include "traversal/traverse.hpp"
 
@@ -14,12 +17,15 @@ inline std::unique_ptr<Consumer> make_reduction(const Setup& setup) {
   if (name == "moments") return std::make_unique<MomentsReduction>(setup);
   if (name == "top") return std::make_unique<TopReduction>(setup);
   if (name == "histogram") return std::make_unique<HistogramReduction>(setup);
+  if (name == "extremes") return std::make_unique<ExtremesReduction>(setup);
+  if (name == "permutation") return std::make_unique<PermutationReduction>(setup);
+  if (name == "rows") return std::make_unique<RowsReduction>(setup);
   throw std::invalid_argument("there is no such reduction");
 }
 
-inline void sweep(const Problem& problem, const Shard& shard, const std::vector<Request>& requests,
-                  int threads) {
-  traverse(problem, shard, threads, [&] {
+inline Index sweep(const Problem& problem, const Shard& shard, const std::vector<Request>& requests,
+                   int threads) {
+  return traverse(problem, shard, threads, [&] {
     Consumers consumers;
     for (const Request& request : requests)
       consumers.push_back(make_reduction({problem, shard, request}));

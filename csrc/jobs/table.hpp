@@ -16,14 +16,14 @@ struct TableConsumer : Consumer {
   Output out;
 
   void consume(Block& block, Index dataset) override {
-    for (const Run& run : block.runs)
+    for (Run& run : block.runs)
       for (int l = 0; l < kLanes; ++l) {
         if (run.begin[l] >= run.end[l]) continue;
         Index first;
         if (__builtin_add_overflow(offsets[run.order - min_order], run.base[l], &first) ||
             first < -run.begin[l] || first > out.rows - run.end[l])
           throw std::invalid_argument("the output has no row for some n-plets of the shard");
-        const Measures* slots = &block.slots[run.offset];
+        const Measures* slots = block.measures(run);
         for (Index i = run.begin[l]; i < run.end[l]; ++i)
           store(out, first + i, dataset, Lanes(slots[i].tc)[l], Lanes(slots[i].s)[l]);
       }

@@ -1,29 +1,9 @@
 // Counts of O between given edges. As in NumPy, only the last bin includes its right edge.
 #pragma once
 
-#include <algorithm>
-
 #include "reductions/setup.hpp"
 
 namespace thoi::THOI_ISA {
-
-inline void add_to_histogram(const Measures* slots, Index count, const double* edges, Index bins,
-                             Index* counts) {
-  const double low = edges[0], high = edges[bins], scale = double(bins) / (high - low);
-  for (Index i = 0; i < count; ++i) {
-    const Lanes values(slots[i].o());
-    for (int l = 0; l < kLanes; ++l) {
-      const double value = values[l];
-      if (!(value >= low && value <= high)) continue;
-      // Right for nearly every value if the edges are evenly spaced; otherwise search.
-      const double guess = (value - low) * scale;
-      Index bin = guess < double(bins) ? static_cast<Index>(guess) : bins - 1;
-      if (value < edges[bin] || value >= edges[bin + 1])
-        bin = std::upper_bound(edges, edges + bins, value) - edges - 1;
-      ++counts[bin];
-    }
-  }
-}
 
 class HistogramReduction : public Consumer {
  public:
@@ -32,27 +12,75 @@ class HistogramReduction : public Consumer {
         bins_(setup.extent("edges", 0) - 1),
         edges_(setup.setting<double>("edges", {bins_ + 1})),
         total_(setup.result<Index>("histogram", {cells_.datasets, cells_.orders, bins_})),
-        counts_(cells_.size() * bins_) {
-    require(bins_ > 0, "a histogram needs two edges");
-    for (Index i = 0; i < bins_; ++i) require(edges_[i] < edges_[i + 1], "edges must rise");
+        copies_(cells_.size() * bins_ <= kMostCopied ? kCopies : 1),
+        counts_(cells_.size() * (bins_ + 1) * copies_) {
+    require(bins_ > 0 && bins_ < 1 << 28, "the number of bins is out of range");
+    scale_ = double(bins_) / (edges_[bins_] - edges_[0]);
+    for (Index i = 0; i < bins_; ++i) {
+      require(edges_[i] < edges_[i + 1], "edges must rise");
+      even_ &= std::abs((edges_[i + 1] - edges_[0]) * scale_ - double(i + 1)) < kDoubt / 2;
+    }
   }
 
   void consume(Block& block, Index dataset) override {
-    for (const Run& run : block.runs)
-      add_to_histogram(&block.slots[run.offset], run.count, edges_, bins_,
-                       &counts_[cells_.at(dataset, run.order) * bins_]);
+    for (Run& run : block.runs) {
+      const Measures* slots = block.measures(run);
+      Index* counts = &counts_[cells_.at(dataset, run.order) * (bins_ + 1) * copies_];
+      for (Index first = 0; first < run.count; first += kAtOnce)
+        add(slots + first, std::min(kAtOnce, run.count - first), counts);
+    }
   }
 
   void merge() override {
-    for (std::size_t i = 0; i < counts_.size(); ++i) total_[i] += counts_[i];
+    for (Index cell = 0; cell < cells_.size(); ++cell)
+      for (Index i = 0; i < bins_ * copies_; ++i)
+        total_[cell * bins_ + i / copies_] += counts_[cell * (bins_ + 1) * copies_ + i];
   }
 
  private:
+  // Neighbouring lanes count in different copies of a bin, so that none waits for the other.
+  static constexpr Index kCopies = 8, kMostCopied = 1 << 16, kAtOnce = 64;
+  static constexpr double kDoubt = 1e-6;  // of a bin: so near an edge, arithmetic does not decide
+
+  typedef std::int32_t Places __attribute__((vector_size(sizeof(std::int32_t) * kLanes)));
+
+  // What has no bin is counted in a spare one after the last.
+  Index search(double value) const {
+    if (!(value >= edges_[0] && value <= edges_[bins_])) return bins_;
+    return std::upper_bound(edges_, edges_ + bins_, value) - edges_ - 1;
+  }
+
+  THOI_NOINLINE void add(const Measures* slots, Index count, Index* counts) const {
+    const Vec low(edges_[0]), scale(scale_), end{double(bins_)}, copies{double(copies_)};
+    const Vec copy = from_lanes([&](int l) { return double(l & (copies_ - 1)); });
+    const Vec sure(even_ ? 0.5 - kDoubt : -1.0);
+    alignas(64) std::int32_t places[kAtOnce * kLanes];
+    for (Index i = 0; i < count; ++i) {
+      const Vec o = slots[i].o(), position = (o - low) * scale - Vec(0.5);
+      Vec bin = (position + Vec(0x1.8p52)) - Vec(0x1.8p52);  // the nearest whole number
+      const Mask doubtful = (abs(position - bin) > sure) | (Mask(!even_) & (o == o));
+      bin = select((bin >= Vec(0.0)) & (bin < end), bin, end);
+      if (xsimd::any(doubtful)) {
+        const Lanes values(o);
+        bin = from_lanes([&](int l) { return double(search(values[l])); });
+      }
+      halves::Wide wide;
+      fma(bin, copies, copy).store_unaligned(reinterpret_cast<double*>(&wide));
+      const Places narrow = __builtin_convertvector(wide, Places);
+      std::memcpy(places + i * kLanes, &narrow, sizeof narrow);
+    }
+#pragma GCC unroll 8
+    for (Index i = 0; i < count * kLanes; ++i) ++counts[places[i]];
+  }
+
   Cells cells_;
   Index bins_;
   const double* edges_;
   Index* total_;
+  Index copies_;
   std::vector<Index> counts_;
+  double scale_ = 0;
+  bool even_ = true;
 };
 
 }  // namespace thoi::THOI_ISA

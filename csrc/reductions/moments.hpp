@@ -14,14 +14,24 @@ struct Moments {
   double max[4] = {-kInfinity, -kInfinity, -kInfinity, -kInfinity};
   double mean[4] = {}, deviations[4] = {};
 
-  // The pairwise update of Chan, Golub and LeVeque.
   void merge(const Moments& other) {
+    merge_extremes(other);
+    merge_sums(other);
+  }
+
+  void merge_extremes(const Moments& other) {
+    for (int m = 0; m < 4; ++m) {
+      min[m] = std::min(min[m], other.min[m]);
+      max[m] = std::max(max[m], other.max[m]);
+    }
+  }
+
+  // The pairwise update of Chan, Golub and LeVeque.
+  void merge_sums(const Moments& other) {
     if (other.regular == 0) return;
     const double share = double(other.regular) / double(regular + other.regular);
     for (int m = 0; m < 4; ++m) {
       const double step = other.mean[m] - mean[m];
-      min[m] = std::min(min[m], other.min[m]);
-      max[m] = std::max(max[m], other.max[m]);
       mean[m] += step * share;
       deviations[m] += other.deviations[m] + step * step * share * double(regular);
     }
@@ -97,23 +107,97 @@ THOI_NOINLINE Moments summarise(const Measures* slots, Index count) {
   return result;
 }
 
+// The same of a rough run, in one pass. Its extremes are rough, and only the n-plets that are
+// surely synergistic are counted. Sums are closed every few slots, before their rounding can build
+// up.
+THOI_NOINLINE inline Moments summarise(const RoughRun& run, const RoughMeasures* slots,
+                                       bool& near_zero) {
+  constexpr Index kAtOnce = 64;
+  const RoughMeasures origin{RoughVec(Lanes(slots[0].tc)[0]), RoughVec(Lanes(slots[0].s)[0])};
+  const RoughVec zero(0.0f), below(-float(run.margin));
+  RoughVec min[4], max[4], negative = zero, nearest = abs(slots[0].o());
+  RoughMeasures sum{zero, zero};
+  RoughVec squares[4] = {zero, zero, zero, zero};
+  unroll<4>([&](auto m) THOI_LAMBDA { min[m] = max[m] = origin[m]; });
+  for (Index first = 0; first < run.count; first += kAtOnce) {
+    RoughMeasures part{zero, zero};
+    RoughVec part_squares[4] = {zero, zero, zero, zero};
+    for (Index i = first, end = std::min(first + kAtOnce, run.count); i < end; ++i) {
+      const RoughMeasures values = slots[i], step{values.tc - origin.tc, values.s - origin.s};
+      part.tc += step.tc;
+      part.s += step.s;
+      unroll<4>([&](auto m) THOI_LAMBDA {
+        min[m] = xsimd::min(min[m], values[m]);
+        max[m] = xsimd::max(max[m], values[m]);
+        part_squares[m] = fma(step[m], step[m], part_squares[m]);
+      });
+      negative = select(values.o() < below, negative + RoughVec(1.0f), negative);
+      nearest = xsimd::min(nearest, abs(values.o()));
+    }
+    sum.tc += part.tc;
+    sum.s += part.s;
+    unroll<4>([&](auto m) THOI_LAMBDA { squares[m] += part_squares[m]; });
+  }
+
+  Lanes used(zero);
+  for (int l = 0; l < kRoughLanes; ++l) used[l] = run.end[l] > 0;
+  const auto total = [&](RoughVec lanes) { return double(xsimd::reduce_add(lanes * used.vec())); };
+  Moments result{run.count * Index(total(RoughVec(1.0f))), Index(total(negative))};
+  near_zero = xsimd::any(nearest <= -below);
+  const double weight = 1 / double(result.regular);
+  const Measures start{Vec(Lanes(origin.tc)[0]), Vec(Lanes(origin.s)[0])};
+  unroll<4>([&](auto m) THOI_LAMBDA {
+    const double steps = total(sum[m]);
+    result.min[m] = xsimd::reduce_min(min[m]);
+    result.max[m] = xsimd::reduce_max(max[m]);
+    result.mean[m] = Lanes(start[m])[0] + steps * weight;
+    result.deviations[m] = std::max(0.0, total(squares[m]) - steps * steps * weight);
+  });
+  return result;
+}
+
 class MomentsReduction : public Consumer {
  public:
   explicit MomentsReduction(const Setup& setup)
       : cells_(setup.cells()),
         counts_(setup.result<Index>("counts", {cells_.datasets, cells_.orders, 2})),
         values_(setup.result<double>("moments", {cells_.datasets, cells_.orders, 4, 4})),
-        moments_(cells_.size()) {}
+        moments_(cells_.size()) {
+    const Index none[2] = {};
+    if (const double* known = setup.hint("known", {cells_.datasets, cells_.orders, 4, 4}))
+      for (Index cell = 0; cell < cells_.size(); ++cell)
+        moments_[cell].merge_extremes(Moments::read(none, known + 16 * cell));
+  }
 
   void consume(Block& block, Index dataset) override {
-    for (Run& run : block.runs) {
-      const Measures* slots = &block.slots[run.offset];
-      const Moments found =
-          block.clean ? summarise<true>(slots, run.count) : summarise<false>(slots, run.count);
-      moments_[cells_.at(dataset, run.order)].merge(found);
-      run.ranges.emplace();
-      for (int m = 0; m < 4; ++m) (*run.ranges)[m] = {found.min[m], found.max[m]};
+    for (Run& run : block.runs) of(dataset, run.order).merge(exactly(block, run));
+  }
+
+  // Sums stay rough. Signs and extremes are settled by the close calls.
+  bool consume(RoughBlock& block, Index dataset, Recheck& recheck) override {
+    found_.clear(), signs_.clear(), extremes_.clear();
+    for (RoughRun& run : block.runs) {
+      const RoughMeasures* slots = block.measures(run);
+      bool near_zero = false;
+      note_ranges(run, found_.emplace_back(summarise(run, slots, near_zero)));
+      const RoughVec margin(float(run.margin));
+      const auto is_close = [&](Index i)
+                                THOI_LAMBDA { return (abs(slots[i].o()) <= margin).mask(); };
+      if (near_zero && run.order > 2 && !recheck.pick(run, signs_, is_close)) return false;
+      const Moments& known = of(dataset, run.order);
+      for (int m = 0; m < 4; ++m)
+        if (!(m == 2 && run.order <= 2 && known.min[m] == 0) &&
+            !recheck.pick_extremes(block, run, m, {known.min[m], known.max[m]}, extremes_))
+          return false;
     }
+    for (std::size_t r = 0; r < found_.size(); ++r)
+      of(dataset, block.runs[r].order).merge_sums(found_[r]);
+    Block& signs = recheck.evaluate(signs_, dataset);
+    for (Run& run : signs.runs)
+      of(dataset, run.order).synergistic += exactly(signs, run).synergistic;
+    Block& extremes = recheck.evaluate(extremes_, dataset);
+    for (Run& run : extremes.runs) of(dataset, run.order).merge_extremes(exactly(extremes, run));
+    return true;
   }
 
   void merge() override {
@@ -125,10 +209,27 @@ class MomentsReduction : public Consumer {
   }
 
  private:
+  Moments& of(Index dataset, int order) { return moments_[cells_.at(dataset, order)]; }
+
+  template <class V>
+  static void note_ranges(BasicRun<V>& run, const Moments& found) {
+    run.ranges.emplace();
+    for (int m = 0; m < 4; ++m) (*run.ranges)[m] = {found.min[m], found.max[m]};
+  }
+
+  static Moments exactly(Block& block, Run& run) {
+    const Measures* slots = block.measures(run);
+    const Moments found =
+        run.clean ? summarise<true>(slots, run.count) : summarise<false>(slots, run.count);
+    note_ranges(run, found);
+    return found;
+  }
+
   Cells cells_;
   Index* counts_;   // regular, synergistic
   double* values_;  // min, max, mean and sum of squared deviations of each measure
-  std::vector<Moments> moments_;
+  std::vector<Moments> moments_, found_;
+  CloseCalls signs_, extremes_;
 };
 
 }  // namespace thoi::THOI_ISA

@@ -1,4 +1,5 @@
-// A metric's score of each slot, built up one dataset at a time.
+// A metric's score of each slot, built up one dataset at a time. Scores are in float64, so a rough
+// slot makes two: one for each half of its lanes.
 #pragma once
 
 #include <algorithm>
@@ -18,14 +19,16 @@ class Scorer {
   }
 
   // The metric's measure in one dataset.
-  const Vec* values(const Measures* slots, Index count) {
+  template <class Slot>
+  const Vec* values(const Slot* slots, Index count) {
     Vec* scores = room(scores_, count);
     for_each(slots, count, [&](Index i, Vec value) THOI_LAMBDA { scores[i] = value; });
     return scores;
   }
 
   // Datasets arrive in ascending order.
-  void add(Index dataset, const Measures* slots, Index count) {
+  template <class Slot>
+  void add(Index dataset, const Slot* slots, Index count) {
     if (metric_.groups) return add_to_group(dataset, slots, count);
     if (dataset == 0) return void(values(slots, count));
     Vec* scores = scores_.data();
@@ -39,6 +42,7 @@ class Scorer {
       for (Index i = 0; i < count; ++i) scores[i] /= Vec(double(datasets_));
       return scores;
     }
+    Vec* spreads = room(spreads_, count);
     for (Index i = 0; i < count; ++i) {
       Vec mean[2], deviations(0.0);
       for (int g = 0; g < 2; ++g) {
@@ -47,10 +51,18 @@ class Scorer {
         mean[g] = sums.origin + step;
         deviations += fnma(step, sums.steps, sums.squares);
       }
-      const Vec d = (mean[1] - mean[0]) / xsimd::sqrt(deviations / Vec(size_[0] + size_[1] - 2));
-      scores[i] = select(deviations > Vec(0.0), d, Vec(kNaN));
+      spreads[i] = xsimd::sqrt(deviations / Vec(size_[0] + size_[1] - 2));
+      scores[i] = select(deviations > Vec(0.0), (mean[1] - mean[0]) / spreads[i], Vec(kNaN));
     }
     return scores;
+  }
+
+  // How far a finished score may be off, if each value may be off by `margin`. That moves the
+  // difference of the means by twice as much, and the pooled spread by less than that.
+  THOI_INLINE Vec error(Index i, double margin) const {
+    if (!metric_.groups) return Vec(margin);
+    const Vec moved(2 * margin), least = spreads_[i] - moved;
+    return select(least > Vec(0.0), moved * (Vec(1.0) + abs(scores_[i])) / least, Vec(kInfinity));
   }
 
  private:
@@ -65,14 +77,22 @@ class Scorer {
     return buffer.data();
   }
 
-  template <class Body>
-  THOI_INLINE void for_each(const Measures* slots, Index count, Body&& body) const {
+  template <class Slot, class Body>
+  THOI_INLINE void for_each(const Slot* slots, Index count, Body&& body) const {
     with_constant<0, 3>(metric_.measure, [&](auto measure) THOI_LAMBDA {
-      for (Index i = 0; i < count; ++i) body(i, slots[i][measure]);
+      if constexpr (std::is_same_v<Slot, Measures>)
+        for (Index i = 0; i < count; ++i) body(i, slots[i][measure]);
+      else
+        for (Index i = 0; i < count; i += 2) {
+          const RoughVec value = slots[i / 2][measure];
+          body(i, get_half(value, 0));
+          body(i + 1, get_half(value, 1));
+        }
     });
   }
 
-  void add_to_group(Index dataset, const Measures* slots, Index count) {
+  template <class Slot>
+  void add_to_group(Index dataset, const Slot* slots, Index count) {
     const Index group = metric_.groups[dataset];
     if (group < 0) return;
     Sums* sums = room(sums_[group], count);
@@ -90,7 +110,7 @@ class Scorer {
   const Metric& metric_;
   Index datasets_, first_[2] = {};
   double size_[2] = {};
-  std::vector<Vec> scores_;
+  std::vector<Vec> scores_, spreads_;
   std::vector<Sums> sums_[2];
 };
 

@@ -44,6 +44,11 @@ struct Setup {
     return const_cast<T*>(setting<T>(name, shape));
   }
 
+  // A setting that may be absent.
+  const double* hint(const char* name, const std::vector<Index>& shape) const {
+    return has(name) ? setting<double>(name, shape) : nullptr;
+  }
+
   // From "metric", which is (measure, per_dataset), and "groups" if there are any.
   Metric metric() const {
     const Index* given = setting<Index>("metric", {2});

@@ -16,9 +16,11 @@ class TopList {
 
   // No key above this one can enter.
   double bar() const {
-    return static_cast<Index>(heap_.size()) < capacity_ ? std::numeric_limits<double>::max()
-                                                        : heap_.front().key;
+    return static_cast<Index>(heap_.size()) < capacity_ ? ceiling_ : heap_.front().key;
   }
+
+  // Another list, which this one will be merged with, is full of keys up to this one.
+  void lower_ceiling(double key) { ceiling_ = std::min(ceiling_, key); }
 
   // Offers a run whose keys are sign * scores[i].
   void scan(const Run& run, const Vec* scores, double sign) {
@@ -67,6 +69,7 @@ class TopList {
   }
 
   Index capacity_;
+  double ceiling_ = std::numeric_limits<double>::max();
   std::vector<Entry> heap_;  // the worst entry first
 };
 
@@ -82,26 +85,70 @@ class TopReduction : public Consumer {
         keys_(setup.result<double>("keys", shape_)),
         ranks_(setup.result<Index>("ranks", shape_)),
         scorer_(metric_, cells_.datasets),
-        lists_(shape_[0] * cells_.orders * 2, TopList(top_)) {}
+        lists_(shape_[0] * cells_.orders * 2, TopList(top_)) {
+    if (const double* bars = setup.hint("bars", {shape_[0], cells_.orders, 2}))
+      for (TopList& list : lists_) list.lower_ceiling(*bars++);
+  }
+
+  bool spans_datasets() const override { return !separate_; }
 
   void consume(Block& block, Index dataset) override {
     if (top_ == 0) return;
-    if (!separate_) return scorer_.add(dataset, block.slots.data(), block.size);
-    for (const Run& run : block.runs) {
-      TopList* lists = &lists_[2 * cells_.at(dataset, run.order)];
-      // The run's extremes nearly always show that it has no candidate.
-      const Range range =
-          run.ranges ? (*run.ranges)[metric_.measure] : Range{-kInfinity, kInfinity};
-      if (range.low <= lists[0].bar() || -range.high <= lists[1].bar())
-        offer(lists, run, scorer_.values(&block.slots[run.offset], run.count));
-    }
+    if (!separate_) return scorer_.add(dataset, block.measures(), block.size);
+    for (Run& run : block.runs)
+      if (TopList* lists = of(dataset, run.order);
+          reaches(block.range(run, metric_.measure), lists))
+        offer(lists, run, scorer_.values(block.measures(run), run.count));
   }
 
   void finish(Block& block) override {
     if (top_ == 0 || separate_) return;
     const Vec* scores = scorer_.finish(block.size);
-    for (const Run& run : block.runs)
-      offer(&lists_[2 * cells_.at(0, run.order)], run, scores + run.offset);
+    for (const Run& run : block.runs) offer(of(0, run.order), run, scores + run.offset);
+  }
+
+  bool consume(RoughBlock& block, Index dataset, Recheck& recheck) override {
+    if (top_ == 0) return true;
+    if (!separate_) {
+      scorer_.add(dataset, block.measures(), 2 * block.size);
+      margins_.resize(block.runs.size());
+      for (std::size_t r = 0; r < margins_.size(); ++r)
+        margins_[r] = std::max(dataset ? margins_[r] : 0, block.runs[r].margin);
+      return true;
+    }
+    calls_.clear();
+    for (RoughRun& run : block.runs) {
+      const TopList* lists = of(dataset, run.order);
+      if (reaches(block.range(run, metric_.measure), lists) &&
+          !recheck.pick_beyond(block, run, metric_.measure, bars(lists), calls_))
+        return false;
+    }
+    consume(recheck.evaluate(calls_, dataset), dataset);
+    return true;
+  }
+
+  bool finish(RoughBlock& block, Recheck& recheck) override {
+    if (top_ == 0) return true;
+    const Vec* scores = scorer_.finish(2 * block.size);
+    calls_.clear();
+    for (std::size_t r = 0; r < margins_.size(); ++r) {
+      const RoughRun& run = block.runs[r];
+      const Range bar = bars(of(0, run.order));
+      const auto is_close = [&](Index half) THOI_LAMBDA {
+        const Vec score = scores[half], error = scorer_.error(half, margins_[r]);
+        return (~((score - error > Vec(bar.low)) & (score + error < Vec(bar.high)))).mask();
+      };
+      const auto either = [&](Index i) THOI_LAMBDA {
+        return is_close(2 * (run.offset + i)) | is_close(2 * (run.offset + i) + 1) << kLanes;
+      };
+      if (!recheck.pick(run, calls_, either)) return false;
+    }
+    for (Index dataset = 0; !calls_.empty() && dataset < cells_.datasets; ++dataset) {
+      Block& exact = recheck.evaluate(calls_, dataset);
+      consume(exact, dataset);
+      if (dataset == cells_.datasets - 1) finish(exact);
+    }
+    return true;
   }
 
   void merge() override {
@@ -110,6 +157,16 @@ class TopReduction : public Consumer {
   }
 
  private:
+  TopList* of(Index dataset, int order) { return &lists_[2 * cells_.at(dataset, order)]; }
+
+  // A score must be as low as the first, or as high as the second, to enter a list.
+  static Range bars(const TopList* lists) { return {lists[0].bar(), -lists[1].bar()}; }
+
+  // A run's range nearly always shows that it has no candidate.
+  static bool reaches(const Range& range, const TopList* lists) {
+    return range.low <= bars(lists).low || range.high >= bars(lists).high;
+  }
+
   static void offer(TopList* lists, const Run& run, const Vec* scores) {
     lists[0].scan(run, scores, 1);
     lists[1].scan(run, scores, -1);
@@ -124,6 +181,8 @@ class TopReduction : public Consumer {
   Index* ranks_;  // lexicographic, among the free variables
   Scorer scorer_;
   std::vector<TopList> lists_;
+  std::vector<double> margins_;  // of each rough run, over all datasets
+  CloseCalls calls_;
 };
 
 }  // namespace thoi::THOI_ISA

@@ -1,35 +1,60 @@
 // What a traversal hands to the reductions: runs of measures, with the ranks they belong to.
+//
+// The walks leave their slots raw, as (det, product of P's diagonal). Logarithms are taken only for
+// the runs whose measures someone asks for: a measure rises or falls with a product of the two, so
+// its range needs none. The planner gives the walks no order whose products could overflow.
 #pragma once
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <optional>
 
-#include "algebra/factor.hpp"
-#include "combinations.hpp"
+#include "algebra/measures.hpp"
 
 namespace thoi::THOI_ISA {
 
 struct Range {
-  double low, high;
+  double low = kInfinity, high = -kInfinity;
+
+  void cover(const Range& other) {
+    low = std::min(low, other.low);
+    high = std::max(high, other.high);
+  }
 };
 
 // `count` consecutive slots of one order. Slot i of lane l is the n-plet of lexicographic rank
-// base[l] + i if begin[l] <= i < end[l], and NaN otherwise.
-struct Run {
-  int order;
-  Index offset, count;
-  Index base[kLanes], begin[kLanes], end[kLanes];
-  std::optional<std::array<Range, 4>> ranges;  // of the measures, once a reduction has found them
+// base[l] + i if begin[l] <= i < end[l]. Otherwise it is NaN, or in a rough run a repeat of the
+// last lane in use.
+template <class V>
+struct BasicRun {
+  int order = 0;
+  Index offset = 0, count = 0;
+  Index base[V::size] = {}, begin[V::size] = {}, end[V::size] = {};
+
+  // Of the dataset in hand.
+  bool raw = false;
+  bool clean = false;  // no slot has a NaN
+  double margin = 0;   // no measure is further than this from its float64 value
+  BasicAssembly<V> assemble;
+  std::optional<std::array<Range, 4>> ranges;  // of the measures, if a reduction has found them
+
+  bool full() const {
+    return *std::max_element(begin, begin + V::size) == 0 &&
+           *std::min_element(end, end + V::size) == count;
+  }
 };
 
 // A piece of work small enough for the cache. Its runs are the same for every dataset; its slots
 // hold one dataset's values at a time.
-struct Block {
+template <class V>
+class BasicBlock {
+ public:
+  using Run = BasicRun<V>;
+  using Slot = BasicMeasures<V>;
+
   std::vector<Run> runs;
-  std::vector<Measures> slots;
   Index size = 0;
-  bool clean = false;  // no slot has a NaN
 
   void clear() {
     runs.clear();
@@ -37,55 +62,146 @@ struct Block {
   }
 
   Run& add_run(int order, Index count) {
-    runs.push_back({order, size, count, {}, {}, {}, {}});
+    Run& run = runs.emplace_back();
+    run.order = order, run.offset = size, run.count = count;
     size += count;
-    if (slots.size() < static_cast<std::size_t>(size)) slots.resize(size);
-    return runs.back();
+    if (slots_.size() < static_cast<std::size_t>(size)) slots_.resize(size);
+    return run;
   }
 
+  // For the traversal to fill, after which it calls one of the next two.
+  Slot* slots(const Run& run) { return &slots_[run.offset]; }
+
+  void filled(Run& run, bool clean) {
+    run.raw = false, run.clean = clean;
+    run.ranges.reset();
+    blank_unused(run);
+  }
+
+  // Unless it is `clean`, a singular n-plet has NaN for its product.
+  void filled_raw(Run& run, bool clean, const BasicAssembly<V>& assemble) {
+    run.raw = true, run.clean = clean, run.assemble = assemble;
+    run.ranges.reset();
+  }
+
+  const Slot* measures(Run& run) {
+    if (run.raw) run.clean ? take_logarithms<false>(run) : take_logarithms<true>(run);
+    return slots(run);
+  }
+
+  // The measures of all runs.
+  const Slot* measures() {
+    for (Run& run : runs) measures(run);
+    return slots_.data();
+  }
+
+  // It holds the float64 values of a measure, and exceeds them by at most twice the margin and
+  // some rounding.
+  Range range(Run& run, int measure) {
+    Range found;
+    if (run.ranges) {
+      found = (*run.ranges)[measure];
+    } else {
+      if (run.order <= 2) measures(run);
+      blank_unused(run);
+      with_constant<0, 3>(measure, [&](auto constant) {
+        found = run.clean ? find_range<constant, true>(run) : find_range<constant, false>(run);
+      });
+    }
+    const double slack = run.margin + (run.raw ? 1e-11 : 0);
+    return {found.low - slack, found.high + slack};
+  }
+
+ private:
   // Sets to NaN what lies outside each lane's range.
-  void blank_unused() {
-    for (const Run& run : runs) {
+  void blank_unused(Run& run) {
+    if constexpr (!kIsRough<V>) {
       const Index begin = *std::max_element(run.begin, run.begin + kLanes);
       const Index end = *std::min_element(run.end, run.end + kLanes);
-      if (begin == 0 && end == run.count) continue;
-      clean = false;
+      if (begin == 0 && end == run.count) return;
+      run.clean = false;
       const Vec first = from_lanes([&](int l) { return double(run.begin[l]); });
       const Vec last = from_lanes([&](int l) { return double(run.end[l]); });
       for (Index i = 0; i < run.count; ++i) {
         if (i >= begin && i < end) continue;
-        Measures& slot = slots[run.offset + i];
+        Slot& slot = slots(run)[i];
         slot = slot.where((Vec(double(i)) >= first) & (Vec(double(i)) < last));
       }
     }
   }
+
+  template <bool Guarded>
+  THOI_NOINLINE void take_logarithms(Run& run) {
+    const BasicAssembly<V> assemble = run.assemble;
+    Slot *slot = slots(run), *const end = slot + run.count;
+    typename V::batch_bool_type regular(true);
+    const auto convert = [&](auto width, auto pair) THOI_LAMBDA {
+      Slot values[width];
+      assemble.template from_products<width, pair>(slot, values);
+      unroll<width>([&](auto i) THOI_LAMBDA {
+        if constexpr (Guarded) {
+          const auto number = slot[i].s == slot[i].s;
+          values[i] = values[i].where(number);
+          regular = regular & number;
+        }
+        slot[i] = values[i];
+      });
+      slot += width;
+    };
+    while (run.order > 2 && end - slot >= 2)
+      convert(std::integral_constant<int, 2>{}, std::false_type{});
+    while (slot < end) convert(std::integral_constant<int, 1>{}, std::true_type{});
+    filled(run, xsimd::all(regular));
+  }
+
+  // TC, DTC, O and S go with 1 / det, det * product, 1 / (det^2 * product) and product.
+  template <int Measure>
+  static THOI_INLINE V key(const Slot& raw) {
+    if constexpr (Measure == 3) return raw.s;
+    if constexpr (Measure == 0) return select(raw.s == raw.s, raw.tc, raw.s);
+    return Measure == 1 ? raw.tc * raw.s : raw.tc * raw.s * raw.tc;
+  }
+
+  template <int Measure, bool Clean>
+  THOI_NOINLINE Range find_range(Run& run) {
+    const V infinity(std::numeric_limits<typename V::value_type>::infinity());
+    V low[2] = {infinity, infinity}, high[2] = {-infinity, -infinity};
+    const Slot* const slot = slots(run);
+    const auto scan = [&](auto&& value_of) THOI_LAMBDA {
+      for (Index i = 0; i < run.count; i += 2)
+        unroll<2>([&](auto j) THOI_LAMBDA {
+          const V value = value_of(slot[std::min<Index>(i + j, run.count - 1)]);
+          low[j] = Clean ? xsimd::min(low[j], value) : select(value < low[j], value, low[j]);
+          high[j] = Clean ? xsimd::max(high[j], value) : select(value > high[j], value, high[j]);
+        });
+    };
+    if (run.raw)
+      scan([](const Slot& raw) THOI_LAMBDA { return key<Measure>(raw); });
+    else
+      scan([](const Slot& measures) THOI_LAMBDA { return measures[Measure]; });
+    V least = xsimd::min(low[0], low[1]), most = xsimd::max(high[0], high[1]);
+    if (run.raw) {
+      // A slot whose key is this value: the whole of it in det for TC, and in the product
+      // otherwise.
+      const auto measure = [&](V value) THOI_LAMBDA {
+        Slot raw = Measure == 0 ? Slot{value, V(1)} : Slot{V(1), value}, measures;
+        run.assemble.template from_products<1, false>(&raw, &measures);
+        return measures[Measure];
+      };
+      const auto any = least <= most;
+      const V a = measure(least), b = measure(most);
+      least = select(any, xsimd::min(a, b), infinity);
+      most = select(any, xsimd::max(a, b), -infinity);
+    }
+    return {xsimd::reduce_min(least), xsimd::reduce_max(most)};
+  }
+
+  std::vector<Slot> slots_;
 };
 
-// What the traversals of one thread share.
-struct Context {
-  const Problem& problem;
-  const Shard& shard;
-  const Binomials& binomials;
-  Workspace workspace{};
-  Block block{};
-  std::vector<int> variables{};  // as in Selection
-
-  int free() const { return problem.variables - shard.fixed; }
-  Selection selection(Index dataset) const {
-    return {problem.matrix(dataset), problem.stride, variables.data()};
-  }
-
-  // Sizes the selection, and starts every lane with the fixed variables.
-  void select_columns(int columns) {
-    variables.resize(static_cast<std::size_t>(columns) * kLanes);
-    for (int c = 0; c < shard.fixed; ++c) std::fill_n(&variables[c * kLanes], kLanes, c);
-  }
-
-  // Follows them with these free variables in one lane.
-  void select_lane(int lane, const int* subset, int size) {
-    for (int i = 0; i < size; ++i)
-      variables[(shard.fixed + i) * kLanes + lane] = shard.fixed + subset[i];
-  }
-};
+using Run = BasicRun<Vec>;
+using Block = BasicBlock<Vec>;
+using RoughRun = BasicRun<RoughVec>;
+using RoughBlock = BasicBlock<RoughVec>;
 
 }  // namespace thoi::THOI_ISA

@@ -29,7 +29,7 @@ class ComplementTraversal {
 
   void fill(Index dataset) {
     const Problem& problem = context_.problem;
-    const Run& run = context_.block.runs[0];
+    Run& run = context_.block.runs[0];
     const int N = problem.variables, c = missing_, free = context_.free();
     const double* scales = problem.scales + dataset * (N + 1);
     const Selection from{problem.inverses + dataset * (N + 1) * problem.stride, problem.stride,
@@ -53,9 +53,9 @@ class ComplementTraversal {
         // No diagonal entry is below 1. That of a missing variable comes out near 0, and so as 1.
         product.times(xsimd::max(entry * Vec(scales[x]), Vec(1.0)));
       }
-      context_.block.slots[i] = assemble(det.half_log() + Vec(scales[N]), product.half_log());
+      context_.block.slots(run)[i] = assemble(det.half_log() + Vec(scales[N]), product.half_log());
     }
-    context_.block.clean = true;
+    context_.block.filled(run, true);
   }
 
  private:

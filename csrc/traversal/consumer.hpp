@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "traversal/block.hpp"
+#include "traversal/recheck.hpp"
 
 namespace thoi::THOI_ISA {
 
@@ -15,6 +15,13 @@ class Consumer {
   virtual void consume(Block& block, Index dataset) = 0;
   // Called after a block's last dataset.
   virtual void finish(Block&) {}
+  // Whether it relates the datasets of a block to each other, and so needs `finish`.
+  virtual bool spans_datasets() const { return false; }
+
+  // The same two in float32. False leaves the results as they were, and asks for float64.
+  virtual bool consume(RoughBlock&, Index, Recheck&) { return false; }
+  virtual bool finish(RoughBlock&, Recheck&) { return false; }
+
   // Adds what this thread has found to the results. Called once, under a lock.
   virtual void merge() {}
 };

@@ -2,7 +2,7 @@
 // some of the tail: the last variables, which are the same in every lane.
 #pragma once
 
-#include "traversal/block.hpp"
+#include "traversal/context.hpp"
 
 namespace thoi::THOI_ISA {
 
@@ -10,10 +10,10 @@ namespace thoi::THOI_ISA {
 class Heads {
  public:
   // Takes heads `first`, `first` + 1, ... of the stage, drawn from the first `pool` free variables.
-  // Lanes past the stage's end repeat its last head.
-  void load(const Context& context, const Stage& stage, Index first, int pool) {
+  // Lanes from `end` on repeat the head before it.
+  void load(const Context& context, const Stage& stage, Index first, Index end, int pool) {
     size_ = static_cast<int>(stage.head);
-    used_ = static_cast<int>(std::min<Index>(kLanes, stage.count - first));
+    used_ = static_cast<int>(std::min<Index>(kLanes, end - first));
     members_.resize(static_cast<std::size_t>(size_) * kLanes + 1);
     context.binomials.unrank_colex(first, pool, size_, lane(0));
     for (int l = 1; l < kLanes; ++l) {
@@ -53,56 +53,20 @@ class Heads {
 };
 
 // The running product and trace of an inverse's diagonal.
-template <bool Guarded>
+template <bool Guarded, class V = Vec>
 struct Diagonal {
-  Vec product{1.0}, trace{0.0};
+  V product{V(1)}, trace{V(0)};
 
-  THOI_INLINE void add(Vec entry) {
+  THOI_INLINE void add(V entry) {
     product *= entry;
     if constexpr (Guarded) trace += entry;
   }
 
   // A slot before its logarithms: (det, product), the latter NaN if the n-plet is singular.
-  THOI_INLINE Measures slot(Vec det, double threshold) const {
+  THOI_INLINE BasicMeasures<V> slot(V det, double threshold) const {
     if constexpr (Guarded) return {det, select(is_regular(trace, threshold), product, Vec(kNaN))};
     return {det, product};
   }
 };
-
-// Turns such slots into measures. The planner gives the walks no order whose products could leave
-// the floating-point range.
-template <bool Guarded>
-THOI_NOINLINE void take_logarithms(Context& context, Index dataset) {
-  constexpr int kTogether = 2;
-  Block& block = context.block;
-  Mask regular(true);
-  for (const Run& run : block.runs) {
-    const Assembly assemble(context.problem, dataset, run.order);
-    Measures* slots = &block.slots[run.offset];
-    const auto convert = [&](Measures* first, auto width, auto pair) THOI_LAMBDA {
-      Vec logs[2 * width], exponents[2 * width];
-      unroll<width>([&](auto i) THOI_LAMBDA {
-        logs[2 * i] = split(first[i].tc, exponents[2 * i]);
-        logs[2 * i + 1] = split(first[i].s, exponents[2 * i + 1]);
-      });
-      half_logs<2 * width>(logs, exponents);
-      unroll<width>([&](auto i) THOI_LAMBDA {
-        Measures values = assemble.template operator()<pair>(logs[2 * i], logs[2 * i + 1]);
-        if constexpr (Guarded) {
-          const Mask number = first[i].s == first[i].s;
-          values = values.where(number);
-          regular = regular & number;
-        }
-        first[i] = values;
-      });
-    };
-    Measures* const end = slots + run.count;
-    if (run.order > 2)
-      for (; end - slots >= kTogether; slots += kTogether)
-        convert(slots, std::integral_constant<int, kTogether>{}, std::false_type{});
-    for (; slots < end; ++slots) convert(slots, std::integral_constant<int, 1>{}, std::true_type{});
-  }
-  block.clean = xsimd::all(regular);
-}
 
 }  // namespace thoi::THOI_ISA

@@ -9,20 +9,20 @@
 namespace thoi::THOI_ISA {
 
 // The inverse pivots and multipliers of a subtree.
-template <int Left>
+template <class V, int Left>
 struct Leaf {
   static constexpr int kNext = Left - 1, kHalf = 1 << kNext;
   static constexpr unsigned kWithout = (1u << kHalf) - 1;
 
-  Vec inverse, f[Left];
-  Leaf<kNext> with, without;
+  V inverse, f[Left];
+  Leaf<V, kNext> with, without;
 
   // c(w, x), w >= x, are the covariances of the remaining variables given the set so far.
   template <unsigned Wanted, bool Guarded, class Covariance>
-  THOI_INLINE void factorise(Covariance c, Vec det, double threshold, Vec* dets) {
+  THOI_INLINE void factorise(Covariance c, V det, double threshold, V* dets) {
     if constexpr (Wanted >> kHalf != 0) {
       inverse = invert_pivot<Guarded>(c(kNext, kNext), threshold);
-      Vec next[Left][Left];
+      V next[Left][Left];
       unroll<kNext>([&](auto w) THOI_LAMBDA {
         f[w] = c(kNext, w) * inverse;
         unroll<w + 1>([&](auto x) THOI_LAMBDA { next[w][x] = fnma(f[w], c(kNext, x), c(w, x)); });
@@ -37,10 +37,10 @@ struct Leaf {
 
   // Adds one member's diagonal entry to each subset's total, from its entry p and coefficients b.
   template <unsigned Wanted, class Total>
-  THOI_INLINE void push(Vec p, const Vec* b, Total* totals) const {
+  THOI_INLINE void push(V p, const V* b, Total* totals) const {
     if constexpr ((Wanted & kWithout) != 0) without.template push<Wanted & kWithout>(p, b, totals);
     if constexpr (Wanted >> kHalf != 0) {
-      Vec next[Left];
+      V next[Left];
       unroll<kNext>([&](auto w) THOI_LAMBDA { next[w] = fnma(f[w], b[kNext], b[w]); });
       with.template push<(Wanted >> kHalf)>(grow(p, b[kNext], inverse), next, totals + kHalf);
     }
@@ -57,14 +57,14 @@ struct Leaf {
   }
 };
 
-template <>
-struct Leaf<0> {
+template <class V>
+struct Leaf<V, 0> {
   template <unsigned, bool, class Covariance>
-  THOI_INLINE void factorise(Covariance, Vec det, double, Vec* dets) {
+  THOI_INLINE void factorise(Covariance, V det, double, V* dets) {
     *dets = det;
   }
   template <unsigned, class Total>
-  THOI_INLINE void push(Vec p, const Vec*, Total* totals) const {
+  THOI_INLINE void push(V p, const V*, Total* totals) const {
     totals->add(p);
   }
   template <unsigned, class Total>

@@ -17,7 +17,7 @@ class PairWalk {
     const Index pieces = (free + stage.width - 1) / stage.width;
     const Index first = unit / pieces * kUnitLanes + lane, low = unit % pieces * stage.width;
     if (first >= stage.count) return false;
-    heads_.load(context_, stage, first, free - 2);
+    heads_.load(context_, stage, first, stage.count, free - 2);
     const int begin = std::max(static_cast<int>(low), heads_.after(0));
     rows_ = static_cast<int>(std::min<Index>(low + stage.width, free - 1)) - begin;
     if (rows_ <= 0) return false;
@@ -38,7 +38,8 @@ class PairWalk {
     with_constant<0, kMaxUnrolled + 1>(std::min(pivots_, kMaxUnrolled + 1), [&](auto pivots) {
       visit<(pivots > kMaxUnrolled ? -1 : pivots)>(dataset);
     });
-    take_logarithms<Guarded>(context_, dataset);
+    Block& block = context_.block;
+    block.filled_raw(block.runs[0], !Guarded, Assembly(context_.problem, dataset, pivots_ + 2));
   }
 
  private:
@@ -76,7 +77,7 @@ class PairWalk {
     Vec registers[3 * kMaxUnrolled];
     Vec* const multipliers = Pivots < 0 ? state + tail * width : registers;
     Vec *const coefficients = multipliers + h, *const diagonal = coefficients + h;
-    Measures* slot = context_.block.slots.data();
+    Measures* slot = context_.block.slots(context_.block.runs[0]);
     const Index offset = problem.variables - tail;
     for (int u = 0; u < rows_; ++u) {
       const Vec* first = state + u * width;

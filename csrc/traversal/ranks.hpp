@@ -2,7 +2,7 @@
 #pragma once
 
 #include "algebra/direct.hpp"
-#include "traversal/block.hpp"
+#include "traversal/context.hpp"
 
 namespace thoi::THOI_ISA {
 
@@ -31,9 +31,7 @@ class RankTraversal {
     first_.resize(static_cast<std::size_t>(size_) * kLanes + 1);
     for (int l = 0; l < kLanes; ++l)
       context_.binomials.unrank(run.base[l], context_.free(), size_, &first_[l * size_]);
-    context_.select_columns(padded_order(run.order));
-    std::fill(context_.variables.begin() + run.order * kLanes, context_.variables.end(),
-              context_.problem.variables);
+    context_.select_padded(run.order);
     return true;
   }
 
@@ -47,10 +45,10 @@ class RankTraversal {
         context_.select_lane(l, &current_[l * size_], size_);
         advance(&current_[l * size_], context_.free(), size_);
       }
-      block.slots[i] = direct_measures(tiled_, context_.selection(dataset), order, assemble,
-                                       context_.problem.threshold);
+      block.slots(block.runs[0])[i] = direct_measures(tiled_, context_.selection(dataset), order,
+                                                      assemble, context_.problem.threshold);
     }
-    block.clean = false;
+    block.filled(block.runs[0], false);
   }
 
  private:

@@ -8,63 +8,161 @@
 #include "traversal/consumer.hpp"
 #include "traversal/pairs.hpp"
 #include "traversal/ranks.hpp"
-#include "traversal/tree.hpp"
+#include "traversal/rough.hpp"
 
 namespace thoi::THOI_ISA {
 
-template <class Traversal>
-void visit_unit(Context& context, Traversal& traversal, const Stage& stage, Index unit,
-                const Consumers& consumers) {
-  for (int lane = 0; lane < kUnitLanes; lane += kLanes) {
-    context.block.clear();
-    if (!traversal.start(stage, unit, lane)) continue;
-    for (Index dataset = 0; dataset < context.problem.datasets; ++dataset) {
-      traversal.fill(dataset);
-      context.block.blank_unused();
-      for (Run& run : context.block.runs) run.ranges.reset();
-      for (const auto& consumer : consumers) consumer->consume(context.block, dataset);
-    }
-    for (const auto& consumer : consumers) consumer->finish(context.block);
-  }
-}
-
+// One thread's traversals.
 template <bool Guarded>
-void visit_units(Context& context, Tasks& tasks, const Consumers& consumers) {
-  RankTraversal ranks(context);
-  ComplementTraversal complement(context);
-  PairWalk<Guarded> pairs(context);
-  TreeWalk<Guarded> tree(context);
-  const Stage* stage = context.shard.stages;
-  Index skipped = 0;
-  tasks.drain([&](Index unit) {
-    while (unit - skipped >= stage->units) skipped += stage++->units;
-    unit -= skipped;
-    if (stage->kind == kTree)
-      visit_unit(context, tree, *stage, unit, consumers);
-    else if (stage->kind == kPairs)
-      visit_unit(context, pairs, *stage, unit, consumers);
-    else if (stage->kind == kComplement)
-      visit_unit(context, complement, *stage, unit, consumers);
-    else
-      visit_unit(context, ranks, *stage, unit, consumers);
-  });
-}
+class Visitor {
+ public:
+  Visitor(Context& context, const Consumers& consumers)
+      : context_(context), consumers_(consumers), stage_(context.shard.stages) {}
 
-// `make` is called once on each thread.
-inline void traverse(const Problem& problem, const Shard& shard, int threads,
-                     const std::function<Consumers()>& make) {
+  Index rough_nplets = 0;  // times datasets, that the first consumer took in float32
+
+  // Units come in rising order.
+  void visit(Index start, Index stop) {
+    while (start < stop) {
+      while (start - skipped_ >= stage_->units) skipped_ += stage_++->units;
+      const Index unit = start - skipped_, count = std::min(stop - start, stage_->units - unit);
+      if (stage_->kind == kTree && context_.shard.mixed)
+        visit_mixed(unit * kUnitLanes, std::min((unit + count) * kUnitLanes, stage_->count));
+      else
+        for (Index u = unit; u < unit + count; ++u) visit_unit(u);
+      start += count;
+    }
+  }
+
+ private:
+  static constexpr Index kLongestPause = 64;
+
+  void visit_unit(Index unit) {
+    const auto with = [&](auto& traversal) {
+      for (int lane = 0; lane < kUnitLanes; lane += kLanes)
+        visit_block(traversal, unit, lane, 0, context_.problem.datasets, 0, consumers_.size());
+    };
+    if (stage_->kind == kTree)
+      with(tree_);
+    else if (stage_->kind == kPairs)
+      with(pairs_);
+    else if (stage_->kind == kComplement)
+      with(complement_);
+    else
+      with(ranks_);
+  }
+
+  // Gives a range of datasets to a range of consumers, who finish the block if it was all of them.
+  template <class Traversal>
+  void visit_block(Traversal& traversal, Index unit, int lane, Index first_dataset,
+                   Index end_dataset, std::size_t first, std::size_t end) {
+    Block& block = context_.block;
+    block.clear();
+    if (!traversal.start(*stage_, unit, lane)) return;
+    for (Index dataset = first_dataset; dataset < end_dataset; ++dataset) {
+      traversal.fill(dataset);
+      for (std::size_t c = first; c < end; ++c) consumers_[c]->consume(block, dataset);
+    }
+    if (end_dataset - first_dataset == context_.problem.datasets)
+      for (std::size_t c = first; c < end; ++c) consumers_[c]->finish(block);
+  }
+
+  // Where float32 keeps failing, it is tried ever more rarely.
+  void visit_mixed(Index first_head, Index end_head) {
+    for (head_ = first_head; head_ < end_head; head_ = end_) {
+      end_ = std::min(head_ + kRoughLanes, end_head);
+      if (waiting_ > 0) {
+        --waiting_;
+        in_float64(0, context_.problem.datasets, 0, consumers_.size());
+      } else if (visit_rough()) {
+        pause_ = 0;
+      } else {
+        waiting_ = pause_;
+        pause_ = std::min(2 * pause_ + 1, kLongestPause);
+      }
+    }
+  }
+
+  // Whatever float32 cannot settle is done in float64. Returns false if there was any.
+  bool visit_rough() {
+    const Index datasets = context_.problem.datasets;
+    const std::size_t all = consumers_.size();
+    std::size_t fewest = all;  // consumers that took every dataset
+    rough_.start(*stage_, head_, end_);
+    for (Index dataset = 0; dataset < datasets; ++dataset) {
+      std::size_t took = 0;
+      recheck_.allow_for(rough_.block);
+      if (rough_.fill(dataset))
+        while (took < all && consumers_[took]->consume(rough_.block, dataset, recheck_)) ++took;
+      rough_nplets += (took > 0) * rough_.block.size * (end_ - head_);
+      fewest = std::min(fewest, took);
+      for (std::size_t c = took; c < all; ++c)
+        if (!consumers_[c]->spans_datasets()) missed_.push_back(c);
+      redo_missed(dataset, dataset + 1);
+    }
+    recheck_.allow_for(rough_.block);
+    for (std::size_t c = 0; c < all; ++c)
+      if (consumers_[c]->spans_datasets() &&
+          (c >= fewest || !consumers_[c]->finish(rough_.block, recheck_)))
+        missed_.push_back(c);
+    const bool settled = fewest == all && missed_.empty();
+    redo_missed(0, datasets);
+    return settled;
+  }
+
+  void redo_missed(Index first_dataset, Index end_dataset) {
+    for (std::size_t i = 0, next = 1; i < missed_.size(); i = next++) {
+      while (next < missed_.size() && missed_[next] == missed_[next - 1] + 1) ++next;
+      in_float64(first_dataset, end_dataset, missed_[i], missed_[next - 1] + 1);
+    }
+    missed_.clear();
+  }
+
+  void in_float64(Index first_dataset, Index end_dataset, std::size_t first, std::size_t end) {
+    for (Index head = head_; head < end_; head += kLanes)
+      visit_block(tree_, head / kUnitLanes, static_cast<int>(head % kUnitLanes), first_dataset,
+                  end_dataset, first, end);
+  }
+
+  Context& context_;
+  const Consumers& consumers_;
+  const Stage* stage_;
+  Index skipped_ = 0;  // units of the stages before it
+  RankTraversal ranks_{context_};
+  ComplementTraversal complement_{context_};
+  PairWalk<Guarded> pairs_{context_};
+  TreeWalk<Guarded> tree_{context_};
+  RoughWalk rough_{context_};
+  Recheck recheck_{context_};
+  Index head_ = 0, end_ = 0;  // of the rough block in hand
+  Index pause_ = 0, waiting_ = 0;
+  std::vector<std::size_t> missed_;
+};
+
+// `make` is called once on each thread. Returns the sum of the visitors' rough_nplets.
+inline Index traverse(const Problem& problem, const Shard& shard, int threads,
+                      const std::function<Consumers()>& make) {
   const Binomials binomials(shard.max_order - shard.fixed, problem.variables - shard.min_order);
+  const Index step = shard.mixed ? (kRoughLanes + kUnitLanes - 1) / kUnitLanes : 1;
   std::mutex mutex;
-  in_parallel(shard.start, shard.stop, threads, [&](Tasks& tasks) {
+  Index rough_nplets = 0;
+  in_parallel(0, (shard.stop - shard.start + step - 1) / step, threads, [&](Tasks& tasks) {
     Context context{problem, shard, binomials};
     const Consumers consumers = make();
-    if (shard.guarded)
-      visit_units<true>(context, tasks, consumers);
-    else
-      visit_units<false>(context, tasks, consumers);
+    const auto drain = [&](auto visitor) {
+      tasks.drain([&](Index task) {
+        const Index start = shard.start + task * step;
+        visitor.visit(start, start + std::min(step, shard.stop - start));
+      });
+      return visitor.rough_nplets;
+    };
+    const Index found = shard.guarded ? drain(Visitor<true>(context, consumers))
+                                      : drain(Visitor<false>(context, consumers));
     const std::lock_guard<std::mutex> lock(mutex);
+    rough_nplets += found;
     for (const auto& consumer : consumers) consumer->merge();
   });
+  return rough_nplets;
 }
 
 }  // namespace thoi::THOI_ISA

@@ -9,70 +9,68 @@
 
 namespace thoi::THOI_ISA {
 
-template <bool Guarded>
-class TreeWalk {
- public:
-  explicit TreeWalk(Context& context) : context_(context) {}
+// A node is det, the lower triangle of C, then for each member j the row (P[j], B[j][0], ...).
+struct Node {
+  static constexpr int kRow = kMaxTail + 2, kMembers = 1 + kMaxTail * (kMaxTail + 1) / 2;
+  static constexpr int covariance(int w, int x) { return 1 + w * (w + 1) / 2 + x; }
+  static constexpr Index size(Index members) { return kMembers + members * kRow; }
+};
 
-  bool start(const Stage& stage, Index unit, int lane) {
-    const Index first = unit * kUnitLanes + lane;
-    if (first >= stage.count) return false;
+// The node of the selected heads, which have h members.
+inline void factorise_heads(Context& context, Index dataset, int h, int tail, Vec* root) {
+  const int columns = h + tail;
+  const Selection from = context.selection(dataset);
+  const Factor factor = context.workspace.factor(h + 1, columns);
+  factorise(factor, from, h, columns, context.problem.threshold);
+  Vec *members = root + Node::kMembers, *scratch = factor.row(h);
+  root[0] = Vec(1.0);
+  for (int j = 0; j < h; ++j) {
+    root[0] *= factor.row(j)[j];
+    members[j * Node::kRow] = factor.diagonal[j];
+  }
+  for (int c = h; c < columns; ++c) {
+    const int w = columns - 1 - c;
+    factor.find_multipliers(c, h);
+    factor.covariances(from, c, columns, h, scratch);
+    for (int x = 0; x <= w; ++x) root[Node::covariance(w, x)] = scratch[columns - 1 - x];
+    factor.regress(h, [&](int j, Vec b) THOI_LAMBDA { members[j * Node::kRow + 1 + w] = b; });
+  }
+}
+
+// The walk below a root, in float64 or float32 vectors.
+template <class V, bool Guarded>
+class TailWalk : Node {
+ public:
+  // Adds a run for each number of tail variables.
+  void start(const Context& context, const Stage& stage, BasicBlock<V>& block) {
     tail_ = static_cast<int>(stage.width);
-    pivots_ = context_.shard.fixed + static_cast<int>(stage.head);
+    pivots_ = context.shard.fixed + static_cast<int>(stage.head);
     fewest_ = static_cast<int>(std::max<Index>(0, stage.lowest - stage.head));
     most_ = static_cast<int>(std::min<Index>(tail_, stage.highest - stage.head));
-    heads_.load(context_, stage, first, context_.free() - tail_);
-    heads_.select(context_, tail_);
-    for (int taken = fewest_; taken <= most_; ++taken) {
-      Run& run = context_.block.add_run(pivots_ + taken, context_.binomials(tail_, taken));
-      for (int l = 0; l < kLanes; ++l) {
-        run.base[l] = heads_.first_rank(context_, l, tail_, taken);
-        run.end[l] = heads_.used(l) ? run.count : 0;
-      }
-    }
-    node_size_ = kMembers + static_cast<Index>(pivots_ + tail_) * kRow;
+    for (int taken = fewest_; taken <= most_; ++taken)
+      block.add_run(pivots_ + taken, context.binomials(tail_, taken));
+    node_size_ = Node::size(pivots_ + tail_);
     nodes_.resize(std::max<std::size_t>(nodes_.size(), node_size_ * (tail_ - kLeaf + 1)));
-    return true;
   }
 
-  void fill(Index dataset) {
-    Block& block = context_.block;
-    for (const Run& run : block.runs) cursors_[run.order - pivots_] = &block.slots[run.offset];
-    factorise_heads(dataset);
-    with_constant<kLeaf, kMaxTail>(tail_, [&](auto tail) { descend<tail>(nodes_.data(), 0); });
-    take_logarithms<Guarded>(context_, dataset);
+  int length() const { return tail_; }
+  int pivots() const { return pivots_; }
+  V* root() { return nodes_.data(); }
+
+  // Leaves the slots raw.
+  void walk(BasicBlock<V>& block, double threshold) {
+    threshold_ = threshold;
+    for (const auto& run : block.runs) cursors_[run.order - pivots_] = block.slots(run);
+    with_constant<kLeaf, kMaxTail>(tail_, [&](auto tail) { descend<tail>(root(), 0); });
   }
 
  private:
-  // A node is det, the lower triangle of C, then for each member j the row (P[j], B[j][0], ...).
-  static constexpr int kLeaf = kMinTail, kRow = kMaxTail + 2;
-  static constexpr int covariance(int w, int x) { return 1 + w * (w + 1) / 2 + x; }
-  static constexpr int kMembers = 1 + kMaxTail * (kMaxTail + 1) / 2;
-
-  void factorise_heads(Index dataset) {
-    const int h = pivots_, columns = h + tail_;
-    const Selection from = context_.selection(dataset);
-    const Factor factor = context_.workspace.factor(h + 1, columns);
-    factorise(factor, from, h, columns, context_.problem.threshold);
-    Vec *root = nodes_.data(), *members = root + kMembers, *scratch = factor.row(h);
-    root[0] = Vec(1.0);
-    for (int j = 0; j < h; ++j) {
-      root[0] *= factor.row(j)[j];
-      members[j * kRow] = factor.diagonal[j];
-    }
-    for (int c = h; c < columns; ++c) {
-      const int w = columns - 1 - c;
-      factor.find_multipliers(c, h);
-      factor.covariances(from, c, columns, h, scratch);
-      for (int x = 0; x <= w; ++x) root[covariance(w, x)] = scratch[columns - 1 - x];
-      factor.regress(h, [&](int j, Vec b) THOI_LAMBDA { members[j * kRow + 1 + w] = b; });
-    }
-  }
+  static constexpr int kLeaf = kMinTail;
 
   // Visits the subsets below a node that has taken `taken` tail variables. Those with the next
   // variable come first, which is lexicographic order within each size.
   template <int Left>
-  void descend(Vec* node, int taken) {
+  void descend(V* node, int taken) {
     if (taken + Left < fewest_) return;
     if (taken == most_) return leaf<1>(node, taken);
     if constexpr (Left == kLeaf) {
@@ -91,22 +89,22 @@ class TreeWalk {
     }
   }
 
-  // Adds tail variable V, keeping the state of the last `Kept` variables.
-  template <int V, int Kept>
-  THOI_NOINLINE void add(const Vec* __restrict from, Vec* __restrict to, int members) const {
-    const Vec pivot = from[covariance(V, V)];
-    const Vec inverse = invert_pivot<Guarded>(pivot, context_.problem.threshold);
+  // Adds tail variable Next, keeping the state of the last `Kept` variables.
+  template <int Next, int Kept>
+  THOI_NOINLINE void add(const V* __restrict from, V* __restrict to, int members) const {
+    const V pivot = from[covariance(Next, Next)];
+    const V inverse = invert_pivot<Guarded>(pivot, threshold_);
     to[0] = from[0] * pivot;
-    Vec f[Kept + 1];
+    V f[Kept + 1];
     unroll<Kept>([&](auto w) THOI_LAMBDA {
-      f[w] = from[covariance(V, w)] * inverse;
+      f[w] = from[covariance(Next, w)] * inverse;
       unroll<w + 1>([&](auto x) THOI_LAMBDA {
-        to[covariance(w, x)] = fnma(f[w], from[covariance(V, x)], from[covariance(w, x)]);
+        to[covariance(w, x)] = fnma(f[w], from[covariance(Next, x)], from[covariance(w, x)]);
       });
     });
     from += kMembers, to += kMembers;
     for (int j = 0; j < members; ++j, from += kRow, to += kRow) {
-      const Vec b = from[1 + V];
+      const V b = from[1 + Next];
       to[0] = grow(from[0], b, inverse);
       unroll<Kept>([&](auto w) THOI_LAMBDA { to[1 + w] = fnma(f[w], b, from[1 + w]); });
     }
@@ -115,12 +113,12 @@ class TreeWalk {
   }
 
   template <unsigned Wanted>
-  THOI_NOINLINE void leaf(const Vec* node, int taken) {
-    Leaf<kLeaf> subtree;
-    Vec dets[1 << kLeaf];
+  THOI_NOINLINE void leaf(const V* node, int taken) {
+    Leaf<V, kLeaf> subtree;
+    V dets[1 << kLeaf];
     subtree.template factorise<Wanted, Guarded>([&](int w, int x)
                                                     THOI_LAMBDA { return node[covariance(w, x)]; },
-                                                node[0], context_.problem.threshold, dets);
+                                                node[0], threshold_, dets);
     if constexpr (__builtin_popcount(Wanted) > 8) {  // eight totals fit in registers
       emit<Wanted & 0xff00>(subtree, dets, node, taken);
       emit<Wanted & 0x00ff>(subtree, dets, node, taken);
@@ -130,17 +128,17 @@ class TreeWalk {
   }
 
   template <unsigned Wanted>
-  THOI_INLINE void emit(const Leaf<kLeaf>& subtree, const Vec* dets, const Vec* node, int taken) {
-    Diagonal<Guarded> totals[1 << kLeaf];
-    const Vec* row = node + kMembers;
+  THOI_INLINE void emit(const Leaf<V, kLeaf>& subtree, const V* dets, const V* node, int taken) {
+    Diagonal<Guarded, V> totals[1 << kLeaf];
+    const V* row = node + kMembers;
     for (int j = pivots_ + taken; j > 0; --j, row += kRow)
       subtree.template push<Wanted>(row[0], row + 1, totals);
     subtree.template push_own<Wanted>(totals);
-    const double threshold = context_.problem.threshold;
+    const double threshold = threshold_;
     unroll<kLeaf + 1>([&](auto size) THOI_LAMBDA {
       constexpr unsigned kOfSize = Wanted & subsets_of_size(kLeaf, size);
       if constexpr (kOfSize != 0) {
-        Measures* slot = cursors_[taken + size];
+        BasicMeasures<V>* slot = cursors_[taken + size];
         unroll<(1 << kLeaf)>([&](auto i) THOI_LAMBDA {
           constexpr int kSubset = (1 << kLeaf) - 1 - i;
           if constexpr (kOfSize >> kSubset & 1)
@@ -151,12 +149,44 @@ class TreeWalk {
     });
   }
 
+  std::vector<V> nodes_;
+  BasicMeasures<V>* cursors_[kMaxTail + 1] = {};
+  Index node_size_ = 0;
+  double threshold_ = 0;
+  int pivots_ = 0, tail_ = 0, fewest_ = 0, most_ = 0;
+};
+
+template <bool Guarded>
+class TreeWalk {
+ public:
+  explicit TreeWalk(Context& context) : context_(context) {}
+
+  bool start(const Stage& stage, Index unit, int lane) {
+    const Index first = unit * kUnitLanes + lane;
+    if (first >= stage.count) return false;
+    tail_.start(context_, stage, context_.block);
+    heads_.load(context_, stage, first, stage.count, context_.free() - tail_.length());
+    heads_.select(context_, tail_.length());
+    for (Run& run : context_.block.runs)
+      for (int l = 0; l < kLanes; ++l) {
+        run.base[l] = heads_.first_rank(context_, l, tail_.length(), run.order - tail_.pivots());
+        run.end[l] = heads_.used(l) ? run.count : 0;
+      }
+    return true;
+  }
+
+  void fill(Index dataset) {
+    Block& block = context_.block;
+    factorise_heads(context_, dataset, tail_.pivots(), tail_.length(), tail_.root());
+    tail_.walk(block, context_.problem.threshold);
+    for (Run& run : block.runs)
+      block.filled_raw(run, !Guarded, Assembly(context_.problem, dataset, run.order));
+  }
+
+ private:
   Context& context_;
   Heads heads_;
-  std::vector<Vec> nodes_;
-  Measures* cursors_[kMaxTail + 1] = {};
-  Index node_size_ = 0;
-  int pivots_ = 0, tail_ = 0, fewest_ = 0, most_ = 0;
+  TailWalk<Vec, Guarded> tail_;
 };
 
 }  // namespace thoi::THOI_ISA

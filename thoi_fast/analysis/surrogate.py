@@ -14,7 +14,7 @@ from thoi_fast.inputs.copula import covariance
 from thoi_fast.inputs.datasets import Data, estimator_of, order_range, problem_of
 from thoi_fast.inputs.prepare import as_samples
 from thoi_fast.inputs.problem import Problem
-from thoi_fast.reductions.moments import MAX, MIN, Moments
+from thoi_fast.reductions.extremes import Extremes
 from thoi_fast.support.limits import MAX_TOP, choice, integer
 from thoi_fast.support.progress import Progress
 from thoi_fast.support.random import generator
@@ -65,10 +65,8 @@ def surrogate_test(
     if data.D != 1:
         raise ValueError(f"surrogate_test takes one dataset, not {data.D}. Test each on its own.")
     lowest, highest = order_range(data, min_order, max_order)
-    sides, column = (
-        significance.directions(alternative),
-        MEASURES.index(choice("measure", measure, MEASURES)),
-    )
+    sides = significance.directions(alternative)
+    choice("measure", measure, MEASURES)
     count, top = (
         integer("n_surrogates", n_surrogates, 1, MAX_RESAMPLES),
         integer("top", top, 1, MAX_TOP),
@@ -86,10 +84,10 @@ def surrogate_test(
             # Rotation keeps each variable's spectrum, and with it the bias.
             problem = Problem.of(estimator_of(data).shrink(covariances), problem_of(data).bias)
             engine = runtime.open(problem)
-            job = engine.job(lowest, highest, [Moments()])
-            moments = Runner(engine).run(job)[1]["moments"][..., column]
+            job = engine.job(lowest, highest, [Extremes(measure)])
+            extremes = Runner(engine).run(job)[1]["extremes"]
             null[first : first + size] = significance.extremity(
-                moments[..., MIN], moments[..., MAX], sides
+                extremes[..., 0], extremes[..., 1], sides
             )
             bar.advance(size)
 

@@ -71,6 +71,6 @@ class Reducer:
     def result(self) -> Arrays:
         tensors = {name: tensor for state in self.states for name, tensor in state.items()}
         return {
-            name: tensors[name].cpu().numpy().astype(field.dtype, copy=False)
-            for name, field in self.job.fields.items()
+            name: tensors[name].cpu().numpy().astype(empty.dtype) if name in tensors else empty
+            for name, empty in self.job.empty().items()
         }

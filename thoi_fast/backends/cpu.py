@@ -2,24 +2,28 @@
 
 import itertools
 import math
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from thoi_fast.backends.job import Arrays, Job
+from thoi_fast.backends.job import IN_FLOAT32, Arrays, Job, Reduction
 from thoi_fast.backends.lapack import prefix_measures
 from thoi_fast.backends.protocol import Backend, spans
+from thoi_fast.backends.rows import pieces
 from thoi_fast.inputs.metrics import Metric
 from thoi_fast.inputs.nplets import Nplets, check_indices, from_masks
 from thoi_fast.inputs.problem import ROW_MULTIPLE, Problem
 from thoi_fast.planning import costs, planner
-from thoi_fast.planning.plan import COMPLEMENT, UNIT_LANES, Plan, Shard
+from thoi_fast.planning.plan import COMPLEMENT, TREE, UNIT_LANES, Plan, Shard
+from thoi_fast.planning.ranges import Family, families
 from thoi_fast.support import extension
 from thoi_fast.support.progress import Progress
 
 _DOUBLE = np.dtype(np.float64)
 _SECONDS_PER_THREAD = 2e-5  # less work than this does not repay waking a thread
+_FAMILY_SECONDS = 1e-3  # of direct work, from which a part of a range is worth a walk of its own
+_MIXED_SECONDS, _MIXED_GAIN = 5e-4, 2  # the least work that is worth it, and what it gains
 _LARGEST_LANE_ORDER = 256  # above it, a vector of matrices has left the cache and LAPACK is faster
 
 
@@ -47,10 +51,10 @@ class CpuBackend(Backend):
     def _rows_per_call(self, cost: float) -> int:
         return max(self.threads, int(self.call_budget / cost))
 
-    def _work(self, plan: Plan, shard: Shard) -> tuple[tuple[Any, ...], int]:
+    def _work(self, plan: Plan, shard: Shard, prove: bool = False) -> tuple[tuple[Any, ...], int]:
         """The shard as the extension takes it, and the threads that it is worth."""
         small = plan.total_cost < 1e-3 + 1e-8 * self.problem.N**2  # cheaper to guard than to prove
-        guarded = small or not self.problem.regular
+        guarded = (small and not prove) or not self.problem.regular
         work = (plan.table, *shard, plan.fixed, plan.min_order, plan.max_order, guarded)
         return work, self._team(plan.total_cost)
 
@@ -93,49 +97,95 @@ class CpuBackend(Backend):
         self._fill(plan, [0, *itertools.accumulate(counts)], out, progress)
 
     def ranked(self, order: int, first: int, count: int, fixed: int = 0) -> np.ndarray:
-        N, out = self.problem.N, np.empty((count, self.problem.D, 4))
-        if count == math.comb(N - fixed, order - fixed):
-            plan = planner.cpu_plan(self.problem, order, order, fixed)
-        else:
-            stage = planner.ranked_stage(order - fixed, fixed, first, count)
-            plan = Plan(N, fixed, order, order, (stage,))
-        self._fill(plan, [-first], out, False)
+        """The large families of the range are walked, and the rest is computed directly."""
+        N, out, done = self.problem.N, np.empty((count, self.problem.D, 4)), first
+
+        def directly(start: int, stop: int) -> None:
+            if start < stop:
+                stage = planner.ranked_stage(order - fixed, fixed, start, stop - start)
+                self._fill(Plan(N, fixed, order, order, (stage,)), [-first], out, False)
+
+        def worthwhile(family: Family) -> bool:
+            """It needs matrices and a plan of its own."""
+            own = len(family.members) + N - family.start
+            setup = _FAMILY_SECONDS / self.problem.D + 1e-8 * own**2
+            return (own == N and family.size == count) or (
+                order - len(family.members) > 1 and family.size * costs.direct(order) > setup
+            )
+
+        for family in families(N, order, fixed, range(first, first + count), worthwhile):
+            directly(done, family.first)
+            variables = [*family.members, *range(family.start, N)]
+            part = (
+                self
+                if len(variables) == N
+                else CpuBackend(self.problem.of_variables(variables), self.threads)
+            )
+            plan = planner.cpu_plan(part.problem, order, order, len(family.members))
+            part._fill(plan, [family.first - first], out, False)
+            done = family.first + family.size
+        directly(done, first + count)
         return out
 
-    def plan(self, min_order: int, max_order: int, fixed: int, fused: bool) -> Plan:
-        if not fused:
-            return planner.direct_plan(self.problem.N, min_order, max_order, fixed)
-        return planner.cpu_plan(self.problem, min_order, max_order, fixed)
+    def plan(self, min_order: int, max_order: int, fixed: int, small_blocks: bool) -> Plan:
+        return planner.cpu_plan(self.problem, min_order, max_order, fixed, small_blocks)
 
-    def sweep_cost(self, plan: Plan) -> float:
-        return plan.total_cost * self.problem.D
+    def sweep_cost(self, job: Job) -> float:
+        return job.plan.total_cost * self.problem.D * job.weight
+
+    def why_not_mixed(self, job: Job) -> str | None:
+        plan = job.plan
+        for reduction in job.reductions:
+            allowed = ("exact", "rough") if job.mixed else ("exact",)
+            if not reduction.fused or reduction.in_float32 not in allowed:
+                return f"{reduction.name if reduction.fused else 'a callable metric'} needs float64"
+        if not any(stage.kind == TREE for stage in plan.stages):
+            return "these orders are not visited by the tree walk, the only one that has float32"
+        if plan.total_cost < _MIXED_SECONDS:
+            return "the sweep is too small to gain from it"
+        if not self.problem.regular:
+            return "the whole system is singular or too large to invert, so errors have no bound"
+        return None
+
+    def shard_budget(self, job: Job) -> float:
+        return super().shard_budget(job) * (1 if self.why_not_mixed(job) else _MIXED_GAIN)
 
     def move_cost(self, order: int, metric: Metric) -> float:
         unfused = 0 if metric.measure is not None else 3e-8 * self.problem.N
         return (costs.neighbours(order, self.problem.N) + unfused) * self.problem.D
 
-    def reduce(self, job: Job, shard: Shard) -> Arrays:
-        if not job.fused:
-            return self._reduce_in_torch(job, shard)
-        state, (work, team) = job.empty(), self._work(job.plan, shard)
-        requests = [(reduction.name, arrays) for reduction, arrays in job.split(state)]
-        self._engine_for(job.plan).sweep(work, requests, team)
+    def reduce(self, job: Job, shard: Shard, known: Arrays | None = None) -> Arrays:
+        state, mixed = job.empty(), self.why_not_mixed(job) is None
+        parts = job.split(state, known)
+        requests = [(reduction.name, own) for reduction, own in parts if reduction.fused]
+        if others := [(reduction, own) for reduction, own in parts if not reduction.fused]:
+            self._reduce_with_rows(job.plan, shard, requests, others)
+            return state
+        work, team = self._work(job.plan, shard, prove=mixed)
+        engine = self._inverting_engine if mixed else self._engine_for(job.plan)
+        in_float32 = engine.sweep(work, requests, mixed, team)
+        if job.mixed:
+            state[IN_FLOAT32] += in_float32
         return state
 
-    def _reduce_in_torch(self, job: Job, shard: Shard) -> Arrays:
-        import torch
-
-        from thoi_fast.backends.batch import Reducer
-
-        reducer, fixed = Reducer(job, "cpu"), job.plan.fixed
-        for stage, start, stop in job.plan.parts(shard):
-            order = fixed + stage.lowest
-            for first, count in spans(*stage.ranks(start, stop), self.batch_rows(order)):
-                measures = torch.from_numpy(self.ranked(order, first, count, fixed))
-                reducer.add(
-                    order, measures[..., 0].T, measures[..., 3].T, partial(torch.add, first)
-                )
-        return reducer.result()
+    def _reduce_with_rows(
+        self,
+        plan: Plan,
+        shard: Shard,
+        requests: list[tuple[str, Arrays]],
+        others: list[tuple[Reduction, Arrays]],
+    ) -> None:
+        D = self.problem.D
+        for piece, arrays in pieces(plan, shard, D, 2 * self.batch_values):
+            starts, (work, team) = arrays["next"].tolist(), self._work(plan, piece)
+            self._engine_for(plan).sweep(work, [*requests, ("rows", arrays)], False, team)
+            for index, (start, stop) in enumerate(
+                zip(starts, arrays["next"].tolist(), strict=True)
+            ):
+                for first, count in spans(start, stop, max(1, self.batch_values // D)):
+                    batch = [arrays[name][first : first + count] for name in ("measures", "ranks")]
+                    for reduction, own in others:
+                        reduction.take_rows(own, index, *batch)
 
     def local(
         self, nplets: Nplets, series: np.ndarray, dtype: np.dtype, bar: Progress

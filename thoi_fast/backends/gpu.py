@@ -67,9 +67,9 @@ class TritonBackend(TensorBackend):
         source = self._ranks(self.problem.N - fixed, order - fixed, fixed, first, count)
         return launch.direct(self._system, source)
 
-    def plan(self, min_order: int, max_order: int, fixed: int, fused: bool) -> Plan:
+    def plan(self, min_order: int, max_order: int, fixed: int, small_blocks: bool) -> Plan:
         """The walk emits every subset of its tail, which pays unless the orders are sparse."""
-        direct = super().plan(min_order, max_order, fixed, fused)
+        direct = super().plan(min_order, max_order, fixed, small_blocks)
         if direct.free < launch.TAIL:
             return direct
         stages = tree_stages(direct.free, min_order - fixed, max_order - fixed, launch.TAIL)

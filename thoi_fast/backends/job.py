@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from thoi_fast.backends.batch import Batch, Tensors
 
 Arrays = dict[str, np.ndarray]
+IN_FLOAT32 = "in_float32"  # in the state of a mixed job: the n-plets, times datasets, done so
 
 
 class Field(NamedTuple):
@@ -36,6 +37,10 @@ class Reduction(ABC):
     """One thing that a sweep keeps of its n-plets. Its state is some arrays, named in `fields`."""
 
     name: ClassVar[str]  # of its kernels, and in stored files
+    # What its C++ kernel makes of float32 blocks: nothing, results that are "exact" all the same,
+    # or "rough" ones, which the caller has to ask for.
+    in_float32: ClassVar[Literal["exact", "rough"] | None] = None
+    holds_block: ClassVar[bool] = False  # in all datasets at once, so blocks should be small
 
     @abstractmethod
     def fields(self, plan: Plan, datasets: int) -> dict[str, Field]:
@@ -51,19 +56,33 @@ class Reduction(ABC):
 
     @property
     def fused(self) -> bool:
-        """Whether the C++ kernel can do it. Otherwise `accumulate` gets the batches."""
+        """Whether the C++ kernel can do it. Otherwise the walk's values go to `take_rows`."""
         return True
 
+    def take_rows(  # noqa: B027
+        self, state: Arrays, index: int, measures: np.ndarray, ranks: np.ndarray
+    ) -> None:
+        """As `accumulate` on the host, for (B, D, 4) measures whose ranks need not rise."""
+
+    def weight(self, datasets: int) -> float:
+        """The time that it adds, in plain sweeps."""
+        return 0
+
     @property
-    def ready(self) -> bool:
-        """False if it must wait for `after`, and then takes a second pass."""
-        return True
+    def prerequisite(self) -> "Reduction | None":
+        """What a first pass has to find, and hand to `after`, before this can start."""
+        return None
 
     def after(self, first_pass: Arrays) -> Self:
         return self
 
     def settings(self) -> Arrays:
         """What its kernels need to know. A checkpoint stores that too."""
+        return {}
+
+    def hints(self, known: Arrays) -> Arrays:
+        """More settings, from the state of earlier shards, that let a kernel skip what cannot
+        matter any more. The merged result is the same without them."""
         return {}
 
     def resumed(self, stored: Arrays, plan: Plan) -> Self:
@@ -84,15 +103,18 @@ class Job:
     plan: Plan
     datasets: int
     reductions: tuple[Reduction, ...]
+    mixed: bool = False  # rough results are allowed
 
     @property
-    def fused(self) -> bool:
-        return all(reduction.fused for reduction in self.reductions)
+    def weight(self) -> float:
+        """Its time, in plain sweeps."""
+        return 1 + sum(reduction.weight(self.datasets) for reduction in self.reductions)
 
     @property
     def fields(self) -> dict[str, Field]:
         parts = (reduction.fields(self.plan, self.datasets) for reduction in self.reductions)
-        return {name: field for part in parts for name, field in part.items()}
+        tally = {IN_FLOAT32: Field((1,), np.float64)} if self.mixed else {}
+        return {name: field for part in parts for name, field in part.items()} | tally
 
     @property
     def state_bytes(self) -> int:
@@ -101,16 +123,19 @@ class Job:
     def empty(self) -> Arrays:
         return {name: np.full(f.shape, f.empty, f.dtype) for name, f in self.fields.items()}
 
-    def split(self, state: Arrays) -> list[tuple[Reduction, Arrays]]:
-        """Each reduction with its own arrays and its settings."""
-        return [
-            (r, {name: state[name] for name in r.fields(self.plan, self.datasets)} | r.settings())
-            for r in self.reductions
-        ]
+    def split(self, state: Arrays, known: Arrays | None = None) -> list[tuple[Reduction, Arrays]]:
+        """Each reduction with its own arrays, its settings, and its hints from `known`."""
+        parts = []
+        for reduction in self.reductions:
+            own = {name: state[name] for name in reduction.fields(self.plan, self.datasets)}
+            hints = {} if known is None else reduction.hints(known)
+            parts.append((reduction, own | reduction.settings() | hints))
+        return parts
 
     def merge(self, a: Arrays, b: Arrays) -> Arrays:
         """New arrays, so that an interrupt never leaves a half-merged state."""
-        return {name: array for r in self.reductions for name, array in r.merge(a, b).items()}
+        tally = {IN_FLOAT32: a[IN_FLOAT32] + b[IN_FLOAT32]} if self.mixed else {}
+        return {k: v for r in self.reductions for k, v in r.merge(a, b).items()} | tally
 
 
 def expect(arrays: Arrays, name: str, shape: tuple[int, ...], dtype: type | np.dtype) -> np.ndarray:

@@ -60,12 +60,12 @@ class Backend(ABC):
         """Scores (B, N) of each mask with each variable toggled; NaN where that is singular."""
 
     @abstractmethod
-    def plan(self, min_order: int, max_order: int, fixed: int, fused: bool) -> Plan:
-        """`fused` says whether every reduction has a kernel."""
+    def plan(self, min_order: int, max_order: int, fixed: int, small_blocks: bool) -> Plan:
+        """With `small_blocks`, a unit's values in all datasets should fit in a cache."""
 
     @abstractmethod
-    def reduce(self, job: Job, shard: Shard) -> Arrays:
-        """The job's state for this shard alone."""
+    def reduce(self, job: Job, shard: Shard, known: Arrays | None = None) -> Arrays:
+        """The job's state for this shard, less what cannot matter beside the `known` state."""
 
     @property
     def call_budget(self) -> float:
@@ -73,12 +73,16 @@ class Backend(ABC):
         return CALL_SECONDS * self.speed / self.problem.D
 
     def shard_budget(self, job: Job) -> float:
-        """The same for a shard of a sweep. A callable metric adds work that `costs` leaves out."""
-        return self.call_budget / (1 if job.fused else 2)
+        """The same for a shard of a sweep."""
+        return self.call_budget / job.weight
 
-    def sweep_cost(self, plan: Plan) -> float:
+    def why_not_mixed(self, job: Job) -> str | None:
+        """Why none of the job will run in mixed precision, if that is so."""
+        return f"the {self.name} backend has no mixed precision"
+
+    def sweep_cost(self, job: Job) -> float:
         """Estimated seconds, whatever the number of CPU threads: what a search budgets with."""
-        return plan.total_cost * self.problem.D / self.speed
+        return job.plan.total_cost * self.problem.D / self.speed
 
     def move_cost(self, order: int, metric: Metric) -> float:
         """The same for the neighbours of one mask."""
@@ -108,7 +112,8 @@ class Backend(ABC):
     ) -> Job:
         """The first `fixed` variables are in every n-plet."""
         count_nplets(self.problem.N - fixed, min_order - fixed, max_order - fixed)
-        plan = self.plan(min_order, max_order, fixed, all(r.fused for r in reductions))
+        small_blocks = any(r.holds_block or not r.fused for r in reductions)
+        plan = self.plan(min_order, max_order, fixed, small_blocks)
         return Job(plan, self.problem.D, tuple(reductions))
 
 

@@ -66,10 +66,10 @@ class TensorBackend(Backend):
     ) -> tuple[torch.Tensor, torch.Tensor]:
         """TC and S of `ranked`, each (D, count)."""
 
-    def plan(self, min_order: int, max_order: int, fixed: int, fused: bool) -> Plan:
+    def plan(self, min_order: int, max_order: int, fixed: int, small_blocks: bool) -> Plan:
         return direct_plan(self.problem.N, min_order, max_order, fixed)
 
-    def reduce(self, job: Job, shard: Shard) -> Arrays:
+    def reduce(self, job: Job, shard: Shard, known: Arrays | None = None) -> Arrays:
         reducer = self.reducer(job)
         for stage, start, stop in job.plan.parts(shard):
             self.reduce_stage(reducer, stage, start, stop)

@@ -1,6 +1,7 @@
 """What the commands do once their options are parsed."""
 
 import shutil
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -41,10 +42,14 @@ _BRIEF = [
 
 
 def begin(
-    reading: Reading, preparing: Preparing, output: Output, plot: Path | None = None
+    reading: Reading,
+    preparing: Preparing,
+    output: Output,
+    plot: Path | None = None,
+    checkpoint: Path | None = None,
 ) -> Datasets:
     tables.check_suffix(output.out)
-    check_files(reading, plot, output.out)
+    check_files(reading, plot, output.out, checkpoint)
     return inputs.load(reading, preparing)
 
 
@@ -74,6 +79,8 @@ def report(name: str, frame: pd.DataFrame, output: Output) -> None:
 
 
 def report_sweep(result: SweepResult, output: Output) -> None:
+    if result.precision_note:
+        print(result.precision_note, file=sys.stderr)
     sections = {
         "summary": [result.summary],
         "lowest": [result.top()],

@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated, Any, cast
 
 import typer
@@ -10,6 +9,7 @@ import typer
 import thoi_fast
 from thoi_fast.cli.options import (
     Alternative,
+    Checkpoint,
     Effort,
     Format,
     Include,
@@ -19,6 +19,7 @@ from thoi_fast.cli.options import (
     Preparing,
     Reading,
     Running,
+    Scheduler,
     Scoring,
     Seed,
     Top,
@@ -67,12 +68,11 @@ def sweep(
     bins: Annotated[
         str | None, flag(None, "For a histogram: a count, or edges as in -1,0,1.")
     ] = None,
-    checkpoint: Annotated[
-        Path | None, flag(None, "Save progress here; the same command resumes.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, flag(None, "Run on this dask scheduler (or scheduler file).", metavar="ADDRESS")
-    ] = None,
+    precision: Annotated[
+        str, flag(None, "double, or mixed: faster, with means and stds within 1e-5.")
+    ] = "double",
+    checkpoint: Checkpoint = None,
+    scheduler: Scheduler = None,
     plot: Plot = None,
 ) -> None:
     """Summarise every n-plet, and list the best."""
@@ -90,6 +90,7 @@ def sweep(
             per_dataset=per_dataset,
             include=inputs.variables_of(include, data, "--include"),
             bins=inputs.bins_of(bins),
+            precision=cast(Any, precision),
             checkpoint=checkpoint,
             executor=executor,
             **vars(orders),
@@ -183,6 +184,8 @@ def permutation_test(
     effort: Effort = 0.02,
     top: Top = 3,
     seed: Seed = None,
+    checkpoint: Checkpoint = None,
+    scheduler: Scheduler = None,
     plot: Plot = None,
 ) -> None:
     """Test where --group-a and --group-b differ, with family-wise p-values."""
@@ -190,20 +193,23 @@ def permutation_test(
 
     if scoring.group_a is None or scoring.group_b is None:
         raise ValueError("Say which datasets to compare, as in --group-a 0-15 --group-b 16-31.")
-    data = actions.begin(reading, preparing, output, plot)
+    data = actions.begin(reading, preparing, output, plot, checkpoint)
     effect = inputs.metric_of(scoring, data)
-    table = thoi_fast.permutation_test(
-        data,
-        effect,
-        n_permutations=n_permutations,
-        alternative=cast(Any, alternative),
-        method=cast(Any, method),
-        effort=effort,
-        top=top,
-        seed=seed,
-        **vars(orders),
-        **vars(running),
-    ).table
+    with inputs.executor_at(scheduler) as executor:
+        table = thoi_fast.permutation_test(
+            data,
+            effect,
+            n_permutations=n_permutations,
+            alternative=cast(Any, alternative),
+            method=cast(Any, method),
+            effort=effort,
+            top=top,
+            seed=seed,
+            checkpoint=checkpoint,
+            executor=executor,
+            **vars(orders),
+            **vars(running),
+        ).table
     actions.report("tests", table, output)
     actions.save_figure(plot, lambda: thoi_fast.plot.contrast(data, table["nplet"][0], effect))
 

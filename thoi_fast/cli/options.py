@@ -141,6 +141,10 @@ class Output:
 
 Top = Annotated[int, flag(None, "How many of the best n-plets to keep.")]
 Include = Annotated[list[str] | None, flag(None, "Variables that every n-plet contains.")]
+Checkpoint = Annotated[Path | None, flag(None, "Save progress here; the same command resumes.")]
+Scheduler = Annotated[
+    str | None, flag(None, "Run on this dask scheduler (or scheduler file).", metavar="ADDRESS")
+]
 Seed = Annotated[int | None, flag(None, "Makes the run repeatable.")]
 Plot = Annotated[Path | None, flag(None, "Save a figure (.png, .pdf, .svg).", metavar="FILE")]
 Effort = Annotated[float, flag(None, "The time that a search takes grows with it.")]

@@ -117,9 +117,9 @@ class Checkpoint:
                 "call, or give another checkpoint path."
             )
 
-        for name, value in self._options.items():
-            if options[name] != value:
-                refuse(f"other options: {name} was {options[name]!r:.80} and is now {value!r:.80}")
+        for name in self._options | options:
+            if (was := options.get(name)) != (now := self._options.get(name)):
+                refuse(f"other options: {name} was {was!r:.80} and is now {now!r:.80}")
         if not _close(arrays["fingerprint"], self._fingerprint, 1e-11):
             refuse("other data")
         if not _close(arrays["probe"], self._probe, 1e-6):
@@ -128,10 +128,14 @@ class Checkpoint:
     def save(self, states: list[State]) -> None:
         arrays, started = {"fingerprint": self._fingerprint, "probe": self._probe}, time.monotonic()
         for index, state in enumerate(states):
-            own = {k: v for _, part in state.job.split(state.arrays) for k, v in part.items()} | {
-                "stages": state.job.plan.table,
-                "done": np.array(state.done, np.int64).reshape(-1, 2),
-            }
+            own = (
+                {k: v for r in state.job.reductions for k, v in r.settings().items()}
+                | state.arrays
+                | {
+                    "stages": state.job.plan.table,
+                    "done": np.array(state.done, np.int64).reshape(-1, 2),
+                }
+            )
             arrays |= {f"{index}.{name}": array for name, array in own.items()}
         passes = [[reduction.name for reduction in state.job.reductions] for state in states]
         header = {"options": self._options, "passes": passes}

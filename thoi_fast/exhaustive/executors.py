@@ -2,16 +2,17 @@
 
 import os
 import queue
+import time
 import uuid
-from collections.abc import Generator, Iterable
+from collections.abc import Generator
 from typing import Any
 
 from thoi_fast.backends.job import Arrays
+from thoi_fast.exhaustive.pacing import Pacing
 from thoi_fast.exhaustive.worker import Payload, run_shard
 from thoi_fast.planning.plan import Shard
 
-_PER_WORKER = 2  # shards in flight, one running and one waiting; more would make the end uneven
-_POLL_SECONDS = 0.5
+_POLL_SECONDS, _RECOUNT_SECONDS = 0.5, 2.0
 
 
 def _is_dask(executor: Any) -> bool:
@@ -71,21 +72,28 @@ def _identity(payload: Payload) -> Payload:
 
 
 def remote_results(
-    executor: Any, payload: Payload, shards: Iterable[Shard]
+    executor: Any, payload: Payload, gaps: list[Shard], call: float
 ) -> Generator[tuple[Shard, Arrays], None, None]:
-    flight, waiting = _Flight(executor, payload), iter(shards)
-    workers = unserved = worker_count(executor)
+    """Of shards that cover the gaps. `call` is the cost of a local shard."""
+    plan, flight = payload.job.plan, _Flight(executor, payload)
+    pacing = Pacing(worker_count(executor), sum(map(plan.cost, gaps)) / call, _is_dask(executor))
+    waiting = plan.shards(lambda: call * pacing.shard_size(), gaps)
+    sizes: dict[Shard, float] = {}
+    flying, unserved, counted_at = 0.0, pacing.workers, time.monotonic()
     try:
-        for turn in range(1, 2**63):
-            while len(flight.pending) < _PER_WORKER * workers and (shard := next(waiting, None)):
+        while True:
+            while pacing.wants_more(len(sizes), flying) and (shard := next(waiting, None)):
                 flight.submit(shard, with_payload=unserved > 0)
+                sizes[shard] = plan.cost(shard) / call
+                flying, pacing.left = flying + sizes[shard], pacing.left - sizes[shard]
                 unserved -= 1
-            if not flight.pending:
+            if not sizes:
                 return
             if (finished := flight.take()) is not None:
+                flying -= sizes.pop(finished[0])
                 yield finished
-            if turn % 8 == 0:
-                workers = worker_count(executor)
+            if time.monotonic() > counted_at + _RECOUNT_SECONDS:
+                pacing.workers, counted_at = worker_count(executor), time.monotonic()
     finally:
         for _, future in flight.pending.values():
             if hasattr(future, "cancel"):

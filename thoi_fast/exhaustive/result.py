@@ -38,6 +38,16 @@ class SweepResult:
         """A description of the metric that ranked the n-plets."""
         return self._header["metric"]
 
+    @property
+    def precision(self) -> str:
+        """What ran: "mixed" if any sum was taken in float32, and otherwise "double"."""
+        return self._header["precision"]
+
+    @property
+    def precision_note(self) -> str:
+        """After `precision="mixed"`, how much ran in float32, or why nothing did."""
+        return self._header["precision_note"]
+
     @cached_property
     def summary(self) -> pd.DataFrame:
         """A row per dataset and order. Only `count` includes the `singular` n-plets."""
@@ -113,4 +123,6 @@ _HEADER_TYPES = {
     "metric": str,
     "top": int,
     "per_dataset": bool,
+    "precision": str,
+    "precision_note": str,
 }

@@ -15,8 +15,6 @@ from thoi_fast.planning.plan import Shard
 from thoi_fast.support.progress import Progress
 from thoi_fast.support.types import Executor
 
-_REMOTE_CALLS = 4  # a remote shard is worth this many local ones, to pay for its round trip
-
 
 @dataclass
 class Runner:
@@ -28,16 +26,20 @@ class Runner:
     _states: list[State] = field(default_factory=list)
 
     def run(self, job: Job) -> tuple[Job, Arrays]:
-        """The job as it was done, and its state. Reductions not yet ready get a second pass."""
-        self._states = [] if self.checkpoint is None else self.checkpoint.load(job)
-        first = self._pass(replace(job, reductions=tuple(r for r in job.reductions if r.ready)), 0)
-        done = {reduction.name for reduction in first.job.reductions}
-        waiting = tuple(r.after(first.arrays) for r in job.reductions if r.name not in done)
-        if not waiting:
+        """The job as it was done, and its state. Prerequisites get a pass of their own."""
+        needed = tuple(filter(None, (reduction.prerequisite for reduction in job.reductions)))
+        if self.checkpoint is not None:
+            self._states = self.checkpoint.load(replace(job, reductions=job.reductions + needed))
+        first = self._pass(replace(job, reductions=needed or job.reductions), 0)
+        if not needed:
             return first.job, first.arrays
+        wanted = {reduction.name for reduction in job.reductions}
+        done = tuple(r for r in first.job.reductions if r.name in wanted)
+        wanted -= {reduction.name for reduction in done}
+        waiting = tuple(r.after(first.arrays) for r in job.reductions if r.name in wanted)
         second = self._pass(replace(first.job, reductions=waiting), 1)
-        reductions = first.job.reductions + second.job.reductions
-        return replace(first.job, reductions=reductions), first.arrays | second.arrays
+        reductions = done + second.job.reductions
+        return replace(second.job, reductions=reductions), first.arrays | second.arrays
 
     def _pass(self, job: Job, index: int) -> State:
         """Finish a pass, starting it if the checkpoint did not hold it."""
@@ -58,7 +60,7 @@ class Runner:
         plan = state.job.plan
         done = sum(map(plan.cost, state.done))
         bar = Progress(self.progress, plan.total_cost, "Second pass" if index else "Sweep", done)
-        with bar, closing(self._results(state)) as results:
+        with bar, closing(self._results(index)) as results:
             for shard, arrays in results:
                 self._states[index] = self._states[index].with_shard(shard, arrays)
                 if self.progress is not False:
@@ -67,10 +69,11 @@ class Runner:
                     self.checkpoint.save_if_due(self._states)
         return self._states[index]
 
-    def _results(self, state: State) -> Generator[tuple[Shard, Arrays], None, None]:
-        job, backend = state.job, self.backend
+    def _results(self, index: int) -> Generator[tuple[Shard, Arrays], None, None]:
+        job, gaps, backend = self._states[index].job, self._states[index].gaps(), self.backend
         budget = backend.shard_budget(job)
         if self.executor is None or self.runtime is None:
-            return ((s, backend.reduce(job, s)) for s in job.plan.shards(budget, state.gaps()))
-        shards = job.plan.shards(budget * _REMOTE_CALLS, state.gaps())
-        return remote_results(self.executor, Payload(backend.problem, job, self.runtime), shards)
+            shards = job.plan.shards(budget, gaps)
+            return ((s, backend.reduce(job, s, self._states[index].arrays)) for s in shards)
+        payload = Payload(backend.problem, job, self.runtime)
+        return remote_results(self.executor, payload, gaps, budget)

@@ -1,13 +1,14 @@
 """Visit every n-plet of a range of orders, and keep only summaries and the best."""
 
-from dataclasses import replace
-from typing import Unpack
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from thoi_fast.backends.choose import Running, Runtime, exact_backend, shows_running
-from thoi_fast.backends.job import Job, Outcome, Reduction
+from thoi_fast.backends.job import IN_FLOAT32, Arrays, Job, Outcome, Reduction
 from thoi_fast.backends.protocol import Backend
 from thoi_fast.exhaustive.checkpoint import Checkpoint
 from thoi_fast.exhaustive.result import SweepResult
@@ -16,6 +17,7 @@ from thoi_fast.exhaustive.singular import warn_after_sweep
 from thoi_fast.inputs.cautions import caution
 from thoi_fast.inputs.datasets import (
     Data,
+    Datasets,
     estimator_of,
     included_variables,
     order_range,
@@ -29,7 +31,7 @@ from thoi_fast.reductions.moments import Moments
 from thoi_fast.reductions.top import TopLists
 from thoi_fast.support import extension
 from thoi_fast.support.atomic import PathLike
-from thoi_fast.support.limits import MAX_TOP, integer, require_memory
+from thoi_fast.support.limits import MAX_TOP, choice, integer, require_memory
 from thoi_fast.support.types import Executor, Lengths, Variables
 
 
@@ -46,6 +48,7 @@ def sweep(
     per_dataset: bool = False,
     include: Variables = (),
     bins: int | ArrayLike | None = None,
+    precision: Literal["double", "mixed"] = "double",
     checkpoint: PathLike | None = None,
     executor: Executor | None = None,
     **running: Unpack[Running],
@@ -59,7 +62,9 @@ def sweep(
         per_dataset: Rank each dataset on its own.
         include: Variables, by index or name, that every n-plet contains. They count in the order.
         bins: For a histogram of the O-information: its edges, or a number of bins, which costs a
-            second pass once the range is known.
+            quick first pass for the range.
+        precision: "mixed" is over twice as fast where it applies. Counts, extremes and top lists
+            stay exact, and means and stds are within 1e-5. The result says what ran.
         checkpoint: A file that progress is saved to. The same call resumes from it.
         executor: A dask Client, or any object with `submit`, to run the shards on. `backend`,
             `device` and `threads` then describe each worker; `threads` defaults to 1.
@@ -67,45 +72,90 @@ def sweep(
     data = as_datasets(X, covmat_precomputed, T)
     lowest, highest = order_range(data, min_order, max_order)
     included = included_variables(data, include, highest)
-    lowest, top = max(lowest, len(included)), integer("top", top, 0, MAX_TOP)
-    problem, originals = problem_of(data).with_first(included)
-    scoring = as_metric(metric, data.D, problem.single)
+    scoring = as_metric(metric, data.D, problem_of(data).single)
     if per_dataset and scoring.groups is not None:
         raise ValueError("An EffectSize compares datasets, so it cannot rank each on its own.")
     histogram = None if bins is None else HistogramCounts.of(bins)
-    runtime = _for_workers(Runtime.of(**running), executor)
-    engine = runtime.open(problem, remote=executor is not None)
+    request = Request(
+        max(lowest, len(included)),
+        highest,
+        TopLists(scoring, integer("top", top, 0, MAX_TOP), bool(per_dataset)),
+        included,
+        others=tuple(filter(None, [histogram])),
+        identity={"bins": HistogramCounts.label(histogram)},
+        precision=choice("precision", precision, ("double", "mixed")),
+    )
+    return SweepResult(*run_sweep(data, request, Runtime.of(**running), checkpoint, executor))
 
-    lists = TopLists(scoring, top, bool(per_dataset), rescore=engine.single)
-    reductions: list[Reduction] = [Moments(), lists, *filter(None, [histogram])]
-    job = engine.job(lowest, highest, reductions, len(included))
+
+@dataclass(frozen=True)
+class Request:
+    """A checked sweep. It always keeps the moments and the top lists."""
+
+    lowest: int
+    highest: int
+    lists: TopLists
+    included: Sequence[int] = ()
+    others: tuple[Reduction, ...] = ()
+    identity: dict[str, Any] = field(default_factory=dict)  # what a checkpoint knows the others by
+    precision: str = "double"
+
+
+def run_sweep(
+    data: Datasets,
+    request: Request,
+    runtime: Runtime,
+    checkpoint: PathLike | None = None,
+    executor: Executor | None = None,
+) -> tuple[dict[str, Any], Arrays]:
+    """The header and the arrays of a result."""
+    problem, originals = problem_of(data).with_first(request.included)
+    runtime = _for_workers(runtime, executor)
+    engine = runtime.open(problem, remote=executor is not None)
+    lists = replace(request.lists, rescore=engine.single)
+    reductions = [Moments(), lists, *request.others]
+    job = engine.job(request.lowest, request.highest, reductions, len(request.included))
+    job = replace(job, mixed=request.precision == "mixed")
     _require_room(engine, job)
-    caution(data, highest, metric)
+    caution(data, request.highest, lists.metric.given)
     options = {
-        "include": included,
-        "min_order": lowest,
-        "max_order": highest,
-        "metric": scoring.label,
-        "top": top,
-        "per_dataset": bool(per_dataset),
+        "include": list(request.included),
+        "min_order": request.lowest,
+        "max_order": request.highest,
+        "metric": lists.metric.label,
+        "top": lists.top,
+        "per_dataset": lists.per_dataset,
     }
     runner = Runner(engine, runtime.progress, runtime, executor)
     if checkpoint is not None:
-        identity = options | {
-            "bins": HistogramCounts.label(histogram),
-            "backend": f"{engine.name} in torch.float{32 if engine.single else 64}",
-            "singularity threshold": problem.threshold,
-            "bias": estimator_of(data).bias,
-        }
-        runner.checkpoint = Checkpoint(
-            checkpoint, problem, identity, _probe(engine, job.plan, lists)
+        identity = (
+            options
+            | request.identity
+            | {
+                "backend": f"{engine.name} in torch.float{32 if engine.single else 64}",
+                "singularity threshold": problem.threshold,
+                "bias": estimator_of(data).bias,
+                "precision": request.precision,
+            }
         )
+        probe = _probe(engine, job.plan, lists)
+        runner.checkpoint = Checkpoint(checkpoint, problem, identity, probe)
 
     job, state = runner.run(job)
     outcome = Outcome(problem, job.plan, originals)
     warn_after_sweep(data, outcome, state["counts"][..., 0])
     arrays = {k: v for r in job.reductions for k, v in r.publish(state, outcome).items()}
-    return SweepResult({"names": list(data.names), "datasets": data.D} | options, arrays)
+    header = {"names": list(data.names), "datasets": data.D} | options
+    return header | _precision_used(engine, job, state), arrays
+
+
+def _precision_used(backend: Backend, job: Job, state: Arrays) -> dict[str, str]:
+    if not job.mixed:
+        return {"precision": "double", "precision_note": ""}
+    if share := state[IN_FLOAT32][0] / (job.datasets * sum(job.plan.counts)):
+        return {"precision": "mixed", "precision_note": f"float32 took {share:.1%} of the n-plets."}
+    why = backend.why_not_mixed(job) or "the data is too ill-conditioned, or its values too close"
+    return {"precision": "double", "precision_note": f"float64 ran: {why}."}
 
 
 def _for_workers(runtime: Runtime, executor: Executor | None) -> Runtime:

@@ -153,8 +153,8 @@ class _Estimator:
         problem, column = problem_of(data), MEASURES.index(self._measure)
         if targets:
             problem, _ = problem.with_first(range(self._own, self._own + targets))
-        else:
-            problem = problem.leading(self._own)
+        elif self._own < problem.N:
+            problem = problem.of_variables(range(self._own))
         engine = runtime.open(problem)
         if (listed := self._listed) is not None:
             require_samples(data, listed.width + targets)

@@ -69,8 +69,9 @@ class Metric:
             return str(self.given)
         return getattr(self.given, "__qualname__", type(self.given).__qualname__)
 
-    def scores(self, measures: Array) -> Array:
-        """Scores (B,) from measures (B, D, 4); NaN for a singular n-plet."""
+    def scores(self, measures: Array, copy: bool = True) -> Array:
+        """Scores (B,) from measures (B, D, 4); NaN for a singular n-plet. Without `copy`, a
+        callable may change the measures."""
         if isinstance(self.given, str):
             values = measures[..., self.measure]
             return values[:, 0] if values.shape[1] == 1 else values.mean(1)
@@ -78,17 +79,18 @@ class Metric:
             return self.given(measures)
         import torch
 
+        xp, tc = namespace(measures), measures[..., 0]
+        singular = xp.isnan(tc[:, 0] if tc.shape[1] == 1 else tc.sum(1))
         tensor = torch.as_tensor(measures)
-        regular = ~tensor[..., 0].isnan().any(1)
-        result = self.given(tensor.to(torch.float32 if self.single else torch.float64, copy=True))
+        result = self.given(tensor.to(torch.float32 if self.single else torch.float64, copy=copy))
         scores = torch.as_tensor(result).detach().to(tensor)
         if scores.shape != tensor.shape[:1]:
             raise ValueError(
                 f"The metric returned the shape {tuple(scores.shape)} for measures of shape "
                 f"{tuple(tensor.shape)}. It must return one score per n-plet: ({len(tensor)},)."
             )
-        scores = scores.where(regular & scores.isfinite(), math.nan)
-        return scores if is_tensor(measures) else scores.numpy()
+        values = scores if is_tensor(measures) else scores.numpy()
+        return xp.where(singular | xp.isinf(values), math.nan, values)
 
 
 def as_metric(metric: MetricLike, datasets: int, single: bool = False) -> Metric:

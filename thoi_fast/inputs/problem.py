@@ -111,15 +111,12 @@ class Problem:
         if not variables:
             return self, np.arange(self.N)
         order = np.concatenate([variables, np.delete(np.arange(self.N), variables)])
-        matrices = np.zeros_like(self.matrices)
-        matrices[:, : self.N, : self.N] = self.matrices[:, order[:, None], order]
-        return replace(self, matrices=matrices), order
+        return self.of_variables(order.tolist()), order
 
-    def leading(self, count: int) -> "Problem":
-        """The problem of the first `count` variables."""
-        if count == self.N:
-            return self
-        return Problem.of(self.matrices[:, :count, :count], self.bias, self.threshold, self.single)
+    def of_variables(self, variables: Sequence[int]) -> "Problem":
+        """The problem of these variables, in this order."""
+        part = self.matrices[:, variables][:, :, variables]
+        return Problem.of(part, self.bias, self.threshold, self.single)
 
     def only(self, datasets: slice | list[int]) -> "Problem":
         return replace(self, matrices=self.matrices[datasets], bias=self.bias[datasets])

@@ -6,7 +6,7 @@ so their meaning is fixed.
 
 import bisect
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -134,12 +134,15 @@ class Plan:
             for stage, start, stop in self.parts(shard)
         )
 
-    def shards(self, budget: float, gaps: Iterable[Shard] | None = None) -> Iterator[Shard]:
-        """Cover the gaps, or the whole plan, with shards that cost about `budget` at most."""
+    def shards(
+        self, budget: float | Callable[[], float], gaps: Iterable[Shard] | None = None
+    ) -> Iterator[Shard]:
+        """Cover the gaps, or the whole plan, with shards that cost about `budget` at most.
+        A function is asked anew for each."""
         for start, end in [Shard(0, self.units)] if gaps is None else gaps:
             while start < end:
-                stop, left = start, budget
-                if self.total_cost <= budget:
+                stop, left = start, budget() if callable(budget) else budget
+                if self.total_cost <= left:
                     stop = end
                 else:
                     for stage, first, last in self.parts(Shard(start, end)):

@@ -81,9 +81,12 @@ def _cheapest(
     return Plan(variables, fixed, min_order, max_order, tuple(min(candidates, key=cost)))
 
 
-def cpu_plan(problem: Problem, min_order: int, max_order: int, fixed: int = 0) -> Plan:
+def cpu_plan(
+    problem: Problem, min_order: int, max_order: int, fixed: int = 0, small_blocks: bool = False
+) -> Plan:
     N, limit = problem.N, _walk_limit(problem, max_order)
-    plan = _cheapest(N, fixed, min_order, max_order, limit, (problem.D // 256).bit_length())
+    halvings = (problem.D // (16 if small_blocks else 256)).bit_length()
+    plan = _cheapest(N, fixed, min_order, max_order, limit, halvings)
     if 2 * min_order <= N + fixed or plan.total_cost < _COMPLEMENT_SECONDS:
         return plan
     sizes = range(min_order - fixed, max_order - fixed + 1)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from thoi_fast.backends.job import Arrays, Field, Outcome, Reduction, expect
 from thoi_fast.planning.plan import Plan
-from thoi_fast.reductions.moments import MAX, MIN
+from thoi_fast.reductions.extremes import Extremes
 from thoi_fast.support.limits import MAX_BINS, integer
 from thoi_fast.support.tensors import to_numpy
 
@@ -58,12 +58,13 @@ class HistogramCounts(Reduction):
         return {} if self.edges is None else {"edges": self.edges}
 
     @property
-    def ready(self) -> bool:
-        return self.edges is not None
+    def prerequisite(self) -> Reduction | None:
+        return Extremes("o") if self.edges is None else None
 
     def after(self, first_pass: Arrays) -> "HistogramCounts":
-        o = first_pass["moments"][..., 2]
-        low, high = o[..., MIN].min(), o[..., MAX].max()
+        if self.edges is not None:
+            return self
+        low, high = first_pass["extremes"][..., 0].min(), first_pass["extremes"][..., 1].max()
         if low > high:
             low = high = 0.0
         if not _rise(edges := np.linspace(low, high, self.bins + 1)):

@@ -18,7 +18,7 @@ MIN, MAX, MEAN, DEVIATIONS = range(4)
 
 
 class Moments(Reduction):
-    name = "moments"
+    name, in_float32 = "moments", "rough"
 
     def fields(self, plan: Plan, datasets: int) -> dict[str, Field]:
         cells = (datasets, len(plan.orders))
@@ -26,6 +26,9 @@ class Moments(Reduction):
             "counts": Field((*cells, 2), np.int64),  # regular, synergistic
             "moments": Field((*cells, 4, 4), np.float64, [[np.inf], [-np.inf], [0], [0]]),
         }
+
+    def hints(self, known: Arrays) -> Arrays:
+        return {"known": known["moments"]}
 
     def merge(self, a: Arrays, b: Arrays) -> Arrays:
         counts, moments = (np.stack([a[name], b[name]]) for name in ("counts", "moments"))

@@ -31,7 +31,7 @@ _TILE = 256
 
 @dataclass(frozen=True, eq=False)
 class TopLists(Reduction):
-    name = "top"
+    name, in_float32 = "top", "exact"
 
     metric: Metric
     top: int
@@ -49,9 +49,24 @@ class TopLists(Reduction):
     def fused(self) -> bool:
         return self.metric.measure is not None or self.top == 0
 
+    def weight(self, datasets: int) -> float:
+        return 0 if self.fused else 5
+
+    def take_rows(self, state: Arrays, index: int, measures: np.ndarray, ranks: np.ndarray) -> None:
+        parts = np.split(measures, measures.shape[1], 1) if self.per_dataset else [measures]
+        for part, keys, listed in zip(
+            parts, state["keys"][:, index], state["ranks"][:, index], strict=True
+        ):
+            scores = self.metric.scores(part, copy=self.per_dataset)
+            _offer(keys[0], listed[0], scores, ranks)
+            _offer(keys[1], listed[1], -scores, ranks)
+
     def settings(self) -> Arrays:
         groups = {} if self.metric.groups is None else {"groups": self.metric.groups}
         return {"metric": np.array([self.metric.measure or 0, self.per_dataset], np.int64)} | groups
+
+    def hints(self, known: Arrays) -> Arrays:
+        return {"bars": np.ascontiguousarray(known["keys"][..., -1])} if self.top else {}
 
     def merge(self, a: Arrays, b: Arrays) -> Arrays:
         keys, ranks = (np.concatenate([a[name], b[name]], -1) for name in ("keys", "ranks"))
@@ -132,6 +147,18 @@ class TopLists(Reduction):
 def _best_first(keys: np.ndarray, ranks: np.ndarray, top: int) -> tuple[np.ndarray, np.ndarray]:
     order = np.lexsort((ranks, keys), axis=-1)[..., :top]
     return np.take_along_axis(keys, order, -1), np.take_along_axis(ranks, order, -1)
+
+
+def _offer(
+    keys: np.ndarray, ranks: np.ndarray, new_keys: np.ndarray, new_ranks: np.ndarray
+) -> None:
+    """To one list, in place."""
+    top, reaching = len(keys), np.flatnonzero(new_keys <= keys[-1])
+    if len(reaching) > top:
+        reaching = reaching[new_keys[reaching] <= np.partition(new_keys[reaching], top)[top]]
+    if len(reaching):
+        offered = np.append(keys, new_keys[reaching]), np.append(ranks, new_ranks[reaching])
+        keys[:], ranks[:] = _best_first(*offered, top)
 
 
 def _best_of_batch(scores: Array, top: int) -> tuple[Array, Array]:

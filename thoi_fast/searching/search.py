@@ -15,6 +15,7 @@ from thoi_fast.inputs.cautions import caution
 from thoi_fast.inputs.datasets import Data, highest_order, included_variables, order_range
 from thoi_fast.inputs.metrics import MetricLike
 from thoi_fast.inputs.prepare import as_datasets
+from thoi_fast.reductions.top import TopLists
 from thoi_fast.searching import nested
 from thoi_fast.searching.beam import Beam
 from thoi_fast.searching.objective import Objective, default_order
@@ -144,8 +145,8 @@ class _Search:
         backend, N, fixed = self.objective.backend, self.objective.free, self.objective.fixed
         if math.comb(N, min(max(N // 2, lowest), highest)) > 2**50:
             return math.inf
-        fused = self.objective.metric.measure is not None
-        return backend.sweep_cost(backend.plan(lowest + fixed, highest + fixed, fixed, fused))
+        lists = TopLists(self.objective.metric, 1)
+        return backend.sweep_cost(backend.job(lowest + fixed, highest + fixed, [lists], fixed))
 
     def sweep(self, lowest: int, highest: int, count: int, progress: bool | None) -> list[Array]:
         """The best masks of each order, which also enter the records."""

@@ -1,0 +1,58 @@
+// Every n-plet's measures and rank, for what only Python can reduce. Each order has its own range
+// of rows, and within it they are in no particular order.
+#pragma once
+
+#include "reductions/setup.hpp"
+
+namespace thoi::THOI_ISA {
+
+class RowsReduction : public Consumer {
+ public:
+  explicit RowsReduction(const Setup& setup)
+      : cells_(setup.cells()),
+        capacity_(setup.extent("ranks", 0)),
+        ranks_(setup.result<Index>("ranks", {capacity_})),
+        next_(setup.result<Index>("next", {cells_.orders})),
+        out_{setup.result<double>("measures", {capacity_, cells_.datasets, 4}),
+             false,
+             capacity_,
+             4 * cells_.datasets,
+             4,
+             1} {}
+
+  void consume(Block& block, Index dataset) override {
+    if (dataset == 0) claim_rows(block);
+    for (std::size_t r = 0; r < block.runs.size(); ++r) {
+      Run& run = block.runs[r];
+      const double* values = reinterpret_cast<const double*>(block.measures(run));
+      Index row = first_rows_[r];
+      for (int l = 0; l < kLanes; ++l)
+        for (Index i = run.begin[l]; i < run.end[l]; ++i, ++row) {
+          store(out_, row, dataset, values[2 * i * kLanes + l], values[(2 * i + 1) * kLanes + l]);
+          ranks_[row] = run.base[l] + i;
+        }
+    }
+  }
+
+ private:
+  void claim_rows(const Block& block) {
+    first_rows_.clear();
+    for (const Run& run : block.runs) {
+      Index count = 0;
+      for (int l = 0; l < kLanes; ++l) count += std::max<Index>(0, run.end[l] - run.begin[l]);
+      const Index row =
+          __atomic_fetch_add(next_ + cells_.at(0, run.order), count, __ATOMIC_RELAXED);
+      require(row >= 0 && row <= capacity_ - count, "there are too few rows");
+      first_rows_.push_back(row);
+    }
+  }
+
+  Cells cells_;
+  Index capacity_;
+  Index* ranks_;
+  Index* next_;  // the first free row of each order, shared by the threads
+  Output out_;
+  std::vector<Index> first_rows_;
+};
+
+}  // namespace thoi::THOI_ISA

@@ -1,0 +1,89 @@
+// Close calls: n-plets whose rough values cannot settle a question. They are computed again by the
+// direct kernel, which gives the same bits as the float64 walk.
+#pragma once
+
+#include "algebra/direct.hpp"
+#include "traversal/context.hpp"
+
+namespace thoi::THOI_ISA {
+
+struct CloseCall {
+  int order;
+  Index rank;
+};
+
+using CloseCalls = std::vector<CloseCall>;
+
+class Recheck {
+ public:
+  explicit Recheck(const Context& outer) : context_{outer.problem, outer.shard, outer.binomials} {}
+
+  // One n-plet from scratch costs as much as some tens in the float64 walk, which therefore takes
+  // over beyond a small share of a block.
+  void allow_for(const RoughBlock& block) { allowance_ = block.size * kRoughLanes / 128 + 64; }
+
+  // Adds the n-plets of a run for which is_close(slot) has a bit set. False if they are too many.
+  template <class IsClose>
+  THOI_INLINE bool pick(const RoughRun& run, CloseCalls& calls, IsClose&& is_close) {
+    for (Index i = 0; i < run.count && allowance_ >= 0; ++i)
+      for (std::uint64_t lanes = is_close(i); lanes; lanes &= lanes - 1)
+        if (const int l = __builtin_ctzll(lanes); run.end[l]) {
+          calls.push_back({run.order, run.base[l] + i});
+          --allowance_;
+        }
+    return allowance_ >= 0;
+  }
+
+  // The same for those whose measure may be as low as `low`, or as high as `high`.
+  bool pick_beyond(RoughBlock& block, RoughRun& run, int measure, Range bars, CloseCalls& calls) {
+    const RoughMeasures* slots = block.measures(run);
+    const auto rounded = [](double x) { return RoughVec(float(std::clamp(x, -1e30, 1e30))); };
+    const RoughVec low = rounded(bars.low + run.margin), high = rounded(bars.high - run.margin);
+    return pick(run, calls, [&](Index i) THOI_LAMBDA {
+      const RoughVec value = slots[i][measure];
+      return ((value <= low) | (value >= high)).mask();
+    });
+  }
+
+  // The same for those that may be the run's extremes and lie beyond the extremes known so far.
+  bool pick_extremes(RoughBlock& block, RoughRun& run, int measure, Range known,
+                     CloseCalls& calls) {
+    const Range range = block.range(run, measure);
+    if (range.low >= known.low && range.high <= known.high) return true;
+    const Range bars{std::min(known.low, range.low + 2 * run.margin),
+                     std::max(known.high, range.high - 2 * run.margin)};
+    return pick_beyond(block, run, measure, bars, calls);
+  }
+
+  // The calls' float64 values in one dataset, as runs of one slot.
+  Block& evaluate(const CloseCalls& calls, Index dataset) {
+    Block& block = context_.block;
+    block.clear();
+    for (auto call = calls.begin(); call < calls.end();) {
+      Run& run = block.add_run(call->order, 1);
+      const int size = run.order - context_.shard.fixed;
+      subset_.resize(size + 1);
+      context_.select_padded(run.order);
+      for (int l = 0; l < kLanes; ++l) {
+        if (call < calls.end() && call->order == run.order) {
+          run.base[l] = call++->rank, run.end[l] = 1;
+          context_.binomials.unrank(run.base[l], context_.free(), size, subset_.data());
+        }
+        context_.select_lane(l, subset_.data(), size);
+      }
+      const Assembly assemble(context_.problem, dataset, run.order);
+      *block.slots(run) = direct_measures(tiled_, context_.selection(dataset), run.order, assemble,
+                                          context_.problem.threshold);
+      block.filled(run, false);
+    }
+    return block;
+  }
+
+ private:
+  Context context_;
+  TiledFactor tiled_;
+  std::vector<int> subset_;
+  Index allowance_ = 0;
+};
+
+}  // namespace thoi::THOI_ISA
