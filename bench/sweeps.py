@@ -49,6 +49,9 @@ def cases(settings: Settings) -> list[Case]:
         return (samples(27)[:, [*range(27), 5]],)
 
     contenders = backends(settings, "sweep", lambda: (samples(30),), torch=False)
+    contenders["mixed precision"] = ours(
+        "sweep", lambda: (samples(30),), precision="mixed", device=settings.device
+    )
     items = dict.fromkeys(contenders, subsets(30))
     items |= {"torch backend, N = 20": subsets(20), "THOI, N = 18": subsets(18)}
     contenders["torch backend, N = 20"] = ours(

@@ -1,0 +1,106 @@
+"""What other precisions and analyses cost, in plain float64 sweeps of the same n-plets."""
+
+import os
+import re
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+import thoi_fast as tf
+from bench.harness import Job, Settings, best_in_turns, duration
+from bench.inputs import samples
+from thoi_fast.backends import protocol
+from thoi_fast.backends.choose import exact_backend
+from thoi_fast.exhaustive.pacing import Pacing
+from thoi_fast.exhaustive.runner import Runner
+from thoi_fast.inputs.datasets import problem_of
+from thoi_fast.reductions.extremes import Extremes
+
+
+def _anesthesia() -> tf.Datasets:
+    """Or generated data of its size."""
+    path = Path(os.environ.get("THOI_FAST_DATA", ""), "anesthesia", "covariances.npz")
+    if not path.exists():
+        return tf.prepare([samples(55, 245, d) for d in range(32)])
+    with np.load(path) as file:
+        return tf.prepare([*file["Awake"], *file["Deep"]], covmat_precomputed=True, T=245)
+
+
+def _extremes(data: tf.Datasets, threads: int) -> None:
+    backend = exact_backend(problem_of(data), threads)
+    Runner(backend).run(backend.job(3, data.N, [Extremes("o")]))
+
+
+def _cases(threads: int) -> dict[str, dict[str, Job]]:
+    """The first job of a case is the plain sweep."""
+
+    def sweeps(data: tf.Datasets, *orders: int, **variants: dict[str, Any]) -> dict[str, Job]:
+        plain = partial(tf.sweep, data, *orders, threads=threads)
+        return {"": plain} | {name: partial(plain, **own) for name, own in variants.items()}
+
+    def permutations(data: tf.Datasets, highest: int, paired: bool) -> dict[str, Job]:
+        effect = tf.EffectSize(range(data.D // 2), range(data.D // 2, data.D), paired=paired)
+        return {
+            "": partial(tf.sweep, data, 3, highest, metric=effect, threads=threads),
+            "999 permutations": partial(
+                tf.permutation_test, data, effect, 3, highest, seed=0, threads=threads
+            ),
+        }
+
+    thirty, mixed = tf.prepare(samples(30)), {"precision": "mixed"}
+    noise = np.random.default_rng(0).normal(size=(1000, 28))
+    return {
+        "N = 30": sweeps(thirty, mixed=mixed) | {"extremes": partial(_extremes, thirty, threads)},
+        "N = 28, independent samples": sweeps(tf.prepare(noise), mixed=mixed),
+        "N = 28, the identity": sweeps(
+            tf.prepare(np.eye(28), covmat_precomputed=True), mixed=mixed
+        ),
+        "N = 26": sweeps(
+            tf.prepare(samples(26)),
+            **{"100 bins": {"bins": 100}, "callable": {"metric": lambda values: values[:, 0, 2]}},
+        ),
+        "Anesthesia, orders 3 to 5, paired": permutations(_anesthesia(), 5, True),
+        "N = 100, D = 200, orders 3 and 4, unpaired": permutations(
+            tf.prepare([samples(100, 300, d) for d in range(200)]), 4, False
+        ),
+    }
+
+
+def _dispatch() -> None:
+    """The scheduler runs in the client's process, so that process's CPU time is that of both.
+    Shards are made tiny, so that idling does not count."""
+    from distributed import Client
+
+    data = tf.prepare(samples(28))
+    with Client(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as client:
+        tf.sweep(samples(27), executor=client)
+        tasks, started = client.cluster.scheduler.n_tasks, time.process_time()
+        with mock.patch.object(protocol, "CALL_SECONDS", 1e-4):
+            tf.sweep(data, executor=client)
+        each = (time.process_time() - started) / (client.cluster.scheduler.n_tasks - tasks)
+    print(f"\nClient and scheduler take {duration(each)} per shard.\n")
+    print("| Cores | Work in a shard | Their time per second of work | They are busy |")
+    print("|--:|--:|--:|--:|")
+    for cores in (32, 320, 5000):
+        shard = Pacing(cores, 1e12, adaptive=True).shard_size() / 10
+        share = each / shard
+        print(f"| {cores:,} | {duration(shard)} | {duration(share)} | {cores * share:.0%} |")
+
+
+def report(settings: Settings) -> None:
+    print("| Case | Plain sweep | Variant | In sweeps | Speed-up |\n|---|--:|---|--:|--:|")
+    for name, jobs in _cases(settings.threads).items():
+        if not re.search(settings.only, name):
+            continue
+        plain, *times = best_in_turns(*jobs.values(), seconds=8, turns=3)
+        for variant, seconds in zip(list(jobs)[1:], times, strict=True):
+            gain = f"{plain / seconds:.2f}" if seconds < plain else ""
+            print(f"| {name} | {duration(plain)} | {variant} | {seconds / plain:.2f} | {gain} |")
+    if re.search(settings.only, "cluster"):
+        _dispatch()
