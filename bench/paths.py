@@ -19,6 +19,7 @@ from thoi_fast.exhaustive.pacing import Pacing
 from thoi_fast.exhaustive.runner import Runner
 from thoi_fast.inputs.datasets import problem_of
 from thoi_fast.reductions.extremes import Extremes
+from thoi_fast.support import extension
 
 
 def _anesthesia() -> tf.Datasets:
@@ -52,6 +53,8 @@ def _cases(threads: int) -> dict[str, dict[str, Job]]:
         }
 
     thirty, mixed = tf.prepare(samples(30)), {"precision": "mixed"}
+    wide = tf.prepare(samples(200))
+    maps = {kind: {"participation": kind} for kind in ("variables", "pairs")}
     noise = np.random.default_rng(0).normal(size=(1000, 28))
     return {
         "N = 30": sweeps(thirty, mixed=mixed) | {"extremes": partial(_extremes, thirty, threads)},
@@ -63,11 +66,27 @@ def _cases(threads: int) -> dict[str, dict[str, Job]]:
             tf.prepare(samples(26)),
             **{"100 bins": {"bins": 100}, "callable": {"metric": lambda values: values[:, 0, 2]}},
         ),
+        "N = 27": sweeps(tf.prepare(samples(27)), **maps),
+        "N = 200, order 4": sweeps(wide, 4, 4, **maps),
         "Anesthesia, orders 3 to 5, paired": permutations(_anesthesia(), 5, True),
         "N = 100, D = 200, orders 3 and 4, unpaired": permutations(
             tf.prepare([samples(100, 300, d) for d in range(200)]), 4, False
         ),
     }
+
+
+def _sampling(threads: int) -> None:
+    count, random = 500_000, np.random.default_rng(0)
+    print("\n| Sampled | `nplets_measures`, per n-plet | Sampling | Ratio |\n|---|--:|--:|--:|")
+    for N, order in ((1000, 3), (200, 5), (200, 10), (200, 15), (400, 30)):
+        data = tf.prepare(samples(N, 2000))
+        nplets = extension.unrank(N, order, np.arange(count), key=int(random.integers(99)))
+        listed, drawn = best_in_turns(
+            partial(tf.nplets_measures, data, nplets, threads=threads),
+            partial(tf.sweep, data, order, order, sample=count, seed=0, threads=threads),
+        )
+        each = f"{duration(listed / count)} | {duration(drawn / count)}"
+        print(f"| N = {N:,}, order {order} | {each} | {drawn / listed:.2f} |")
 
 
 def _dispatch() -> None:
@@ -102,5 +121,7 @@ def report(settings: Settings) -> None:
         for variant, seconds in zip(list(jobs)[1:], times, strict=True):
             gain = f"{plain / seconds:.2f}" if seconds < plain else ""
             print(f"| {name} | {duration(plain)} | {variant} | {seconds / plain:.2f} | {gain} |")
+    if re.search(settings.only, "sampling"):
+        _sampling(settings.threads)
     if re.search(settings.only, "cluster"):
         _dispatch()

@@ -54,11 +54,13 @@ struct Output {
   Index rows, row_stride, dataset_stride, measure_stride;
 };
 
-enum Kind : Index { kDirect = 0, kPairs = 1, kTree = 2, kComplement = 3 };
+enum Kind : Index { kDirect = 0, kPairs = 1, kTree = 2, kComplement = 3, kSampled = 4 };
 
 // A family of n-plets and the way to visit it. All sizes leave out the fixed variables.
 //   kDirect  ranks [first, first + count) of size `lowest`, `width` of them per lane
 //   kComplement  the same, computed from the variables that each leaves out
+//   kSampled as kDirect, but draws [0, count) of draws.hpp with the key `first`, whose numbers
+//            stand in for ranks
 //   kPairs   `count` heads of size `head`, each with all pairs of later variables, `width` first
 //            members of a pair per unit
 //   kTree    `count` heads drawn from all but the last `width` variables, each with the subsets of

@@ -13,6 +13,7 @@
 
 #include "checks.hpp"
 #include "dispatch.hpp"
+#include "draws.hpp"
 #include "text.hpp"
 
 namespace py = pybind11;
@@ -225,6 +226,26 @@ void unrank_nplets(int variables, In<Index> ranks, py::array out) {
   }
 }
 
+void draw_nplets(int variables, Index key, In<Index> numbers, py::array out) {
+  require(out.ndim() == 2 && out.shape(1) <= variables, "the output must be (n-plets, order)");
+  const int order = static_cast<int>(out.shape(1));
+  Index* rows = writable<Index>(out, {numbers.size(), order});
+  const Index total = Binomials(order, variables - order)(variables, order), count = numbers.size();
+  const py::gil_scoped_release release;
+  Draws draws(variables, order, key);
+  std::vector<int> members(std::size_t(order) * kUnitLanes);
+  for (Index first = 0; first < count; first += kUnitLanes) {
+    Index own[kUnitLanes];
+    for (int l = 0; l < kUnitLanes; ++l) {
+      own[l] = numbers.data()[std::min(first + l, count - 1)];
+      require(own[l] >= 0 && own[l] < total, "a draw is out of range");
+    }
+    draws.draw<kUnitLanes>(own, 0, members.data());
+    for (int l = 0; l < kUnitLanes && first + l < count; ++l)
+      for (int c = 0; c < order; ++c) *rows++ = members[c * kUnitLanes + l];
+  }
+}
+
 // Sets the members in a zeroed (n-plets, variables) view.
 void mark_nplets(int order, Index first, py::array out) {
   require(py::isinstance<py::array_t<bool>>(out) && out.ndim() == 2, "the output must be masks");
@@ -272,6 +293,7 @@ PYBIND11_MODULE(_native, module) {
   module.attr("instruction_sets") = names;
   module.def("list_nplets", list_nplets);
   module.def("unrank_nplets", unrank_nplets);
+  module.def("draw_nplets", draw_nplets);
   module.def("mark_nplets", mark_nplets);
   module.def("parse_lines", parse_lines);
   py::class_<Engine>(module, "Engine")

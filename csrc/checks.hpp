@@ -43,8 +43,6 @@ inline void check_shard(const Shard& shard, const Problem& problem) {
   const int lowest = shard.min_order - shard.fixed, highest = shard.max_order - shard.fixed;
   const Binomials binomials(highest, free - lowest);
   constexpr Index kLargest = std::numeric_limits<Index>::max();
-  for (int size = lowest; size <= highest; ++size)
-    require(binomials(free, size) < kLargest, "ranks do not fit in 63 bits");
   const auto groups = [](Index count, Index size) { return count / size + (count % size != 0); };
   Index units = 0;
   for (const Stage* stage = shard.stages; stage < shard.stages + shard.stage_count; ++stage) {
@@ -52,10 +50,13 @@ inline void check_shard(const Shard& shard, const Problem& problem) {
     require(low >= lowest && low <= high && high <= highest && width >= 1 && width <= 1 << 16 &&
                 head >= 0 && head <= high && first >= 0 && count >= 0,
             "a stage is out of range");
+    for (int size = static_cast<int>(low); kind != kSampled && size <= high; ++size)
+      require(binomials(free, size) < kLargest, "ranks do not fit in 63 bits");
     const int size = static_cast<int>(head);
     Index expected = groups(count, kUnitLanes);
-    if (kind == kDirect || (kind == kComplement && problem.inverses)) {
-      require(count <= binomials(free, static_cast<int>(low)) - first, "ranks are out of range");
+    if (kind == kDirect || kind == kSampled || (kind == kComplement && problem.inverses)) {
+      require(count <= binomials(free, static_cast<int>(low)) - (kind == kSampled ? 0 : first),
+              "ranks are out of range");
       expected = groups(count, kUnitLanes * width);
     } else if (kind == kPairs) {
       require(low == head + 2 && count == binomials(free - 2, size), "a pair stage is malformed");

@@ -127,3 +127,25 @@ def check_sweep(
             close(best["score"], truth.sort_values(ascending=not largest)[:top], tolerance)
             close(best["score"], truth[list(map(str, best["nplet"]))], tolerance)
             assert best["nplet"].is_unique
+
+
+def check_maps(result, rows, pairs=True):
+    """Compare a sweep's participation with the brute-force `table`."""
+    N, columns = len(result.names), ["redundant", "synergistic", "redundancy", "synergy"]
+
+    def shares(part, groups):
+        masks = np.array([[v in nplet for v in range(N)] for nplet in part["nplet"]])
+        inside, o = masks[:, groups].all(2).T, part["o"].to_numpy()
+        counts = [inside @ (side * o > 0).astype(int) for side in (1, -1)]
+        sums = [inside @ np.where(side * o > 0, side * o, 0) for side in (1, -1)]
+        with np.errstate(invalid="ignore"):
+            return np.c_[*counts, *np.divide(sums, counts)]
+
+    both, found = list(itertools.combinations(range(N), 2)), result.participation
+    for (dataset, order), part in rows.groupby(["dataset", "order"]):
+        own = found[(found["dataset"] == dataset) & (found["order"] == order)]
+        close(own[["variable", *columns]], np.c_[range(N), shares(part, np.arange(N)[:, None])])
+        if pairs:
+            close(result.pairs(dataset, order), np.c_[both, shares(part, both)])
+    if pairs:
+        close(result.pairs()[columns], shares(rows[rows["dataset"] == 0], both))

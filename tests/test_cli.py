@@ -167,3 +167,17 @@ def test_warnings_speak_in_flags(run):
     ]:
         assert advice in run(line).err and "Warning" not in run(f"{line} {remedy}").err
     assert "shape (6, 50, 5) with datasets on axis 0" in run("search cube.npy --include 2").err
+
+
+def test_maps_samples_and_gradients(run):
+    flags = "--sample 7 --seed 1 --tse --plot-pairs p.png --plot-participation v.svg"
+    result = json.loads(run(f"sweep a.csv --format json {flags}").out)
+    expected = tf.sweep(FRAME, 2, sample=7, seed=1, participation="pairs")
+    close(pd.DataFrame(result["participation"])["synergy"], expected.participation["synergy"])
+    pairs = pd.DataFrame(result["pairs"]).query("order == 3")
+    close(pairs["redundancy"], expected.pairs(order=3)["redundancy"])
+    close(pd.DataFrame(result["tse"]), expected.tse_complexity())
+    result = json.loads(run("gradients a.csv --nplet s,d,e,0 --pairs --format json").out)
+    assert result["gradients"][0]["names"] == ["=cmd()", "s"] and len(result["irreducible"]) == 1
+    expected = tf.gradients(FRAME, [0, 2, 3, 4], pairs=True)
+    close(pd.DataFrame(result["gradients"])["gradient"], expected["gradient"])

@@ -51,3 +51,12 @@ def test_anesthesia_example_finds_the_papers_groups(tmp_path):
         ("8", "VentralAttn4"),
         ("14", "CinguloParie1"),
     ]
+
+
+@pytest.mark.usefixtures("shared_data")
+def test_ageing_example_finds_more_redundancy_in_the_old(tmp_path):
+    """The expected values are from a plain NumPy program of the paper's definitions."""
+    command = [sys.executable, ROOT / "examples" / "ageing.py"]
+    output = subprocess.check_output(command, cwd=tmp_path, text=True)
+    old, rest, p = re.search(r"^3 +(\S+) +(\S+) +(\S+)", output, re.M).groups()
+    assert (old, rest, round(float(p), 4)) == ("0.017006", "0.013959", 0.0045)

@@ -29,7 +29,7 @@ STORED_CALL = {"covmat_precomputed": True, "T": 100, "top": 3, "bins": 6, "inclu
 
 
 def assert_same(a, b):
-    exact = [column for column in a.summary if not column.endswith(("mean", "std"))]
+    exact = [column for column in a.summary if not column.endswith(("mean", "std", "se"))]
     assert a.summary[exact].equals(b.summary[exact])
     oracle.close(a.summary, b.summary)
     for order in (None, *a.orders):
@@ -218,3 +218,18 @@ def test_files_of_format_version_1_still_open(tmp_path):
     for result in (tf.SweepResult.load(STORED / "result-1.npz"), resumed):
         oracle.check_sweep(result, rows, 3)
         assert result.histogram.counts.sum() == len(rows)
+
+
+STORED_CALL_2 = STORED_CALL | {"participation": "pairs", "sample": 500, "seed": 0}
+
+
+def test_files_of_format_version_2_still_open(tmp_path):
+    """The checkpoint stopped within a sampled order of its second pass."""
+    shutil.copy(STORED / "checkpoint-2.npz", tmp_path / "state")
+    resumed = tf.sweep(SYSTEM, checkpoint=tmp_path / "state", **STORED_CALL_2)
+    fresh, rows = tf.sweep(SYSTEM, **STORED_CALL_2), oracle.table([SYSTEM], 3, 5, 100, include=[2])
+    for result in (tf.SweepResult.load(STORED / "result-2.npz"), resumed):
+        assert result.sampled == (6, 7, 8)
+        oracle.check_maps(result, rows, pairs=False)
+        oracle.close(result.summary, fresh.summary)
+        oracle.close(result.pairs(order=7), fresh.pairs(order=7))

@@ -14,7 +14,7 @@ _HOMES = {
     "support.warnings": "ThoiFastWarning",
     "analysis.bootstrap": "bootstrap_ci",
     "analysis.features": "features",
-    "analysis.gradients": "gradients",
+    "analysis.gradients": "gradients irreducible",
     "analysis.permutation": "permutation_test",
     "analysis.surrogate": "surrogate_test",
     "collectors": "batch_to_csv batch_to_tensor batched_results_to_dataframe concat_and_sort_csv "

@@ -10,6 +10,7 @@ from thoi_fast import typing as typing
 from thoi_fast.analysis.bootstrap import bootstrap_ci as bootstrap_ci
 from thoi_fast.analysis.features import features as features
 from thoi_fast.analysis.gradients import gradients as gradients
+from thoi_fast.analysis.gradients import irreducible as irreducible
 from thoi_fast.analysis.permutation import permutation_test as permutation_test
 from thoi_fast.analysis.surrogate import surrogate_test as surrogate_test
 from thoi_fast.backends.about import info as info

@@ -4,6 +4,7 @@
 #include "reductions/extremes.hpp"
 #include "reductions/histogram.hpp"
 #include "reductions/moments.hpp"
+#include "reductions/participation.hpp"
 #include "reductions/permutation.hpp"
 #include "reductions/rows.hpp"
 #include "reductions/top.hpp"
@@ -19,6 +20,7 @@ inline std::unique_ptr<Consumer> make_reduction(const Setup& setup) {
   if (name == "histogram") return std::make_unique<HistogramReduction>(setup);
   if (name == "extremes") return std::make_unique<ExtremesReduction>(setup);
   if (name == "permutation") return std::make_unique<PermutationReduction>(setup);
+  if (name == "participation") return std::make_unique<ParticipationReduction>(setup);
   if (name == "rows") return std::make_unique<RowsReduction>(setup);
   throw std::invalid_argument("there is no such reduction");
 }

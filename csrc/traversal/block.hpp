@@ -23,6 +23,15 @@ struct Range {
   }
 };
 
+// Who is in the n-plets of a run. Slot i of lane l has `columns` variables of its own,
+//   block.members[first + i * step + column * lanes + l]
+// and then the i-th subset of the last `tail` variables that completes its order.
+struct Membership {
+  Index first = 0, step = 0;
+  int columns = 0, tail = 0;
+  bool inverted = false;  // it has all variables but those
+};
+
 // `count` consecutive slots of one order. Slot i of lane l is the n-plet of lexicographic rank
 // base[l] + i if begin[l] <= i < end[l]. Otherwise it is NaN, or in a rough run a repeat of the
 // last lane in use.
@@ -31,6 +40,8 @@ struct BasicRun {
   int order = 0;
   Index offset = 0, count = 0;
   Index base[V::size] = {}, begin[V::size] = {}, end[V::size] = {};
+
+  Membership membership;
 
   // Of the dataset in hand.
   bool raw = false;
@@ -54,10 +65,12 @@ class BasicBlock {
   using Slot = BasicMeasures<V>;
 
   std::vector<Run> runs;
+  std::vector<int> members;
   Index size = 0;
 
   void clear() {
     runs.clear();
+    members.clear();
     size = 0;
   }
 

@@ -24,24 +24,31 @@ class ComplementTraversal {
       variables_.resize(static_cast<std::size_t>(missing_ + N) * kLanes);
       for (int x = 0; x < N; ++x) std::fill_n(&variables_[(missing_ + x) * kLanes], kLanes, x);
     }
+    Run& run = context_.block.runs[0];
+    const int c = missing_, free = context_.free();
+    run.membership = {0, Index(c) * kLanes, c, 0, true};
+    context_.block.members.resize(run.count * c * kLanes + 1);
+    for (Index i = 0; i < run.count; ++i)
+      for (int l = 0; l < kLanes; ++l) {  // complements come in the reverse order
+        const Index rank = std::max<Index>(0, (*binomials_)(free, c) - 1 - run.base[l] - i);
+        binomials_->unrank(rank, free, c, subset_.data());
+        for (int v = 0; v < c; ++v)
+          context_.members(run, i)[v * kLanes + l] = context_.shard.fixed + subset_[v];
+      }
     return true;
   }
 
   void fill(Index dataset) {
     const Problem& problem = context_.problem;
     Run& run = context_.block.runs[0];
-    const int N = problem.variables, c = missing_, free = context_.free();
+    const int N = problem.variables, c = missing_;
     const double* scales = problem.scales + dataset * (N + 1);
     const Selection from{problem.inverses + dataset * (N + 1) * problem.stride, problem.stride,
                          variables_.data()};
     const Factor factor = context_.workspace.factor(c, c + N);
     const Assembly assemble(problem, dataset, run.order);
     for (Index i = 0; i < run.count; ++i) {
-      for (int l = 0; l < kLanes; ++l) {  // complements come in the reverse order
-        const Index rank = std::max<Index>(0, (*binomials_)(free, c) - 1 - run.base[l] - i);
-        binomials_->unrank(rank, free, c, subset_.data());
-        for (int v = 0; v < c; ++v) variables_[v * kLanes + l] = context_.shard.fixed + subset_[v];
-      }
+      std::copy_n(context_.members(run, i), c * kLanes, variables_.begin());
       factorise(factor, from, c, c + N, problem.threshold);
       Product det, product;
       for (int v = 0; v < c; ++v)

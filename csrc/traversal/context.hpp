@@ -1,7 +1,7 @@
 // What the traversals of one thread share.
 #pragma once
 
-#include "algebra/tiled.hpp"
+#include "algebra/direct.hpp"
 #include "combinations.hpp"
 #include "traversal/block.hpp"
 
@@ -12,6 +12,7 @@ struct Context {
   const Shard& shard;
   const Binomials& binomials;
   Workspace workspace{};
+  TiledFactor tiled{};
   Block block{};
   std::vector<int> variables{};  // as in Selection
 
@@ -26,16 +27,45 @@ struct Context {
     for (int c = 0; c < shard.fixed; ++c) std::fill_n(&variables[c * kLanes], kLanes, c);
   }
 
-  // The same for the direct kernel, with the padding variable after the n-plet.
-  void select_padded(int order) {
-    select_columns(padded_order(order));
-    std::fill(variables.begin() + order * kLanes, variables.end(), problem.variables);
-  }
-
   // Follows them with these free variables in one lane.
   void select_lane(int lane, const int* subset, int size) {
     for (int i = 0; i < size; ++i)
       variables[(shard.fixed + i) * kLanes + lane] = shard.fixed + subset[i];
+  }
+
+  // Makes the selection's first columns the heads of the block's runs.
+  void publish_heads(int columns, int tail) {
+    block.members.assign(variables.begin(), variables.begin() + columns * kLanes);
+    for (Run& run : block.runs) run.membership = {0, 0, columns, tail};
+  }
+
+  // Gives each slot of a run its own selection for the direct kernel: the fixed variables, room
+  // for the free ones, and the padding variable.
+  void list_members(Run& run) {
+    const Index first = block.members.size(), step = Index(padded_order(run.order)) * kLanes;
+    run.membership = {first, step, run.order, 0};
+    block.members.resize(first + run.count * step, problem.variables);
+    for (Index i = 0; i < run.count; ++i)
+      for (int c = 0; c < shard.fixed; ++c) std::fill_n(members(run, i) + c * kLanes, kLanes, c);
+  }
+
+  int* members(const Run& run, Index slot) {
+    return &block.members[run.membership.first + slot * run.membership.step];
+  }
+
+  void set_members(const Run& run, Index slot, int lane, const int* subset) {
+    int* column = members(run, slot) + lane;
+    for (int c = shard.fixed; c < run.order; ++c) column[c * kLanes] = shard.fixed + *subset++;
+  }
+
+  // Fills a run whose members are listed.
+  void evaluate(Run& run, Index dataset) {
+    const Assembly assemble(problem, dataset, run.order);
+    for (Index i = 0; i < run.count; ++i) {
+      const Selection from{problem.matrix(dataset), problem.stride, members(run, i)};
+      block.slots(run)[i] = direct_measures(tiled, from, run.order, assemble, problem.threshold);
+    }
+    block.filled(run, false);
   }
 };
 

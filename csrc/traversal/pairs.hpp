@@ -25,6 +25,7 @@ class PairWalk {
     pivots_ = context_.shard.fixed + static_cast<int>(stage.head);
     heads_.select(context_, tail_);
     Run& run = context_.block.add_run(pivots_ + 2, pairs_before(rows_));
+    context_.publish_heads(pivots_, tail_);
     for (int l = 0; l < kLanes; ++l) {
       const int skipped = std::clamp(heads_.after(l) - begin, 0, rows_);
       run.base[l] = heads_.first_rank(context_, l, tail_, 2);

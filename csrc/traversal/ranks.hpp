@@ -1,7 +1,8 @@
-// The direct traversal: each lane steps through consecutive ranks and factorises every n-plet.
+// The direct traversal: each lane steps through consecutive ranks, or draws, and factorises every
+// n-plet.
 #pragma once
 
-#include "algebra/direct.hpp"
+#include "draws.hpp"
 #include "traversal/context.hpp"
 
 namespace thoi::THOI_ISA {
@@ -12,9 +13,10 @@ inline bool add_ranks(Context& context, const Stage& stage, Index unit, int lane
   if (skipped >= stage.count) return false;
   const Index count = std::min(kLanes * stage.width, stage.count - skipped);
   const Index length = (count + kLanes - 1) / kLanes;
+  const Index first = skipped + (stage.kind == kSampled ? 0 : stage.first);
   Run& run = context.block.add_run(context.shard.fixed + static_cast<int>(stage.lowest), length);
   for (int l = 0; l < kLanes; ++l) {
-    run.base[l] = stage.first + skipped + std::min(l * length, count - 1);
+    run.base[l] = first + std::min(l * length, count - 1);
     run.end[l] = std::clamp<Index>(count - l * length, 0, length);
   }
   return true;
@@ -26,36 +28,39 @@ class RankTraversal {
 
   bool start(const Stage& stage, Index unit, int lane) {
     if (!add_ranks(context_, stage, unit, lane)) return false;
-    const Run& run = context_.block.runs[0];
-    size_ = static_cast<int>(stage.lowest);
-    first_.resize(static_cast<std::size_t>(size_) * kLanes + 1);
-    for (int l = 0; l < kLanes; ++l)
-      context_.binomials.unrank(run.base[l], context_.free(), size_, &first_[l * size_]);
-    context_.select_padded(run.order);
+    Run& run = context_.block.runs[0];
+    context_.list_members(run);
+    stage.kind == kSampled ? draw(stage, run) : step(static_cast<int>(stage.lowest), run);
     return true;
   }
 
-  void fill(Index dataset) {
-    Block& block = context_.block;
-    const int order = block.runs[0].order;
-    const Assembly assemble(context_.problem, dataset, order);
-    current_ = first_;
-    for (Index i = 0; i < block.size; ++i) {
-      for (int l = 0; l < kLanes; ++l) {
-        context_.select_lane(l, &current_[l * size_], size_);
-        advance(&current_[l * size_], context_.free(), size_);
-      }
-      block.slots(block.runs[0])[i] = direct_measures(tiled_, context_.selection(dataset), order,
-                                                      assemble, context_.problem.threshold);
-    }
-    block.filled(block.runs[0], false);
-  }
+  void fill(Index dataset) { context_.evaluate(context_.block.runs[0], dataset); }
 
  private:
+  void step(int size, const Run& run) {
+    subset_.resize(size + 1);
+    for (int l = 0; l < kLanes; ++l) {
+      context_.binomials.unrank(run.base[l], context_.free(), size, subset_.data());
+      for (Index i = 0; i < run.count; ++i, advance(subset_.data(), context_.free(), size))
+        context_.set_members(run, i, l, subset_.data());
+    }
+  }
+
+  void draw(const Stage& stage, const Run& run) {
+    if (std::exchange(drawn_for_, &stage) != &stage)
+      draws_.emplace(context_.free(), static_cast<int>(stage.lowest), stage.first);
+    const int fixed = context_.shard.fixed;
+    for (Index i = 0; i < run.count; ++i) {
+      Index numbers[kLanes];
+      for (int l = 0; l < kLanes; ++l) numbers[l] = std::min(run.base[l] + i, stage.count - 1);
+      draws_->draw<kLanes>(numbers, fixed, context_.members(run, i) + fixed * kLanes);
+    }
+  }
+
   Context& context_;
-  TiledFactor tiled_;
-  std::vector<int> first_, current_;
-  int size_ = 0;
+  std::vector<int> subset_;
+  std::optional<Draws> draws_;
+  const Stage* drawn_for_ = nullptr;
 };
 
 }  // namespace thoi::THOI_ISA

@@ -2,7 +2,6 @@
 // direct kernel, which gives the same bits as the float64 walk.
 #pragma once
 
-#include "algebra/direct.hpp"
 #include "traversal/context.hpp"
 
 namespace thoi::THOI_ISA {
@@ -63,25 +62,21 @@ class Recheck {
       Run& run = block.add_run(call->order, 1);
       const int size = run.order - context_.shard.fixed;
       subset_.resize(size + 1);
-      context_.select_padded(run.order);
+      context_.list_members(run);
       for (int l = 0; l < kLanes; ++l) {
         if (call < calls.end() && call->order == run.order) {
           run.base[l] = call++->rank, run.end[l] = 1;
           context_.binomials.unrank(run.base[l], context_.free(), size, subset_.data());
         }
-        context_.select_lane(l, subset_.data(), size);
+        context_.set_members(run, 0, l, subset_.data());
       }
-      const Assembly assemble(context_.problem, dataset, run.order);
-      *block.slots(run) = direct_measures(tiled_, context_.selection(dataset), run.order, assemble,
-                                          context_.problem.threshold);
-      block.filled(run, false);
+      context_.evaluate(run, dataset);
     }
     return block;
   }
 
  private:
   Context context_;
-  TiledFactor tiled_;
   std::vector<int> subset_;
   Index allowance_ = 0;
 };

@@ -23,9 +23,15 @@ class RoughWalk {
   void start(const Stage& stage, Index first, Index end) {
     block.clear();
     tail_.start(context_, stage, block);
+    block.members.resize(tail_.pivots() * kRoughLanes);
+    for (RoughRun& run : block.runs) run.membership = {0, 0, tail_.pivots(), tail_.length()};
     for (int half = 0; half < 2; ++half) {
       const Index own = std::min(first + half * kLanes, end - 1);
       heads_[half].load(context_, stage, own, end, context_.free() - tail_.length());
+      heads_[half].select(context_, 0);
+      for (int c = 0; c < tail_.pivots(); ++c)
+        std::copy_n(&context_.variables[c * kLanes], kLanes,
+                    &block.members[(2 * c + half) * kLanes]);
       for (RoughRun& run : block.runs)
         for (int l = 0, lane = half * kLanes; l < kLanes; ++l, ++lane) {
           run.base[lane] = heads_[half].first_rank(context_, l, tail_.length(), taken(run));

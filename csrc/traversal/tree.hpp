@@ -167,6 +167,7 @@ class TreeWalk {
     tail_.start(context_, stage, context_.block);
     heads_.load(context_, stage, first, stage.count, context_.free() - tail_.length());
     heads_.select(context_, tail_.length());
+    context_.publish_heads(tail_.pivots(), tail_.length());
     for (Run& run : context_.block.runs)
       for (int l = 0; l < kLanes; ++l) {
         run.base[l] = heads_.first_rank(context_, l, tail_.length(), run.order - tail_.pivots());

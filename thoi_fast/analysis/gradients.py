@@ -11,9 +11,17 @@ from thoi_fast.inputs.datasets import Data, problem_of, variable_indices
 from thoi_fast.inputs.metrics import as_metric
 from thoi_fast.inputs.nplets import as_nplets
 from thoi_fast.inputs.prepare import as_datasets
-from thoi_fast.support.frames import masks_of
+from thoi_fast.inputs.problem import Problem
+from thoi_fast.support.frames import masks_of, nplet_columns
 from thoi_fast.support.tensors import to_numpy
-from thoi_fast.support.types import Lengths, Variables
+from thoi_fast.support.types import Lengths, NpletsLike, Variables
+
+
+def _after_removals(problem: Problem, masks: np.ndarray, runtime: Runtime) -> np.ndarray:
+    """(D, masks, N): the O-information of each mask with each variable toggled."""
+    engines = (runtime.open(problem.only([dataset])) for dataset in range(problem.D))
+    scores = [to_numpy(e.neighbours(e.array(masks), as_metric("o", 1))) for e in engines]
+    return np.where(masks & (masks.sum(1, keepdims=True) <= 3), 0.0, scores)
 
 
 @shows_running
@@ -23,26 +31,62 @@ def gradients(
     *,
     covmat_precomputed: bool = False,
     T: Lengths = None,
+    pairs: bool = False,
     **running: Unpack[Running],
 ) -> pd.DataFrame:
-    """O(n-plet) - O(n-plet without j) for each of its variables j; None is the whole system.
+    """O(S) - O(S - j) for each variable j of the n-plet S; None is the whole system.
 
     The columns are dataset, variable, name and gradient. A variable with a negative gradient
-    brings synergy, one with a positive gradient redundancy.
+    brings synergy, one with a positive gradient redundancy. With `pairs`, they are dataset, first,
+    second and the second-order gradient O(S) - O(S - i) - O(S - j) + O(S - i - j).
     """
     data, runtime = as_datasets(X, covmat_precomputed, T), Runtime.of(**running)
     members = list(range(data.N)) if nplet is None else variable_indices(data, nplet, "nplet")
-    nplets, metric = as_nplets([members], data), as_metric("o", 1)
+    members = sorted(members) if pairs else members
+    if pairs and len(members) < 2:
+        raise ValueError("Second-order gradients need an n-plet of at least two variables.")
+    nplets, order = as_nplets([members], data), len(members)
     whole = to_numpy(listed_measures(data, nplets, runtime.open(data), runtime.progress))[0, :, 2]
-    mask, without = masks_of(nplets.indices, data.N), []
-    for dataset in range(data.D):
-        engine = runtime.open(problem_of(data).only([dataset]))
-        without.append(to_numpy(engine.neighbours(engine.array(mask), metric))[0, members])
+    own = problem_of(data).of_variables(members)
+    without_one = _after_removals(own, np.ones((1, order), bool), runtime)[:, 0]
+    values = whole[:, None] - without_one
+    keys: dict[str, list] = {"variable": members, "name": [data.names[v] for v in members]}
+    if pairs:
+        i, j = np.triu_indices(order, 1)
+        without_two = _after_removals(own, ~np.eye(order, dtype=bool), runtime)
+        values = values[:, i] - without_one[:, j] + without_two[:, i, j]
+        keys = {"first": [members[v] for v in i], "second": [members[v] for v in j]}
     return pd.DataFrame(
-        {
-            "dataset": np.repeat(np.arange(data.D), len(members)),
-            "variable": members * data.D,
-            "name": [data.names[variable] for variable in members] * data.D,
-            "gradient": (whole[:, None] - np.array(without)).ravel(),
-        }
+        {"dataset": np.repeat(np.arange(data.D), values.shape[1])}
+        | {name: column * data.D for name, column in keys.items()}
+        | {"gradient": values.ravel()}
     )
+
+
+@shows_running
+def irreducible(
+    X: Data,
+    nplets: NpletsLike | None = None,
+    *,
+    covmat_precomputed: bool = False,
+    T: Lengths = None,
+    **running: Unpack[Running],
+) -> pd.DataFrame:
+    """Whether n-plets are irreducibly synergistic: O is below zero, and no removal lowers it.
+
+    A row for each dataset and n-plet, with the columns dataset, order, nplet, names, o, the
+    `largest_gradient` of its variables, and `irreducible`, which is False for a singular n-plet.
+    """
+    data, runtime = as_datasets(X, covmat_precomputed, T), Runtime.of(**running)
+    listed = as_nplets(nplets, data)
+    if listed.size == 0:
+        raise ValueError("nplets is empty. List at least one n-plet.")
+    o = to_numpy(listed_measures(data, listed, runtime.open(data), runtime.progress))[..., 2].T
+    masks = masks_of(listed.padded(data.N), data.N + 1)[:, :-1].copy()
+    reduced = np.where(masks, _after_removals(problem_of(data), masks, runtime), np.inf)
+    largest = o - reduced.min(2)
+    members = nplet_columns([listed.row(row) for row in range(listed.size)], data.names)
+    frame = pd.concat([pd.DataFrame(members)] * data.D, ignore_index=True)
+    frame.insert(0, "dataset", np.repeat(np.arange(data.D), listed.size))
+    verdicts = (o < 0) & (largest <= 0)
+    return frame.assign(o=o.ravel(), largest_gradient=largest.ravel(), irreducible=verdicts.ravel())

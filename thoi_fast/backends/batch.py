@@ -1,7 +1,7 @@
 """Reductions on any torch device, a batch at a time. Only `Reducer.result` waits for the device."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
 from importlib.util import find_spec
@@ -14,6 +14,7 @@ from thoi_fast.backends.job import Arrays, Job
 
 Tensors = dict[str, torch.Tensor]
 Ranks = Callable[[torch.Tensor], torch.Tensor]
+Members = Callable[[], torch.Tensor]
 
 
 def four_measures(tc: torch.Tensor, s: torch.Tensor, dim: int = -1) -> torch.Tensor:
@@ -29,6 +30,7 @@ class Batch:
     tc: torch.Tensor  # (D, n)
     s: torch.Tensor
     ranks: Ranks  # from positions in the batch
+    members: Members  # (n, order), ascending
     dtype: torch.dtype  # of the state
     kernel: Any  # the launcher of this reduction's Triton kernel, if it is to be used
 
@@ -59,13 +61,15 @@ class Reducer:
             {name: place(array) for name, array in own.items()} for _, own in job.split(job.empty())
         ]
 
-    def add(self, order: int, tc: torch.Tensor, s: torch.Tensor, ranks: Ranks) -> None:
+    def add(
+        self, order: int, tc: torch.Tensor, s: torch.Tensor, ranks: Ranks, members: Members
+    ) -> None:
         index = order - self.job.plan.min_order
-        plain = Batch(index, tc, s, ranks, self._dtype, None)
+        plain = Batch(index, tc, s, ranks, members, self._dtype, None)
         for reduction, state, kernel in zip(
             self.job.reductions, self.states, self._kernels, strict=True
         ):
-            batch = plain if kernel is None else Batch(index, tc, s, ranks, self._dtype, kernel)
+            batch = plain if kernel is None else replace(plain, kernel=kernel)
             reduction.accumulate(state, batch)
 
     def result(self) -> Arrays:

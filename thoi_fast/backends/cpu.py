@@ -43,7 +43,8 @@ class CpuBackend(Backend):
         return self._engine.with_inverses(*self.problem.inverses())
 
     def _engine_for(self, plan: Plan) -> Any:
-        return self._inverting_engine if plan.stages[0].kind == COMPLEMENT else self._engine
+        inverts = any(stage.kind == COMPLEMENT for stage in plan.stages)
+        return self._inverting_engine if inverts else self._engine
 
     def _team(self, cost: float) -> int:
         return min(self.threads, 1 + int(cost * self.problem.D / _SECONDS_PER_THREAD))

@@ -1,5 +1,6 @@
 """The backend of the Triton kernels."""
 
+import itertools
 import math
 from dataclasses import replace
 from functools import cached_property, partial
@@ -92,8 +93,14 @@ class TritonBackend(TensorBackend):
             for taken, pair in enumerate(pairs):
                 if stage.lowest <= stage.head + taken <= stage.highest:
                     ranks = partial(self._walk_ranks, members[:, plan.fixed :], plan.free, taken)
-                    reducer.add(plan.fixed + stage.head + taken, *pair, ranks)
+                    nplets = partial(self._walk_members, members, taken)
+                    reducer.add(plan.fixed + stage.head + taken, *pair, ranks, nplets)
         return None
+
+    def _walk_members(self, heads: torch.Tensor, taken: int) -> torch.Tensor:
+        tail = range(self.problem.N - launch.TAIL, self.problem.N)
+        tails = self.array(np.array(list(itertools.combinations(tail, taken)), np.int64))
+        return torch.cat([heads.repeat_interleave(len(tails), 0), tails.repeat(len(heads), 1)], 1)
 
     def _walk_ranks(
         self, heads: torch.Tensor, free: int, taken: int, positions: torch.Tensor

@@ -13,11 +13,13 @@ from thoi_fast.inputs.nplets import Nplets
 from thoi_fast.inputs.problem import Problem
 from thoi_fast.planning import costs
 from thoi_fast.planning.plan import Plan, Shard
+from thoi_fast.planning.sampling import Sampling, sampled_plan
 from thoi_fast.support.limits import count_nplets
 from thoi_fast.support.progress import Progress
 from thoi_fast.support.tensors import Array, to_numpy
 
 CALL_SECONDS = 0.1  # work between chances to answer Ctrl-C
+_BYTES_PER_CALL = 2**23
 
 
 class Backend(ABC):
@@ -73,8 +75,8 @@ class Backend(ABC):
         return CALL_SECONDS * self.speed / self.problem.D
 
     def shard_budget(self, job: Job) -> float:
-        """The same for a shard of a sweep."""
-        return self.call_budget / job.weight
+        """The same for a shard of a sweep. A large state takes long to merge, and gets more."""
+        return self.call_budget / job.weight * max(1, job.state_bytes / _BYTES_PER_CALL)
 
     def why_not_mixed(self, job: Job) -> str | None:
         """Why none of the job will run in mixed precision, if that is so."""
@@ -108,12 +110,25 @@ class Backend(ABC):
             yield first, count, self.ranked(order, first, count)
 
     def job(
-        self, min_order: int, max_order: int, reductions: Sequence[Reduction], fixed: int = 0
+        self,
+        min_order: int,
+        max_order: int,
+        reductions: Sequence[Reduction],
+        fixed: int = 0,
+        sampling: Sampling | None = None,
     ) -> Job:
         """The first `fixed` variables are in every n-plet."""
-        count_nplets(self.problem.N - fixed, min_order - fixed, max_order - fixed)
         small_blocks = any(r.holds_block or not r.fused for r in reductions)
-        plan = self.plan(min_order, max_order, fixed, small_blocks)
+
+        def whole(lowest: int, highest: int) -> Plan:
+            count_nplets(self.problem.N - fixed, lowest - fixed, highest - fixed)
+            return self.plan(lowest, highest, fixed, small_blocks)
+
+        if sampling is None:
+            plan = whole(min_order, max_order)
+        else:
+            orders = range(min_order, max_order + 1)
+            plan = sampled_plan(self.problem.N, fixed, orders, sampling, whole)
         return Job(plan, self.problem.D, tuple(reductions))
 
 

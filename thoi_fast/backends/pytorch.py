@@ -55,18 +55,3 @@ class TorchBackend(TensorBackend):
         """Over the first axis, with a logarithm only as often as the range of floats demands."""
         group = 24 if self.dtype == torch.float64 else 6
         return torch.stack([part.prod(0) for part in factors.split(group)]).log_().sum(0)
-
-    def ranked_pair(
-        self, order: int, first: int, count: int, fixed: int
-    ) -> tuple[torch.Tensor, torch.Tensor]:
-        N, size = self.problem.N, order - fixed
-        table = self.binomials(N - fixed, size)
-        # Lexicographic order is the reversed colexicographic order of the mirrored n-plets.
-        rest = math.comb(N - fixed, size) - 1 - first - torch.arange(count, device=self.device)
-        columns = torch.arange(order, device=self.device)[:, None].repeat(1, count)
-        for position in range(size):
-            row = table[size - position]
-            passed = torch.searchsorted(row, rest, right=True) - 1
-            rest -= row[passed]
-            columns[fixed + position] = N - size + position - passed
-        return self.listed_pair(columns.T, padded=False)

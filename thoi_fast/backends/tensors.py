@@ -1,5 +1,6 @@
 """What the backends on torch devices share."""
 
+import math
 from abc import abstractmethod
 from functools import cached_property, partial
 
@@ -13,7 +14,7 @@ from thoi_fast.backends.protocol import Backend, spans
 from thoi_fast.inputs.metrics import Metric
 from thoi_fast.inputs.nplets import Nplets, check_indices
 from thoi_fast.inputs.problem import SINGLE_THRESHOLD, Problem
-from thoi_fast.planning.plan import Plan, Shard, Stage
+from thoi_fast.planning.plan import SAMPLED, Plan, Shard, Stage
 from thoi_fast.planning.planner import direct_plan
 from thoi_fast.support.limits import MAX_COUNT
 from thoi_fast.support.progress import Progress
@@ -60,11 +61,25 @@ class TensorBackend(Backend):
     def listed_pair(self, indices: torch.Tensor, padded: bool) -> tuple[torch.Tensor, torch.Tensor]:
         """TC and S, each (D, B). If `padded`, rows may end in repeats of the index N."""
 
-    @abstractmethod
+    def ranked_members(self, order: int, first: int, count: int, fixed: int) -> torch.Tensor:
+        """(count, order)."""
+        N, size = self.problem.N, order - fixed
+        table = self.binomials(N - fixed, size)
+        # Lexicographic order is the reversed colexicographic order of the mirrored n-plets.
+        rest = math.comb(N - fixed, size) - 1 - first - torch.arange(count, device=self.device)
+        columns = torch.arange(order, device=self.device)[:, None].repeat(1, count)
+        for position in range(size):
+            row = table[size - position]
+            passed = torch.searchsorted(row, rest, right=True) - 1
+            rest -= row[passed]
+            columns[fixed + position] = N - size + position - passed
+        return columns.T
+
     def ranked_pair(
         self, order: int, first: int, count: int, fixed: int
     ) -> tuple[torch.Tensor, torch.Tensor]:
         """TC and S of `ranked`, each (D, count)."""
+        return self.listed_pair(self.ranked_members(order, first, count, fixed), padded=False)
 
     def plan(self, min_order: int, max_order: int, fixed: int, small_blocks: bool) -> Plan:
         return direct_plan(self.problem.N, min_order, max_order, fixed)
@@ -79,11 +94,16 @@ class TensorBackend(Backend):
         return Reducer(job, self.device)
 
     def reduce_stage(self, reducer: Reducer, stage: Stage, start: int, stop: int) -> None:
-        fixed = reducer.job.plan.fixed
-        order = fixed + stage.lowest
+        plan = reducer.job.plan
+        order = plan.fixed + stage.lowest
         for first, count in spans(*stage.ranks(start, stop), self.batch_rows(order)):
-            tc, s = self.ranked_pair(order, first, count, fixed)
-            reducer.add(order, tc, s, partial(torch.add, other=first))
+            members = partial(self.ranked_members, order, first, count, plan.fixed)
+            if stage.kind == SAMPLED:
+                drawn = self.array(plan.nplets(order, np.arange(first, first + count)))
+                (tc, s), members = self.listed_pair(drawn, False), partial(drawn.contiguous)
+            else:
+                tc, s = self.ranked_pair(order, first, count, plan.fixed)
+            reducer.add(order, tc, s, partial(torch.add, other=first), members)
 
     def _evaluate(self, indices: torch.Tensor, padded: bool) -> torch.Tensor:
         tc, s = self.listed_pair(indices, padded)

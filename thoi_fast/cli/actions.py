@@ -49,13 +49,13 @@ def begin(
     checkpoint: Path | None = None,
 ) -> Datasets:
     tables.check_suffix(output.out)
-    check_files(reading, plot, output.out, checkpoint)
+    check_files(reading, [plot], output.out, checkpoint)
     return inputs.load(reading, preparing)
 
 
-def check_files(reading: Reading, plot: Path | None, *others: Path | None) -> None:
-    inputs.check_targets(reading, plot, *others)
-    if plot is not None:
+def check_files(reading: Reading, plots: list[Path | None], *others: Path | None) -> None:
+    inputs.check_targets(reading, *plots, *others)
+    for plot in filter(None, plots):
         optional("matplotlib", "plot", "--plot").use("agg")
         if plot.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps"):
             raise ValueError(
@@ -69,16 +69,40 @@ def save_figure(path: Path | None, draw: Callable[[], Any]) -> None:
             draw().figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
 
 
-def report(name: str, frame: pd.DataFrame, output: Output) -> None:
+def report(frames: dict[str, pd.DataFrame], output: Output) -> None:
     """The result is printed even if saving it fails, and saved even if nobody reads the output."""
+    sections = {name: [frame] for name, frame in frames.items()}
     try:
         if output.out is not None:
-            tables.write(output.out, {name: [frame]})
+            tables.write(output.out, sections)
     finally:
-        tables.show({name: [frame]}, output.format)
+        tables.show(
+            sections,
+            output.format,
+            {name: name.capitalize() for name in frames} if len(frames) > 1 else None,
+        )
 
 
-def report_sweep(result: SweepResult, output: Output) -> None:
+def with_pair_names(frame: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
+    pairs = zip(frame["first"], frame["second"], strict=True)
+    return frame.assign(
+        names=pd.Series([(names[a], names[b]) for a, b in pairs], frame.index, object)
+    )
+
+
+def all_pairs(result: SweepResult) -> pd.DataFrame:
+    cells = result.summary[["dataset", "order"]].itertuples(index=False)
+    frames = {(dataset, order): result.pairs(dataset, order) for dataset, order in cells}
+    frame = pd.concat(frames, names=["dataset", "order"]).reset_index([0, 1])
+    return with_pair_names(frame.reset_index(drop=True), result.names)
+
+
+def pair_order(result: SweepResult) -> int | None:
+    """Sampled orders cannot be pooled, so one map of pairs shows the highest."""
+    return result.orders[-1] if result.sampled else None
+
+
+def report_sweep(result: SweepResult, extras: dict[str, pd.DataFrame], output: Output) -> None:
     if result.precision_note:
         print(result.precision_note, file=sys.stderr)
     sections = {
@@ -86,6 +110,7 @@ def report_sweep(result: SweepResult, output: Output) -> None:
         "lowest": [result.top()],
         "highest": [result.top(True)],
     }
+    sections |= {name: [frame] for name, frame in extras.items()}
     try:
         if output.out is not None and output.out.suffix.lower() in tables.SUFFIXES:
             tables.write(output.out, sections)
@@ -99,7 +124,7 @@ def report_sweep(result: SweepResult, output: Output) -> None:
             titles["highest"] = "Most redundant (highest O-information)"
         if output.format == "table":
             sections["summary"] = [result.summary[_BRIEF]]
-        tables.show(sections, output.format, titles)
+        tables.show(sections, output.format, titles | {name: name.capitalize() for name in extras})
 
 
 def _every_row(

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any, cast
 
 import typer
@@ -71,16 +72,33 @@ def sweep(
     precision: Annotated[
         str, flag(None, "double, or mixed: faster, with means and stds within 1e-5.")
     ] = "double",
+    participation: Annotated[
+        str | None, flag(None, "Map the redundancy and synergy of variables, or of pairs too.")
+    ] = None,
+    sample: Annotated[
+        int | None, flag(None, "Visit at most so many random n-plets of each order.")
+    ] = None,
+    seed: Seed = None,
+    tse: Annotated[bool, flag(None, "Add TSE complexity; orders start at 2.", "--tse")] = False,
     checkpoint: Checkpoint = None,
     scheduler: Scheduler = None,
     plot: Plot = None,
+    plot_participation: Annotated[
+        Path | None, flag(None, "Save the map of variables by order.", metavar="FILE")
+    ] = None,
+    plot_pairs: Annotated[Path | None, flag(None, "Save the map of pairs.", metavar="FILE")] = None,
 ) -> None:
     """Summarise every n-plet, and list the best."""
     from thoi_fast.cli import actions, inputs, tables
 
     if output.out is not None and output.out.suffix.lower() in tables.SUFFIXES:
         tables.check_suffix(output.out)
-    actions.check_files(reading, plot, output.out, checkpoint)
+    actions.check_files(reading, [plot, plot_participation, plot_pairs], output.out, checkpoint)
+    if plot_pairs or (plot_participation and participation is None):
+        participation = "pairs" if plot_pairs else "variables"
+    if tse and (include or orders.max_order is not None):
+        raise ValueError("--tse needs every order. Leave out --max-order and --include.")
+    orders.min_order = min(orders.min_order, 2) if tse else orders.min_order
     data = inputs.load(reading, preparing)
     with inputs.executor_at(scheduler) as executor:
         result = thoi_fast.sweep(
@@ -91,13 +109,23 @@ def sweep(
             include=inputs.variables_of(include, data, "--include"),
             bins=inputs.bins_of(bins),
             precision=cast(Any, precision),
+            participation=cast(Any, participation),
+            sample=sample,
+            seed=seed,
             checkpoint=checkpoint,
             executor=executor,
             **vars(orders),
             **vars(running),
         )
-    actions.report_sweep(result, output)
+    extras = {} if result.participation is None else {"participation": result.participation}
+    if participation == "pairs":
+        extras["pairs"] = actions.all_pairs(result)
+    actions.report_sweep(result, extras | ({"tse": result.tse_complexity()} if tse else {}), output)
     actions.save_figure(plot, result.plot)
+    actions.save_figure(plot_participation, lambda: thoi_fast.plot.participation(result)[0])
+    actions.save_figure(
+        plot_pairs, lambda: thoi_fast.plot.pairs(result, order=actions.pair_order(result))[0]
+    )
 
 
 @app.command()
@@ -132,7 +160,7 @@ def search(
         **vars(orders),
         **vars(running),
     )
-    actions.report("best", best, output)
+    actions.report({"best": best}, output)
     actions.save_figure(plot, lambda: thoi_fast.plot.membership(best, largest=largest))
 
 
@@ -149,12 +177,34 @@ def measures(
 
 @app.command()
 @with_groups
+def gradients(
+    reading: Reading,
+    output: Output,
+    preparing: Preparing,
+    running: Running,
+    nplet: Annotated[list[str] | None, flag(None, "Its variables. Default: all.")] = None,
+    pairs: Annotated[bool, flag(None, "Second-order gradients.", "--pairs")] = False,
+) -> None:
+    """Show who carries an n-plet's synergy, and whether that is irreducible."""
+    from thoi_fast.cli import actions, inputs
+
+    data = actions.begin(reading, preparing, output)
+    members = inputs.variables_of(nplet, data, "--nplet") or list(range(data.N))
+    with gathered():
+        table = thoi_fast.gradients(data, members, pairs=pairs, **vars(running))
+        verdicts = thoi_fast.irreducible(data, [members], **vars(running))
+    table = actions.with_pair_names(table, data.names) if pairs else table
+    actions.report({"gradients": table, "irreducible": verdicts}, output)
+
+
+@app.command()
+@with_groups
 def features(reading: Reading, output: Output, preparing: Preparing, running: Running) -> None:
     """Describe each dataset by 21 features. The files may differ in their variables."""
     from thoi_fast.cli import actions, inputs, tables
 
     tables.check_suffix(output.out)
-    actions.check_files(reading, None, output.out)
+    actions.check_files(reading, [], output.out)
     prepared = []
     with gathered() as cautions:
         for path in reading.path:
@@ -166,7 +216,7 @@ def features(reading: Reading, output: Output, preparing: Preparing, running: Ru
         "file",
         [str(p) for p, data in zip(reading.path, prepared, strict=True) for _ in range(data.D)],
     )
-    actions.report("features", frame, output)
+    actions.report({"features": frame}, output)
 
 
 @app.command()
@@ -210,7 +260,7 @@ def permutation_test(
             **vars(orders),
             **vars(running),
         ).table
-    actions.report("tests", table, output)
+    actions.report({"tests": table}, output)
     actions.save_figure(plot, lambda: thoi_fast.plot.contrast(data, table["nplet"][0], effect))
 
 
@@ -242,7 +292,7 @@ def surrogate_test(
         **vars(orders),
         **vars(running),
     )
-    actions.report("tests", result.table, output)
+    actions.report({"tests": result.table}, output)
 
 
 @app.command()

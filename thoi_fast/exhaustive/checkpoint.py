@@ -20,6 +20,7 @@ from thoi_fast.planning.plan import (
     COMPLEMENT,
     DIRECT,
     PAIRS,
+    SAMPLED,
     TREE,
     Plan,
     Shard,
@@ -53,7 +54,10 @@ def _checked_plan(like: Plan, table: np.ndarray) -> Plan:
     size, highest = like.min_order - like.fixed, like.max_order - like.fixed
     while size <= highest:
         stage = stages[len(rebuilt)]
-        if stage.kind in (DIRECT, COMPLEMENT) and 1 <= stage.width <= 2**16:
+        if (drawn := like.sampled.get(like.fixed + size)) is not None:
+            # Without a seed, the draws go on with the key that they began with.
+            rebuilt.append(direct_stage(size, abs(stage.first), drawn.size, drawn.width, SAMPLED))
+        elif stage.kind in (DIRECT, COMPLEMENT) and 1 <= stage.width <= 2**16:
             rebuilt.append(
                 direct_stage(size, 0, math.comb(like.free, size), stage.width, stage.kind)
             )
@@ -64,9 +68,10 @@ def _checked_plan(like: Plan, table: np.ndarray) -> Plan:
         else:
             break
         size = stage.highest + 1
-    if rebuilt != stages or size != highest + 1:
+    plan = replace(like, stages=tuple(stages))
+    if rebuilt != stages or size != highest + 1 or plan.counts != like.counts:
         raise ValueError("its plan does not cover the orders")
-    return replace(like, stages=tuple(stages))
+    return plan
 
 
 def _without_prefix(arrays: Arrays, prefix: str) -> Arrays:

@@ -13,6 +13,7 @@ def result(header: Header, arrays: Arrays) -> Header:
             "datasets": len(arrays["counts"]),
             "precision": "double",
             "precision_note": "",
+            "sample": 0,
         }
     return header
 

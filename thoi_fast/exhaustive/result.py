@@ -4,13 +4,15 @@ import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from thoi_fast.backends.job import Arrays
 from thoi_fast.exhaustive import archive, migrations
 from thoi_fast.reductions import PUBLISHED
 from thoi_fast.reductions.histogram import Histogram, stored_histogram
-from thoi_fast.reductions.moments import summary_frame
+from thoi_fast.reductions.moments import standard_errors, summary_frame
+from thoi_fast.reductions.participation import pair_frame, variable_frame
 from thoi_fast.reductions.top import top_frame
 from thoi_fast.support.atomic import PathLike
 from thoi_fast.support.limits import MAX_COUNT, integer
@@ -48,14 +50,72 @@ class SweepResult:
         """After `precision="mixed"`, how much ran in float32, or why nothing did."""
         return self._header["precision_note"]
 
+    @property
+    def sampled(self) -> tuple[int, ...]:
+        """The orders of which only a random sample was visited."""
+        counts = zip(self.orders, self._visited(), self._totals(), strict=True)
+        return tuple(order for order, visited, total in counts if visited < total)
+
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """A row per dataset and order. Only `count` includes the `singular` n-plets."""
-        return summary_frame(self._arrays, self.orders, self._totals())
+        """A row per dataset and order. Only `count` includes the `singular` n-plets.
+
+        After `sample`, all is of the n-plets drawn. `sampled` then marks those rows, and `*_se` are
+        the standard errors of the means and of the share of synergistic n-plets.
+        """
+        frame = summary_frame(self._arrays, self.orders, self._visited())
+        if not self._header["sample"]:
+            return frame
+        shares = [seen / total for seen, total in zip(self._visited(), self._totals(), strict=True)]
+        return frame.assign(**standard_errors(frame, np.tile(shares, self._header["datasets"])))
 
     def _totals(self) -> list[int]:
         fixed = len(self._header["include"])
         return [math.comb(len(self.names) - fixed, order - fixed) for order in self.orders]
+
+    def _visited(self) -> list[int]:
+        return [min(total, self._header["sample"] or total) for total in self._totals()]
+
+    @cached_property
+    def participation(self) -> pd.DataFrame | None:
+        """A row per dataset, order and variable, if the sweep was given `participation`.
+
+        `redundant` and `synergistic` count the variable's n-plets with O above and below zero.
+        `redundancy` and `synergy` are their mean |O|, or NaN if there are none.
+        """
+        return variable_frame(self._arrays, self.orders, self.names)
+
+    def pairs(self, dataset: int = 0, order: int | None = None) -> pd.DataFrame:
+        """The same for each pair of variables, `first` < `second`, in one order or all together."""
+        dataset = integer("dataset", dataset, 0, self._header["datasets"] - 1)
+        if order is None and self.sampled and len(self.orders) > 1:
+            raise ValueError(
+                "The orders were sampled at different rates, so they cannot be pooled. Pass order."
+            )
+        return pair_frame(self._arrays, len(self.names), dataset, self._chosen(order))
+
+    def tse_complexity(self) -> pd.DataFrame:
+        """Tononi, Sporns and Edelman's complexity of each dataset: `tse` and its standard error.
+
+        It sums k / N times the whole system's TC, less the mean TC of order k, over all k. So the
+        sweep must run from order 2 to N. It is NaN for a singular system.
+        """
+        N, D = len(self.names), self._header["datasets"]
+        if self.orders[0] > 2 or self.orders[-1] < N or self._header["include"]:
+            raise ValueError(
+                "TSE complexity needs every order: sweep with min_order=2, and with no max_order "
+                "or include. For many variables, pass sample."
+            )
+        means = self.summary["tc_mean"].to_numpy().reshape(D, -1)
+        errors = np.reshape(self.summary.get("tc_se", np.zeros(means.size)), (D, -1))
+        tse = (N + 1) / 2 * means[:, -1] - means.sum(1)
+        return pd.DataFrame({"dataset": range(D), "tse": tse, "se": np.linalg.norm(errors, axis=1)})
+
+    def _chosen(self, order: int | None) -> slice:
+        if order is None:
+            return slice(None)
+        index = integer("order", order, self.orders[0], self.orders[-1]) - self.orders[0]
+        return slice(index, index + 1)
 
     @property
     def histogram(self) -> Histogram | None:
@@ -68,11 +128,7 @@ class SweepResult:
         Equal scores are in lexicographic order. The measures are means over the datasets; after
         `per_dataset=True` each dataset has its own rows, and a `dataset` column comes first.
         """
-        orders = self.orders
-        if order is not None:
-            order = integer("order", order, orders[0], orders[-1])
-        chosen = slice(None) if order is None else slice(order - orders[0], order - orders[0] + 1)
-        return top_frame(self._header, self._arrays, chosen, bool(largest))
+        return top_frame(self._header, self._arrays, self._chosen(order), bool(largest))
 
     def save(self, path: PathLike) -> None:
         """Write one file, under exactly this name. It appears whole or not at all."""
@@ -93,9 +149,10 @@ class SweepResult:
         return landscape(self, ax, dataset)
 
     def __repr__(self) -> str:
+        sampled = f", sampled={self.sampled[0]}..{self.sampled[-1]}" if self.sampled else ""
         return (
             f"SweepResult(datasets={self._header['datasets']}, variables={len(self.names)}, "
-            f"orders={self.orders[0]}..{self.orders[-1]}, metric={self.metric!r})"
+            f"orders={self.orders[0]}..{self.orders[-1]}, metric={self.metric!r}{sampled})"
         )
 
     def _validate(self) -> None:
@@ -110,7 +167,7 @@ class SweepResult:
             raise ValueError("its header contradicts itself")
         for reduction in PUBLISHED:
             reduction.check_published(header, arrays)
-        if max(self._totals()) > MAX_COUNT:
+        if not 0 < max(self._visited()) <= MAX_COUNT:
             raise ValueError("it claims more n-plets than a sweep can count")
 
 
@@ -125,4 +182,5 @@ _HEADER_TYPES = {
     "per_dataset": bool,
     "precision": str,
     "precision_note": str,
+    "sample": int,
 }

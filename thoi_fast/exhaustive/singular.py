@@ -9,7 +9,6 @@ from thoi_fast.backends.cpu import CpuBackend
 from thoi_fast.backends.job import Outcome
 from thoi_fast.backends.protocol import spans
 from thoi_fast.inputs.datasets import Datasets, problem_of, warn_singular
-from thoi_fast.support import extension
 from thoi_fast.support.tensors import Array, to_numpy
 
 _WORTH_PROVING = 4096
@@ -56,11 +55,9 @@ def warn_after_sweep(
     core = _dependent_set(backend, plan.fixed, order)
     if len(core) > order:  # some smaller set is singular too: look through the order for it
         for first, count in spans(0, totals[index], backend.batch_rows(order)):
-            rows = np.flatnonzero(
-                np.isnan(backend.ranked(order, first, count, plan.fixed)[:, 0, 0])
-            )
-            if len(rows):
-                core = extension.unrank(problem.N, order, first + rows[:1], plan.fixed)[0].tolist()
+            nplets = plan.nplets(order, np.arange(first, first + count))
+            if len(singular_ones := nplets[np.isnan(backend.evaluate(nplets)[:, 0, 0])]):
+                core = singular_ones[0].tolist()
                 break
     spare = [variable for variable in range(problem.N) if variable not in core]
     example = sorted(originals[core + spare[: max(0, order - len(core))]])

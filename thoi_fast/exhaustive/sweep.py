@@ -26,12 +26,14 @@ from thoi_fast.inputs.datasets import (
 from thoi_fast.inputs.metrics import MetricLike, as_metric
 from thoi_fast.inputs.prepare import as_datasets
 from thoi_fast.planning.plan import Plan
+from thoi_fast.planning.sampling import Sampling
 from thoi_fast.reductions.histogram import HistogramCounts
 from thoi_fast.reductions.moments import Moments
+from thoi_fast.reductions.participation import Participation
 from thoi_fast.reductions.top import TopLists
-from thoi_fast.support import extension
 from thoi_fast.support.atomic import PathLike
-from thoi_fast.support.limits import MAX_TOP, choice, integer, require_memory
+from thoi_fast.support.limits import MAX_SAMPLE, MAX_TOP, choice, integer, require_memory
+from thoi_fast.support.random import generator
 from thoi_fast.support.types import Executor, Lengths, Variables
 
 
@@ -49,6 +51,9 @@ def sweep(
     include: Variables = (),
     bins: int | ArrayLike | None = None,
     precision: Literal["double", "mixed"] = "double",
+    participation: Literal["variables", "pairs"] | None = None,
+    sample: int | None = None,
+    seed: int | None = None,
     checkpoint: PathLike | None = None,
     executor: Executor | None = None,
     **running: Unpack[Running],
@@ -65,6 +70,10 @@ def sweep(
             quick first pass for the range.
         precision: "mixed" is over twice as fast where it applies. Counts, extremes and top lists
             stay exact, and means and stds are within 1e-5. The result says what ran.
+        participation: Also map how much each of the "variables", or they and their "pairs", take
+            part in redundant and in synergistic n-plets.
+        sample: Of an order that has more n-plets, visit only so many distinct random ones. `seed`
+            fixes which.
         checkpoint: A file that progress is saved to. The same call resumes from it.
         executor: A dask Client, or any object with `submit`, to run the shards on. `backend`,
             `device` and `threads` then describe each worker; `threads` defaults to 1.
@@ -76,14 +85,26 @@ def sweep(
     if per_dataset and scoring.groups is not None:
         raise ValueError("An EffectSize compares datasets, so it cannot rank each on its own.")
     histogram = None if bins is None else HistogramCounts.of(bins)
+    maps = None
+    if participation is not None:
+        maps = Participation(
+            choice("participation", participation, ("variables", "pairs")) == "pairs"
+        )
+    identity = {"bins": HistogramCounts.label(histogram), "participation": participation}
+    sampling = None
+    if sample is not None:
+        count = integer("sample", sample, 1, MAX_SAMPLE)
+        sampling = Sampling(count, int(generator(seed).integers(2**62)))
+        identity |= {"sample": count, "seed": seed if seed is None else int(seed)}
     request = Request(
         max(lowest, len(included)),
         highest,
         TopLists(scoring, integer("top", top, 0, MAX_TOP), bool(per_dataset)),
         included,
-        others=tuple(filter(None, [histogram])),
-        identity={"bins": HistogramCounts.label(histogram)},
+        others=tuple(filter(None, [histogram, maps])),
+        identity=identity,
         precision=choice("precision", precision, ("double", "mixed")),
+        sampling=sampling,
     )
     return SweepResult(*run_sweep(data, request, Runtime.of(**running), checkpoint, executor))
 
@@ -99,6 +120,7 @@ class Request:
     others: tuple[Reduction, ...] = ()
     identity: dict[str, Any] = field(default_factory=dict)  # what a checkpoint knows the others by
     precision: str = "double"
+    sampling: Sampling | None = None
 
 
 def run_sweep(
@@ -114,7 +136,9 @@ def run_sweep(
     engine = runtime.open(problem, remote=executor is not None)
     lists = replace(request.lists, rescore=engine.single)
     reductions = [Moments(), lists, *request.others]
-    job = engine.job(request.lowest, request.highest, reductions, len(request.included))
+    job = engine.job(
+        request.lowest, request.highest, reductions, len(request.included), request.sampling
+    )
     job = replace(job, mixed=request.precision == "mixed")
     _require_room(engine, job)
     caution(data, request.highest, lists.metric.given)
@@ -146,6 +170,7 @@ def run_sweep(
     warn_after_sweep(data, outcome, state["counts"][..., 0])
     arrays = {k: v for r in job.reductions for k, v in r.publish(state, outcome).items()}
     header = {"names": list(data.names), "datasets": data.D} | options
+    header["sample"] = request.sampling.size if request.sampling else 0
     return header | _precision_used(engine, job, state), arrays
 
 
@@ -169,7 +194,10 @@ def _for_workers(runtime: Runtime, executor: Executor | None) -> Runtime:
 def _require_room(backend: Backend, job: Job) -> None:
     """Each thread has a state, merging takes a few more, and listed n-plets get their members."""
     copies = backend.threads + 6 + job.plan.max_order // 4
-    require_memory(copies * job.state_bytes, "The top lists and histograms", "Lower top or bins.")
+    remedy = (
+        'Lower top, bins or max_order, map "variables" and not "pairs", or take fewer datasets.'
+    )
+    require_memory(copies * job.state_bytes, "The top lists, histograms and maps", remedy)
 
 
 def _probe(backend: Backend, plan: Plan, lists: TopLists) -> np.ndarray:
@@ -177,6 +205,6 @@ def _probe(backend: Backend, plan: Plan, lists: TopLists) -> np.ndarray:
     if lists.metric.measure is not None:
         return np.empty(0)
     ranks = np.array([plan.counts[0] * step // 16 for step in range(16)])
-    nplets = extension.unrank(plan.variables, plan.min_order, ranks, plan.fixed)
+    nplets = plan.nplets(plan.min_order, ranks)
     measures = exact_backend(backend.problem).evaluate(nplets)
     return lists.metric.scores(measures[:, :1] if lists.per_dataset else measures)

@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from thoi_fast.planning import costs
+from thoi_fast.support import extension
 
-DIRECT, PAIRS, TREE, COMPLEMENT = range(4)
+DIRECT, PAIRS, TREE, COMPLEMENT, SAMPLED = range(5)
 UNIT_LANES = 8
 
 
@@ -27,14 +28,14 @@ class Stage(NamedTuple):
     width: int
     lowest: int
     highest: int
-    first: int
+    first: int  # rank; of a sampled stage, its key
     size: int  # n-plets of a direct stage, heads of a walk
     units: int
 
     def ranks(self, start: int, stop: int) -> tuple[int, int]:
-        """The ranks of a direct stage at which these units start and stop."""
-        unit = UNIT_LANES * self.width
-        return self.first + start * unit, self.first + min(stop * unit, self.size)
+        """The ranks of a direct stage, or the draws, at which these units start and stop."""
+        unit, first = UNIT_LANES * self.width, 0 if self.kind == SAMPLED else self.first
+        return first + start * unit, first + min(stop * unit, self.size)
 
 
 def _groups(count: int, size: int) -> int:
@@ -63,7 +64,7 @@ def tree_stages(free: int, lowest: int, highest: int, tail: int) -> list[Stage]:
 
 def stage_cost(stage: Stage, free: int, fixed: int) -> float:
     """Estimated seconds for one dataset on one CPU thread."""
-    if stage.kind == DIRECT:
+    if stage.kind in (DIRECT, SAMPLED):
         return stage.units * UNIT_LANES * stage.width * costs.direct(fixed + stage.lowest)
     if stage.kind == COMPLEMENT:
         each = costs.complement(free - stage.lowest, free + fixed)
@@ -100,10 +101,22 @@ class Plan:
     def orders(self) -> range:
         return range(self.min_order, self.max_order + 1)
 
+    @cached_property
+    def sampled(self) -> dict[int, Stage]:
+        """By order. The number of a draw stands in for the rank there."""
+        return {self.fixed + stage.lowest: stage for stage in self.stages if stage.kind == SAMPLED}
+
     @property
     def counts(self) -> list[int]:
-        """The number of n-plets of each order."""
-        return [math.comb(self.free, order - self.fixed) for order in self.orders]
+        """How many n-plets of each order it visits."""
+        return [
+            self.sampled[k].size if k in self.sampled else math.comb(self.free, k - self.fixed)
+            for k in self.orders
+        ]
+
+    def nplets(self, order: int, ranks: np.ndarray) -> np.ndarray:
+        key = self.sampled[order].first if order in self.sampled else None
+        return extension.unrank(self.variables, order, ranks, self.fixed, key)
 
     @cached_property
     def table(self) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The landscape of a sweep, the members of the best n-plets, and a contrast of groups."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from thoi_fast.inputs.datasets import Data, variable_indices
 from thoi_fast.inputs.metrics import EffectSize, as_metric
 from thoi_fast.inputs.nplets import as_nplets
 from thoi_fast.inputs.prepare import as_datasets
+from thoi_fast.plot.style import HIGH, LOW, NEUTRAL, name_ticks, order_axis, own_axes
 from thoi_fast.support.limits import integer
 from thoi_fast.support.types import MEASURES, Variables
 from thoi_fast.support.warnings import optional
@@ -22,26 +23,12 @@ if TYPE_CHECKING:
 
     from thoi_fast.exhaustive.result import SweepResult
 
-_HIGH, _LOW, _NEUTRAL = "#c0392b", "#2166ac", "#444444"
 _LABELS = {
     "tc": "Total correlation",
     "dtc": "Dual total correlation",
     "o": "O-information",
     "s": "S-information",
 }
-
-
-def _axes(ax: Any, size: tuple[float, float]) -> Any:
-    if ax is None:
-        pyplot = optional("matplotlib.pyplot", "plot", "Plotting")
-        _, ax = pyplot.subplots(figsize=size, layout="constrained")
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax
-
-
-def _order_axis(ax: Any) -> None:
-    ax.set_xlabel("Order")
-    ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
 
 
 def landscape(
@@ -51,7 +38,7 @@ def landscape(
 
     The n-plets of all datasets are pooled unless `dataset` picks one.
     """
-    ax, orders = _axes(ax, (7, 4.2)), np.array(result.orders)
+    ax, orders = own_axes(ax, (7, 4.2)), np.array(result.orders)
     D = len(result.summary) // len(orders)
     rows = slice(None) if dataset is None else [integer("dataset", dataset, 0, D - 1)]
 
@@ -78,12 +65,12 @@ def landscape(
         std = np.ma.sqrt((squares * weights).sum(0) / weights.sum(0))
         ax.fill_between(orders, mean - std, mean + std, color="#dddddd", label="± 1 std")
     ax.axhline(0, color="black", linewidth=0.6)
-    ax.plot(orders, column("o_max").max(0), "o-", color=_HIGH, ms=3.5, label="Highest (redundancy)")
+    ax.plot(orders, column("o_max").max(0), "o-", color=HIGH, ms=3.5, label="Highest (redundancy)")
     ax.plot(orders, mean, "--", color="black", marker=".", ms=3, linewidth=1, label="Mean")
-    ax.plot(orders, column("o_min").min(0), "o-", color=_LOW, ms=3.5, label="Lowest (synergy)")
+    ax.plot(orders, column("o_min").min(0), "o-", color=LOW, ms=3.5, label="Lowest (synergy)")
     ax.set_ylabel("O-information (nats)")
     ax.legend(frameon=False)
-    _order_axis(ax)
+    order_axis(ax)
     return ax
 
 
@@ -110,18 +97,15 @@ def membership(
     for nplet, own in zip(best["nplet"], best["names"], strict=True):
         labels.update(zip(nplet, own, strict=True))
     variables = sorted(labels)
-    ax = _axes(ax, (7, min(12, 1.5 + 0.16 * len(variables))))
+    ax = own_axes(ax, (7, min(12, 1.5 + 0.16 * len(variables))))
     points = [(len(nplet), variables.index(v)) for nplet in best["nplet"] for v in nplet]
     size = min(36, (330 / max(len(best), len(variables) / 1.5)) ** 2)
-    ax.scatter(
-        *zip(*points, strict=True), marker="s", s=size, lw=0, color=_HIGH if largest else _LOW
-    )
-    ticks = range(0, len(variables), 1 + len(variables) // 70)
-    ax.set_yticks(ticks, [labels[variables[i]] for i in ticks], fontsize=8, parse_math=False)
+    ax.scatter(*zip(*points, strict=True), marker="s", s=size, lw=0, color=HIGH if largest else LOW)
+    name_ticks(ax.yaxis, [labels[variable] for variable in variables])
     ax.set_ylim(len(variables) - 0.3, -0.7)
     ax.grid(axis="y", color="#eeeeee")
     ax.set_axisbelow(True)
-    _order_axis(ax)
+    order_axis(ax)
     return ax
 
 
@@ -142,12 +126,12 @@ def contrast(
     groups = [
         measures[0, list(group), MEASURES.index(effect.measure)] for group in (effect.a, effect.b)
     ]
-    ax = _axes(ax, (3.6, 4.2))
+    ax = own_axes(ax, (3.6, 4.2))
     if effect.paired and len(effect.a) == len(effect.b):
         ax.plot([0, 1], groups, color="#bbbbbb", linewidth=0.8, zorder=1)
-    for place, (values, color) in enumerate(zip(groups, (_LOW, _HIGH), strict=True)):
+    for place, (values, color) in enumerate(zip(groups, (LOW, HIGH), strict=True)):
         ax.scatter(np.full(len(values), place), values, s=20, color=color, zorder=2)
-        ax.hlines(values.mean(), place - 0.18, place + 0.18, color=_NEUTRAL, zorder=3)
+        ax.hlines(values.mean(), place - 0.18, place + 0.18, color=NEUTRAL, zorder=3)
     ax.set_xticks([0, 1], labels)
     ax.set(xlim=(-0.5, 1.5), ylabel=f"{_LABELS[effect.measure]} (nats)")
     ax.set_title(f"Order {len(members)}, d = {d:.2f}")

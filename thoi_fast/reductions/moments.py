@@ -103,3 +103,15 @@ def summary_frame(arrays: Arrays, orders: range, totals: list[int]) -> pd.DataFr
     for index, measure in enumerate(MEASURES):
         columns |= {f"{measure}_{kind}": values[:, index] for kind, values in kinds.items()}
     return pd.DataFrame(columns)
+
+
+def standard_errors(summary: pd.DataFrame, shares: np.ndarray) -> dict[str, Any]:
+    """Of the means, and of the share of synergistic n-plets among the regular ones. `shares` says
+    what part of its order each row has seen: draws are without replacement."""
+    regular = summary["count"] - summary["singular"]
+    factor = np.sqrt((1 - shares) / (regular - 1).where(regular > 1)).where(shares < 1, 0.0)
+    synergistic = summary["synergistic"] / regular
+    return {
+        "sampled": shares < 1,
+        "synergistic_se": factor * np.sqrt(synergistic * (1 - synergistic)),
+    } | {f"{measure}_se": factor * summary[f"{measure}_std"] for measure in MEASURES}

@@ -18,7 +18,6 @@ from thoi_fast.backends.job import Arrays, Field, Outcome, Reduction, expect
 from thoi_fast.backends.protocol import spans
 from thoi_fast.inputs.metrics import Metric
 from thoi_fast.planning.plan import Plan
-from thoi_fast.support import extension
 from thoi_fast.support.frames import best_frame
 from thoi_fast.support.tensors import Array
 
@@ -110,12 +109,12 @@ class TopLists(Reduction):
             for index, order in enumerate(plan.orders):
                 keys, ranks = state["keys"][group, index].copy(), state["ranks"][group, index]
                 if self.rescore:
-                    members = extension.unrank(problem.N, order, ranks[ranks >= 0], plan.fixed)
+                    members = plan.nplets(order, ranks[ranks >= 0])
                     keys[ranks >= 0] = self._evaluate(backend, members)[1]
                     keys = np.where((ranks >= 0) & ~np.isnan(keys), keys * _SIGNS, np.inf)
                 keys, ranks = _best_first(keys, ranks, top)
                 found = np.isfinite(keys)
-                members = extension.unrank(problem.N, order, ranks[found], plan.fixed)
+                members = plan.nplets(order, ranks[found])
                 scores[group, index][found] = (keys * _SIGNS)[found]
                 measures[group, index][found] = self._evaluate(backend, members)[0]
                 nplets[group, index][found, :order] = np.sort(originals[members], axis=1)

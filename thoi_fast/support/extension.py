@@ -50,8 +50,14 @@ def mark_nplets(order: int, first: int, masks: np.ndarray) -> None:
         load().mark_nplets(order, first + start, masks[start : start + step])
 
 
-def unrank(variables: int, order: int, ranks: np.ndarray, fixed: int = 0) -> np.ndarray:
-    """The n-plets with these ranks, among those that contain the first `fixed` variables."""
+def unrank(
+    variables: int, order: int, ranks: np.ndarray, fixed: int = 0, key: int | None = None
+) -> np.ndarray:
+    """The n-plets with these ranks, among those that contain the first `fixed` variables. With a
+    key, they are the draws with these numbers."""
     free = np.empty((len(ranks), order - fixed), np.int64)
-    load().unrank_nplets(variables - fixed, ranks, free)
+    if key is None:
+        load().unrank_nplets(variables - fixed, ranks, free)
+    else:
+        load().draw_nplets(variables - fixed, key, ranks, free)
     return np.hstack([np.broadcast_to(np.arange(fixed), (len(ranks), fixed)), free + fixed])

@@ -13,6 +13,7 @@ MAX_VARIABLES = 50_000
 MAX_DATASETS = 1_000_000
 MAX_SAMPLES = 2**31 - 1
 MAX_TOP = 1_000_000
+MAX_SAMPLE = 10**12
 MAX_BINS = 1_000_000
 MAX_THREADS = 1024
 MAX_FILE_BYTES = 16 * 2**30
@@ -122,6 +123,7 @@ def count_nplets(variables: int, lowest: int, highest: int) -> list[int]:
             raise TooLargeError(
                 f"Choosing {lowest} to {highest} of {variables} variables gives too many n-plets "
                 "to count in 63 bits, or to hold in any memory. Narrow the range with min_order "
-                "and max_order, or use search() to find the best n-plets without visiting all."
+                "and max_order, pass sample= to sweep() for random n-plets of each order, or use "
+                "search() to find the best ones without visiting all."
             )
     return counts
