@@ -7,7 +7,7 @@ import thoi_fast as tf
 from bench import harness, limit
 
 TIMED = ("tables", "sweeps", "searches")
-REPORTS = ("paths", "reading", "bias", "optima", "calibration", "gpu_kernels")
+REPORTS = ("paths", "reading", "bias", "optima", "calibration", "gpu_kernels", "gpu_census")
 
 
 def main() -> None:

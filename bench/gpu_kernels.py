@@ -1,4 +1,4 @@
-"""Resources and accuracy of the Triton kernels, compiled for sm_80. No GPU is needed."""
+"""Resources and accuracy of the direct Triton kernels, compiled for sm_80. No GPU is needed."""
 
 import os
 import sys
@@ -18,27 +18,15 @@ def report(_: Settings) -> None:
     import oracle
     from gpu.offline import compiling_for, resources
 
-    from thoi_fast.backends.choose import Runtime
-    from thoi_fast.inputs.metrics import as_metric
-    from thoi_fast.reductions import Moments, TopLists
-
     with (
         tempfile.TemporaryDirectory() as os.environ["TRITON_CACHE_DIR"],
-        compiling_for("sm_80") as launches,
+        compiling_for("sm_80", execute=True) as launches,
     ):
         started = time.perf_counter()
-        backend = Runtime.of("triton").open(tf.prepare(samples(30)))
-        job = backend.job(3, 30, [Moments(), TopLists(as_metric("o", 1), 10)])
-        reducer = backend.reducer(job)
-        add = reducer.add  # nothing really runs, so there are no members to rank
-        reducer.add = lambda order, tc, s, _: add(order, tc, s, lambda positions: positions)
-        for stage in job.plan.stages:
-            backend.reduce_stage(reducer, stage, 0, 1)
-        distinct = {launch.compiled.hash: launch for launch in launches}
-        print(
-            f"A first sweep of 30 variables compiles {len(distinct)} kernels in "
-            f"{time.perf_counter() - started:.0f} s.\n"
-        )
+        tf.sweep(samples(30), include=range(20), backend="triton")
+        distinct = {launch.compiled.hash for launch in launches}
+        seconds = time.perf_counter() - started
+        print(f"A first sweep compiles {len(distinct)} kernels in {seconds:.0f} s at most.\n")
     del os.environ["TRITON_CACHE_DIR"]
 
     print(
@@ -64,22 +52,6 @@ def report(_: Settings) -> None:
                     launches[-1],
                     dtype,
                     order,
-                    f"{launches[-1].executed / 256:,.0f}",
+                    f"{launches[-1].executed[0] / 256:,.0f}",
                     f"{error:.0e}",
                 )
-            launches.clear()
-            walked, exact = (
-                tf.sweep(table, include=range(12), backend=name).summary
-                for name in ("triton", "cpu")
-            )
-            each = sum(launch.executed for launch in launches) / 2**18
-            row(
-                launches[-1],
-                dtype,
-                "12 to 30",
-                f"{each:,.0f}",
-                f"{(walked - exact).filter(like='_').abs().max().max():.0e}",
-            )
-    for launch in distinct.values():
-        if launch.name in ("moments", "scores"):
-            row(launch, np.float64, "any")

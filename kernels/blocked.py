@@ -14,8 +14,10 @@ import triton
 import triton.language as tl
 
 from .common import assemble, grow, invert_pivot, load_vector, minus, my_items, take_member
+from .roots import MEMBERS, ROW, store_root
 
 TILE = 4
+_SLICED = ["matrices", "biases", "out_tc", "out_s", "wholes", "margins"]  # by dataset
 
 
 @triton.jit
@@ -149,7 +151,10 @@ def _eliminate(
     return log_det
 
 
-@triton.jit(do_not_specialize=["variables", "stride", "fixed", "last", "count", "order"])
+@triton.jit(
+    do_not_specialize=["variables", "stride", "fixed", "last", "count", "order"],
+    do_not_specialize_on_alignment=_SLICED,
+)
 def blocked(
     matrices: tl.tensor,
     biases: tl.tensor,
@@ -165,12 +170,15 @@ def blocked(
     order: tl.int32,
     member_scratch: tl.tensor,
     scratch: tl.tensor,
+    wholes: tl.tensor,
+    margins: tl.tensor,
     TAIL: tl.constexpr,
+    MIXED: tl.constexpr,
     STEPS: tl.constexpr,
     BLOCK: tl.constexpr,
 ) -> None:
     """With a TAIL, the n-plets are heads drawn from all but the last TAIL variables. The tail
-    follows each in scratch, and `out_tc` gets only the log-determinant."""
+    follows each in scratch, and `out_tc` gets their roots."""
     dataset, item, real = my_items(count, BLOCK)
     pivots = tl.cdiv(order, 4) * 4
     size = pivots + TAIL
@@ -197,7 +205,9 @@ def blocked(
     matrix = matrices + dataset * (variables + 1) * stride
     log_det = _eliminate(matrix, stride, members, work, size, pivots, tl.load(limits), BLOCK)
     if TAIL > 0:
-        tl.store(out_tc + dataset * count + item, log_det, real)
+        root = out_tc + (dataset * count + item) * (MEMBERS + ROW * order)
+        own = wholes + dataset * (variables + 1), variables, margins + 9 * dataset
+        store_root(root, work, members, order, log_det, *own, real, MIXED, BLOCK)
     else:
         log_diagonal, trace = tl.zeros_like(log_det), tl.zeros_like(log_det)
         for i in tl.range(0, size, 4, loop_unroll_factor=1):

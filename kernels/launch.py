@@ -14,11 +14,15 @@ import torch
 import triton
 import triton.language as tl
 
-from . import blocked, unrolled, walk
+from . import bars, blocked, roots, scores, screen, unrolled, walk
 
 THREADS = 128
 REDUCED_BLOCK = 1024  # n-plets that a program of a reduction takes
-TAIL = walk.TAIL
+TAIL = 8
+SCRATCH_BYTES = 2**28  # of one launch
+_PROGRAMS = 2048  # enough to fill a card several times; beyond that, threads take several items
+_MOST_TURNS = 64  # so that sums in float32 stay accurate, and counts fit in 16 bits
+_WIDE = 128  # datasets, from which the threads of a program share them out
 
 Pair = tuple[torch.Tensor, torch.Tensor]
 
@@ -27,6 +31,9 @@ class System(NamedTuple):
     matrices: torch.Tensor  # (D, N + 1, stride)
     biases: torch.Tensor  # (D, N + 1, 2)
     limits: torch.Tensor  # the singularity threshold and its reciprocal
+
+    def only(self, datasets: slice) -> "System":
+        return System(self.matrices[datasets], self.biases[datasets], self.limits)
 
     @property
     def arguments(self) -> tuple[Any, ...]:
@@ -46,6 +53,48 @@ class Source(NamedTuple):
     @property
     def arguments(self) -> tuple[Any, ...]:
         return self.values, self.fixed, self.last, self.size
+
+
+class Calls(NamedTuple):
+    """A buffer of close calls; see screen.py."""
+
+    tags: torch.Tensor
+    values: torch.Tensor
+    counter: torch.Tensor  # (2,): appended calls, and whether any were lost
+    capacity: int
+
+
+class Sieve(NamedTuple):
+    """What screen.py calls a screen."""
+
+    cells: torch.Tensor
+    margins: torch.Tensor
+    sums: torch.Tensor
+    calls: Calls
+    min_order: int
+    lowest: int
+    highest: int
+    signs: int
+    first: int
+    picked: int
+
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        _, orders, copies, _ = self.sums.shape
+        return (*self[:3], *self.calls, copies, orders, *self[4:])
+
+
+class Stored(NamedTuple):
+    """TC and S, each (D, count): of one order, or `walked` from heads of that order."""
+
+    tc: torch.Tensor
+    s: torch.Tensor
+    order: int
+    walked: bool
+
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        return self.tc, self.s, self.tc.shape[1], self.order, _layout(self.tc.device)
 
 
 def run(kernel: Any, programs: int, *arguments: Any, **constants: Any) -> None:
@@ -74,29 +123,35 @@ def scratch_bytes(order: int, tail: int, itemsize: int) -> int:
     return size * ((size + 2) * itemsize + 4)
 
 
-def _factorise(system: System, source: Source, tail: int, block: int, out: Pair) -> Pair:
-    """Runs the blocked kernel. Returns its members (programs, size, block) and its scratch."""
-    programs = len(system.matrices) * triton.cdiv(source.size, block)
+def _factorise(
+    system: System, source: Source, tail: int, out: Pair, mixed: Pair | None = None
+) -> None:
+    """Runs the blocked kernel, on so many datasets at a time as the scratch allows."""
+    D, block = len(system.matrices), _block(source.size)
+    each = triton.cdiv(source.size, block)
     size = triton.cdiv(source.order, blocked.TILE) * blocked.TILE + tail
-    if (size + 2) * size * block >= 2**31:
-        raise ValueError(f'Order {source.order} is too large for Triton. Pass backend="torch".')
-    members = system.matrices.new_empty((programs, size, block), dtype=torch.int32)
-    scratch = system.matrices.new_empty(programs * (size + 2) * size * block)
-    arguments = (*system.arguments, *source.arguments, *out, source.order, members, scratch)
-    run(blocked.blocked, programs, *arguments, TAIL=tail, STEPS=source.steps, BLOCK=block)
-    return members, scratch
+    needed = D * each * block * scratch_bytes(source.order, tail, system.matrices.element_size())
+    step = triton.cdiv(D, triton.cdiv(needed, SCRATCH_BYTES))
+    members = system.matrices.new_empty(step * each * size * block, dtype=torch.int32)
+    scratch = system.matrices.new_empty(step * each * (size + 2) * size * block)
+    for first in range(0, D, step):
+        part = slice(first, first + step)
+        arguments = (*system.only(part).arguments, *source.arguments, out[0][part], out[1][part])
+        arguments += (source.order, members, scratch, *(tensor[part] for tensor in mixed or out))
+        constants = {"TAIL": tail, "MIXED": mixed is not None, "STEPS": source.steps}
+        run(blocked.blocked, min(step, D - first) * each, *arguments, **constants, BLOCK=block)
 
 
 def _outputs(system: System, count: int) -> Pair:
-    shape = (len(system.matrices), count)
-    return system.matrices.new_empty(shape), system.matrices.new_empty(shape)
+    shape = (len(system.biases), count)
+    return system.biases.new_empty(shape), system.biases.new_empty(shape)
 
 
 def direct(system: System, source: Source) -> Pair:
     """TC and S, each (D, count), in one launch."""
     out, block = _outputs(system, source.size), _block(source.size)
     if source.order > unrolled.MAX_ORDER:
-        _factorise(system, source, 0, block, out)
+        _factorise(system, source, 0, out)
         return out
     element = tl.float64 if system.matrices.dtype == torch.float64 else tl.float32
     kernel = unrolled.kernel_for(source.order, source.steps, element)
@@ -117,27 +172,91 @@ def _layout(device: torch.device) -> torch.Tensor:
     return torch.tensor(rows, dtype=torch.int32, device=device)
 
 
-def walk_tails(system: System, heads: Source) -> tuple[torch.Tensor, list[Pair]]:
-    """The heads' members (count, order), and for each number of tail variables TC and S, each
-    (D, count * subsets of that size), in lexicographic order."""
-    D, count = len(system.matrices), heads.size
-    threads = count * walk.THREADS_PER_HEAD
-    block, log_dets = _block(threads), system.matrices.new_empty((D, count))
-    members, scratch = _factorise(system, heads, TAIL, block, (log_dets, log_dets))
-    out = _outputs(system, count << TAIL)
-    group = 16 if log_dets.dtype == torch.float64 else 4  # with the tail, 24 or 12 factors
-    variables, layout = system.matrices.shape[1] - 1, _layout(log_dets.device)
-    arguments = (
-        system.biases,
-        system.limits,
-        variables,
-        scratch,
-        log_dets,
-        count,
-        heads.order,
-        layout,
+def _programs(items: int, block: int, datasets: int) -> int:
+    """For each dataset. Their threads are a multiple of 256."""
+    needed = triton.cdiv(items, block)
+    wanted = max(min(needed, _PROGRAMS // datasets), triton.cdiv(needed, _MOST_TURNS))
+    return wanted + wanted % 2 if block < 256 else wanted
+
+
+def root_bytes(order: int, itemsize: int) -> int:
+    return (roots.MEMBERS.value + roots.ROW.value * order) * itemsize
+
+
+def walk_tails(
+    system: System,
+    heads: Source,
+    guarded: bool,
+    store: bool,
+    sieve: Sieve | None = None,
+    wholes: torch.Tensor | None = None,
+) -> Stored:
+    """With `wholes`, tails are walked in float32, and the sieve's margins are raised to suit.
+
+    Guarded float64 has no registers left for sums, so its measures are stored and then screened.
+    """
+    D, count, order = len(system.matrices), heads.size, heads.order
+    mixed = None if wholes is None or sieve is None else (wholes, sieve.margins)
+    tails = system._replace(biases=system.biases.float()) if mixed else system
+    nodes = tails.biases.new_empty((D, count, root_bytes(order, 1)))
+    _factorise(system, heads, TAIL, (nodes, nodes), mixed)
+    double = nodes.dtype == torch.float64
+    fused = sieve is not None and not (guarded and double)
+    store = store or not fused
+    out = Stored(*_outputs(tails, store * count << TAIL), order, True)
+    block = _block(count * walk.THREADS_PER_HEAD)
+    programs = _programs(count * walk.THREADS_PER_HEAD, block, D)
+    arguments: tuple[Any, ...] = (tails.biases, system.limits, system.matrices.shape[1] - 1)
+    arguments += (nodes, count, order, _layout(nodes.device))
+    arguments += (*(out[:2] if store else (nodes, nodes)), programs)
+    arguments += sieve.arguments if sieve and fused else (*[nodes] * 6, *[0] * 9)  # stand-ins
+    run(
+        walk.walk, D * programs, *arguments, GUARDED=guarded, SCREEN=fused, STORE=store, BLOCK=block
     )
-    run(walk.walk, D * triton.cdiv(threads, block), *arguments, *out, GROUP=group, BLOCK=block)
-    sizes = [count * math.comb(TAIL, size) for size in range(TAIL + 1)]
-    members = members[: triton.cdiv(count, block), : heads.order].transpose(1, 2).flatten(0, 1)
-    return members[:count], list(zip(out[0].split(sizes, 1), out[1].split(sizes, 1), strict=True))
+    if sieve and not fused:
+        summarise(out, sieve)
+    return out
+
+
+def summarise(stored: Stored, sieve: Sieve) -> None:
+    D, count = stored.tc.shape
+    block = _block(count)
+    programs = _programs(count, block, D)
+    arguments = (*stored.arguments, programs, *sieve.arguments)
+    run(screen.summary, D * programs, *arguments, WALKED=stored.walked, BLOCK=block)
+
+
+def score(stored: Stored, sieve: Sieve, measure: int, members: torch.Tensor, in_a: int) -> None:
+    """Screens the measure's mean, or the effect size if some `members` are not in group a."""
+    (D, count), in_b = stored.tc.shape, len(members) - in_a
+    wide = D >= _WIDE
+    block = THREADS if wide else _block(count)
+    arguments = (*stored.arguments, D, measure, members, in_a, in_b, *sieve.arguments)
+    constants = {"WALKED": stored.walked, "EFFECT": in_b > 0, "WIDE": wide, "BLOCK": block}
+    run(scores.scores, count if wide else triton.cdiv(count, block), *arguments, **constants)
+
+
+def _over_calls(kernel: Any, *arguments: Any) -> None:
+    programs, block = (1, 2**12) if unrolled.INTERPRETED else (bars.PROGRAMS, THREADS)
+    run(kernel, programs, *arguments, BLOCK=block)
+
+
+def tighten(
+    calls: Calls, extremes: torch.Tensor, buckets: torch.Tensor, first_cell: int, measure: int
+) -> None:
+    """`buckets` is (lists, orders, 2, places), for the cells from this one on."""
+    lists, orders, _, places = buckets.shape
+    _over_calls(
+        bars.tighten, *calls, extremes, buckets, first_cell, lists * orders, measure, places
+    )
+
+
+def keep(calls: Calls, cells: torch.Tensor, kept: Calls) -> None:
+    _over_calls(bars.keep, *calls, cells, *kept[:3])
+
+
+def try_out(device: torch.device) -> None:
+    """Raises whatever keeps Triton from compiling and launching here."""
+    matrices = torch.zeros((1, 2, 8), dtype=torch.float64, device=device)
+    system = System(matrices, matrices.new_zeros((1, 2, 2)), matrices.new_ones(2))
+    direct(system, Source(matrices.new_zeros((1, 1), dtype=torch.int64), 1, 1))

@@ -12,9 +12,20 @@ and then emit all eight subsets of the last three, a, b and c. Tuples of eight a
 import triton
 import triton.language as tl
 
-from .common import assemble, grow, invert_pivot, load_vector, minus, my_items
+from thoi_fast.kernels.common import four_logs
 
-TAIL = 8
+from .common import (
+    INTERPRETED,
+    assemble,
+    grow,
+    invert_pivot,
+    load_vector,
+    minus,
+    pick,
+)
+from .roots import MEMBERS, ROW
+from .screen import NUMBERS, append, flush, locate, no_sums, take
+
 THREADS_PER_HEAD = 32
 
 
@@ -51,10 +62,9 @@ def _absorb(products: tl.tuple, traces: tl.tuple, entries: tl.tuple) -> tl.tuple
 
 
 @triton.jit
-def _leaf(c: tl.tuple, det: tl.tensor, threshold: tl.tensor) -> tl.tuple:
+def _leaf(c: tl.tuple, one: tl.tensor, threshold: tl.tensor) -> tl.tuple:
     """From the upper triangle of a, b and c: each subset's last inverse pivot with the four
-    multipliers, its determinant, and the product and trace of its own diagonal entries."""
-    one = tl.full(det.shape, 1, det.dtype)
+    multipliers, and the product and trace of its own diagonal entries."""
     i_a, i_b = invert_pivot(c[0][0], threshold), invert_pivot(c[1][0], threshold)
     f_ab, f_ac, f_bc = c[0][1] * i_a, c[0][2] * i_a, c[1][1] * i_b
     b_a, bc_a, c_a = c[1][0] - f_ab * c[0][1], c[1][1] - f_ab * c[0][2], c[2][0] - f_ac * c[0][2]
@@ -64,8 +74,6 @@ def _leaf(c: tl.tuple, det: tl.tensor, threshold: tl.tensor) -> tl.tuple:
     i_c, i_bc = invert_pivot(c[2][0], threshold), invert_pivot(c_b, threshold)
     i_ac, i_abc = invert_pivot(c_a, threshold), invert_pivot(c_ab, threshold)
 
-    d_a, d_b = det * c[0][0], det * c[1][0]
-    dets = (det, det * c[2][0], d_b, d_b * c_b, d_a, d_a * c_a, d_a * b_a, d_a * b_a * c_ab)
     a_ab = grow(i_a, f_ab, i_ab)
     of_a = (
         one,
@@ -81,78 +89,222 @@ def _leaf(c: tl.tuple, det: tl.tensor, threshold: tl.tensor) -> tl.tuple:
     products, traces = _absorb(of_a, of_a, of_b)
     products, traces = _absorb(products, traces, (one, i_c, one, i_bc, one, i_ac, one, i_abc))
     leaf = ((one, i_c, i_b, i_bc, i_a, i_ac, i_ab, i_abc), (f_ab, f_ac, f_bc, f_bc_a))
-    return leaf, dets, products, traces
+    return leaf, products, traces
 
 
-@triton.jit(do_not_specialize=["variables", "heads", "order"])
+@triton.jit
+def _eight_times(x: tl.tensor) -> tl.tuple:
+    return x, x, x, x, x, x, x, x
+
+
+@triton.jit
+def _plus_logs(logs: tl.tuple, factors: tl.tuple) -> tl.tuple:
+    result, added = (), four_logs(factors[:4]) + four_logs(factors[4:])
+    for i in tl.static_range(8):
+        result += (logs[i] + added[i],)
+    return result
+
+
+@triton.jit
+def _members(
+    root: tl.tensor,
+    first: tl.tensor,
+    end: tl.tensor,
+    steps: tl.tuple,
+    leaf: tl.tuple,
+    products: tl.tuple,
+    traces: tl.tuple,
+) -> tl.tuple:
+    for j in tl.range(first, end, loop_unroll_factor=1):
+        row = load_vector(root + MEMBERS + ROW * j, 1, 9)
+        products, traces = _absorb(products, traces, _entries(row[0], row[1:], steps, leaf))
+    return products, traces
+
+
+@triton.jit
+def _eight(
+    root: tl.tensor,
+    choice: tl.tensor,
+    order: tl.tensor,
+    bias: tl.tensor,
+    limits: tl.tensor,
+    GROUP: tl.constexpr,
+) -> tl.tuple:
+    """TC and S, in turns, of a thread's n-plets, whose head has `order` members.
+
+    A GROUP of 0 promises that none is singular and that no product overflows. Otherwise pivots and
+    traces are checked, and a logarithm is taken after every GROUP members.
+    """
+    threshold = tl.load(limits) if GROUP else None
+    c = ()
+    for w in tl.static_range(8):
+        c += (load_vector(root + 2 + w * (17 - w) // 2, 1, 8 - w),)
+    one = tl.full(choice.shape, 1, c[0][0].dtype)
+    r, steps, own, size = one, (), (), order
+    for v in tl.static_range(5):
+        taken = (choice >> (4 - v)) & 1 != 0
+        inverse = tl.where(taken, invert_pivot(c[0][0], threshold), 0.0)
+        f, remaining = (), ()
+        for w in tl.static_range(1, 8 - v):
+            f += (tl.where(taken, c[0][w] * inverse, 0.0) if GROUP else c[0][w] * inverse,)
+            remaining += (minus(c[w], f[w - 1], c[0][w:]),)
+        c, size = remaining, size + taken.to(tl.int32)
+        steps += ((inverse, f),)
+        own += (tl.where(taken, inverse, 1.0),)
+        r *= own[v]
+
+    leaf, products, traces = _leaf(c, one, threshold)
+    for v in tl.static_range(5):
+        entries = _entries(own[v], steps[v][1], steps[v + 1 :], leaf)
+        products, traces = _absorb(products, traces, entries)
+    scaled_out = tl.load(root + 1)
+    logs = _eight_times(scaled_out)
+    if GROUP:
+        for first in tl.range(0, tl.maximum(order, 1), GROUP, loop_unroll_factor=1):
+            end = tl.minimum(first + GROUP, order)
+            products, traces = _members(root, first, end, steps, leaf, products, traces)
+            logs, products = _plus_logs(logs, products), _eight_times(one)
+    else:
+        logs = _plus_logs(logs, _members(root, 0, order, steps, leaf, products, traces)[0])
+
+    # Determinants come last, from their inverse pivots, so that they hold no registers until here.
+    _, i_c, i_b, i_bc, i_a, i_ac, i_ab, i_abc = leaf[0]
+    r_a, r_b = r * i_a, r * i_b
+    reciprocals = (r, r * i_c, r_b, r_b * i_bc, r_a, r_a * i_ac, r_a * i_ab, r_a * i_ab * i_abc)
+    nplets, minus_log_dets = (), _plus_logs(_eight_times(-tl.load(root)), reciprocals)
+    for i in tl.static_range(8):
+        whole = size + (i & 1) + (i >> 1 & 1) + (i >> 2)
+        tc, s = assemble(
+            -minus_log_dets[i], logs[i], traces[i] if GROUP else None, whole, bias, limits
+        )
+        nplets += (tc, s)
+    return nplets
+
+
+# As in unrolled.py, scalar code compiles many times faster. `like` has the type of the floats.
+@triton.jit
+def _scalar(
+    like: tl.tensor, root: tl.tensor, choice: tl.tensor, order: tl.tensor, bias: tl.tensor
+) -> tl.tuple:
+    floats: tl.constexpr = tl.pointer_type(like.dtype)
+    return _eight(root.to(floats), choice, order, bias.to(floats), None, 0)
+
+
+@triton.jit
+def _scalar_guarded(
+    like: tl.tensor,
+    root: tl.tensor,
+    choice: tl.tensor,
+    order: tl.tensor,
+    bias: tl.tensor,
+    limits: tl.tensor,
+) -> tl.tuple:
+    floats: tl.constexpr = tl.pointer_type(like.dtype)
+    return _guarded(root.to(floats), choice, order, bias.to(floats), limits.to(floats))
+
+
+@triton.jit
+def _guarded(
+    root: tl.tensor, choice: tl.tensor, order: tl.tensor, bias: tl.tensor, limits: tl.tensor
+) -> tl.tuple:
+    """With the tail, a product has 24 factors in float64 and 12 in float32."""
+    return _eight(
+        root, choice, order, bias, limits, 16 if root.dtype.element_ty == tl.float64 else 4
+    )
+
+
+@triton.jit
+def _take(
+    screen: tl.tuple,
+    sums: tl.tuple,
+    some: tl.tuple,
+    more: tl.tuple,
+    where: tl.tuple,
+    K: tl.constexpr,
+) -> tl.tuple:
+    """`some` n-plets have K of a, b and c, and go to the K-th six of the sums; `more` have K + 1.
+    All eight at once would not fit in the registers."""
+    dataset, order, least, head, real, picked = where
+    calls, added, groups = (), (), (some, more)
+    for k in tl.static_range(2):
+        own, taken = sums[6 * (K + k) : 6 * (K + k) + 6], least + K + k
+        for i in tl.static_range(len(groups[k])):
+            own, call = take(screen, own, dataset, order + taken, taken, groups[k][i], real, picked)
+            calls += (call,)
+        added += own
+    for place in tl.range(4):
+        one = pick(calls, place)
+        append(screen, one[0], screen[13] + head, one[1:], one[0] >= 0)
+    return sums[: 6 * K] + added + sums[6 * K + 12 :]
+
+
+@triton.jit(do_not_specialize=["variables", "heads", "order", "programs", *NUMBERS])
 def walk(
     biases: tl.tensor,
     limits: tl.tensor,
     variables: tl.int32,
-    scratch: tl.tensor,
-    head_log_dets: tl.tensor,
+    roots: tl.tensor,
     heads: tl.int32,
     order: tl.int32,
     layout: tl.tensor,
     out_tc: tl.tensor,
     out_s: tl.tensor,
-    GROUP: tl.constexpr,
+    programs: tl.int32,
+    cells: tl.tensor,
+    margins: tl.tensor,
+    totals: tl.tensor,
+    tags: tl.tensor,
+    values: tl.tensor,
+    counter: tl.tensor,
+    capacity: tl.int32,
+    copies: tl.int32,
+    orders: tl.int32,
+    min_order: tl.int32,
+    lowest: tl.int32,
+    highest: tl.int32,
+    signs: tl.int32,
+    first: tl.int64,
+    picked: tl.int32,
+    GUARDED: tl.constexpr,
+    SCREEN: tl.constexpr,
+    STORE: tl.constexpr,
     BLOCK: tl.constexpr,
 ) -> None:
-    """`order` is the heads' size, and a logarithm is taken after every GROUP of their members.
-
-    The row of `layout` for a subset holds its size, how many subsets are smaller, how many have
-    that size, and its place among those. The output is thereby sorted by size, head and rank.
-    """
-    dataset, item, real = my_items(heads * 32, BLOCK)
-    head, choice = item // 32, item % 32
-    pivots = tl.cdiv(order, 4) * 4
-    size = pivots + 8
-    program = dataset * tl.cdiv(heads, BLOCK) + head // BLOCK
-    work = scratch + program * (size + 2) * size * BLOCK + head % BLOCK
-    threshold = tl.load(limits)
-
-    c = ()
-    for w in tl.static_range(8):
-        c += (load_vector(work + (pivots + w) * (size + 1) * BLOCK, BLOCK, 8 - w),)
-    one = tl.full([BLOCK], 1, threshold.dtype)
-    det, steps, own = one, (), ()
-    for v in tl.static_range(5):
-        taken = (choice >> (4 - v)) & 1 != 0
-        inverse = tl.where(taken, invert_pivot(c[0][0], threshold), 0.0)
-        det *= tl.where(taken, c[0][0], 1.0)
-        f, remaining = (), ()
-        for w in tl.static_range(1, 8 - v):
-            f += (tl.where(taken, c[0][w] * inverse, 0.0),)
-            remaining += (minus(c[w], f[w - 1], c[0][w:]),)
-        c = remaining
-        steps += ((inverse, f),)
-        own += (tl.where(taken, inverse, 1.0),)
-
-    leaf, dets, products, traces = _leaf(c, det, threshold)
-    for v in tl.static_range(5):
-        products, traces = _absorb(
-            products, traces, _entries(own[v], steps[v][1], steps[v + 1 :], leaf)
-        )
-    zero = tl.zeros_like(one)
-    logs = (zero, zero, zero, zero, zero, zero, zero, zero)
-    for first in tl.range(0, tl.maximum(order, 1), GROUP, loop_unroll_factor=1):
-        for j in tl.range(first, tl.minimum(first + GROUP, order), loop_unroll_factor=1):
-            p = tl.load(work + ((size + 1) * size + j) * BLOCK)
-            b = load_vector(work + (pivots * size + j) * BLOCK, size * BLOCK, 8)
-            products, traces = _absorb(products, traces, _entries(p, b, steps, leaf))
-        summed = ()
-        for i in tl.static_range(8):
-            summed += (logs[i] + tl.log(products[i]),)
-        logs, products = summed, (one, one, one, one, one, one, one, one)
-
-    head_log_det = tl.load(head_log_dets + dataset * heads + head)
+    """A dataset's `programs` take its heads in turns. A thread keeps its subset of the first five
+    tail variables, and so meets four orders, with sums for each."""
+    screen = (cells, margins, totals, tags, values, counter, capacity, copies)
+    screen += (orders, min_order, lowest, highest, signs, first, picked)
+    dataset = (tl.program_id(0) // programs).to(tl.int64)
+    thread = tl.program_id(0) % programs * BLOCK + tl.arange(0, BLOCK)
     bias = biases + dataset * (variables + 1) * 2
-    for i in tl.static_range(8):
-        members, smaller, peers, place = load_vector(layout + (choice * 8 + i) * 4, 1, 4)
-        tc, s = assemble(
-            head_log_det + tl.log(dets[i]), logs[i], traces[i], order + members, bias, limits
-        )
-        position = (dataset * 256 + smaller) * heads + head * peers + place
-        tl.store(out_tc + position, tc, real)
-        tl.store(out_s + position, s, real)
+    none = no_sums(tl.zeros([BLOCK], roots.dtype.element_ty))
+    sums = none + none + none + none
+    for start in tl.range(0, heads * 32, programs * BLOCK, loop_unroll_factor=1):
+        head, real = tl.minimum((start + thread) >> 5, heads - 1), start + thread < heads * 32
+        root = roots + (dataset * heads + head) * (MEMBERS + ROW * order)
+        # The same in every turn. If the compiler knew, it would keep much more in registers.
+        choice = (start + thread) & 31
+        scalars = none[1], root.to(tl.int64), choice, order, bias.to(tl.int64)
+        if INTERPRETED & GUARDED:
+            both = _guarded(root, choice, order, bias, limits)
+        elif INTERPRETED:
+            both = _eight(root, choice, order, bias, None, 0)
+        elif GUARDED:
+            both = tl.map_elementwise(_scalar_guarded, *scalars, limits.to(tl.int64))
+        else:
+            both = tl.map_elementwise(_scalar, *scalars)
+        n, least = (), tl.load(layout + 32 * choice)
+        for i in tl.static_range(8):
+            n += ((both[2 * i], both[2 * i + 1], 8 * choice + i),)
+        if STORE:
+            for place in tl.range(8):
+                tc, s, subset = pick(n, place)
+                position = locate(head * 256 + subset, heads * 256, layout, True)[3]
+                tl.store(out_tc + dataset * heads * 256 + position, tc, real)
+                tl.store(out_s + dataset * heads * 256 + position, s, real)
+        if SCREEN:
+            where = dataset, order, least, head, real, start + thread == picked
+            sums = _take(screen, sums, n[:1], n[1:3] + n[4:5], where, 0)
+            sums = _take(screen, sums, n[3:4] + n[5:7], n[7:], where, 2)
+    if SCREEN:
+        flush(screen, sums, dataset, order + tl.load(layout + 32 * (thread & 31)), thread)

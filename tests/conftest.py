@@ -1,3 +1,4 @@
+import importlib.util
 import os
 from pathlib import Path
 
@@ -21,6 +22,24 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def quick_interpreter():
+    """It prepares the language anew for every call within a kernel, which takes most of its time.
+    For our own functions, the launch has done that already."""
+    if importlib.util.find_spec("triton") is None:
+        return
+    from triton.runtime.interpreter import InterpretedFunction
+
+    prepared_anew = InterpretedFunction.__call__
+
+    def call(function, *arguments, **named):
+        if function.fn.__module__.startswith("thoi_fast"):
+            return function.rewrite()(*arguments, **named)
+        return prepared_anew(function, *arguments, **named)
+
+    InterpretedFunction.__call__ = call
 
 
 @pytest.fixture(params=["cpu", "torch", "triton"])

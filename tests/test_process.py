@@ -100,20 +100,11 @@ def test_source_folder_without_the_extension(tmp_path):
 
 
 def test_choice_of_backend(monkeypatch):
-    import torch
-
-    from thoi_fast.backends import choose
-
     monkeypatch.delenv("TRITON_INTERPRET", raising=False)
     with pytest.raises(RuntimeError, match='device="cuda"|not installed'):
         tf.nplets_measures(oracle.samples(3), backend="triton")
     with pytest.raises(RuntimeError, match="no GPU"):
         tf.nplets_measures(oracle.samples(3), device="cuda:99")
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
-    monkeypatch.setattr(choose.importlib.util, "find_spec", lambda name: None)
-    with pytest.warns(tf.ThoiFastWarning, match="slower torch") as caught:
-        assert [choose.Runtime.of("auto", "cuda", None).name for _ in range(2)] == ["torch"] * 2
-    assert len(caught) == 1
     monkeypatch.setenv("THOI_FAST_SIMD", "mmx")
     with pytest.raises(ValueError, match="THOI_FAST_SIMD"):
         tf.nplets_measures(oracle.samples(3))

@@ -98,7 +98,10 @@ def _select(
     scores = as_metric(metric, measures.shape[1], measures.dtype == torch.float32).scores(measures)
     if k is None:
         return measures, nplets, scores
-    best = torch.argsort(-scores if largest else scores, stable=True)[: integer("k", k, 0)]
+    keys = (-scores if largest else scores).nan_to_num(
+        torch.inf
+    )  # where NaN sorts depends on the device
+    best = torch.argsort(keys, stable=True)[: integer("k", k, 0)]
     best = best[~scores[best].isnan()]
     return measures[best], nplets[best], scores[best]
 

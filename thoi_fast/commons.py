@@ -9,6 +9,7 @@ from thoi_fast.inputs.arrays import is_single_table
 from thoi_fast.inputs.datasets import Data, Datasets
 from thoi_fast.inputs.prepare import as_datasets, as_samples
 from thoi_fast.support.limits import integer
+from thoi_fast.support.tensors import dtype_on
 
 __all__ = ["gaussian_copula", "gaussian_copula_covmat"]
 
@@ -53,7 +54,7 @@ def gaussian_copula_covmat(
         z = torch.from_numpy(np.stack([series.T for series in samples]))
         target = torch.from_numpy(X) if in_place and isinstance(X, np.ndarray) else X
         if in_place and isinstance(target, torch.Tensor) and target.is_floating_point():
-            target.detach().copy_(z.reshape(target.shape))
+            target.detach().copy_(z.reshape(target.shape).to(target.dtype))
     dtype = out_dtype or data.dtype
     if is_single_table(X):
         matrix = torch.from_numpy(covariances[0]).to(out_dtype or torch.float64).numpy()
@@ -61,8 +62,9 @@ def gaussian_copula_covmat(
             (z[0].numpy().astype(matrix.dtype), matrix) if return_xg and z is not None else matrix
         )
     device = X.device if isinstance(X, torch.Tensor) else _CPU
-    z = z.to(device, dtype) if return_xg and z is not None else None
-    return z, torch.from_numpy(covariances).to(device, dtype)
+    dtype = dtype_on(device, dtype)
+    z = z.to(dtype).to(device) if return_xg and z is not None else None
+    return z, torch.from_numpy(covariances).to(dtype).to(device)
 
 
 def _normalize_input_data(
@@ -74,5 +76,5 @@ def _normalize_input_data(
 ) -> tuple[torch.Tensor, int, int, list[int] | None]:
     """(covariances, D, N, T). Private in THOI, but published studies import it."""
     data = as_datasets(X, covmat_precomputed, T)
-    covariances = torch.tensor(data.covariances, dtype=data.dtype, device=device)
+    covariances = torch.tensor(data.covariances, dtype=dtype_on(device, data.dtype), device=device)
     return covariances, data.D, data.N, None if data.T is None else list(data.T)

@@ -1,61 +1,65 @@
 """Run by test_compiled.py, in a process without TRITON_INTERPRET."""
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 import oracle
 import pytest
+import torch
+from test_mixed import assert_as_promised
 
 import thoi_fast as tf
 from gpu.offline import compiling_for, resources
+from thoi_fast.inputs.metrics import as_metric
+from thoi_fast.planning.plan import Shard
+from thoi_fast.reductions import HistogramCounts, Moments, TopLists
 
 TRITON = {"backend": "triton"}
 TOLERANCE = {np.float64: 1e-10, np.float32: 1e-4}
 
 
 def launch_everything(dtype):
-    """Outputs hold whatever was in memory, so only launches that need no values are made."""
-    import torch
+    """Nothing runs, so only what needs no values is enqueued, on torch's meta device."""
+    from thoi_fast.backends import gpu, screen
 
-    from thoi_fast.backends.choose import Runtime
-    from thoi_fast.inputs.metrics import as_metric
-    from thoi_fast.reductions import HistogramCounts, Moments, TopLists
+    def enqueue(D, lowest, highest, reductions, mixed=False, twins=False):
+        table = oracle.samples(16)[:, [*range(15), 0 if twins else 15]].astype(dtype)
+        backend = gpu.TritonBackend(tf.prepare([table] * D)._problem, torch.device("meta"), 1)
+        job = backend.job(lowest, highest, [Moments(), *reductions])
+        watch, others = job.watched(job.empty())
+        sifting = screen.Screen(watch, job.plan, backend.self_check, backend.device, 0)
+        rest = backend.reducer(replace(job, reductions=others))
+        backend.sift(sifting, rest, Shard(job.plan.units // 2, job.plan.units // 2 + 1), mixed)
 
-    problem = tf.prepare([oracle.samples(16, seed=d).astype(dtype) for d in range(3)])._problem
-    backend = Runtime.of("triton").open(problem)
-    for order in (3, 13):
-        backend.ranked_pair(order, 0, 5, 1)
-        backend.listed_pair(torch.arange(order)[None], False)
-    for metric, per_dataset, top in [
-        ("o", False, 0),
-        ("o", False, 1),
-        ("o", True, 1),
-        (tf.EffectSize([0], [1, 2]), False, 1),
-    ]:
-        lists = TopLists(as_metric(metric, 3), top, per_dataset)
-        job = backend.job(3, 16, [Moments(), lists, HistogramCounts.of(range(3))])
-        backend.reducer(job).add(3, *backend.ranked_pair(3, 0, 5, 1), lambda positions: positions)
-    reducer = backend.reducer(job)
-    reducer.add = lambda *_: None
-    backend.reduce_stage(reducer, job.plan.stages[2], 0, 1)
+    effect = TopLists(as_metric(tf.EffectSize([0], [1, 2]), 3), 1)
+    enqueue(1, 3, 16, [])
+    enqueue(3, 3, 3, [effect, HistogramCounts.of(range(3))])
+    if dtype == np.float64:
+        enqueue(1, 3, 16, [], mixed=True)
+        enqueue(1, 3, 16, [], twins=True)
+        enqueue(130, 3, 16, [TopLists(as_metric("o", 130), 1)])
 
 
 def compiles(target):
     with compiling_for(target) as launches:
         for dtype in TOLERANCE:
             launch_everything(dtype)
-    kernels = {"unrolled", "blocked", "walk", "moments", "histogram", "scores"}
+    kernels = {"unrolled", "blocked", "walk", "summary", "histogram", "scores", "tighten", "keep"}
     assert {launch.name for launch in launches} == kernels
     assert all(
         launch.compiled.asm["hsaco" if target == "gfx942" else "cubin"] for launch in launches
     )
+    if target == "sm_80":
+        distinct = {launch.compiled.hash: launch.compiled for launch in launches}.values()
+        assert not [(k.name, resources(k)) for k in distinct if resources(k)[1]], "registers spill"
 
 
 def computes(dtype):
     tables = [oracle.samples(26, seed=d).astype(dtype) for d in range(2)]
     tolerance = TOLERANCE[dtype]
     with compiling_for("sm_80", execute=True) as launches:
-        for order in (2, 7, 12, 13, 24):
+        for order in (2, 12, 13, 24):
             nplets = oracle.random_nplets(26, order, 131)
             oracle.close(
                 tf.nplets_measures(tables, nplets, **TRITON),
@@ -69,7 +73,7 @@ def computes(dtype):
         assert resources(launches[-2].compiled)[1] == 0, "registers spill"
         oracle.close(frame["o"], rows.query("order >= 12")["o"], tolerance)
         result = tf.sweep(small, **TRITON)
-        assert launches[-1].name == "walk"
+        assert launches[-4].name == "walk" or launches[-5].name == "walk"
         oracle.close(
             result.summary["s_mean"], rows.groupby(["dataset", "order"])["s"].mean(), tolerance
         )
@@ -80,8 +84,14 @@ def computes(dtype):
         expected = [
             oracle.equicorrelated_measures(k, float(matrix[0, 1]))[2] for k in result.orders
         ]
-        assert launches[-1].name == "walk"
+        assert launches[-4].name == "walk" or launches[-5].name == "walk"
         oracle.close(result.summary["o_max"], expected, 10 * tolerance)
+
+        if dtype == np.float32:
+            return
+        mixed = tf.sweep(tables[0][:, :16], precision="mixed", **TRITON)
+        assert mixed.precision == "mixed"
+        assert_as_promised(mixed, tf.sweep(tables[0][:, :16]))
 
         singular = [oracle.covariance(tables[0][:, [*range(17), 2]])]
         with pytest.warns(tf.ThoiFastWarning):

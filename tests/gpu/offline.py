@@ -4,6 +4,7 @@ A stand-in driver names the target, so Triton derives every signature from the r
 TRITON_INTERPRET must be unset.
 """
 
+import collections
 import re
 import subprocess
 import tempfile
@@ -16,7 +17,7 @@ from triton.backends.compiler import GPUTarget
 from triton.runtime.jit import JITFunction
 
 from gpu import ptx
-from thoi_fast.backends import batch, choose
+from thoi_fast.backends import choose
 
 TARGETS = {
     "sm_80": GPUTarget("cuda", 80, 32),
@@ -27,8 +28,7 @@ TARGETS = {
 
 @contextmanager
 def compiling_for(target, execute=False):
-    """Yields a list that receives each launch. With `execute`, the PTX also runs, on CPU tensors;
-    torch then stands in for the reductions' kernels, whose threads cooperate."""
+    """Yields a list that receives each launch. With `execute`, the PTX runs on CPU tensors."""
     launches = []
     driver = SimpleNamespace(
         get_current_target=lambda: TARGETS[target],
@@ -41,23 +41,26 @@ def compiling_for(target, execute=False):
             compiled = kernel.warmup(*arguments, grid=grid, **options)
             executed = ptx.execute(compiled.asm["ptx"], grid[0], arguments) if execute else None
             launches.append(
-                SimpleNamespace(name=compiled.name, compiled=compiled, executed=executed)
+                SimpleNamespace(
+                    name=compiled.name,
+                    compiled=compiled,
+                    executed=executed,
+                    programs=grid[0],
+                    arguments=dict(zip(kernel.arg_names, arguments, strict=False)),
+                )
             )
 
         return launch
 
-    reduction_kernel = (lambda name: None) if execute else batch._launcher
     with (
         mock.patch.object(triton.runtime.driver, "_active", driver),
         mock.patch.object(JITFunction, "__getitem__", launcher),
         mock.patch.object(choose, "triton_problem", lambda device: None),
-        mock.patch.object(batch, "_launcher", reduction_kernel),
     ):
         yield launches
 
 
-def resources(compiled):
-    """Registers, bytes of stack (spills) and machine instructions of an NVIDIA kernel."""
+def _disassembled(compiled):
     with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
         file.write(compiled.asm["cubin"])
         file.flush()
@@ -66,5 +69,29 @@ def resources(compiled):
         code = subprocess.check_output(
             [tools.nvdisasm.path, "-c", file.name], text=True, stderr=subprocess.DEVNULL
         )
+    return usage, code
+
+
+def resources(compiled):
+    """Registers, bytes of stack (spills) and machine instructions of an NVIDIA kernel."""
+    usage, code = _disassembled(compiled)
     registers, stack = re.search(r"REG:(\d+) STACK:(\d+)", usage).groups()
     return int(registers), int(stack), len(re.findall(r"^\s+/\*[0-9a-f]{4,}\*/", code, re.M))
+
+
+def opcodes_by_depth(compiled):
+    """The machine code's opcodes: those outside loops, those in one loop, in two, and so on. The
+    subroutines after the last exit, which divide subnormal numbers, are left out."""
+    opcodes, labels, loops = [], {}, {}
+    for line in _disassembled(compiled)[1].splitlines():
+        if label := re.match(r"(\.L\w+):", line):
+            labels[label[1]] = len(opcodes)
+        elif found := re.match(r"\s+/\*[0-9a-f]{4,}\*/\s+(?:@\S+\s+)?([\w.]+)(.*)", line):
+            opcodes.append(found[1])
+            target = re.search(r"\.L\w+", found[2])
+            if found[1].startswith("BRA") and target[0] in labels:
+                loops[labels[target[0]]] = len(opcodes)
+    by_depth = collections.defaultdict(list)
+    for place in range(len(opcodes) - opcodes[::-1].index("EXIT")):
+        by_depth[sum(start <= place < end for start, end in loops.items())].append(opcodes[place])
+    return [by_depth[depth] for depth in sorted(by_depth)]

@@ -19,13 +19,13 @@ typedef uint64_t u64, b64; typedef int16_t s16; typedef int32_t s32; typedef int
 typedef float f32; typedef double f64;
 typedef union { u8 u8, b8, pred; u16 u16, b16; u32 u32, b32; u64 u64, b64;
                 s16 s16; s32 s32; s64 s64; f32 f32; f64 f64; } reg;
-static u64 executed;
+u64 executed, in_float64;
 """
 LAUNCH = """
-u64 launch(const reg* parameters, int programs) {
-  executed = 0;
-  for (int p = 0; p < programs; ++p) for (int t = 0; t < THREADS; ++t) thread(parameters, p, t);
-  return executed;
+void launch(const reg* parameters, int programs) {
+  executed = in_float64 = 0;
+  for (int p = 0; p < programs; ++p)
+    for (int t = 0; t < THREADS; ++t) thread(parameters, programs, p, t);
 }
 """
 EXPRESSIONS = {
@@ -33,17 +33,19 @@ EXPRESSIONS = {
     "div": "{0} / {1}", "rem": "{0} % {1}", "rcp": "1 / {0}", "mad": "{0} * {1} + {2}",
     "and": "{0} & {1}", "or": "{0} | {1}", "xor": "{0} ^ {1}", "not": "~{0}",
     "min": "{0} < {1} ? {0} : {1}", "max": "{0} > {1} ? {0} : {1}", "abs": "{0} < 0 ? -{0} : {0}",
-    "popc": "__builtin_popcount({0})",
+    "popc": "__builtin_popcount({0})", "sqrt": "sqrt({0})",
 }  # fmt: skip
 COMPARISONS = {
     "eq": "{0} == {1}", "ne": "{0} < {1} || {0} > {1}", "lt": "{0} < {1}", "le": "{0} <= {1}",
     "gt": "{0} > {1}", "ge": "{0} >= {1}", "neu": "{0} != {1}", "ltu": "!({0} >= {1})",
     "leu": "!({0} > {1})", "gtu": "!({0} <= {1})", "geu": "!({0} < {1})",
+    "equ": "!({0} < {1} || {0} > {1})", "num": "{0} == {0} && {1} == {1}",
+    "nan": "{0} != {0} || {1} != {1}",
 }  # fmt: skip
 
 
 def operand(text, kind):
-    special = {"%tid.x": "tid", "%ctaid.x": "program"}
+    special = {"%tid.x": "tid", "%ctaid.x": "program", "%nctaid.x": "programs"}
     if text in special:
         return f"(({kind}){special[text]})"
     if text[:2] in ("0d", "0f"):
@@ -80,6 +82,10 @@ def translate(opcode, arguments):
     if name in ("ld", "st"):
         return memory(name, parts, kind, arguments)
     target, *sources = arguments
+    if name == "atom":  # threads run one after the other
+        place, old = f"*({kind}*){address(sources[0])}", operand(target, kind)
+        new = EXPRESSIONS[parts[-2]].format(f"({place})", operand(sources[1], kind))
+        return f"{{ {kind} was = {place}; {place} = {new}; {old} = was; }}"
     if name == "mov" and "{" in target + sources[0]:
         packing = "{" in sources[0]
         whole, halves = (target, sources[0]) if packing else (sources[0], target)
@@ -103,6 +109,8 @@ def translate(opcode, arguments):
     elif name == "bfe":
         width, shift = int(kind[1:]), int(kind[1:]) - int(sources[2])
         value = f"({kind})({values[0]} << ({shift} - {values[1]})) >> {min(shift, width - 1)}"
+    elif name in ("min", "max") and kind[0] == "f":
+        value = f"f{name}({', '.join(values)})"
     elif name == "not" and kind == "pred":
         value = f"!{values[0]}"
     elif "wide" in parts:
@@ -114,6 +122,14 @@ def translate(opcode, arguments):
     else:
         raise NotImplementedError(opcode)
     return f"{operand(target, result)} = {value};"
+
+
+def float64_weight(opcode):
+    """Machine instructions in float64. A division or a root takes about ten."""
+    name = opcode.partition(".")[0]
+    if "f64" not in opcode or name in ("ld", "st", "mov", "selp"):
+        return 0
+    return 10 if name in ("div", "rcp", "sqrt") and "approx" not in opcode else 1
 
 
 def to_c(ptx):
@@ -134,12 +150,12 @@ def to_c(ptx):
         arguments = [a.strip() for a in re.findall(r"\s*(\{[^}]*\}|[^,]+)", rest)]
         code = translate(opcode, arguments)
         code = f"if ({negated}{operand(guard, 'pred')}) {{ {code} }}" if guard else code
-        lines.append(f"++executed; {code}")
+        lines.append(f"++executed; in_float64 += {float64_weight(opcode)}; {code}")
     code = "\n".join(lines)
     registers = ", ".join(sorted(set(re.findall(r"\br_\w+", code))))
     threads = re.search(r"\.reqntid (\d+)", ptx)[1]
-    thread = f"static void thread(const reg* parameters, int program, int tid) {{ reg {registers};"
-    return f"{PRELUDE}{thread}\n{code}\n}}{LAUNCH.replace('THREADS', threads)}"
+    thread = "static void thread(const reg* parameters, int programs, int program, int tid)"
+    return f"{PRELUDE}{thread} {{ reg {registers};\n{code}\n}}{LAUNCH.replace('THREADS', threads)}"
 
 
 @cache
@@ -148,11 +164,12 @@ def _library(ptx):
         command = ["cc", "-xc", "-", "-shared", "-fPIC", "-fwrapv", "-o", f"{folder}/ptx.so", "-lm"]
         subprocess.run(command, input=to_c(ptx), text=True, check=True)
         library = ctypes.CDLL(f"{folder}/ptx.so")
-    library.launch.restype = ctypes.c_uint64
     return library
 
 
 def execute(ptx, programs, arguments):
-    """Returns the number of instructions that all threads executed."""
+    """Returns the number of instructions that all threads executed, and of those in float64."""
     values = [a.data_ptr() if hasattr(a, "data_ptr") else a for a in arguments]
-    return _library(ptx).launch((ctypes.c_int64 * (len(values) + 4))(*values), programs)
+    library = _library(ptx)
+    library.launch((ctypes.c_int64 * (len(values) + 4))(*values), programs)
+    return [ctypes.c_uint64.in_dll(library, name).value for name in ("executed", "in_float64")]

@@ -97,6 +97,7 @@ def permutation_test(
     count = integer("n_permutations", n_permutations, 1, MAX_RESAMPLES)
     require_memory(32 * count * data.D, f"{count:,} relabellings", "Lower n_permutations.")
     runtime = Runtime.of(**running)
+    data, tie = significance.in_float64(data, runtime)
     labels = _relabellings(effect, count, random)
     warn_if_unequal(data, effect)
 
@@ -128,5 +129,5 @@ def permutation_test(
                 null[index] = significance.extremity(scores, scores, sides).max(initial=-math.inf)
                 bar.advance(1)
     table = significance.most_extreme(frames, sides, top)
-    table["p_value"] = significance.p_values(table["score"].to_numpy(), null, sides)
+    table["p_value"] = significance.p_values(table["score"].to_numpy(), null, sides, tie)
     return Significance(table, null)

@@ -1,11 +1,13 @@
 """What the family-wise tests share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from thoi_fast.backends.choose import Runtime
 from thoi_fast.exhaustive.result import SweepResult
+from thoi_fast.inputs.datasets import Datasets, problem_of, with_problem
 from thoi_fast.support.limits import choice
 
 MAX_RESAMPLES = 1_000_000
@@ -30,10 +32,19 @@ def extremity(low: np.ndarray, high: np.ndarray, sides: tuple[bool, ...]) -> np.
     return np.max([high if largest else -low for largest in sides], axis=0)
 
 
-def p_values(scores: np.ndarray, null: np.ndarray, sides: tuple[bool, ...]) -> np.ndarray:
+def in_float64(data: Datasets, runtime: Runtime) -> tuple[Datasets, float]:
+    """A null in float32 would miss its ties with the scores. Returns the data marked as float64,
+    and how near counts as a tie, which is wide on a device that has only float32."""
+    tie = 1e-3 if runtime.device.startswith("mps") else 1e-9
+    return with_problem(data, replace(problem_of(data), single=False)), tie
+
+
+def p_values(
+    scores: np.ndarray, null: np.ndarray, sides: tuple[bool, ...], tie: float = 1e-9
+) -> np.ndarray:
     """The data count as one more draw, and a draw that ties within rounding counts against them."""
     observed = extremity(scores, scores, sides)
-    below = np.searchsorted(np.sort(null), observed - 1e-9 * np.abs(observed) - 1e-13)
+    below = np.searchsorted(np.sort(null), observed - tie * (np.abs(observed) + 1e-4))
     return (1 + len(null) - below) / (1 + len(null))
 
 

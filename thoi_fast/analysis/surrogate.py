@@ -72,6 +72,7 @@ def surrogate_test(
         integer("top", top, 1, MAX_TOP),
     )
     runtime, random = Runtime.of(**running), generator(seed)
+    data, tie = significance.in_float64(data, runtime)
     result = sweep(data, lowest, highest, top=top, metric=measure, **running)
 
     N, T = parts[0].shape
@@ -96,7 +97,7 @@ def surrogate_test(
     p, scores = np.empty(len(table)), table["score"].to_numpy()
     for order, draws in enumerate(null.T, lowest):
         rows = table["order"].to_numpy() == order
-        p[rows] = significance.p_values(scores[rows], draws, sides)
+        p[rows] = significance.p_values(scores[rows], draws, sides, tie)
     corrected = np.maximum(
         p, _across_orders(scores, table["order"].to_numpy() - lowest, null, sides)
     )

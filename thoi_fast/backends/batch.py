@@ -1,8 +1,9 @@
 """Reductions on any torch device, a batch at a time. Only `Reducer.result` waits for the device."""
 
+import random
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
@@ -11,6 +12,9 @@ import numpy as np
 import torch
 
 from thoi_fast.backends.job import Arrays, Job
+from thoi_fast.backends.selfcheck import SelfCheck
+from thoi_fast.inputs.nplets import Nplets
+from thoi_fast.support.tensors import to_numpy
 
 Tensors = dict[str, torch.Tensor]
 Ranks = Callable[[torch.Tensor], torch.Tensor]
@@ -57,6 +61,7 @@ class Reducer:
             dtype = self._dtype if array.dtype.kind == "f" else None
             return torch.tensor(array, dtype=dtype, device=device)
 
+        self._picks: dict[int, tuple[Callable[[], torch.Tensor], torch.Tensor]] = {}
         self.states = [
             {name: place(array) for name, array in own.items()} for _, own in job.split(job.empty())
         ]
@@ -65,6 +70,10 @@ class Reducer:
         self, order: int, tc: torch.Tensor, s: torch.Tensor, ranks: Ranks, members: Members
     ) -> None:
         index = order - self.job.plan.min_order
+        if order not in self._picks:
+            at = random.Random().randrange(tc.shape[1])
+            position = torch.arange(at, at + 1, device=tc.device)
+            self._picks[order] = partial(ranks, position), torch.stack([tc[:, at], s[:, at]], 1)
         plain = Batch(index, tc, s, ranks, members, self._dtype, None)
         for reduction, state, kernel in zip(
             self.job.reductions, self.states, self._kernels, strict=True
@@ -78,3 +87,12 @@ class Reducer:
             name: tensors[name].cpu().numpy().astype(empty.dtype) if name in tensors else empty
             for name, empty in self.job.empty().items()
         }
+
+    def verify(self, state: Arrays, check: SelfCheck) -> None:
+        """The winners, and an n-plet of each order that was picked at random."""
+        plan, datasets = self.job.plan, np.arange(self.job.datasets)
+        for order, (rank, pairs) in self._picks.items():
+            nplets = plan.nplets(order, to_numpy(rank()).repeat(len(datasets)))
+            check.measures(Nplets(nplets), datasets, to_numpy(pairs))
+        for reduction, own in self.job.split(state):
+            reduction.verify(own, plan, check)

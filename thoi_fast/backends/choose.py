@@ -3,6 +3,7 @@
 import importlib.util
 import inspect
 import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -21,17 +22,40 @@ from thoi_fast.support.warnings import warn
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def triton_problem(device_type: str) -> str | None:
-    """Why Triton cannot run on this kind of device, or None."""
+def _triton_version() -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d+", importlib.import_module("triton").__version__)[:2]))
+
+
+def triton_problem(device: str) -> str | None:
+    """Why Triton cannot run on this device, or None. On a GPU, a small kernel is tried."""
     if importlib.util.find_spec("triton") is None:
-        return 'Triton is not installed. Install the `gpu` extra: pip install ".[gpu]".'
+        return "Triton is not installed. The Linux builds of torch for CUDA and ROCm bring it."
     interpreted = os.environ.get("TRITON_INTERPRET", "").lower() in ("1", "true", "on")
-    if device_type == "cuda" or (device_type == "cpu" and interpreted):
-        return None
-    return (
-        'Triton needs a GPU. Pass device="cuda", or backend="cpu" to stay on the processor. '
-        "(TRITON_INTERPRET=1 runs the kernels on it, slowly, for testing.)"
-    )
+    if not (device.startswith("cuda") or (device == "cpu" and interpreted)):
+        return (
+            'Triton needs a GPU. Pass device="cuda", or backend="cpu" to stay on the processor. '
+            "(TRITON_INTERPRET=1 runs the kernels on it, slowly, for testing.)"
+        )
+    return _trial(device)
+
+
+@cache
+def _trial(device: str) -> str | None:
+    import torch
+
+    try:
+        if (version := _triton_version()) < (3, 5):
+            return f"Triton {version[0]}.{version[1]} is too old. torch 2.9 brings 3.5."
+        if device != "cpu" and (card := torch.cuda.get_device_capability(device)) < (7, 0):
+            return f"the card's compute capability is {card[0]}.{card[1]}, and Triton needs 7.0."
+        importlib.import_module("thoi_fast.kernels.launch").try_out(torch.device(device))
+    except Exception as error:  # compilers, linkers and drivers fail in many ways
+        cause = " ".join(str(error).split())[-300:]
+        return (
+            f"Triton could not run a kernel ({type(error).__name__}: {cause}). It needs a C "
+            "compiler and Python's headers (Python.h) at run time."
+        )
+    return None
 
 
 @cache
@@ -50,17 +74,6 @@ def _device_name(device: Any) -> str:
         raise ValueError(f'device must be "cpu", "cuda" or the like, not {device!r}.') from None
 
 
-def _backend_for(device_type: str) -> str:
-    if device_type != "cuda":
-        return "cpu" if device_type == "cpu" else "torch"
-    import torch
-
-    if torch.cuda.is_available() and (why := triton_problem(device_type)):
-        _warn_once(f"Using the much slower torch backend on the GPU, because {why}")
-        return "torch"
-    return "triton"
-
-
 class Running(TypedDict, total=False):
     """The keywords of every function that computes: the arguments of `Runtime.of`."""
 
@@ -74,7 +87,7 @@ class Running(TypedDict, total=False):
 class Runtime:
     """The choice before it meets data. It can be sent to another machine."""
 
-    name: str
+    name: str  # "auto" for a GPU, which is not touched before `open`: that would spoil a fork
     device: str
     threads: int | None
     progress: bool | None
@@ -90,7 +103,8 @@ class Runtime:
         name = choice("backend", backend, ("auto", "cpu", "triton", "torch"))
         place = _device_name(device)
         threads = None if threads is None else integer("threads", threads, 1, MAX_THREADS)
-        name = _backend_for(place.partition(":")[0]) if name == "auto" else name
+        if name == "auto" and not place.startswith("cuda"):
+            name = "cpu" if place.startswith("cpu") else "torch"
         if name == "cpu" and not place.startswith("cpu"):
             raise ValueError(f'backend="cpu" cannot run on {place}. Leave one of the two out.')
         return cls(name, place, threads, progress)
@@ -111,25 +125,25 @@ class Runtime:
     def _open_on_torch(self, problem: Problem, threads: int, remote: bool) -> Backend:
         import torch
 
+        from thoi_fast.backends.pytorch import Planner, TorchBackend
+
         device = torch.device(self.device)
-        if (
-            not remote
-            and device.type == "cuda"
-            and (device.index or 0) >= torch.cuda.device_count()
-        ):
+        if remote:
+            return (TorchBackend if self.name == "torch" else Planner)(problem, device, threads)
+        if device.type == "cuda" and (device.index or 0) >= torch.cuda.device_count():
             raise RuntimeError(
                 f"torch finds no GPU for device={self.device!r}. Install a CUDA or ROCm build of "
                 'torch and check the driver, or pass device="cpu".'
             )
-        if self.name == "torch":
-            from thoi_fast.backends.pytorch import TorchBackend
+        if self.name != "torch":
+            if (why := triton_problem(self.device)) is None:
+                from thoi_fast.backends.gpu import TritonBackend
 
-            return TorchBackend(problem, device, threads)
-        if why := triton_problem(device.type):
-            raise RuntimeError(why)
-        from thoi_fast.backends.gpu import TritonBackend
-
-        return TritonBackend(problem, device, threads)
+                return TritonBackend(problem, device, threads)
+            if self.name == "triton":
+                raise RuntimeError(why)
+            _warn_once(f"Using the much slower torch backend on the GPU, because {why}")
+        return TorchBackend(problem, device, threads)
 
 
 def shows_running(function: Function) -> Function:

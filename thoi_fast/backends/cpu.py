@@ -15,7 +15,7 @@ from thoi_fast.inputs.metrics import Metric
 from thoi_fast.inputs.nplets import Nplets, check_indices, from_masks
 from thoi_fast.inputs.problem import ROW_MULTIPLE, Problem
 from thoi_fast.planning import costs, planner
-from thoi_fast.planning.plan import COMPLEMENT, TREE, UNIT_LANES, Plan, Shard
+from thoi_fast.planning.plan import COMPLEMENT, UNIT_LANES, Plan, Shard
 from thoi_fast.planning.ranges import Family, families
 from thoi_fast.support import extension
 from thoi_fast.support.progress import Progress
@@ -135,18 +135,9 @@ class CpuBackend(Backend):
         return job.plan.total_cost * self.problem.D * job.weight
 
     def why_not_mixed(self, job: Job) -> str | None:
-        plan = job.plan
-        for reduction in job.reductions:
-            allowed = ("exact", "rough") if job.mixed else ("exact",)
-            if not reduction.fused or reduction.in_float32 not in allowed:
-                return f"{reduction.name if reduction.fused else 'a callable metric'} needs float64"
-        if not any(stage.kind == TREE for stage in plan.stages):
-            return "these orders are not visited by the tree walk, the only one that has float32"
-        if plan.total_cost < _MIXED_SECONDS:
+        if job.plan.total_cost < _MIXED_SECONDS:
             return "the sweep is too small to gain from it"
-        if not self.problem.regular:
-            return "the whole system is singular or too large to invert, so errors have no bound"
-        return None
+        return job.why_not_mixed(self.problem)
 
     def shard_budget(self, job: Job) -> float:
         return super().shard_budget(job) * (1 if self.why_not_mixed(job) else _MIXED_GAIN)
@@ -214,7 +205,7 @@ class CpuBackend(Backend):
             check_indices(Nplets(indices), self.problem.N)
         return out
 
-    def evaluate_masks(self, masks: np.ndarray) -> np.ndarray:
+    def evaluate_masks(self, masks: np.ndarray, widest: int | None = None) -> np.ndarray:
         return self.listed(from_masks(masks), _DOUBLE, False)
 
     def neighbours(self, masks: np.ndarray, metric: Metric) -> np.ndarray:

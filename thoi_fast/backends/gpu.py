@@ -1,57 +1,59 @@
 """The backend of the Triton kernels."""
 
-import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import torch
 
+from thoi_fast.backends import screen
 from thoi_fast.backends.batch import Reducer
-from thoi_fast.backends.job import Job
-from thoi_fast.backends.protocol import spans
-from thoi_fast.backends.tensors import TensorBackend
+from thoi_fast.backends.job import IN_FLOAT32, Arrays, Job
+from thoi_fast.backends.pytorch import Planner
 from thoi_fast.inputs.problem import Problem
 from thoi_fast.kernels import launch
-from thoi_fast.planning.plan import TREE, UNIT_LANES, Plan, Stage, tree_stages
+from thoi_fast.planning import planner
+from thoi_fast.planning.plan import TREE, Plan, Shard, Stage
+from thoi_fast.planning.tails import LARGEST_HEAD, TAIL
 
-# Scratch and output of one launch. With the reductions' temporaries a sweep stays under twice this.
-LAUNCH_BYTES = 2**28
-_BYTES_PER_VALUE = 48  # TC, S, the score, and its keys in both directions
-
-
-def _direct_instructions(order: int) -> float:
-    """Of one n-plet: unranking and logarithms, then a gather per variable and the factorisation."""
-    return 100 + 50 * order + order**3
+_STORED_BYTES = 48  # of a value that torch reduces: TC, S and temporaries
+_FIRST_VALUES, _GROWTH = 2**15, 16  # launches start small, so that bars fall before most is seen
+_PAUSE = 8  # shards, for which a way that has overflowed is not tried
 
 
-def _walk_instructions(pivots: int) -> float:
-    """Of one head: its factorisation with the tail, then each subset's logarithms and diagonal."""
-    each_subset = 150 + 12 * pivots
-    return _direct_instructions(pivots + launch.TAIL) + 2**launch.TAIL * each_subset
-
-
-class TritonBackend(TensorBackend):
-    name = "triton"
-    speed = 30  # a guess on the low side, which keeps shards short
-    batch_values = LAUNCH_BYTES // _BYTES_PER_VALUE
+class TritonBackend(Planner):
+    batch_values = launch.SCRATCH_BYTES // _STORED_BYTES
+    working_bytes = 3 * launch.SCRATCH_BYTES + screen.BYTES
 
     def __init__(self, problem: Problem, device: torch.device, threads: int) -> None:
-        super().__init__(problem, device, threads, single=True)
+        super().__init__(problem, device, threads)
+        self._pauses = {True: 0, False: 0}  # by whether the way is mixed
 
     @cached_property
     def _system(self) -> launch.System:
         limits = self.array(np.array([self.threshold, 1 / self.threshold]))
         return launch.System(self.matrices, self.bias, limits)
 
-    def _per_launch(self, order: int, tail: int) -> int:
-        each = launch.scratch_bytes(order, tail, self.dtype.itemsize) + (_BYTES_PER_VALUE << tail)
-        fitting = LAUNCH_BYTES // (each * self.problem.D)
+    @cached_property
+    def _wholes(self) -> torch.Tensor:
+        wholes = self.problem.inverses()[1]
+        wholes[:, -1] = np.nanmax(np.abs(self.problem.bias), (1, 2))
+        return self.array(wholes)
+
+    def _per_launch(self, each: int) -> int:
+        """Items of so many bytes in each dataset."""
+        fitting = launch.SCRATCH_BYTES // (each * self.problem.D)
         return max(1, fitting - fitting % launch.THREADS if fitting > launch.THREADS else fitting)
 
     def batch_rows(self, order: int) -> int:
-        return min(super().batch_rows(order), self._per_launch(order, 0))
+        scratch = launch.scratch_bytes(order, 0, self.dtype.itemsize) * (order <= LARGEST_HEAD)
+        return min(super().batch_rows(order), self._per_launch(scratch + _STORED_BYTES))
+
+    def heads_at_once(self, order: int, stored: bool = True) -> int:
+        scratch = launch.scratch_bytes(order, TAIL, self.dtype.itemsize)
+        return self._per_launch(max(scratch, stored * _STORED_BYTES << TAIL))
 
     def _ranks(self, pool: int, size: int, fixed: int, first: int, count: int) -> launch.Source:
         """Table rows are padded to one of a few lengths, since each length is another kernel."""
@@ -62,51 +64,96 @@ class TritonBackend(TensorBackend):
 
     def listed_pair(self, indices: torch.Tensor, padded: bool) -> launch.Pair:
         count, order = indices.shape
+        if order > LARGEST_HEAD:
+            return super().listed_pair(indices, padded)
         return launch.direct(self._system, launch.Source(indices.contiguous(), order, count))
 
     def ranked_pair(self, order: int, first: int, count: int, fixed: int) -> launch.Pair:
+        if order > LARGEST_HEAD:
+            return super().ranked_pair(order, first, count, fixed)
         source = self._ranks(self.problem.N - fixed, order - fixed, fixed, first, count)
         return launch.direct(self._system, source)
 
-    def plan(self, min_order: int, max_order: int, fixed: int, small_blocks: bool) -> Plan:
-        """The walk emits every subset of its tail, which pays unless the orders are sparse."""
-        direct = super().plan(min_order, max_order, fixed, small_blocks)
-        if direct.free < launch.TAIL:
-            return direct
-        stages = tree_stages(direct.free, min_order - fixed, max_order - fixed, launch.TAIL)
-        direct_work = sum(s.size * _direct_instructions(fixed + s.lowest) for s in direct.stages)
-        walk_work = sum(s.size * _walk_instructions(fixed + s.head) for s in stages)
-        return direct if direct_work < walk_work else replace(direct, stages=tuple(stages))
+    def _guarded(self, plan: Plan) -> bool:
+        safe = (
+            self.problem.regular
+            and planner.walk_limit(self.problem, plan.max_order) >= plan.max_order
+        )
+        return self.single or not safe
+
+    def walked_pair(self, plan: Plan, stage: Stage, first: int, count: int) -> launch.Pair:
+        heads = self._ranks(plan.free - TAIL, stage.head, plan.fixed, first, count)
+        return launch.walk_tails(self._system, heads, self._guarded(plan), store=True)[:2]
 
     def reducer(self, job: Job) -> Reducer:
         return Reducer(job, self.device, triton=True)
 
-    def reduce_stage(self, reducer: Reducer, stage: Stage, start: int, stop: int) -> None:
-        """Heads are in lexicographic order here, so that ranks rise through each batch."""
-        if stage.kind != TREE:
-            return super().reduce_stage(reducer, stage, start, stop)
-        plan = reducer.job.plan
-        step = self._per_launch(plan.fixed + stage.head, launch.TAIL)
-        for first, count in spans(start * UNIT_LANES, min(stop * UNIT_LANES, stage.size), step):
-            heads = self._ranks(plan.free - launch.TAIL, stage.head, plan.fixed, first, count)
-            members, pairs = launch.walk_tails(self._system, heads)
-            for taken, pair in enumerate(pairs):
-                if stage.lowest <= stage.head + taken <= stage.highest:
-                    ranks = partial(self._walk_ranks, members[:, plan.fixed :], plan.free, taken)
-                    nplets = partial(self._walk_members, members, taken)
-                    reducer.add(plan.fixed + stage.head + taken, *pair, ranks, nplets)
-        return None
+    def reduce(self, job: Job, shard: Shard, known: Arrays | None = None) -> Arrays:
+        """In mixed precision, else in the usual one, else by sorting, which has no buffer."""
+        watch, others = job.watched(job.empty() if known is None else known)
+        ways = [True, False] if self.why_not_mixed(job) is None else [False]
+        for mixed in ways if len(others) < len(job.reductions) else ():
+            if self._pauses[mixed]:
+                self._pauses[mixed] -= 1
+                continue
+            self.require_room(job)
+            margin = 1e-6 if self.single else 1e-10
+            sifting = screen.Screen(watch, job.plan, self.self_check, self.device, margin)
+            rest = self.reducer(replace(job, reductions=others))
+            in_float32 = self.sift(sifting, rest, shard, mixed)
+            if (findings := sifting.findings()) is None:
+                self._pauses[mixed] = _PAUSE if shard.start else 0  # the first has no bars yet
+                continue
+            state = job.empty() | rest.result()
+            rest.verify(state, self.self_check)
+            for reduction, own in job.split(state, known):
+                if reduction not in others:
+                    reduction.settle(own, findings)
+            if job.mixed:
+                state[IN_FLOAT32] += in_float32
+            return state
+        return super().reduce(job, shard, known)
 
-    def _walk_members(self, heads: torch.Tensor, taken: int) -> torch.Tensor:
-        tail = range(self.problem.N - launch.TAIL, self.problem.N)
-        tails = self.array(np.array(list(itertools.combinations(tail, taken)), np.int64))
-        return torch.cat([heads.repeat_interleave(len(tails), 0), tails.repeat(len(heads), 1)], 1)
+    def sift(self, sifting: screen.Screen, rest: Reducer, shard: Shard, mixed: bool) -> int:
+        """Enqueues a shard. Returns how many n-plets, times datasets, float32 takes."""
+        plan, in_float32 = rest.job.plan, 0
+        store = sifting.spans_datasets or bool(rest.job.reductions)
+        for stage, start, stop in plan.parts(shard):
+            # Small heads are few, and leave their tails the worst conditioned.
+            rough = mixed and stage.kind == TREE and 4 * stage.head >= plan.free - TAIL
+            for first, count in self._launches(plan, stage, start, stop, store):
+                if stage.kind == TREE:
+                    sieve = sifting.sieve(
+                        stage, first, 32 * count, torch.float32 if rough else self.dtype
+                    )
+                    heads = self._ranks(plan.free - TAIL, stage.head, plan.fixed, first, count)
+                    guarded, wholes = (
+                        not rough and self._guarded(plan),
+                        self._wholes if rough else None,
+                    )
+                    stored = launch.walk_tails(self._system, heads, guarded, store, sieve, wholes)
+                    sizes = range(max(stage.lowest - stage.head, 0), stage.highest - stage.head + 1)
+                    in_float32 += rough * count * sum(math.comb(TAIL, size) for size in sizes)
+                else:
+                    sieve = sifting.sieve(stage, first, count, self.dtype)
+                    tc, s = (
+                        part.contiguous() for part in self.direct_pair(plan, stage, first, count)
+                    )
+                    stored = launch.Stored(tc, s, plan.fixed + stage.lowest, False)
+                    launch.summarise(stored, sieve)
+                sifting.finish_launch(stored, sieve)
+                if rest.job.reductions:
+                    self.hand_over(rest, stage, first, count, stored[:2])
+        return in_float32 * self.problem.D
 
-    def _walk_ranks(
-        self, heads: torch.Tensor, free: int, taken: int, positions: torch.Tensor
-    ) -> torch.Tensor:
-        size, peers = heads.shape[1] + taken, math.comb(launch.TAIL, taken)
-        later = size - torch.arange(heads.shape[1], device=self.device)
-        passed = self.problem.N - later - heads[positions // peers]
-        after = self.binomials(free, size)[later, passed].sum(-1)
-        return math.comb(free, size) - peers - after + positions % peers
+    def _launches(
+        self, plan: Plan, stage: Stage, start: int, stop: int, stored: bool
+    ) -> Iterator[tuple[int, int]]:
+        (first, end), most = self.extent(plan, stage, start, stop)
+        if stage.kind == TREE:
+            most = self.heads_at_once(plan.fixed + stage.head, stored or self._guarded(plan))
+        count = max(1, _FIRST_VALUES // (self.problem.D << TAIL * (stage.kind == TREE)))
+        while first < end:
+            count = min(count, most, end - first)
+            yield first, count
+            first, count = first + count, count * _GROWTH

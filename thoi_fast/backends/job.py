@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
+from thoi_fast.inputs.metrics import Metric
 from thoi_fast.inputs.problem import Problem
-from thoi_fast.planning.plan import Plan
+from thoi_fast.planning.plan import TREE, Plan
 
 if TYPE_CHECKING:
     from thoi_fast.backends.batch import Batch, Tensors
+    from thoi_fast.backends.selfcheck import SelfCheck
 
 Arrays = dict[str, np.ndarray]
 IN_FLOAT32 = "in_float32"  # in the state of a mixed job: the n-plets, times datasets, done so
@@ -31,6 +33,33 @@ class Outcome(NamedTuple):
     problem: Problem
     plan: Plan
     originals: np.ndarray  # the caller's index of each of the problem's variables
+
+
+@dataclass
+class Watch:
+    """What a GPU looks out for. Keys are values and their negatives: a side, the last axis."""
+
+    extremes: np.ndarray  # (D, orders, measures, 2): the keys to beat; -inf where none matters
+    sums: bool = False
+    metric: Metric | None = None  # of top lists
+    ceilings: np.ndarray | None = None  # (lists, orders, 2): the keys to beat there
+    places: int = 1
+
+
+class CloseCalls(NamedTuple):
+    """N-plets that a GPU could not rule out, with values from the CPU."""
+
+    rows: np.ndarray  # the dataset, or the top list
+    indices: np.ndarray  # of the order
+    ranks: np.ndarray
+    values: np.ndarray  # (n, 4) measures, or (n,) scores
+
+
+class Findings(NamedTuple):
+    measured: CloseCalls
+    scored: CloseCalls
+    sums: np.ndarray  # (D, orders, 7), as in kernels/screen.py, with all signs settled
+    origins: np.ndarray  # (D, orders, 2): the TC and O that they are taken about
 
 
 class Reduction(ABC):
@@ -63,6 +92,16 @@ class Reduction(ABC):
         self, state: Arrays, index: int, measures: np.ndarray, ranks: np.ndarray
     ) -> None:
         """As `accumulate` on the host, for (B, D, 4) measures whose ranks need not rise."""
+
+    def watch(self, watch: Watch, known: Arrays) -> bool:
+        """Whether Triton's screen can do it, in which case it adds its needs to the watch."""
+        return False
+
+    def settle(self, state: Arrays, findings: Findings) -> None:  # noqa: B027
+        """Fill an empty state from what the screen found."""
+
+    def verify(self, state: Arrays, plan: Plan, check: "SelfCheck") -> None:  # noqa: B027
+        """Have the CPU compute the winners again, after `accumulate` on a GPU."""
 
     def weight(self, datasets: int) -> float:
         """The time that it adds, in plain sweeps."""
@@ -119,6 +158,23 @@ class Job:
     @property
     def state_bytes(self) -> int:
         return sum(8 * math.prod(field.shape) for field in self.fields.values())
+
+    def why_not_mixed(self, problem: Problem) -> str | None:
+        """The reasons that hold on every backend."""
+        for reduction in self.reductions:
+            allowed = ("exact", "rough") if self.mixed else ("exact",)
+            if not reduction.fused or reduction.in_float32 not in allowed:
+                return f"{reduction.name if reduction.fused else 'a callable metric'} needs float64"
+        if not any(stage.kind == TREE for stage in self.plan.stages):
+            return "these orders are not visited by the tree walk, the only one that has float32"
+        if not problem.regular:
+            return "the whole system is singular or too large to invert, so errors have no bound"
+        return None
+
+    def watched(self, known: Arrays) -> tuple[Watch, tuple[Reduction, ...]]:
+        """What Triton's screen is to watch, and the reductions that it cannot do."""
+        watch = Watch(np.full((self.datasets, len(self.plan.orders), 4, 2), -np.inf))
+        return watch, tuple(r for r in self.reductions if not r.watch(watch, known))
 
     def empty(self) -> Arrays:
         return {name: np.full(f.shape, f.empty, f.dtype) for name, f in self.fields.items()}

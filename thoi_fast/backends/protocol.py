@@ -54,8 +54,8 @@ class Backend(ABC):
         """Measures (B, D, 4) of valid (B, order) indices, in `xp` arrays."""
 
     @abstractmethod
-    def evaluate_masks(self, masks: Array) -> Array:
-        """The same for (B, N) masks."""
+    def evaluate_masks(self, masks: Array, widest: int | None = None) -> Array:
+        """The same for (B, N) masks. A bound on their orders saves a wait for the device."""
 
     @abstractmethod
     def neighbours(self, masks: Array, metric: Metric) -> Array:

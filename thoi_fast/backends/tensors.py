@@ -2,7 +2,8 @@
 
 import math
 from abc import abstractmethod
-from functools import cached_property, partial
+from collections.abc import Callable
+from functools import cache, cached_property, partial
 
 import numpy as np
 import torch
@@ -11,22 +12,27 @@ from thoi_fast.backends import linalg
 from thoi_fast.backends.batch import Reducer, four_measures
 from thoi_fast.backends.job import Arrays, Job
 from thoi_fast.backends.protocol import Backend, spans
+from thoi_fast.backends.selfcheck import SelfCheck
 from thoi_fast.inputs.metrics import Metric
 from thoi_fast.inputs.nplets import Nplets, check_indices
 from thoi_fast.inputs.problem import SINGLE_THRESHOLD, Problem
-from thoi_fast.planning.plan import SAMPLED, Plan, Shard, Stage
+from thoi_fast.planning.plan import SAMPLED, TREE, UNIT_LANES, Plan, Shard, Stage
 from thoi_fast.planning.planner import direct_plan
+from thoi_fast.planning.tails import TAIL
 from thoi_fast.support.limits import MAX_COUNT
 from thoi_fast.support.progress import Progress
-from thoi_fast.support.tensors import torch_dtype
+from thoi_fast.support.tensors import dtype_on, require_device_memory, torch_dtype
 
 # float32 arithmetic is used only where no n-plet's inverse has a larger trace. Nothing is then
 # near the singularity threshold, so the rule gives the same verdicts as in float64.
 _LARGEST_SINGLE_TRACE = 1e4
 
+Pair = tuple[torch.Tensor, torch.Tensor]
+
 
 class TensorBackend(Backend):
     xp = torch
+    working_bytes = 2**30  # on the device, beside the matrices and the results
 
     def __init__(self, problem: Problem, device: torch.device, threads: int, single: bool) -> None:
         super().__init__(problem, threads)
@@ -39,6 +45,8 @@ class TensorBackend(Backend):
 
     @cached_property
     def matrices(self) -> torch.Tensor:
+        size = self.problem.matrices.size * self.dtype.itemsize
+        require_device_memory(self.device, size, "The correlation matrices", "Pass fewer datasets")
         return torch.as_tensor(self.problem.matrices, dtype=self.dtype, device=self.device)
 
     @cached_property
@@ -61,9 +69,11 @@ class TensorBackend(Backend):
     def listed_pair(self, indices: torch.Tensor, padded: bool) -> tuple[torch.Tensor, torch.Tensor]:
         """TC and S, each (D, B). If `padded`, rows may end in repeats of the index N."""
 
-    def ranked_members(self, order: int, first: int, count: int, fixed: int) -> torch.Tensor:
-        """(count, order)."""
-        N, size = self.problem.N, order - fixed
+    def ranked_members(
+        self, order: int, first: int, count: int, fixed: int, variables: int | None = None
+    ) -> torch.Tensor:
+        """(count, order), among the first so many variables."""
+        N, size = self.problem.N if variables is None else variables, order - fixed
         table = self.binomials(N - fixed, size)
         # Lexicographic order is the reversed colexicographic order of the mirrored n-plets.
         rest = math.comb(N - fixed, size) - 1 - first - torch.arange(count, device=self.device)
@@ -84,35 +94,107 @@ class TensorBackend(Backend):
     def plan(self, min_order: int, max_order: int, fixed: int, small_blocks: bool) -> Plan:
         return direct_plan(self.problem.N, min_order, max_order, fixed)
 
+    @cached_property
+    def self_check(self) -> SelfCheck:
+        return SelfCheck(self.problem, self.threads, self.single, str(self.device))
+
+    def require_room(self, job: Job) -> None:
+        size = self.working_bytes + 3 * job.state_bytes
+        require_device_memory(self.device, size, "The sweep", "Lower top or bins")
+
     def reduce(self, job: Job, shard: Shard, known: Arrays | None = None) -> Arrays:
+        self.require_room(job)
         reducer = self.reducer(job)
         for stage, start, stop in job.plan.parts(shard):
             self.reduce_stage(reducer, stage, start, stop)
-        return reducer.result()
+        state = reducer.result()
+        if self.name == "triton" or self.device.type != "cpu":
+            reducer.verify(state, self.self_check)
+        return state
 
     def reducer(self, job: Job) -> Reducer:
         return Reducer(job, self.device)
 
+    def heads_at_once(self, order: int) -> int:
+        return max(1, self.batch_rows(order + TAIL) >> TAIL)
+
+    def extent(
+        self, plan: Plan, stage: Stage, start: int, stop: int
+    ) -> tuple[tuple[int, int], int]:
+        """The heads or ranks of these units, and how many make a batch."""
+        if stage.kind != TREE:
+            return stage.ranks(start, stop), self.batch_rows(plan.fixed + stage.lowest)
+        heads = start * UNIT_LANES, min(stop * UNIT_LANES, stage.size)
+        return heads, self.heads_at_once(plan.fixed + stage.head)
+
     def reduce_stage(self, reducer: Reducer, stage: Stage, start: int, stop: int) -> None:
         plan = reducer.job.plan
-        order = plan.fixed + stage.lowest
-        for first, count in spans(*stage.ranks(start, stop), self.batch_rows(order)):
-            members = partial(self.ranked_members, order, first, count, plan.fixed)
-            if stage.kind == SAMPLED:
-                drawn = self.array(plan.nplets(order, np.arange(first, first + count)))
-                (tc, s), members = self.listed_pair(drawn, False), partial(drawn.contiguous)
-            else:
-                tc, s = self.ranked_pair(order, first, count, plan.fixed)
-            reducer.add(order, tc, s, partial(torch.add, other=first), members)
+        bounds, step = self.extent(plan, stage, start, stop)
+        evaluate = self.walked_pair if stage.kind == TREE else self.direct_pair
+        for first, count in spans(*bounds, step):
+            self.hand_over(reducer, stage, first, count, evaluate(plan, stage, first, count))
+
+    def direct_pair(self, plan: Plan, stage: Stage, first: int, count: int) -> Pair:
+        if stage.kind == SAMPLED:
+            return self.listed_pair(self._members(plan, stage, first, count), False)
+        return self.ranked_pair(plan.fixed + stage.lowest, first, count, plan.fixed)
+
+    def walked_pair(self, plan: Plan, stage: Stage, first: int, count: int) -> Pair:
+        """Heads with every subset of the tail, by size, head and rank. Without Triton this is for
+        a worker whose plan was made elsewhere."""
+        parts = (self._members(plan, stage, first, count, taken) for taken in range(TAIL + 1))
+        N, width = self.problem.N, plan.fixed + stage.head + TAIL
+        padded = [torch.nn.functional.pad(p, (0, width - p.shape[1]), value=N) for p in parts]
+        return self.listed_pair(torch.cat(padded), True)
+
+    def _members(
+        self, plan: Plan, stage: Stage, first: int, count: int, taken: int | None = None
+    ) -> torch.Tensor:
+        """Of a direct batch, or of heads with so many tail variables."""
+        N, order = plan.variables, plan.fixed + stage.lowest
+        if stage.kind == SAMPLED:
+            return self.array(plan.nplets(order, np.arange(first, first + count)))
+        if taken is None:
+            return self.ranked_members(order, first, count, plan.fixed)
+        heads = self.ranked_members(plan.fixed + stage.head, first, count, plan.fixed, N - TAIL)
+        tails = self.ranked_members(taken, 0, math.comb(TAIL, taken), 0, TAIL) + (N - TAIL)
+        return torch.cat([heads.repeat_interleave(len(tails), 0), tails.repeat(count, 1)], 1)
+
+    def hand_over(self, reducer: Reducer, stage: Stage, first: int, count: int, pair: Pair) -> None:
+        """Heads are in lexicographic order, so that ranks rise through each batch."""
+        plan = reducer.job.plan
+        members = partial(self._members, plan, stage, first, count)
+        if stage.kind != TREE:
+            reducer.add(plan.fixed + stage.lowest, *pair, partial(torch.add, other=first), members)
+            return
+        sizes = [count * math.comb(TAIL, taken) for taken in range(TAIL + 1)]
+        heads = cache(partial(self.ranked_members, stage.head, first, count, 0, plan.free - TAIL))
+        for taken, (tc, s) in enumerate(zip(*(p.split(sizes, 1) for p in pair), strict=True)):
+            if stage.lowest <= stage.head + taken <= stage.highest:
+                ranks = partial(self._walk_ranks, heads, plan.free, taken)
+                reducer.add(plan.fixed + stage.head + taken, tc, s, ranks, partial(members, taken))
+
+    def _walk_ranks(
+        self, heads: Callable[[], torch.Tensor], free: int, taken: int, positions: torch.Tensor
+    ) -> torch.Tensor:
+        size, peers = heads().shape[1] + taken, math.comb(TAIL, taken)
+        later = size - torch.arange(size - taken, device=self.device)
+        passed = free - later - heads()[positions // peers]
+        after = self.binomials(free, size)[later, passed].sum(-1)
+        return math.comb(free, size) - peers - after + positions % peers
 
     def _evaluate(self, indices: torch.Tensor, padded: bool) -> torch.Tensor:
         tc, s = self.listed_pair(indices, padded)
         return four_measures(tc.T, s.T)
 
+    def _output(self, shape: tuple[int, ...], dtype: torch.dtype) -> torch.Tensor:
+        size = math.prod(shape) * dtype.itemsize
+        what = f"The measures of {shape[0]:,} n-plets"
+        require_device_memory(self.device, size, what, "Pass fewer at a time")
+        return torch.empty(shape, dtype=dtype_on(self.device, dtype), device=self.device)
+
     def listed(self, nplets: Nplets, dtype: np.dtype, progress: bool | None) -> torch.Tensor:
-        out = torch.empty(
-            (nplets.size, self.problem.D, 4), dtype=torch_dtype(dtype), device=self.device
-        )
+        out = self._output((nplets.size, self.problem.D, 4), torch_dtype(dtype))
         if not self.indices_are_valid(nplets):
             check_indices(nplets, self.problem.N)
         by_order = None if nplets.orders is None else np.argsort(nplets.orders, kind="stable")
@@ -135,7 +217,7 @@ class TensorBackend(Backend):
         return bool((np.bitwise_count(np.einsum("ij->i", 1 << indices)) == nplets.width).all())
 
     def ranked(self, order: int, first: int, count: int, fixed: int = 0) -> torch.Tensor:
-        out = torch.empty((count, self.problem.D, 4), dtype=self.dtype, device=self.device)
+        out = self._output((count, self.problem.D, 4), self.dtype)
         for start, size in spans(0, count, self.batch_rows(order)):
             tc, s = self.ranked_pair(order, first + start, size, fixed)
             out[start : start + size] = four_measures(tc.T, s.T)
@@ -146,8 +228,8 @@ class TensorBackend(Backend):
     ) -> torch.Tensor:
         D, N, T = series.shape
         z = torch.zeros((D, N + 1, T), dtype=self.dtype, device=self.device)
-        z[:, :N] = torch.from_numpy(series)
-        out = torch.empty((nplets.size, D, T, 4), dtype=torch_dtype(dtype), device=self.device)
+        z[:, :N] = self.array(series)
+        out = self._output((nplets.size, D, T, 4), torch_dtype(dtype))
         indices, padded = self.array(nplets.padded(N)), nplets.orders is not None
         for first, count in spans(0, nplets.size, max(1, self.batch_values // (D * T))):
             chunk = indices[first : first + count]
@@ -167,8 +249,8 @@ class TensorBackend(Backend):
         chunks = indices.split(self.batch_rows(indices.shape[1]))
         return torch.cat([self._evaluate(chunk.contiguous(), padded) for chunk in chunks])
 
-    def evaluate_masks(self, masks: torch.Tensor) -> torch.Tensor:
-        N, width = self.problem.N, max(1, int(masks.sum(1).max()))
+    def evaluate_masks(self, masks: torch.Tensor, widest: int | None = None) -> torch.Tensor:
+        N, width = self.problem.N, widest or max(1, int(masks.sum(1).max()))
         indices = torch.arange(N, device=self.device).where(masks, N).sort(1).values
         return self.evaluate(indices[:, :width], padded=True)
 

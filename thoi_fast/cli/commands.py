@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, cast
 
@@ -305,3 +306,17 @@ def info(format: Annotated[Format, flag(None, "table or json.")] = Format.table)
     versions = facts.pop("versions")
     for name, value in (facts | versions).items():
         print(f"{name:<18}{(', '.join(value) or 'none') if isinstance(value, list) else value}")
+
+
+@app.command()
+def check(
+    device: Annotated[str, flag(None, "Such as cuda or cuda:1.")] = "cuda",
+    backend: Annotated[str, flag(None, "auto, triton or torch.")] = "auto",
+) -> None:
+    """Compare every kernel of a GPU with the CPU, time both, and print a report to send us."""
+    from thoi_fast.analysis.check import report
+
+    info()
+    print()
+    if not report(device, cast(Any, backend), partial(print, flush=True)):
+        raise RuntimeError(f"Do not use {device} for results. Please send us this report.")

@@ -80,8 +80,9 @@ def sweep(
     """
     data = as_datasets(X, covmat_precomputed, T)
     lowest, highest = order_range(data, min_order, max_order)
+    runtime = Runtime.of(**running)
     included = included_variables(data, include, highest)
-    scoring = as_metric(metric, data.D, problem_of(data).single)
+    scoring = as_metric(metric, data.D, problem_of(data).single, runtime.device)
     if per_dataset and scoring.groups is not None:
         raise ValueError("An EffectSize compares datasets, so it cannot rank each on its own.")
     histogram = None if bins is None else HistogramCounts.of(bins)
@@ -106,7 +107,7 @@ def sweep(
         precision=choice("precision", precision, ("double", "mixed")),
         sampling=sampling,
     )
-    return SweepResult(*run_sweep(data, request, Runtime.of(**running), checkpoint, executor))
+    return SweepResult(*run_sweep(data, request, runtime, checkpoint, executor))
 
 
 @dataclass(frozen=True)
@@ -180,7 +181,7 @@ def _precision_used(backend: Backend, job: Job, state: Arrays) -> dict[str, str]
     if share := state[IN_FLOAT32][0] / (job.datasets * sum(job.plan.counts)):
         return {"precision": "mixed", "precision_note": f"float32 took {share:.1%} of the n-plets."}
     why = backend.why_not_mixed(job) or "the data is too ill-conditioned, or its values too close"
-    return {"precision": "double", "precision_note": f"float64 ran: {why}."}
+    return {"precision": "double", "precision_note": f"Mixed precision did not run: {why}."}
 
 
 def _for_workers(runtime: Runtime, executor: Executor | None) -> Runtime:

@@ -3,7 +3,7 @@
 import torch
 
 from thoi_fast.searching.objective import Objective
-from thoi_fast.support.tensors import Array
+from thoi_fast.support.tensors import Array, dtype_on
 from thoi_fast.support.warnings import warn
 
 
@@ -11,7 +11,7 @@ def as_tensors(
     objective: Objective, nplets: Array, scores: Array
 ) -> tuple[torch.Tensor, torch.Tensor]:
     device = objective.backend.device
-    scores = torch.as_tensor(scores).to(device, objective.data.dtype)
+    scores = torch.as_tensor(scores).to(dtype_on(device, objective.data.dtype)).to(device)
     if missing := int(scores.isnan().sum()):
         warn(
             f"{missing:,} of the scores are NaN: those chains found only singular n-plets, or "

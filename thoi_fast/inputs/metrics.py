@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from thoi_fast.support.limits import choice, integer
-from thoi_fast.support.tensors import Array, is_tensor, namespace
+from thoi_fast.support.tensors import Array, dtype_on, is_tensor, namespace
 from thoi_fast.support.types import MEASURES, Measure
 
 
@@ -62,6 +62,7 @@ class Metric:
     measure: int | None
     groups: np.ndarray | None  # per dataset: 0 for a, 1 for b, -1 for neither
     single: bool  # a callable receives float32
+    device: str = "cpu"  # where it receives its tensors, also those that the CPU has computed
 
     @property
     def label(self) -> str:
@@ -82,8 +83,17 @@ class Metric:
         xp, tc = namespace(measures), measures[..., 0]
         singular = xp.isnan(tc[:, 0] if tc.shape[1] == 1 else tc.sum(1))
         tensor = torch.as_tensor(measures)
-        result = self.given(tensor.to(torch.float32 if self.single else torch.float64, copy=copy))
-        scores = torch.as_tensor(result).detach().to(tensor)
+        # A callable that holds a CUDA tensor has started CUDA. For others it stays off.
+        unused = self.device.startswith("cuda") and not torch.cuda.is_initialized()
+        device = tensor.device if is_tensor(measures) or unused else self.device
+        dtype = dtype_on(device, torch.float32 if self.single else torch.float64)
+        result = self.given(tensor.to(dtype, copy=copy).to(device))
+        scores = torch.as_tensor(result).detach()
+        scores = (
+            (scores if scores.is_mps else scores.to(tensor.dtype))
+            .to(tensor.device)
+            .to(tensor.dtype)
+        )
         if scores.shape != tensor.shape[:1]:
             raise ValueError(
                 f"The metric returned the shape {tuple(scores.shape)} for measures of shape "
@@ -93,7 +103,9 @@ class Metric:
         return xp.where(singular | xp.isinf(values), math.nan, values)
 
 
-def as_metric(metric: MetricLike, datasets: int, single: bool = False) -> Metric:
+def as_metric(
+    metric: MetricLike, datasets: int, single: bool = False, device: str = "cpu"
+) -> Metric:
     if isinstance(metric, EffectSize):
         if (last := max(*metric.a, *metric.b)) >= datasets:
             raise ValueError(
@@ -104,7 +116,7 @@ def as_metric(metric: MetricLike, datasets: int, single: bool = False) -> Metric
         groups[list(metric.a)], groups[list(metric.b)] = 0, 1
         return Metric(metric, MEASURES.index(metric.measure), groups, single)
     if callable(metric):
-        return Metric(metric, None, None, single)
+        return Metric(metric, None, None, single, device)
     if not isinstance(metric, str) or metric.lower() not in MEASURES:
         raise ValueError(
             f"metric must be 'tc', 'dtc', 'o', 's', an EffectSize or a callable, not {metric!r}."

@@ -67,7 +67,7 @@ def _from_rows(rows: list[Any], data: Datasets) -> Nplets:
         raise ValueError(f"{_FORM}. Put a single n-plet in a list of its own.")
     items = list(chain.from_iterable(r.tolist() if hasattr(r, "tolist") else r for r in rows))
     try:
-        flat = np.array(items)
+        flat = to_numpy(items)
     except ValueError:
         flat = np.empty((0, 0))
     if flat.ndim != 1:

@@ -14,6 +14,7 @@ from thoi_fast.inputs.datasets import Datasets
 from thoi_fast.support import extension
 from thoi_fast.support.limits import count_nplets, require_memory
 from thoi_fast.support.progress import Progress
+from thoi_fast.support.tensors import dtype_on
 
 Collector = Callable[..., Any]
 Aggregation = Callable[[list[Any]], Any]
@@ -64,7 +65,7 @@ def order_batches(
                 tally.add(measures[..., 0], nplets.__getitem__)
                 yield (
                     torch.from_numpy(nplets).to(backend.device),
-                    torch.as_tensor(measures).to(data.dtype),
+                    torch.as_tensor(measures).to(dtype_on(backend.device, data.dtype)),
                     number,
                 )
                 bar.advance(count)

@@ -25,6 +25,7 @@ from thoi_fast.measures import _batches
 from thoi_fast.support import extension
 from thoi_fast.support.limits import count_nplets, integer, require_memory
 from thoi_fast.support.progress import Progress
+from thoi_fast.support.tensors import dtype_on
 from thoi_fast.support.types import BackendName, NpletsLike
 
 __all__ = [
@@ -47,7 +48,7 @@ def gaussian_tc_bias_correction(
     K: int, T: int, device: torch.device | str | None = _CPU, dtype: torch.dtype = torch.float64
 ) -> torch.Tensor:
     """The amount by which TC of order K from T samples is too high."""
-    return torch.tensor(-_bias(K, T)[0], dtype=dtype, device=device)
+    return torch.tensor(-_bias(K, T)[0], dtype=dtype_on(device, dtype), device=device)
 
 
 def gaussian_dtc_bias_correction(
@@ -55,7 +56,7 @@ def gaussian_dtc_bias_correction(
 ) -> torch.Tensor:
     """The amount by which DTC of order K from T samples is too high."""
     tc, s = _bias(K, T)
-    return torch.tensor(tc - s, dtype=dtype, device=device)
+    return torch.tensor(tc - s, dtype=dtype_on(device, dtype), device=device)
 
 
 def _open(

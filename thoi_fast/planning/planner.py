@@ -25,7 +25,7 @@ _LARGEST_EXPONENT = 300
 _COMPLEMENT_TRACE, _COMPLEMENT_SECONDS, _COMPLEMENT_GAIN = 1e5, 0.5, 3
 
 
-def _walk_limit(problem: Problem, max_order: int) -> int:
+def walk_limit(problem: Problem, max_order: int) -> int:
     """The highest order whose products are sure to stay in the floating-point range.
 
     k diagonal entries with the sum t have a product of at most (t / k)^k, and the determinant is
@@ -84,7 +84,7 @@ def _cheapest(
 def cpu_plan(
     problem: Problem, min_order: int, max_order: int, fixed: int = 0, small_blocks: bool = False
 ) -> Plan:
-    N, limit = problem.N, _walk_limit(problem, max_order)
+    N, limit = problem.N, walk_limit(problem, max_order)
     halvings = (problem.D // (16 if small_blocks else 256)).bit_length()
     plan = _cheapest(N, fixed, min_order, max_order, limit, halvings)
     if 2 * min_order <= N + fixed or plan.total_cost < _COMPLEMENT_SECONDS:

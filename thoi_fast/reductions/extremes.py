@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from thoi_fast.backends.job import Arrays, Field, Reduction
+from thoi_fast.backends.job import Arrays, Field, Findings, Reduction, Watch
 from thoi_fast.planning.plan import Plan
 from thoi_fast.support.types import MEASURES, Measure
 
@@ -38,6 +38,17 @@ class Extremes(Reduction):
 
     def merge(self, a: Arrays, b: Arrays) -> Arrays:
         return {"extremes": covering(a["extremes"], b["extremes"])}
+
+    def watch(self, watch: Watch, known: Arrays) -> bool:
+        keys = watch.extremes[:, :, MEASURES.index(self.measure)]
+        np.maximum(keys, known["extremes"] * [1, -1], out=keys)
+        return True
+
+    def settle(self, state: Arrays, findings: Findings) -> None:
+        rows, indices, _, measures = findings.measured
+        values = measures[:, MEASURES.index(self.measure)]
+        np.fmin.at(state["extremes"][..., 0], (rows, indices), values)
+        np.fmax.at(state["extremes"][..., 1], (rows, indices), values)
 
     def accumulate(self, state: "Tensors", batch: "Batch") -> None:
         values, known = (

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from thoi_fast.backends.job import Arrays, Field, Reduction, expect
+from thoi_fast.backends.job import Arrays, Field, Findings, Reduction, Watch, expect
 from thoi_fast.planning.plan import Plan
 from thoi_fast.support.tensors import Array, namespace
 from thoi_fast.support.types import MEASURES
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from thoi_fast.backends.batch import Batch, Tensors
 
 MIN, MAX, MEAN, DEVIATIONS = range(4)
+_FROM_TC_AND_O = np.array([[1, 1, 0, 2], [0, -1, 1, -1]])  # the four measures
 
 
 class Moments(Reduction):
@@ -34,10 +35,30 @@ class Moments(Reduction):
         counts, moments = (np.stack([a[name], b[name]]) for name in ("counts", "moments"))
         return dict(zip(("counts", "moments"), _pooled(counts, moments), strict=True))
 
+    def watch(self, watch: Watch, known: Arrays) -> bool:
+        keys = np.stack([known["moments"][:, :, MIN], -known["moments"][:, :, MAX]], -1)
+        watch.extremes, watch.sums = np.maximum(watch.extremes, keys), True
+        return True
+
+    def settle(self, state: Arrays, findings: Findings) -> None:
+        (rows, indices, _, measures), sums = findings.measured, findings.sums
+        low, high, mean, deviations = state["moments"].transpose(2, 0, 1, 3)
+        if "known" in state:
+            low[:], high[:] = state["known"][:, :, MIN], state["known"][:, :, MAX]
+        np.fmin.at(low, (rows, indices), measures)
+        np.fmax.at(high, (rows, indices), measures)
+        state["counts"][:] = sums[..., :2]
+        a, b = _FROM_TC_AND_O
+        count, totals = np.maximum(sums[..., :1], 1), sums[..., 2:4] @ _FROM_TC_AND_O
+        mean[:] = (findings.origins @ _FROM_TC_AND_O + totals / count) * (sums[..., :1] > 0)
+        squares = sums[..., 4:] @ [a * a, b * b, 2 * a * b]
+        # Where all values are equal, their range shows that the difference is only rounding.
+        deviations[:] = (squares - totals**2 / count).clip(0, count * (high - low) ** 2 / 4)
+
     def accumulate(self, state: "Tensors", batch: "Batch") -> None:
         import torch
 
-        counts, moments = batch.kernel(batch.tc, batch.s) if batch.kernel else _of_batch(batch)
+        counts, moments = _of_batch(batch)
         old_counts, old_moments = state["counts"][:, batch.index], state["moments"][:, batch.index]
         old_counts[:], old_moments[:] = _pooled(
             torch.cat([old_counts[None], counts]), torch.cat([old_moments[None], moments])

@@ -14,7 +14,7 @@ import pandas as pd
 
 from thoi_fast.backends.choose import exact_backend
 from thoi_fast.backends.cpu import CpuBackend
-from thoi_fast.backends.job import Arrays, Field, Outcome, Reduction, expect
+from thoi_fast.backends.job import Arrays, Field, Findings, Outcome, Reduction, Watch, expect
 from thoi_fast.backends.protocol import spans
 from thoi_fast.inputs.metrics import Metric
 from thoi_fast.planning.plan import Plan
@@ -23,6 +23,7 @@ from thoi_fast.support.tensors import Array
 
 if TYPE_CHECKING:
     from thoi_fast.backends.batch import Batch, Tensors
+    from thoi_fast.backends.selfcheck import SelfCheck
 
 _SIGNS = np.array([[1.0], [-1.0]])
 _TILE = 256
@@ -72,20 +73,47 @@ class TopLists(Reduction):
         keys, ranks = _best_first(keys, ranks, a["keys"].shape[-1])
         return {"keys": keys, "ranks": ranks}
 
+    def watch(self, watch: Watch, known: Arrays) -> bool:
+        if self.fused and self.top:
+            watch.metric, watch.ceilings = self.metric, known["keys"][..., -1]
+            watch.places = known["keys"].shape[-1]
+        return self.fused
+
+    def settle(self, state: Arrays, findings: Findings) -> None:
+        rows, indices, ranks, scores = (
+            part[~np.isnan(findings.scored.values)] for part in findings.scored
+        )
+        _, orders, _, places = state["keys"].shape
+        for side, keys in enumerate(scores * _SIGNS):
+            best = np.lexsort((ranks, keys, indices, rows))
+            cells = (rows * orders + indices)[best]
+            place = np.arange(len(best)) - np.searchsorted(cells, cells)
+            best, place = best[place < places], place[place < places]
+            where = rows[best], indices[best], side, place
+            state["keys"][where], state["ranks"][where] = keys[best], ranks[best]
+
+    def verify(self, state: Arrays, plan: Plan, check: "SelfCheck") -> None:
+        if not (self.fused and self.top):
+            return
+        for index, order in enumerate(plan.orders):
+            ranks, scores = state["ranks"][:, index, :, 0], state["keys"][:, index, :, 0] * _SIGNS.T
+            rows, found = np.nonzero(ranks >= 0)[0], ranks >= 0
+            nplets = plan.nplets(order, ranks[found])
+            check.scores(
+                nplets, self.metric, scores[found], rows=rows if self.per_dataset else None
+            )
+
     def accumulate(self, state: "Tensors", batch: "Batch") -> None:
         keys, ranks = state["keys"][:, batch.index], state["ranks"][:, batch.index]
         if places := keys.shape[-1]:
-            new_keys, positions = _best_of_batch(self._scores(state, batch), places)
+            new_keys, positions = _best_of_batch(self._scores(batch), places)
             new_ranks = batch.ranks(positions).where(new_keys < math.inf, -1)
             keys[:], ranks[:] = _joined((keys, new_keys.to(keys.dtype)), (ranks, new_ranks), places)
 
-    def _scores(self, state: "Tensors", batch: "Batch") -> Array:
+    def _scores(self, batch: "Batch") -> Array:
         """(lists, n)."""
         import torch
 
-        if batch.kernel and self.metric.measure is not None:
-            groups = state.get("groups")
-            return batch.kernel(batch.tc, batch.s, self.metric.measure, groups, self.per_dataset)
         measures = batch.values.permute(2, 0, 1)
         parts = measures.split(1, 1) if self.per_dataset else [measures]
         return torch.stack([self.metric.scores(part) for part in parts])

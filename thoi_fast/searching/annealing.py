@@ -13,6 +13,7 @@ from thoi_fast.support.tensors import Array, to_numpy
 
 _DRAWS_AT_ONCE = 2**13
 _TRIAL_MOVES = 512
+_WAIT_EVERY = 32  # iterations, on a device
 
 
 class Moves(Protocol):
@@ -94,17 +95,22 @@ def anneal(
     start = schedule.initial_temp
     if start is None:
         start = _typical_temperature(moves, energies, random)
+    stride, patience = 1 if xp is np else _WAIT_EVERY, max(schedule.early_stop, 1)
+    steps = _steps(objective, moves, schedule, start, random)
     with Progress(progress, schedule.max_iterations, "Annealing") as bar:
-        for move, slack in _steps(objective, moves, schedule, start, random):
+        for iteration, (move, slack) in enumerate(steps, 1):
             proposed = moves.propose(move)
             accepted = proposed <= energies + slack
             moves.commit(accepted)
             energies = xp.where(accepted, proposed, energies)
             improved = energies < lowest
-            if improved.any():
+            if xp is not np:  # the host looks only now and then, so later finds may not count
+                improved &= idle < patience
+            if xp is not np or improved.any():
                 best = xp.where(improved[:, None], moves.state(), best)
-                lowest, idle = xp.minimum(energies, lowest), 0
-            elif (idle := idle + 1) >= schedule.early_stop:
+                lowest = xp.where(improved, energies, lowest)
+            idle = (idle + 1) * ~improved.any()
+            if iteration % stride == 0 and idle >= patience:
                 break
             bar.advance(1)
     return best

@@ -10,6 +10,7 @@ from thoi_fast.support.frames import masks_of
 from thoi_fast.support.tensors import Array
 
 LOWEST = 3  # the order below which flips do not go
+_SLACK = 16
 
 
 class Swaps:
@@ -58,6 +59,7 @@ class Flips:
         self._objective, self._step = objective, step
         self._masks = objective.backend.array(masks)
         self._highest = highest_order(objective.data)
+        self._widest = self._counted = int(masks.sum(1).max())
 
     def state(self) -> Array:
         return self._masks
@@ -79,7 +81,11 @@ class Flips:
         orders = flipped.sum(1)
         allowed = (orders >= LOWEST) & (orders <= self._highest)
         self._proposed = where(allowed[:, None], flipped, self._masks)
-        return where(allowed, self._objective.of_masks(self._proposed), math.inf)
+        # The host knows only a bound on the orders, and counts them when that has grown loose.
+        if self._widest - self._counted >= _SLACK:
+            self._widest = self._counted = int(self._masks.sum(1).max())
+        self._widest = min(self._widest + self._step, max(self._highest, self._counted))
+        return where(allowed, self._objective.of_masks(self._proposed, self._widest), math.inf)
 
     def commit(self, accepted: Array) -> None:
         self._masks = self._objective.xp.where(accepted[:, None], self._proposed, self._masks)

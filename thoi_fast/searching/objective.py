@@ -45,7 +45,10 @@ class Objective:
         include: Sequence[int] = (),
     ) -> "Objective":
         problem, originals = problem_of(data).with_first(include)
-        engine, scoring = runtime.open(problem), as_metric(metric, data.D, problem.single)
+        engine, scoring = (
+            runtime.open(problem),
+            as_metric(metric, data.D, problem.single, runtime.device),
+        )
         return cls(data, engine, scoring, -1.0 if largest else 1.0, len(include), originals)
 
     @property
@@ -77,8 +80,9 @@ class Objective:
     def of_indices(self, indices: Array) -> Array:
         return self._energies(self.metric.scores(self.backend.evaluate(indices)))
 
-    def of_masks(self, masks: Array) -> Array:
-        return self._energies(self.metric.scores(self.backend.evaluate_masks(self._whole(masks))))
+    def of_masks(self, masks: Array, widest: int | None = None) -> Array:
+        measures = self.backend.evaluate_masks(self._whole(masks), widest and widest + self.fixed)
+        return self._energies(self.metric.scores(measures))
 
     def of_neighbours(self, masks: Array) -> Array:
         return self._energies(

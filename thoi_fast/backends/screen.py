@@ -1,0 +1,146 @@
+"""The host's side of kernels/screen.py: bars on the device, and close calls settled by the CPU.
+
+Nothing waits for the device before `findings`. So extremes, signs and top lists are the CPU's own,
+in either precision, and every one of them checks the device.
+"""
+
+import random
+
+import numpy as np
+import torch
+
+from thoi_fast.backends.job import CloseCalls, Findings, Watch
+from thoi_fast.backends.selfcheck import SelfCheck
+from thoi_fast.inputs.nplets import Nplets
+from thoi_fast.kernels import launch, screen
+from thoi_fast.planning.plan import TREE, Plan, Stage
+from thoi_fast.planning.tails import walked_ranks
+from thoi_fast.support.tensors import to_numpy
+
+CAPACITY = 2**21  # of each of the two buffers
+BYTES = 2 * 40 * CAPACITY
+_COPIES = 128
+
+
+def _origins(plan: Plan, check: SelfCheck) -> np.ndarray:
+    """TC and O of a regular n-plet of each dataset and order, if one of a few is."""
+    origins = np.zeros((check.problem.D, len(plan.orders), 2))
+    for index, (order, count) in enumerate(zip(plan.orders, plan.counts, strict=True)):
+        ranks = np.array([0, count - 1, count // 3, count // 2])
+        for values in check.evaluate(Nplets(plan.nplets(order, ranks)))[..., [0, 2]]:
+            np.copyto(origins[:, index], values, where=~np.isnan(values))
+    return origins
+
+
+class Screen:
+    def __init__(
+        self, watch: Watch, plan: Plan, check: SelfCheck, device: torch.device, margin: float
+    ) -> None:
+        """`margin` is that of the device's usual precision."""
+        self._watch, self._plan, self._check, self._margin = watch, plan, check, margin
+        D, orders, metric = check.problem.D, len(plan.orders), watch.metric
+        lists = 0 if watch.ceilings is None else len(watch.ceilings)
+        self.spans_datasets = 0 < lists < D
+        self._listed = slice(D, D + 1) if self.spans_datasets else slice(lists)
+        self._measure = 0 if metric is None or metric.measure is None else metric.measure
+        self._origins = _origins(plan, check)
+
+        def place(array: np.ndarray) -> torch.Tensor:
+            return torch.tensor(array, device=device)
+
+        extremes = np.full((D + 1, orders, 4, 2), -np.inf)
+        extremes[:D] = watch.extremes
+        cells = np.zeros((D + 1, orders, 5, 2))
+        cells[:D, :, 4] = self._origins
+        self._extremes, self._cells = place(extremes), place(cells)
+        ceilings = np.zeros((0, orders, 2)) if watch.ceilings is None else watch.ceilings
+        self._buckets = place(ceilings)[..., None].repeat(1, 1, 1, watch.places)
+        copies = max(1, _COPIES >> (D - 1).bit_length())
+        self._sums = self._cells.new_zeros((D, orders, copies, 7))
+        groups = np.zeros(D) if metric is None or metric.groups is None else metric.groups
+        self._members = place(np.concatenate([np.flatnonzero(groups == g) for g in (0, 1)]))
+        self._in_a = int((groups == 0).sum())
+        capacity = min(CAPACITY, (D + 1) * sum(plan.counts))
+        self._new, self._kept = (
+            launch.Calls(
+                self._members.new_empty((capacity, 2)),
+                self._cells.new_empty((capacity, 3)),
+                self._members.new_zeros(2, dtype=torch.int32),
+                capacity,
+            )
+            for _ in range(2)
+        )
+        self._walked = np.zeros(orders, bool)
+        self._refresh()
+
+    def _refresh(self) -> None:
+        self._cells[:, :, :4] = self._extremes
+        if len(self._buckets):
+            bars = self._cells[self._listed, :, self._column]
+            torch.maximum(bars, self._buckets.amax(-1), out=bars)
+
+    @property
+    def _column(self) -> int:
+        return 0 if self.spans_datasets else self._measure
+
+    def sieve(self, stage: Stage, first: int, items: int, dtype: torch.dtype) -> launch.Sieve:
+        """For a launch from this rank or head on. One of its items is picked at random."""
+        plan = self._plan
+        lowest, highest = plan.fixed + stage.lowest, plan.fixed + stage.highest
+        self._walked[lowest - plan.min_order : highest - plan.min_order + 1] = stage.kind == TREE
+        margins = self._cells.new_full((len(self._sums), 9), self._margin, dtype=dtype)
+        numbers = (plan.min_order, lowest, highest, int(self._watch.sums), first)
+        picked = random.Random().randrange(items)
+        return launch.Sieve(self._cells.to(dtype), margins, self._sums, self._new, *numbers, picked)
+
+    def finish_launch(self, stored: launch.Stored, sieve: launch.Sieve) -> None:
+        if self.spans_datasets:
+            launch.score(stored, sieve, self._measure, self._members, self._in_a)
+        if sieve.cells.dtype != self._cells.dtype:  # an unbounded margin counts as an overflow
+            self._new.counter[1:] |= sieve.margins.amax().isinf()
+        first_cell = (self._listed.start or 0) * len(self._plan.orders)
+        buckets = self._buckets if len(self._buckets) else self._extremes[:0]
+        launch.tighten(self._new, self._extremes, buckets, first_cell, self._column)
+        self._refresh()
+        launch.keep(self._new, self._cells, self._kept)
+        self._new.counter.zero_()
+
+    def findings(self) -> Findings | None:
+        """None if a buffer overflowed, in which case the work has to be done another way."""
+        launch.keep(self._kept, self._cells, self._new)
+        count, overflowed = self._new.counter.tolist()
+        if overflowed:
+            return None
+        (tags, numbers), values = (to_numpy(part[:count]).T for part in self._new[:2])
+        rows, indices = np.divmod(tags >> screen.FLAG_BITS.value, len(self._plan.orders))
+        ranks = self._ranks(indices, numbers, tags & 255)
+        sums, own = to_numpy(self._sums.sum(2)), rows < len(self._sums)
+        nplets = self._nplets(indices, ranks)
+        measures = self._check.measures(
+            nplets.rows(own), rows[own], values[:2, own].T, values[2, own]
+        )
+        measured = CloseCalls(rows[own], indices[own], ranks[own], measures)
+        negative = (tags[own] & screen.DOUBTFUL.value != 0) & (measures[:, 2] < 0)
+        np.add.at(sums[..., 1], (measured.rows, measured.indices), negative)
+        scored = measured._replace(values=measures[:, self._measure])
+        if self.spans_datasets and self._watch.metric is not None:
+            found, _, margins = values[:, ~own]
+            scores = self._check.scores(nplets.rows(~own), self._watch.metric, found, margins)
+            scored = CloseCalls(0 * rows[~own], indices[~own], ranks[~own], scores)
+        return Findings(measured, scored, sums, self._origins)
+
+    def _ranks(self, indices: np.ndarray, numbers: np.ndarray, subsets: np.ndarray) -> np.ndarray:
+        plan, ranks = self._plan, numbers.copy()
+        heads = plan.min_order - plan.fixed + indices - np.bitwise_count(subsets)
+        for head in np.unique(heads[self._walked[indices]]).tolist():
+            own = self._walked[indices] & (heads == head)
+            ranks[own] = walked_ranks(plan.free, head, numbers[own], subsets[own])
+        return ranks
+
+    def _nplets(self, indices: np.ndarray, ranks: np.ndarray) -> Nplets:
+        plan = self._plan
+        members = np.zeros((len(ranks), plan.min_order + indices.max(initial=0)), np.int64)
+        for order in (plan.min_order + np.unique(indices)).tolist():
+            own = indices == order - plan.min_order
+            members[own, :order] = plan.nplets(order, ranks[own])
+        return Nplets(members, plan.min_order + indices)
