@@ -1,9 +1,6 @@
 """Resources and accuracy of the direct Triton kernels, compiled for sm_80. No GPU is needed."""
 
-import os
 import sys
-import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -17,17 +14,6 @@ def report(_: Settings) -> None:
     sys.path.append(str(Path(__file__).parents[1] / "tests"))
     import oracle
     from gpu.offline import compiling_for, resources
-
-    with (
-        tempfile.TemporaryDirectory() as os.environ["TRITON_CACHE_DIR"],
-        compiling_for("sm_80", execute=True) as launches,
-    ):
-        started = time.perf_counter()
-        tf.sweep(samples(30), include=range(20), backend="triton")
-        distinct = {launch.compiled.hash for launch in launches}
-        seconds = time.perf_counter() - started
-        print(f"A first sweep compiles {len(distinct)} kernels in {seconds:.0f} s at most.\n")
-    del os.environ["TRITON_CACHE_DIR"]
 
     print(
         "| Kernel | Type | Order | Registers | Spilled bytes | Machine instructions | PTX "
