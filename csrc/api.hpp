@@ -16,6 +16,20 @@ constexpr int kUnitLanes = 8;
 constexpr int kMinTail = 4;
 constexpr int kMaxTail = 13;
 
+// Discrete data. Each variable is a few planes of digits, a byte per sample. Variable `variables`
+// is the joint state of the covariates, and has no plane if there are none.
+struct Labels {
+  const std::uint8_t* planes;
+  const Index* table;    // (planes, 2): where each starts, and its radix
+  const Index* firsts;   // (datasets, variables + 2): each variable's first plane
+  const Index* lengths;  // of the datasets
+  const Index* terms;    // what a state with n samples adds to T times the entropy, in `unit`s
+  double unit;
+  // By the number of free variables, (datasets, ranks) entropies of subsets that have the fixed
+  // ones too. They outlast a shard, and are zero until they are known.
+  std::map<int, double*> entropies;
+};
+
 // D correlation matrices. Each has a zero row and at least one zero column beyond its `variables`:
 // index `variables` is an independent variable that pads short n-plets.
 struct Problem {
@@ -29,6 +43,7 @@ struct Problem {
   // as `matrices`, and per dataset their former diagonal followed by log(det R) / 2.
   const double* inverses = nullptr;
   const double* scales = nullptr;
+  const Labels* labels = nullptr;  // if there are any, they take the place of the matrices
 
   const double* matrix(Index dataset) const {
     return matrices + dataset * (variables + 1) * stride;

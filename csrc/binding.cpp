@@ -4,6 +4,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <memory>
 #include <optional>
 #include <string>
 
@@ -87,6 +88,32 @@ class Engine {
     return other;
   }
 
+  Engine with_labels(In<std::uint8_t> planes, In<Index> table, In<Index> firsts, In<Index> lengths,
+                     In<Index> terms, double unit) const {
+    require(table.ndim() == 2 && table.shape(1) == 2 && has_shape(lengths, {problem_.datasets}) &&
+                has_shape(firsts, {problem_.datasets, problem_.variables + 2}),
+            "the labels have the wrong shape");
+    const Labels labels{
+        planes.data(), table.data(), firsts.data(), lengths.data(), terms.data(), unit, {}};
+    check_labels(labels, problem_, planes.size(), table.shape(0), terms.size());
+    Engine other = *this;
+    other.kept_ = {planes, table, firsts, lengths, terms};
+    other.problem_.labels = (other.labels_ = std::make_shared<Labels>(labels)).get();
+    return other;
+  }
+
+  Engine with_entropies(std::map<int, py::array> tables) const {
+    require(labels_ && labels_->entropies.empty(), "entropies need labels");
+    Engine other = *this;
+    other.problem_.labels = (other.labels_ = std::make_shared<Labels>(*labels_)).get();
+    for (auto& [size, table] : tables) {
+      require(table.ndim() == 2 && size >= 0, "a table of entropies has the wrong shape");
+      other.labels_->entropies[size] = writable<double>(table, {problem_.datasets, table.shape(1)});
+    }
+    other.entropies_ = std::move(tables);
+    return other;
+  }
+
   Index listed(In<Index> indices, Maybe<Index> orders, py::array out, int threads) const {
     const NpletList list = view(indices, orders);
     const Output output = strided_output(out, problem_.datasets);
@@ -109,7 +136,8 @@ class Engine {
     const auto stages = work[0].cast<In<Index>>();
     Shard shard = view(stages, work);
     shard.mixed = mixed;
-    require(!mixed || (problem_.scales && !shard.guarded), "mixed precision needs the inverses");
+    require(!mixed || (problem_.scales && !shard.guarded && !labels_),
+            "mixed precision needs the inverses");
     std::vector<Request> requests;
     for (const auto& [name, arrays] : reductions) {
       requests.push_back({name, {}});
@@ -140,6 +168,8 @@ class Engine {
     require(has_shape(series, {problem_.datasets, problem_.variables, samples.stride}) &&
                 samples.stride >= samples.count && samples.stride % kUnitLanes == 0,
             "the samples have the wrong shape");
+    for (Index d = 0; labels_ && d < problem_.datasets; ++d)
+      require(labels_->lengths[d] == samples.count, "the samples have the wrong shape");
     const Shape shape{list.count, problem_.datasets, samples.count, 4};
     Output output{};
     output.single = py::isinstance<In<float>>(out);
@@ -176,6 +206,10 @@ class Engine {
                       work[5].cast<int>(),
                       work[6].cast<bool>()};
     check_shard(shard, problem_);
+    const int free = problem_.variables - shard.fixed;
+    for (const auto& [size, table] : entropies_)
+      require(size <= free && table.shape(1) == Binomials(size, free - size)(free, size),
+              "a table of entropies has the wrong shape");
     return shard;
   }
 
@@ -187,6 +221,9 @@ class Engine {
   }
 
   In<double> matrices_, bias_, inverses_, scales_;
+  std::vector<py::array> kept_;
+  std::map<int, py::array> entropies_;
+  std::shared_ptr<Labels> labels_;
   Problem problem_{};
   const Kernels* kernels_ = nullptr;
 };
@@ -299,6 +336,8 @@ PYBIND11_MODULE(_native, module) {
   py::class_<Engine>(module, "Engine")
       .def(py::init<In<double>, In<double>, double, const std::string&>())
       .def("with_inverses", &Engine::with_inverses)
+      .def("with_labels", &Engine::with_labels)
+      .def("with_entropies", &Engine::with_entropies)
       .def("listed", &Engine::listed)
       .def("table", &Engine::table)
       .def("sweep", &Engine::sweep)

@@ -54,6 +54,7 @@ inline void check_shard(const Shard& shard, const Problem& problem) {
       require(binomials(free, size) < kLargest, "ranks do not fit in 63 bits");
     const int size = static_cast<int>(head);
     Index expected = groups(count, kUnitLanes);
+    require(!problem.labels || kind == kDirect || kind == kSampled, "labels cannot be walked");
     if (kind == kDirect || kind == kSampled || (kind == kComplement && problem.inverses)) {
       require(count <= binomials(free, static_cast<int>(low)) - (kind == kSampled ? 0 : first),
               "ranks are out of range");
@@ -71,6 +72,25 @@ inline void check_shard(const Shard& shard, const Problem& problem) {
   }
   require(shard.start >= 0 && shard.start <= shard.stop && shard.stop <= units,
           "the shard is out of range");
+}
+
+inline void check_labels(const Labels& labels, const Problem& problem, Index bytes, Index planes,
+                         Index terms) {
+  const Index* first = labels.firsts;
+  for (Index d = 0; d < problem.datasets; ++d, ++first) {
+    const Index samples = labels.lengths[d];
+    require(samples >= 1 && samples < std::min<Index>(terms, 1 << 28), "a length is out of range");
+    for (int v = 0; v <= problem.variables; ++v, ++first) {
+      require(0 <= first[0] && first[0] <= first[1] && first[1] <= planes, "a plane is missing");
+      for (Index p = first[0]; p < first[1]; ++p) {
+        const Index start = labels.table[2 * p], radix = labels.table[2 * p + 1];
+        require(
+            start >= 0 && start <= bytes - samples && radix <= 16 &&
+                *std::max_element(labels.planes + start, labels.planes + start + samples) < radix,
+            "a plane is out of range");
+      }
+    }
+  }
 }
 
 inline void check_metric(const Metric& metric, Index datasets) {

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from thoi_fast.inputs.arrays import is_single_table
-from thoi_fast.inputs.datasets import Data, Datasets
+from thoi_fast.inputs.datasets import Data, Datasets, estimator_of
 from thoi_fast.inputs.prepare import as_datasets, as_samples
 from thoi_fast.support.limits import integer
 from thoi_fast.support.tensors import dtype_on
@@ -16,9 +16,15 @@ __all__ = ["gaussian_copula", "gaussian_copula_covmat"]
 _CPU = torch.device("cpu")
 
 
+def _require_gaussian(data: Datasets) -> None:
+    if estimator_of(data).discrete:
+        raise ValueError("X was prepared as discrete data, which has no copula. Pass the raw data.")
+
+
 def gaussian_copula(X: Data) -> tuple[np.ndarray, np.ndarray]:
     """The copula samples (T, N) of one dataset, and their covariance (N, N)."""
     data, samples = as_samples(X, "gaussian_copula")
+    _require_gaussian(data)
     if data.D != 1:
         raise ValueError("gaussian_copula takes one dataset. Use gaussian_copula_covmat for many.")
     return samples[0].T.copy(), data.covariances[0].copy()
@@ -43,6 +49,7 @@ def gaussian_copula_covmat(
     correction = integer("correction", correction, 0, 1)
     needs_samples = return_xg or in_place or isinstance(X, Datasets)
     data, samples = as_samples(X, "The copula") if needs_samples else (as_datasets(X), [])
+    _require_gaussian(data)
     lengths = np.array(data.T)[:, None, None]
     covariances = data.covariances * ((lengths - 1) / (lengths - correction))
     z = None
@@ -75,6 +82,6 @@ def _normalize_input_data(
     batch_size_D: int | None = None,
 ) -> tuple[torch.Tensor, int, int, list[int] | None]:
     """(covariances, D, N, T). Private in THOI, but published studies import it."""
-    data = as_datasets(X, covmat_precomputed, T)
+    _require_gaussian(data := as_datasets(X, covmat_precomputed, T))
     covariances = torch.tensor(data.covariances, dtype=dtype_on(device, data.dtype), device=device)
     return covariances, data.D, data.N, None if data.T is None else list(data.T)

@@ -3,6 +3,7 @@
 
 #include <numeric>
 
+#include "algebra/counting.hpp"
 #include "algebra/direct.hpp"
 #include "parallel.hpp"
 
@@ -28,6 +29,7 @@ class ListedWorker {
       for (int c = orders[l]; c < padded_order(order); ++c)
         variables_[c * kLanes + l] = problem_.variables;
     }
+    if (problem_.labels) return count_states(rows, count, orders), -1;
     for (Index dataset = 0; dataset < problem_.datasets; ++dataset) {
       const Assembly assemble =
           list_.orders ? Assembly(problem_, dataset, orders) : Assembly(problem_, dataset, order);
@@ -41,6 +43,18 @@ class ListedWorker {
   }
 
  private:
+  THOI_NOINLINE void count_states(const Index* rows, int count, const int* orders) {
+    for (Index dataset = 0; dataset < problem_.datasets; ++dataset) {
+      counter_.open(dataset);
+      for (int l = 0; l < count; ++l) {
+        const Index* row = list_.indices + rows[l] * list_.width;
+        const auto [tc, s] =
+            counter_.measures(std::vector<int>(row, row + orders[l]).data(), orders[l]);
+        store(out_, rows[l], dataset, tc, s);
+      }
+    }
+  }
+
   int order_of(Index row) const {
     return list_.orders ? static_cast<int>(list_.orders[row]) : list_.width;
   }
@@ -68,6 +82,7 @@ class ListedWorker {
   const NpletList& list_;
   const Output& out_;
   TiledFactor tiled_;
+  Counter counter_{problem_};
   std::vector<int> variables_;
   std::vector<Index> seen_;
   Index stamp_ = 0;

@@ -6,6 +6,7 @@
 //   pivot[w]
 #pragma once
 
+#include "algebra/counting.hpp"
 #include "algebra/factor.hpp"
 #include "parallel.hpp"
 
@@ -54,9 +55,36 @@ THOI_INLINE void local_measures(const Factor& factor, int order, const Measures&
   }
 }
 
+// The same for discrete data, from each sample's surprise: the logarithm of how many samples share
+// its covariates, less that of how many of those share its state.
+inline void local_counted(const Problem& problem, const NpletList& list, Index samples,
+                          const Output& rows, int threads) {
+  in_parallel(0, list.count * problem.datasets, threads, [&](Tasks& tasks) {
+    Counter counter(problem);
+    tasks.drain([&](Index task) {
+      const Index row = task / problem.datasets, *first = list.indices + row * list.width;
+      const int order = list.orders ? static_cast<int>(list.orders[row]) : list.width;
+      const std::vector<int> nplet(first, first + order);
+      std::vector<double> whole(samples), singles(samples), others(samples), given(samples);
+      counter.open(task % problem.datasets);
+      counter.add_log_counts(nullptr, 0, -1, given.data());
+      counter.add_log_counts(nplet.data(), order, -1, whole.data());
+      for (int j = order - 1; j >= 0; --j)
+        counter.add_log_counts(nplet.data(), order, j, others.data());
+      for (int j = 0; j < order; ++j) counter.add_log_counts(&nplet[j], 1, -1, singles.data());
+      for (Index t = 0; t < samples; ++t) {
+        const double tc = (order - 1) * given[t] + whole[t] - singles[t];
+        const double s = order * (given[t] + whole[t]) - singles[t] - others[t];
+        store(rows, task * samples + t, 0, tc, order <= 2 ? 2 * tc : s);
+      }
+    });
+  });
+}
+
 inline void local(const Problem& problem, const NpletList& list, const Samples& samples,
                   const Output& out, int threads) {
   const Output rows{out.data, out.single, 0, 4, 0, 1};
+  if (problem.labels) return local_counted(problem, list, samples.count, rows, threads);
   in_parallel(0, list.count * problem.datasets, threads, [&](Tasks& tasks) {
     Workspace workspace;
     std::vector<int> variables(static_cast<std::size_t>(list.width) * kLanes);

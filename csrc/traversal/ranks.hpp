@@ -3,7 +3,7 @@
 #pragma once
 
 #include "draws.hpp"
-#include "traversal/context.hpp"
+#include "traversal/counted.hpp"
 
 namespace thoi::THOI_ISA {
 
@@ -30,11 +30,17 @@ class RankTraversal {
     if (!add_ranks(context_, stage, unit, lane)) return false;
     Run& run = context_.block.runs[0];
     context_.list_members(run);
-    stage.kind == kSampled ? draw(stage, run) : step(static_cast<int>(stage.lowest), run);
+    ranked_ = stage.kind != kSampled;
+    ranked_ ? step(static_cast<int>(stage.lowest), run) : draw(stage, run);
     return true;
   }
 
-  void fill(Index dataset) { context_.evaluate(context_.block.runs[0], dataset); }
+  void fill(Index dataset) {
+    Run& run = context_.block.runs[0];
+    if (!context_.problem.labels) return context_.evaluate(run, dataset);
+    if (!counted_) counted_.emplace(context_);
+    counted_->fill(run, dataset, ranked_);
+  }
 
  private:
   void step(int size, const Run& run) {
@@ -61,6 +67,8 @@ class RankTraversal {
   std::vector<int> subset_;
   std::optional<Draws> draws_;
   const Stage* drawn_for_ = nullptr;
+  std::optional<CountedFill> counted_;
+  bool ranked_ = true;
 };
 
 }  // namespace thoi::THOI_ISA

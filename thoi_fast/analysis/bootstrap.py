@@ -1,6 +1,5 @@
 """Bootstrap intervals for given n-plets."""
 
-from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -10,12 +9,10 @@ from thoi_fast.analysis.significance import MAX_RESAMPLES
 from thoi_fast.backends.choose import Running, Runtime, shows_running
 from thoi_fast.backends.protocol import spans
 from thoi_fast.exhaustive.tables import listed_measures
-from thoi_fast.inputs.copula import covariance
-from thoi_fast.inputs.datasets import Data, estimator_of
-from thoi_fast.inputs.estimator import Estimator
+from thoi_fast.inputs.datasets import Data
 from thoi_fast.inputs.nplets import Nplets, as_nplets
 from thoi_fast.inputs.prepare import as_samples
-from thoi_fast.inputs.problem import Problem
+from thoi_fast.inputs.resampling import of_rows
 from thoi_fast.support.frames import nplet_columns
 from thoi_fast.support.limits import choice, integer, real, require_memory
 from thoi_fast.support.progress import Progress
@@ -27,19 +24,9 @@ from thoi_fast.support.warnings import warn
 _AT_ONCE = 64
 
 
-def _resampled(
-    series: np.ndarray, estimator: Estimator, block: int, size: int, random: np.random.Generator
-) -> Problem:
-    """Circular blocks of rows, ranked anew. Repeated rows get average ranks whatever `ties` was:
-    ordinal ranks would break their ties alike in every variable, and so invent dependence.
-    There is no bias term, since the draws are centred on the estimate, which has it."""
-    T, estimator = series.shape[1], replace(estimator, ties="average")
-    covariances = []
-    for _ in range(size):
-        rows = (random.integers(T, size=(-(-T // block), 1)) + np.arange(block)).ravel()[:T] % T
-        covariances.append(covariance(estimator.transform(series[:, rows].T)[0]))
-    with np.errstate(invalid="ignore", divide="ignore"):  # a variable may come out constant
-        return Problem.of(estimator.shrink(np.array(covariances)), None)
+def _blocks(T: int, block: int, random: np.random.Generator) -> np.ndarray:
+    """Circular blocks of rows. The draws need no bias term: they are centred on the estimate."""
+    return (random.integers(T, size=(-(-T // block), 1)) + np.arange(block)).ravel()[:T] % T
 
 
 def _warn_if_autocorrelated(parts: list[np.ndarray]) -> None:
@@ -122,7 +109,8 @@ def bootstrap_ci(
     with Progress(runtime.progress, count * data.D, "Bootstrap") as bar:
         for dataset, series in enumerate(parts):
             for first, size in spans(0, count, _AT_ONCE):
-                engine = runtime.open(_resampled(series, estimator_of(data), block, size, random))
+                rows = [_blocks(series.shape[1], block, random) for _ in range(size)]
+                engine = runtime.open(of_rows(data, dataset, used, rows))
                 draws[:, first : first + size] = to_numpy(
                     engine.listed(
                         compact, np.dtype(np.float32 if engine.single else np.float64), False

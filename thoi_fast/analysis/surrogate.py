@@ -10,10 +10,9 @@ from thoi_fast.backends.choose import Running, Runtime, shows_running
 from thoi_fast.backends.protocol import spans
 from thoi_fast.exhaustive.runner import Runner
 from thoi_fast.exhaustive.sweep import sweep
-from thoi_fast.inputs.copula import covariance
-from thoi_fast.inputs.datasets import Data, estimator_of, order_range, problem_of
+from thoi_fast.inputs.datasets import Data, order_range
 from thoi_fast.inputs.prepare import as_samples
-from thoi_fast.inputs.problem import Problem
+from thoi_fast.inputs.resampling import rotated
 from thoi_fast.reductions.extremes import Extremes
 from thoi_fast.support.limits import MAX_TOP, choice, integer
 from thoi_fast.support.progress import Progress
@@ -76,15 +75,10 @@ def surrogate_test(
     result = sweep(data, lowest, highest, top=top, metric=measure, **running)
 
     N, T = parts[0].shape
-    rotations = np.lib.stride_tricks.sliding_window_view(np.tile(parts[0], 2), T, axis=1)
     null = np.empty((count, highest - lowest + 1))
     with Progress(runtime.progress, count, "Surrogates") as bar:
         for first, size in spans(0, count, _AT_ONCE):
-            shifts = random.integers(T, size=(size, N))
-            covariances = np.array([covariance(rotations[np.arange(N), row]) for row in shifts])
-            # Rotation keeps each variable's spectrum, and with it the bias.
-            problem = Problem.of(estimator_of(data).shrink(covariances), problem_of(data).bias)
-            engine = runtime.open(problem)
+            engine = runtime.open(rotated(data, parts[0], random.integers(T, size=(size, N))))
             job = engine.job(lowest, highest, [Extremes(measure)])
             extremes = Runner(engine).run(job)[1]["extremes"]
             null[first : first + size] = significance.extremity(

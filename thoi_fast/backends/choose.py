@@ -9,9 +9,11 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypedDict, TypeVar
 
+from thoi_fast.backends.counting import CountingBackend
 from thoi_fast.backends.cpu import CpuBackend
 from thoi_fast.backends.protocol import Backend
 from thoi_fast.inputs.datasets import Datasets, problem_of
+from thoi_fast.inputs.labels import Labels
 from thoi_fast.inputs.problem import Problem
 from thoi_fast.support import extension
 from thoi_fast.support.limits import MAX_THREADS, choice, integer
@@ -113,6 +115,10 @@ class Runtime:
         """A `remote` backend only plans the work of others, so its device need not be here."""
         problem = problem_of(data) if isinstance(data, Datasets) else data
         threads = self.threads or default_threads()
+        if self.name != "cpu" and isinstance(problem, Labels):
+            raise ValueError(
+                "Discrete data is counted on the processor only. Leave out device and backend."
+            )
         if self.name != "cpu":
             return self._open_on_torch(problem, threads, remote)
         if threads > 1 and not extension.load().openmp:
@@ -120,7 +126,7 @@ class Runtime:
                 "thoi-fast was built without OpenMP and uses one thread. Reinstall it with a "
                 "compiler that has OpenMP, or pass threads=1."
             )
-        return CpuBackend(problem, threads)
+        return exact_backend(problem, threads)
 
     def _open_on_torch(self, problem: Problem, threads: int, remote: bool) -> Backend:
         import torch
@@ -158,4 +164,9 @@ def shows_running(function: Function) -> Function:
 
 def exact_backend(problem: Problem, threads: int | None = None) -> CpuBackend:
     """float64 on the processor, for the few n-plets that a result reports."""
-    return CpuBackend(problem, threads or default_threads())
+    threads = threads or default_threads()
+    return (
+        CountingBackend(problem, threads)
+        if isinstance(problem, Labels)
+        else CpuBackend(problem, threads)
+    )

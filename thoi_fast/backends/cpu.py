@@ -42,9 +42,16 @@ class CpuBackend(Backend):
     def _inverting_engine(self) -> Any:
         return self._engine.with_inverses(*self.problem.inverses())
 
-    def _engine_for(self, plan: Plan) -> Any:
+    def _engine_for(self, plan: Plan, shard: Shard) -> Any:
         inverts = any(stage.kind == COMPLEMENT for stage in plan.stages)
         return self._inverting_engine if inverts else self._engine
+
+    def _direct_cost(self, order: int) -> float:
+        return costs.direct(order)
+
+    def _slowness(self, plan: Plan) -> float:
+        """Its time over the plan's own estimate."""
+        return 1
 
     def _team(self, cost: float) -> int:
         return min(self.threads, 1 + int(cost * self.problem.D / _SECONDS_PER_THREAD))
@@ -57,13 +64,13 @@ class CpuBackend(Backend):
         small = plan.total_cost < 1e-3 + 1e-8 * self.problem.N**2  # cheaper to guard than to prove
         guarded = (small and not prove) or not self.problem.regular
         work = (plan.table, *shard, plan.fixed, plan.min_order, plan.max_order, guarded)
-        return work, self._team(plan.total_cost)
+        return work, self._team(plan.total_cost * self._slowness(plan))
 
     def listed(self, nplets: Nplets, dtype: np.dtype, progress: bool | None) -> np.ndarray:
-        if nplets.width > _LARGEST_LANE_ORDER and nplets.orders is None:
-            return self._by_lapack(nplets, progress).astype(dtype, copy=False)
+        if self._by_lapack(nplets):
+            return self._one_by_one(nplets, progress).astype(dtype, copy=False)
         out = np.empty((nplets.size, self.problem.D, 4), dtype)
-        cost = costs.direct(nplets.width)
+        cost = self._direct_cost(nplets.width)
         step = max(self._rows_per_call(cost), UNIT_LANES)
         with Progress(progress, nplets.size, "Measures") as bar:
             for first, count in spans(0, nplets.size, step):
@@ -76,25 +83,32 @@ class CpuBackend(Backend):
                 bar.advance(count)
         return out
 
-    def _by_lapack(self, nplets: Nplets, progress: bool | None) -> np.ndarray:
+    def _by_lapack(self, nplets: Nplets) -> bool:
+        return nplets.width > _LARGEST_LANE_ORDER and nplets.orders is None
+
+    def prefixes(self, sequence: np.ndarray, shortest: int = 1) -> np.ndarray:
+        """Measures (prefixes, D, 4) of the first `shortest`, `shortest` + 1, ... variables."""
+        return prefix_measures(self.problem, sequence, shortest)
+
+    def _one_by_one(self, nplets: Nplets, progress: bool | None) -> np.ndarray:
         out = np.empty((nplets.size, self.problem.D, 4))
         check_indices(nplets, self.problem.N)
         with Progress(progress, nplets.size, "Measures") as bar:
             for row, nplet in enumerate(nplets.indices):
-                out[row] = prefix_measures(self.problem, nplet, len(nplet))[0]
+                out[row] = self.prefixes(nplet, len(nplet))[0]
                 bar.advance(1)
         return out
 
     def _fill(self, plan: Plan, offsets: list[int], out: np.ndarray, progress: bool | None) -> None:
         with Progress(progress, plan.total_cost, "Measures") as bar:
-            for shard in plan.shards(self.call_budget / 2):
+            for shard in plan.shards(self.call_budget / 2 / self._slowness(plan)):
                 work, team = self._work(plan, shard)
-                self._engine_for(plan).table(work, np.array(offsets), out, team)
+                self._engine_for(plan, shard).table(work, np.array(offsets), out, team)
                 bar.advance(plan.cost(shard))
 
     def table(self, min_order: int, max_order: int, out: np.ndarray, progress: bool | None) -> None:
         counts = (math.comb(self.problem.N, order) for order in range(min_order, max_order))
-        plan = planner.cpu_plan(self.problem, min_order, max_order)
+        plan = self.plan(min_order, max_order, 0, False)
         self._fill(plan, [0, *itertools.accumulate(counts)], out, progress)
 
     def ranked(self, order: int, first: int, count: int, fixed: int = 0) -> np.ndarray:
@@ -132,7 +146,7 @@ class CpuBackend(Backend):
         return planner.cpu_plan(self.problem, min_order, max_order, fixed, small_blocks)
 
     def sweep_cost(self, job: Job) -> float:
-        return job.plan.total_cost * self.problem.D * job.weight
+        return job.plan.total_cost * self.problem.D * job.weight * self._slowness(job.plan)
 
     def why_not_mixed(self, job: Job) -> str | None:
         if job.plan.total_cost < _MIXED_SECONDS:
@@ -140,7 +154,11 @@ class CpuBackend(Backend):
         return job.why_not_mixed(self.problem)
 
     def shard_budget(self, job: Job) -> float:
-        return super().shard_budget(job) * (1 if self.why_not_mixed(job) else _MIXED_GAIN)
+        return (
+            super().shard_budget(job)
+            * (1 if self.why_not_mixed(job) else _MIXED_GAIN)
+            / self._slowness(job.plan)
+        )
 
     def move_cost(self, order: int, metric: Metric) -> float:
         unfused = 0 if metric.measure is not None else 3e-8 * self.problem.N
@@ -154,7 +172,7 @@ class CpuBackend(Backend):
             self._reduce_with_rows(job.plan, shard, requests, others)
             return state
         work, team = self._work(job.plan, shard, prove=mixed)
-        engine = self._inverting_engine if mixed else self._engine_for(job.plan)
+        engine = self._inverting_engine if mixed else self._engine_for(job.plan, shard)
         in_float32 = engine.sweep(work, requests, mixed, team)
         if job.mixed:
             state[IN_FLOAT32] += in_float32
@@ -170,7 +188,7 @@ class CpuBackend(Backend):
         D = self.problem.D
         for piece, arrays in pieces(plan, shard, D, 2 * self.batch_values):
             starts, (work, team) = arrays["next"].tolist(), self._work(plan, piece)
-            self._engine_for(plan).sweep(work, [*requests, ("rows", arrays)], False, team)
+            self._engine_for(plan, piece).sweep(work, [*requests, ("rows", arrays)], False, team)
             for index, (start, stop) in enumerate(
                 zip(starts, arrays["next"].tolist(), strict=True)
             ):
@@ -186,7 +204,7 @@ class CpuBackend(Backend):
         if T % ROW_MULTIPLE:
             series = np.pad(series, ((0, 0), (0, 0), (0, -T % ROW_MULTIPLE)))
         out = np.empty((nplets.size, D, T, 4), dtype)
-        cost = 4 * costs.direct(nplets.width) + T * (5 + 0.1 * nplets.width**2) * 1e-9
+        cost = 4 * self._direct_cost(nplets.width) + T * (5 + 0.1 * nplets.width**2) * 1e-9
         for first, count in spans(0, nplets.size, self._rows_per_call(cost)):
             rows = slice(first, first + count)
             self._engine.local(*nplets.rows(rows), series, out[rows], self._team(cost * count))
@@ -197,7 +215,7 @@ class CpuBackend(Backend):
         return values
 
     def evaluate(self, indices: np.ndarray) -> np.ndarray:
-        cost = costs.direct(indices.shape[1]) * len(indices)
+        cost = self._direct_cost(indices.shape[1]) * len(indices)
         if cost > self.call_budget:
             return self.listed(Nplets(indices), _DOUBLE, False)
         out = np.empty((len(indices), self.problem.D, 4))

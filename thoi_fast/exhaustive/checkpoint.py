@@ -34,15 +34,6 @@ from thoi_fast.support.atomic import PathLike, require_writable
 SAVE_SECONDS = 2.0
 
 
-def _fingerprint(problem: Problem) -> np.ndarray:
-    """A few projections of each matrix. Unlike a hash they survive the last-bit differences between
-    machines, so a job can resume on another node."""
-    N = problem.N
-    probes = np.sin(np.arange(1, N + 1)[:, None] * np.sqrt([2.0, 3.0, 5.0, 7.0]))
-    projections = problem.matrices[:, :N, :N] @ probes / math.sqrt(N)
-    return np.concatenate([projections, np.nan_to_num(problem.bias[:, 1:])], axis=2)
-
-
 def _close(a: np.ndarray, b: np.ndarray, tolerance: float) -> bool:
     return a.shape == b.shape and np.allclose(a, b, tolerance, tolerance, equal_nan=True)
 
@@ -99,7 +90,7 @@ class Checkpoint:
     ) -> None:
         require_writable(path)
         self._path, self._options = path, options
-        self._fingerprint, self._probe = _fingerprint(problem), probe
+        self._fingerprint, self._probe = problem.fingerprint(), probe
         self._due = time.monotonic() + SAVE_SECONDS
 
     def load(self, job: Job) -> list[State]:

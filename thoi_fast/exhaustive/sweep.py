@@ -86,6 +86,10 @@ def sweep(
     if per_dataset and scoring.groups is not None:
         raise ValueError("An EffectSize compares datasets, so it cannot rank each on its own.")
     histogram = None if bins is None else HistogramCounts.of(bins)
+    if precision == "mixed" and estimator_of(data).discrete:
+        raise ValueError(
+            "Discrete data is counted exactly, and has no mixed precision. Leave it out."
+        )
     maps = None
     if participation is not None:
         maps = Participation(

@@ -10,6 +10,7 @@ import pandas as pd
 
 from thoi_fast.files.containers import choose, holds_samples, require_room
 from thoi_fast.files.grid import GridOptions, read_grid
+from thoi_fast.files.labelled import of_frame
 from thoi_fast.files.table import Content, Fault, ReadError, Table
 from thoi_fast.support.warnings import optional
 
@@ -60,11 +61,12 @@ def _read_npz(path: Path, variable: str | None) -> Content:
     )
 
 
-def read_parquet(path: Path) -> Content:
+def read_parquet(path: Path, labels: bool = False) -> Content:
     parquet = optional("pyarrow.parquet", "io", "Reading Parquet")
     with parquet.ParquetFile(path) as file:
         require_room(8 * file.metadata.num_rows * file.metadata.num_columns)
-        return frame_table(file.read(use_pandas_metadata=True).to_pandas())
+        frame = file.read(use_pandas_metadata=True).to_pandas()
+    return of_frame(frame, list(map(str, frame.columns))) if labels else frame_table(frame)
 
 
 def _cell_text(value: Any) -> str:

@@ -13,16 +13,26 @@ def recording_frame(recording: Any) -> pd.DataFrame:
     """mne's Raw, Epochs or Evoked as one dataset, with its epochs end to end.
 
     Stimulus and system channels, bad channels and stretches annotated as bad are left out.
+    The index skips where time does.
     """
     channels = zip(recording.ch_names, recording.get_channel_types(), strict=True)
     bad = set(recording.info["bads"])
     names = [name for name, kind in channels if kind not in _NOT_SIGNALS and name not in bad]
     if not names:
         raise ValueError("The recording has only stimulus and bad channels.")
-    options = {"reject_by_annotation": "omit"} if hasattr(recording, "first_samp") else {}
+    options = (
+        {"reject_by_annotation": "omit", "return_times": True}
+        if hasattr(recording, "first_samp")
+        else {}
+    )
     picks = [recording.ch_names.index(name) for name in names]
     values = recording.get_data(picks=picks, verbose="error", **options)
-    return pd.DataFrame(np.moveaxis(values, -2, -1).reshape(-1, len(names)), columns=names)
+    if options:
+        values, times = values[0], np.rint(values[1] * recording.info["sfreq"]).astype(np.int64)
+    else:
+        times = np.arange(values.size // len(names))
+        times += times // values.shape[-1]
+    return pd.DataFrame(np.moveaxis(values, -2, -1).reshape(-1, len(names)), times, names)
 
 
 def _labelled_frame(array: Any) -> Any:

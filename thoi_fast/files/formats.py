@@ -10,6 +10,7 @@ from thoi_fast.files.decoding import decode_lines, is_text, load_bytes
 from thoi_fast.files.delimited import as_lines
 from thoi_fast.files.grid import GridOptions, read_grid
 from thoi_fast.files.hdf5 import read_hdf5
+from thoi_fast.files.labelled import split_lines
 from thoi_fast.files.matlab import read_mat
 from thoi_fast.files.table import Content, ReadError
 
@@ -51,7 +52,7 @@ def _binary_content(path: Path, variable: str | None, options: GridOptions) -> C
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return binary.read_zip(path, variable, options)
     if start.startswith(b"PAR1") and not start[4:8].decode("latin-1").isprintable():
-        return binary.read_parquet(path)
+        return binary.read_parquet(path, options.labels)
     if start[126:128] in (b"IM", b"MI") and start[124:126] in (b"\0\1", b"\1\0", b"\0\2", b"\2\0"):
         if suffix == ".set" and variable is None:
             return neuro.read_recording(path, "eeglab")
@@ -95,4 +96,6 @@ def read_content(
     _require_text(path, content)
     lines = decode_lines(content, encoding, str(path))
     del content
-    return read_grid(as_lines(lines, delimiter), options, str(path))
+    return read_grid(
+        (split_lines if options.labels else as_lines)(lines, delimiter), options, str(path)
+    )

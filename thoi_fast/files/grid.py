@@ -9,6 +9,7 @@ import numpy as np
 from thoi_fast.files import numbers
 from thoi_fast.files.body import LEADING, Body
 from thoi_fast.files.delimited import Lines, Row, filled, is_comment
+from thoi_fast.files.labelled import read_labels
 from thoi_fast.files.layout import find_layout
 from thoi_fast.files.table import ReadError, Table
 
@@ -22,6 +23,7 @@ class GridOptions:
     decimal: str | None
     skip_rows: int
     transpose: bool
+    labels: bool = False
 
 
 def _sample(rows: Iterator[Row]) -> list[Row]:
@@ -76,6 +78,8 @@ def read_grid(source: Lines | Iterable[Row], options: GridOptions, name: str) ->
     rows, delimiter = (
         (source.rows(), source.delimiter) if isinstance(source, Lines) else (source, None)
     )
+    if options.labels:
+        return read_labels(rows, options.header, options.skip_rows)
     remaining = (row for row in rows if row[0] > options.skip_rows and filled(row[1]))
     if not (sample := _sample(remaining)):
         raise ReadError("It is empty.")

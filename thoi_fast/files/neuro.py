@@ -30,7 +30,7 @@ def read_recording(path: Path, kind: str) -> Table:
             raise
         recording = epoched(path, verbose="error")
     frame = recording_frame(recording)
-    return Table(frame.to_numpy(), list(frame.columns))
+    return Table(frame.to_numpy(), list(frame.columns), times=frame.index.to_numpy())
 
 
 def read_cifti(path: Path) -> Table:

@@ -69,6 +69,7 @@ def read(
     encoding: str | None = None,
     skip_rows: int = 0,
     dataset_axis: int = FIRST_AXIS,
+    labels: bool = False,
 ) -> pd.DataFrame | list[pd.DataFrame]:
     """Read a file, ready to pass as X: delimited text (gzip too), .npy, .npz, .mat, HDF5, Parquet,
     .xlsx, an EDF, BDF, FIF, BrainVision or EEGLAB recording, or a CIFTI parcel series.
@@ -84,12 +85,16 @@ def read(
         header, delimiter, decimal, encoding: Detected unless given.
         skip_rows: Lines to pass over first.
         dataset_axis: The axis of a 3-D array that runs over datasets.
+        labels: Cells are labels, text too, for `prepare(X, discrete=True)`. They come back as
+            numbers that only tell them apart.
     """
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     if not paths:
         raise ValueError("There is no file to read.")
     decimal = None if decimal is None else choice("decimal", decimal, (".", ","))
-    options = GridOptions(header, decimal, integer("skip_rows", skip_rows, 0), transpose)
+    options = GridOptions(
+        header, decimal, integer("skip_rows", skip_rows, 0), transpose, bool(labels)
+    )
     axis = integer("dataset_axis", dataset_axis, -3, 2)
     selection, frames = Selection(columns, exclude, transpose), []
     with gathered():

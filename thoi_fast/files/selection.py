@@ -126,7 +126,7 @@ class Selection:
             values = values[[rows[column] for column in kept]]
         elif self._columns is None:
             _check_counters(values, labels, source)
-        frame = pd.DataFrame(values, columns=labels, copy=False)
+        frame = pd.DataFrame(values, table.times if rows is None else None, labels, copy=False)
         if table.origin:
             frame.attrs["origin"] = table.origin
         return frame

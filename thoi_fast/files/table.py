@@ -28,6 +28,7 @@ class Table:
     row_names: list[str] | None = None  # from an index column, which is not in `values`
     faults: dict[int, Fault] = field(default_factory=dict)  # the first of each column
     origin: str = ""  # how it was cut from a 3-D array
+    times: np.ndarray | None = None  # of the rows, if they skip
 
 
 Content = Table | np.ndarray | list[np.ndarray]

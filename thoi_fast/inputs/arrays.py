@@ -74,6 +74,24 @@ def _as_table(table: Any, where: str) -> np.ndarray:
     return np.where(table.mask, np.nan, array) if np.ma.is_masked(table) else array
 
 
+def _numbered(table: Any) -> Any:
+    if not isinstance(table, pd.DataFrame):
+        if np.ndim(values := table if np.ma.is_masked(table) else to_numpy(table)) != 2:
+            return table
+        table = pd.DataFrame(table if isinstance(table, list) else values)
+    codes = np.array([pd.factorize(table.iloc[:, c])[0] for c in range(table.shape[1])]).T
+    return pd.DataFrame(np.where(codes < 0, np.nan, codes), columns=table.columns)
+
+
+def sample_times(table: Any, length: int) -> np.ndarray:
+    """Gaps in a frame's index of rising whole numbers mark rows that were dropped."""
+    if isinstance(table, pd.DataFrame) and table.index.dtype.kind in "iu":
+        steps = np.diff(index := table.index.to_numpy(np.int64))
+        if len(steps) and steps.min() > 0 and (steps % steps.min() == 0).all():
+            return index // steps.min()
+    return np.arange(length)
+
+
 def _column_names(table: Any) -> list[str] | None:
     if not isinstance(table, pd.DataFrame) or list(table.columns) == list(range(table.shape[1])):
         return None
@@ -94,9 +112,18 @@ def split_datasets(X: Any) -> list[Any]:
     return list(map(as_frame, X))
 
 
-def as_tables(X: Any, covariances: bool) -> tuple[list[np.ndarray], list[str] | None]:
-    """The datasets, with their columns in one order, and the names of those columns."""
-    given = split_datasets(X)
+def as_tables(
+    X: Any, covariances: bool, labels: bool = False
+) -> tuple[list[np.ndarray], list[str] | None]:
+    """The datasets, with their columns in one order, and the names of those columns. With
+    `labels`, any values become numbers that only tell them apart."""
+    return tables_of(split_datasets(X), covariances, labels)
+
+
+def tables_of(
+    given: list[Any], covariances: bool, labels: bool
+) -> tuple[list[np.ndarray], list[str] | None]:
+    given = list(map(_numbered, given)) if labels else given
     tables: list[np.ndarray] = []
     names, source = None, ""
     for index, table in enumerate(given):

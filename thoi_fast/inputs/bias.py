@@ -72,3 +72,12 @@ def spectral_terms(power: np.ndarray, variables: int) -> np.ndarray:
     freedom = q * ((shares * delta / (power + delta)) @ counts) / (shares**2 @ counts)
     freedom = np.append(1 / (power**2 @ counts), freedom)
     return _table(np.log(mean) + digamma(freedom / 2) - np.log(freedom / 2), variables)
+
+
+def given_terms(terms: np.ndarray, covariates: int) -> np.ndarray:
+    """From a table that counts the covariates among its variables: they are the first pivots. For
+    independent samples, each then costs one sample."""
+    if not covariates:
+        return terms
+    g = terms[covariates + 1 :, 1] / np.arange(covariates + 1, len(terms))
+    return _table(2 * g, len(g))

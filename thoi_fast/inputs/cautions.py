@@ -4,8 +4,11 @@ import numpy as np
 
 from thoi_fast.inputs import spectrum
 from thoi_fast.inputs.bias import bias_terms, spectral_terms
-from thoi_fast.inputs.datasets import Datasets
+from thoi_fast.inputs.datasets import Datasets, problem_of
+from thoi_fast.inputs.labels import Labels
 from thoi_fast.inputs.metrics import EffectSize
+from thoi_fast.inputs.problem import Problem
+from thoi_fast.inputs.undersampling import first_unsupported
 from thoi_fast.support.warnings import listing, warn
 
 _NOTABLE_SHIFT = 0.1  # nats of TC
@@ -41,6 +44,18 @@ def warn_if_autocorrelated(
         )
 
 
+def warn_if_undersampled(problem: Problem, order: int) -> None:
+    if isinstance(problem, Labels) and (found := first_unsupported(problem, order)):
+        where = f"dataset {found[1]}" if problem.D > 1 else "the data"
+        lower = f"Keep max_order below {found[0]}, or use" if found[0] > 3 else "Use"
+        warn(
+            f"From order {found[0]} on, the {problem.codes[found[1]].shape[1]:,} samples of "
+            f"{where} are too few for the states of some n-plets. Their values are biased, and "
+            f"that looks like synergy. {lower} fewer levels or more samples.",
+            "undersampling",
+        )
+
+
 def warn_if_ungrouped(data: Datasets, metric: object) -> None:
     if isinstance(metric, EffectSize) and (
         unused := sorted(set(range(data.D)) - {*metric.a, *metric.b})
@@ -68,4 +83,5 @@ def warn_if_unequal(data: Datasets, effect: EffectSize) -> None:
 def caution(data: Datasets, order: int, metric: object = None) -> None:
     """`order` is the highest that is asked for."""
     warn_if_autocorrelated(data, order)
+    warn_if_undersampled(problem_of(data), order)
     warn_if_ungrouped(data, metric)

@@ -62,12 +62,27 @@ def varying_columns(
 
 
 def clean_samples(
-    tables: list[np.ndarray], names: tuple[str, ...], nan: str, constant: str, length: int | None
-) -> tuple[list[np.ndarray], tuple[str, ...]]:
-    """Complete rows of columns that vary, and the names of those columns."""
+    tables: list[np.ndarray],
+    names: tuple[str, ...],
+    nan: str,
+    constant: str,
+    length: int | None,
+    covariates: int = 0,
+) -> tuple[list[np.ndarray], tuple[str, ...], list[np.ndarray | slice]]:
+    """Complete rows of columns that vary, the names of those columns, and which rows they are.
+    The last columns, the covariates, always stay."""
+
+    def kept(columns: np.ndarray) -> tuple[list[np.ndarray], tuple[str, ...]]:
+        columns = np.append(columns, np.arange(len(names) - covariates, len(names)))
+        return [table[:, columns] for table in tables], tuple(names[v] for v in columns)
+
+    own = slice(-covariates or None)
     if nan == "drop-columns":
-        keep = filled_columns([~np.isfinite(table).any(0) for table in tables])
-        tables, names = [table[:, keep] for table in tables], tuple(names[v] for v in keep)
+        tables, names = kept(filled_columns([~np.isfinite(t[:, own]).any(0) for t in tables]))
+    rows = [
+        slice(length) if nan == "raise" else np.flatnonzero(np.isfinite(t).all(1))[:length]
+        for t in tables
+    ]
     tables = [complete_rows(table, d, names, nan)[:length] for d, table in enumerate(tables)]
     if length is not None and (shortest := min(map(len, tables))) < length:
         raise ValueError(
@@ -75,15 +90,13 @@ def clean_samples(
             f"prepare(X, length={shortest}), or leave that dataset out."
         )
     # Nearly every column shows in its second row that it varies.
-    flat = np.array([table[1] == table[0] for table in tables])
-    if not flat.any():
-        return tables, names
-    for row, table in zip(flat, tables, strict=True):
-        row[row] = (table[:, row] == table[0, row]).all(0)
-    keep = varying_columns(flat, names, constant, "constant columns")
-    if len(keep) < len(names):
-        tables, names = [table[:, keep] for table in tables], tuple(names[v] for v in keep)
-    return tables, names
+    flat = np.array([table[1, own] == table[0, own] for table in tables])
+    if flat.any():
+        for row, table in zip(flat, tables, strict=True):
+            row[row] = (table[:, own][:, row] == table[0, own][row]).all(0)
+        if len(keep := varying_columns(flat, names, constant, "constant columns")) < flat.shape[1]:
+            tables, names = kept(keep)
+    return tables, names, rows
 
 
 def sample_counts(T: Any, datasets: int) -> tuple[int, ...] | None:

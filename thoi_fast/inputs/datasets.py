@@ -33,6 +33,9 @@ class Datasets:
     _series: list[np.ndarray] | None  # (N, T) each, after the copula
     _estimator: Estimator
     _excerpts: dict[int, np.ndarray]  # of autocorrelated datasets whose bias ignores that
+    _given: int = 0  # the most independent covariates of any dataset
+    _bases: list[np.ndarray] | None = None  # of each dataset's covariates, orthonormal (C, T)
+    _times: list[np.ndarray] | None = None  # of the samples; successive ones differ by 1
 
     @property
     def D(self) -> int:
@@ -72,14 +75,21 @@ def with_problem(data: Datasets, problem: Problem) -> Datasets:
 
 def highest_order(data: Datasets) -> int:
     """The largest order that every dataset has enough samples for."""
-    return data.N if data.T is None else min(data.N, min(data.T) - 1)
+    unlimited = data.T is None or data._estimator.discrete
+    return data.N if unlimited else min(data.N, min(data.T or ()) - data._given - 1)
 
 
 def require_samples(data: Datasets, order: int) -> None:
-    if data.T is not None and order >= (fewest := min(data.T)):
+    if (
+        data.T is not None
+        and not data._estimator.discrete
+        and order + data._given >= (fewest := min(data.T))
+    ):
+        given = f" and {data._given} for the covariates" if data._given else ""
         raise ValueError(
-            f"Order {order} needs more than {order} samples, but dataset {data.T.index(fewest)} "
-            f"has T = {fewest}. Keep to orders up to {fewest - 1} (max_order), or use more samples."
+            f"Order {order} needs more than {order} samples{given}, but dataset "
+            f"{data.T.index(fewest)} has T = {fewest}. Keep to orders up to {highest_order(data)} "
+            "(max_order), or use more samples."
         )
 
 
@@ -95,25 +105,29 @@ def order_range(data: Datasets, min_order: Any, max_order: Any) -> tuple[int, in
     return lowest, highest
 
 
-def variable_indices(data: Datasets, variables: Any, what: str) -> list[int]:
+def indices_among(names: tuple[str, ...], variables: Any, what: str) -> list[int]:
     """Indices from distinct indices or names, or from a single one."""
     single = isinstance(variables, str) or getattr(variables, "ndim", 1) == 0
     indices = []
     for variable in [variables] if single or not isinstance(variables, Iterable) else variables:
-        if isinstance(variable, str) and variable not in data.names and variable[:1] == "#":
+        if isinstance(variable, str) and variable not in names and variable[:1] == "#":
             variable = variable[1:]  # as it stands in the header of the file
         if not isinstance(variable, str):
-            indices.append(integer(f"A variable in {what}", variable, 0, data.N - 1))
-        elif data.names.count(variable) == 1:
-            indices.append(data.names.index(variable))
+            indices.append(integer(f"A variable in {what}", variable, 0, len(names) - 1))
+        elif names.count(variable) == 1:
+            indices.append(names.index(variable))
         else:
             raise ValueError(
                 f"{what} names {variable!r}, which is not the name of exactly one variable. "
-                f"The names are {listing(data.names)}."
+                f"The names are {listing(names)}."
             )
     if len(set(indices)) < len(indices):
         raise ValueError(f"{what} repeats a variable: {indices}. List each once.")
     return indices
+
+
+def variable_indices(data: Datasets, variables: Any, what: str) -> list[int]:
+    return indices_among(data.names, variables, what)
 
 
 def included_variables(data: Datasets, include: Any, highest: int) -> list[int]:

@@ -13,6 +13,7 @@ class Estimator:
     ties: str = "average"
     shrinkage: float = 0.0
     bias: str = "independent"
+    discrete: int = 0  # 1 for labels, or more for so many bins
 
     def transform(self, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The (N, T) series of a (T, N) table, and which are too discrete for the copula."""

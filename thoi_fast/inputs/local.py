@@ -7,7 +7,7 @@ import numpy as np
 
 from thoi_fast.inputs.arrays import as_tables
 from thoi_fast.inputs.cleaning import complete_rows
-from thoi_fast.inputs.datasets import Datasets, problem_of, with_problem
+from thoi_fast.inputs.datasets import Datasets, estimator_of, problem_of, with_problem
 from thoi_fast.inputs.prepare import as_samples, prepare
 
 
@@ -25,6 +25,8 @@ def local_inputs(X: Any, covmats: Any) -> tuple[Datasets, np.ndarray]:
     if covmats is None:
         data, parts = as_samples(X, "A local measure")
         series = _stack(parts)
+        if estimator_of(data).discrete:
+            return data, series
         series -= series.mean(2, keepdims=True)
     else:
         if isinstance(X, Datasets):

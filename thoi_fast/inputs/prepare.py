@@ -1,14 +1,14 @@
 """From user data to `Datasets`: every check happens here, once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
-from thoi_fast.inputs import cleaning, dependence, matrices, spectrum
-from thoi_fast.inputs.arrays import as_tables
-from thoi_fast.inputs.bias import bias_terms, no_terms, spectral_terms
+from thoi_fast.inputs import cleaning, covariates, dependence, labels, matrices, spectrum
+from thoi_fast.inputs.arrays import sample_times, split_datasets, tables_of
+from thoi_fast.inputs.bias import bias_terms, given_terms, no_terms, spectral_terms
 from thoi_fast.inputs.copula import covariance
 from thoi_fast.inputs.datasets import Data, Datasets
 from thoi_fast.inputs.estimator import Estimator
@@ -32,6 +32,8 @@ def prepare(
     shrinkage: float = 0.0,
     bias: Literal["independent", "spectrum", "none"] = "independent",
     length: int | None = None,
+    given: Any = None,
+    discrete: bool | int = False,
 ) -> Datasets:
     """Check and transform data once; the result is accepted as X everywhere.
 
@@ -53,23 +55,34 @@ def prepare(
         bias: The finite-sample correction: for "independent" samples, for time series from each
             dataset's "spectrum", or "none".
         length: Keep only the first so many complete samples of each dataset.
+        given: Condition every measure on covariates: the names or indices of columns, which then
+            leave the variables, or a (samples, covariates) table for each dataset.
+        discrete: Count states instead of using the copula. True takes the values as labels, and a
+            number cuts each variable into so many equally full bins. `bias` is then that of Miller
+            and Madow, or "none".
     """
     estimator = Estimator(
         bool(copula),
         choice("ties", ties, ("average", "ordinal")),
         real("shrinkage", shrinkage, 0, 1),
         choice("bias", bias, ("independent", "spectrum", "none")),
+        int(discrete)
+        if isinstance(discrete, bool | np.bool_)
+        else integer("discrete", discrete, 2),
     )
+    if estimator.discrete:
+        labels.refuse_gaussian_options(estimator, covmat_precomputed)
     request = _Request(
         estimator,
         names,
         choice("nan", nan, ("raise", "drop", "drop-columns")),
         choice("constant", constant, ("raise", "drop")),
         None if length is None else integer("length", length, 2, MAX_SAMPLES),
+        given,
         keep_series=True,
     )
     if isinstance(X, Datasets):
-        if estimator != Estimator() or names is not None or length is not None:
+        if estimator != Estimator() or names is not None or length is not None or given is not None:
             raise ValueError("X is already prepared. Give these options to the first prepare().")
         return as_datasets(X, T=T)
     return _build(X, covmat_precomputed, T, request)
@@ -98,98 +111,127 @@ class _Request:
     nan: str = "raise"
     constant: str = "raise"
     length: int | None = None
+    given: Any = None
     keep_series: bool = False
 
 
 def _build(X: Any, precomputed: bool, T: Any, request: _Request) -> Datasets:
-    tables, found = as_tables(X, precomputed)
-    D, N, names = len(tables), tables[0].shape[1], request.names
-    labels = tuple(map(str, names)) if names is not None else tuple(found or default_names(N))
-    if len(labels) != N or isinstance(names, str):
+    parts, are_labels = split_datasets(X), request.estimator.discrete == 1
+    tables, found = tables_of(parts, precomputed, are_labels)
+    D, N, chosen = len(tables), tables[0].shape[1], request.names
+    names = tuple(map(str, chosen)) if chosen is not None else tuple(found or default_names(N))
+    if len(names) != N or isinstance(chosen, str):
         raise ValueError(f"`names` must be a list of {N} names, one for each variable.")
     require_memory(
         8 * (2 * D + 2) * N * N + request.keep_series * 8 * sum(table.size for table in tables),
         f"{D:,} dataset{'s' * (D > 1)} of {N:,} variables",
         "Rows must be samples and columns variables: transpose the data, or select variables.",
     )
-    return (_from_covariances if precomputed else _from_samples)(tables, labels, T, request)
+    for dataset, table in enumerate(tables if precomputed else ()):
+        matrices.require_square(table, dataset)
+    tables, names, given = covariates.with_covariates_last(
+        tables, names, request.given, precomputed, are_labels
+    )
+    if precomputed:
+        return _from_covariances(tables, names, given, T, request)
+    are_matrices, lengths = cleaning.warn_if_matrices(tables), [len(table) for table in tables]
+    tables, names, rows = cleaning.clean_samples(
+        tables, names, request.nan, request.constant, request.length, given
+    )
+    names, counts = names[: len(names) - given], tuple(len(table) for table in tables)
+    if not are_matrices:
+        cleaning.warn_if_ignored(T, lengths, counts)
+        cleaning.warn_if_wide(counts, len(names))
+    build = labels.from_labels if request.estimator.discrete else _from_samples
+    data = build(tables, names, request.estimator, request.keep_series)
+    if not request.keep_series:
+        return data
+    times = [sample_times(*pair)[kept] for *pair, kept in zip(parts, lengths, rows, strict=True)]
+    return replace(data, _times=times)
 
 
 def _from_covariances(
-    tables: list[np.ndarray], names: tuple[str, ...], T: Any, request: _Request
+    tables: list[np.ndarray], names: tuple[str, ...], given: int, T: Any, request: _Request
 ) -> Datasets:
-    estimator = request.estimator
+    estimator, own = request.estimator, slice(-given or None)
     if estimator.bias == "spectrum" or request.length is not None:
         option = 'bias="spectrum"' if request.length is None else "length"
         raise ValueError(f"{option} needs the samples, which covariance matrices no longer hold.")
     counts = cleaning.sample_counts(T, len(tables))
-    for dataset, table in enumerate(tables):
-        matrices.require_square(table, dataset)
     if request.nan == "drop-columns":
-        keep = cleaning.filled_columns([matrices.empty_variables(table) for table in tables])
+        keep = cleaning.filled_columns([matrices.empty_variables(table)[own] for table in tables])
+        keep = np.append(keep, np.arange(len(names) - given, len(names)))
         tables, names = [t[np.ix_(keep, keep)] for t in tables], tuple(names[v] for v in keep)
-    covariances = np.array([matrices.checked_covariance(m, d, names) for d, m in enumerate(tables)])
-    flat = np.diagonal(covariances, axis1=1, axis2=2) == 0
+    checked = [matrices.checked_covariance(m, d, names) for d, m in enumerate(tables)]
+    partial, ranks = zip(*(covariates.partial_covariance(m, given) for m in checked), strict=True)
+    covariances, variances = np.array(partial), np.array([m.diagonal()[own] for m in checked])
     keep = cleaning.varying_columns(
-        flat, names, request.constant, "diagonal entries of zero variance"
+        variances == 0, names, request.constant, "diagonal entries of zero variance"
     )
     if len(keep) < len(names):
         covariances, names = covariances[:, keep[:, None], keep], tuple(names[v] for v in keep)
-
+    for dataset, matrix in enumerate(covariances if given else ()):
+        covariates.require_unexplained(variances[dataset, keep], matrix.diagonal(), names, dataset)
     singles = [table.dtype == np.float32 for table in tables]
     threshold = SINGLE_THRESHOLD if any(singles) else THRESHOLD
-    lengths = counts or (None,) * len(tables)
+    lengths = [max(counts[d] - rank, 2) if counts else None for d, rank in enumerate(ranks)]
     found = map(dependence.in_covariance, covariances, lengths)
     _report_dependence(list(found), covariances, threshold, names)
     terms = no_terms if estimator.bias == "none" else bias_terms
     bias = np.array([terms(length, len(names)) for length in lengths])
     estimator.shrink(covariances).flags.writeable = False
     problem = Problem.of(covariances, bias, threshold, all(singles))
-    return Datasets(covariances, counts, names, problem, None, estimator, {})
+    return Datasets(covariances, counts, names, problem, None, estimator, {}, max(ranks))
 
 
 def _from_samples(
-    tables: list[np.ndarray], names: tuple[str, ...], T: Any, request: _Request
+    tables: list[np.ndarray], names: tuple[str, ...], estimator: Estimator, keep_series: bool
 ) -> Datasets:
-    estimator, single = request.estimator, all(table.dtype == np.float32 for table in tables)
-    are_matrices = cleaning.warn_if_matrices(tables)
-    given_lengths = [len(table) for table in tables]
-    tables, names = cleaning.clean_samples(
-        tables, names, request.nan, request.constant, request.length
-    )
+    """Columns beyond the names are covariates."""
     D, N, counts = len(tables), len(names), tuple(len(table) for table in tables)
-    if not are_matrices:
-        cleaning.warn_if_ignored(T, given_lengths, counts)
-        cleaning.warn_if_wide(counts, N)
-
     covariances, bias = np.empty((D, N, N)), np.empty((D, N + 1, 2))
-    kept, excerpts, discrete = [], {}, np.zeros(N, bool)
+    kept, bases, found, excerpts, discrete = [], [], [], {}, np.zeros(N, bool)
     for dataset, table in enumerate(tables):
-        series, coarse = estimator.transform(table)
+        (series, coarse), raw = estimator.transform(table), table
+        basis = series[N:]
+        if len(basis):
+            basis = covariates.basis_of(basis * (np.ptp(table[:, N:], axis=0) > 0)[:, None])
+            series, before = covariates.residuals(series[:N], basis), series[:N].var(1)
+            covariates.require_unexplained(before, series.var(1), names, dataset)
+            columns = table.T.astype(np.float64)  # a global signal makes its regions dependent
+            raw = covariates.residuals(columns[:N], covariates.basis_of(columns[N:])).T
         matrix = covariances[dataset] = covariance(series)
-        discrete |= coarse
+        discrete |= coarse[:N]
         if estimator.bias == "spectrum":
             power = spectrum.power(spectrum.excerpt(series), len(table))
-            bias[dataset] = spectral_terms(power, N)
-        elif estimator.bias == "none":
-            bias[dataset] = no_terms(len(table), N)
+            terms = spectral_terms(power, N + len(basis))
         else:
-            bias[dataset] = bias_terms(len(table), N)
-            if not spectrum.is_white(series, matrix):
-                excerpts[dataset] = spectrum.excerpt(series)
-        if request.keep_series:
+            terms = (no_terms if estimator.bias == "none" else bias_terms)(
+                len(table), N + len(basis)
+            )
+        bias[dataset] = given_terms(terms, len(basis))
+        if estimator.bias == "independent" and not spectrum.is_white(series, matrix):
+            excerpts[dataset] = spectrum.excerpt(series)
+        found.append(dependence.in_samples(raw))
+        bases.append(basis if len(basis) else np.empty((0, len(table))))
+        if keep_series:
             kept.append(series)
     if discrete.any():
         warn(
             "These columns are so discrete (few distinct values, or mostly one) that the Gaussian "
             "copula is a rough model of them: "
-            f"{listing([names[i] for i in np.flatnonzero(discrete)])}.",
+            f"{listing([names[i] for i in np.flatnonzero(discrete)])}. To count their states "
+            "instead, pass prepare(X, discrete=True), or a number of bins to cut all into.",
             "discrete",
         )
-    _report_dependence(list(map(dependence.in_samples, tables)), covariances, THRESHOLD, names)
+    _report_dependence(found, covariances, THRESHOLD, names)
     estimator.shrink(covariances).flags.writeable = False
+    single = all(table.dtype == np.float32 for table in tables)
     problem = Problem.of(covariances, bias, THRESHOLD, single)
-    return Datasets(covariances, counts, names, problem, kept or None, estimator, excerpts)
+    given = max(map(len, bases))
+    return Datasets(
+        covariances, counts, names, problem, kept or None, estimator, excerpts, given, bases
+    )
 
 
 def _report_dependence(

@@ -118,5 +118,16 @@ class Problem:
         part = self.matrices[:, variables][:, :, variables]
         return Problem.of(part, self.bias, self.threshold, self.single)
 
+    def without_bias(self) -> "Problem":
+        return replace(self, bias=np.zeros_like(self.bias))
+
+    def fingerprint(self) -> np.ndarray:
+        """A few projections of each matrix. Unlike a hash they survive the last-bit differences
+        between machines, so a job can resume on another node."""
+        N = self.N
+        probes = np.sin(np.arange(1, N + 1)[:, None] * np.sqrt([2.0, 3.0, 5.0, 7.0]))
+        projections = self.matrices[:, :N, :N] @ probes / math.sqrt(N)
+        return np.concatenate([projections, np.nan_to_num(self.bias[:, 1:])], axis=2)
+
     def only(self, datasets: slice | list[int]) -> "Problem":
         return replace(self, matrices=self.matrices[datasets], bias=self.bias[datasets])

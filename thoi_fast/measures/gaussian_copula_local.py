@@ -5,7 +5,6 @@ X is raw data, or with `covmats` the samples that `gaussian_copula_covmat` retur
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -67,7 +66,7 @@ def _open(
     bias: bool = False,
 ) -> Backend:
     problem = problem_of(data)
-    problem = problem if bias else replace(problem, bias=np.zeros_like(problem.bias))
+    problem = problem if bias else problem.without_bias()
     return Runtime.of(backend, device, threads).open(problem)
 
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from thoi_fast.backends.choose import Runtime, exact_backend
-from thoi_fast.backends.lapack import prefix_measures
 from thoi_fast.backends.protocol import Backend, spans
 from thoi_fast.exhaustive.runner import Runner
 from thoi_fast.inputs.datasets import Datasets, highest_order, problem_of
@@ -74,7 +73,9 @@ class Objective:
     def of_prefixes(self, sequence: np.ndarray) -> np.ndarray:
         """On the host: the energy of each prefix of a sequence of variables."""
         whole = np.append(np.arange(self.fixed), self.fixed + sequence)
-        scores = self.metric.scores(prefix_measures(self.backend.problem, whole)[self.fixed :])
+        scores = self.metric.scores(
+            exact_backend(self.backend.problem).prefixes(whole)[self.fixed :]
+        )
         return np.where(np.isnan(scores), math.inf, self.sign * scores)
 
     def of_indices(self, indices: Array) -> Array:

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from thoi_fast.backends.choose import Running, Runtime, exact_backend, shows_running
-from thoi_fast.backends.lapack import prefix_measures
 from thoi_fast.inputs.cautions import caution
 from thoi_fast.inputs.datasets import Data, highest_order, included_variables, order_range
 from thoi_fast.inputs.metrics import MetricLike
@@ -22,7 +21,7 @@ from thoi_fast.searching.objective import Objective, default_order
 from thoi_fast.searching.records import Records
 from thoi_fast.searching.tabu import tabu_round
 from thoi_fast.support.frames import best_frame, masks_of
-from thoi_fast.support.limits import real
+from thoi_fast.support.limits import TooLargeError, real
 from thoi_fast.support.progress import Progress
 from thoi_fast.support.random import generator
 from thoi_fast.support.tensors import Array, to_numpy
@@ -109,11 +108,11 @@ def search_orders(
 def _final_measures(objective: Objective, masks: np.ndarray) -> np.ndarray:
     """From scratch and in float64."""
     problem = objective.backend.problem
+    backend = exact_backend(problem, objective.backend.threads)
     measures, alone = np.empty((len(masks), problem.D, 4)), np.ones(len(masks), bool)
     for rows, sequence in nested.nested_runs(masks):
-        measures[rows] = prefix_measures(problem, sequence, len(sequence) - len(rows) + 1)
+        measures[rows] = backend.prefixes(sequence, len(sequence) - len(rows) + 1)
         alone[rows] = False
-    backend = exact_backend(problem, objective.backend.threads)
     measures[alone] = backend.evaluate_masks(masks[alone])
     return measures
 
@@ -146,7 +145,10 @@ class _Search:
         if math.comb(N, min(max(N // 2, lowest), highest)) > 2**50:
             return math.inf
         lists = TopLists(self.objective.metric, 1)
-        return backend.sweep_cost(backend.job(lowest + fixed, highest + fixed, [lists], fixed))
+        try:
+            return backend.sweep_cost(backend.job(lowest + fixed, highest + fixed, [lists], fixed))
+        except TooLargeError:
+            return math.inf
 
     def sweep(self, lowest: int, highest: int, count: int, progress: bool | None) -> list[Array]:
         """The best masks of each order, which also enter the records."""

@@ -1,0 +1,195 @@
+// Entropies of discrete variables, by splitting the samples one digit at a time.
+//
+// The partitions of a subset's prefixes are kept, so one that differs from the last only at its
+// end costs one pass. When state codes grow too many they are renumbered, and samples that are
+// alone in their state are dropped, since they stay alone. Sums are integers, so an entropy does
+// not depend on the order of its variables.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "algebra/measures.hpp"
+
+namespace thoi::THOI_ISA {
+
+class Counter {
+ public:
+  explicit Counter(const Problem& problem) : problem_(problem) {}
+
+  void open(Index dataset) {
+    if (std::exchange(dataset_, dataset) == dataset) return;
+    labels_ = problem_.labels;
+    firsts_ = labels_->firsts + dataset * (problem_.variables + 2);
+    samples_ = labels_->lengths[dataset];
+    levels_.resize(std::max<std::size_t>(levels_.size(), 1));
+    levels_[0].codes.assign(samples_, 0);
+    levels_[0].states = 1, levels_[0].owner = -1, depth_ = 0;
+    keys_.resize(samples_);
+    counts_.resize(std::max<std::size_t>(counts_.size(), 16 * samples_ + kFewKeys * kCopies));
+    singles_.assign(problem_.variables, kNaN);
+    given_ = sum(nullptr, 0, -1);
+  }
+
+  // Given the covariates, and without the member at `skipped`.
+  double entropy(const int* subset, int size, int skipped = -1) {
+    return double(sum(subset, size, skipped) - given_) * labels_->unit / double(samples_);
+  }
+
+  // TC and S of an n-plet with this entropy, whose entropies without a member sum to `others`.
+  std::pair<double, double> measures(const int* nplet, int order, double whole, double others) {
+    double singles = 0;
+    for (int j = 0; j < order; ++j) {
+      if (std::isnan(singles_[nplet[j]])) singles_[nplet[j]] = entropy(nplet + j, 1);
+      singles += singles_[nplet[j]];
+    }
+    const double tc = singles - whole;
+    return {tc, order <= 2 ? 2 * tc : singles + (others - order * whole)};
+  }
+
+  std::pair<double, double> measures(const int* nplet, int order) {
+    const double whole = entropy(nplet, order);
+    double others = 0;
+    for (int j = order - 1; j >= 0; --j) others += entropy(nplet, order, j);
+    return measures(nplet, order, whole, others);
+  }
+
+  // Adds the logarithm of its state's count to each sample's entry.
+  void add_log_counts(const int* subset, int size, int skipped, double* out) {
+    list_planes(subset, size, skipped);
+    const Level& level = descend(planes_.size());
+    for (const Code code : level.codes) ++counts_[code];
+    for (std::size_t i = 0; i < level.codes.size(); ++i)
+      out[level.owner < 0 ? i : levels_[level.owner].samples[i]] +=
+          std::log(double(counts_[level.codes[i]]));
+    for (const Code code : level.codes) counts_[code] = 0;
+  }
+
+ private:
+  using Code = std::uint32_t;
+  // With few states, successive samples count in different copies, so that none waits for the last.
+  static constexpr Index kFewKeys = 64, kCopies = 4;
+
+  struct Level {
+    std::vector<Code> codes, samples;
+    Index states = 1, plane = -1;
+    Index owner = -1;  // the level whose `samples` the codes belong to; -1 for all samples
+  };
+
+  void list_planes(const int* subset, int size, int skipped) {
+    planes_.clear();
+    for (int j = -1; j < size; ++j) {
+      const int variable = j < 0 ? problem_.variables : subset[j];
+      for (Index p = firsts_[variable]; (j < 0 || j != skipped) && p < firsts_[variable + 1]; ++p)
+        planes_.push_back(p);
+    }
+  }
+
+  Index radix(Index plane) const { return labels_->table[2 * plane + 1]; }
+
+  // The partition by the first `depth` planes.
+  Level& descend(std::size_t depth) {
+    levels_.resize(std::max(levels_.size(), depth + 1));
+    std::size_t at = 0;
+    while (at < std::min(depth, depth_) && levels_[at + 1].plane == planes_[at]) ++at;
+    for (; at < depth; depth_ = ++at) {
+      const Level& from = make_room(at, planes_[at]);
+      Level& to = levels_[at + 1];
+      to.codes.resize(from.codes.size());
+      split(from, planes_[at], to.codes.data());
+      to.states = from.states * radix(planes_[at]), to.plane = planes_[at], to.owner = from.owner;
+    }
+    return levels_[depth];
+  }
+
+  // Renumbers a level if a split would give many more codes than there are samples.
+  const Level& make_room(std::size_t at, Index plane) {
+    Level& level = levels_[at];
+    const Index size = level.codes.size();
+    if (level.states * radix(plane) <= size || level.owner == Index(at)) return level;
+    for (const Code code : level.codes) ++counts_[code];
+    Code shared = 0;
+    for (Index code = 0; code < level.states; ++code) {
+      const Code several = counts_[code] > 1;
+      counts_[code] = (shared += several) & -several;
+    }
+    const Code* samples = level.owner < 0 ? nullptr : levels_[level.owner].samples.data();
+    level.samples.resize(size);
+    Index kept = 0;
+    for (Index i = 0; i < size; ++i) {
+      const Code number = counts_[level.codes[i]];
+      level.codes[kept] = number - 1, level.samples[kept] = samples ? samples[i] : Code(i);
+      kept += number != 0;
+    }
+    std::fill_n(counts_.begin(), level.states, 0);
+    level.codes.resize(kept);
+    level.states = shared, level.owner = at, depth_ = at;
+    return level;
+  }
+
+  THOI_NOINLINE void split(const Level& from, Index plane, Code* __restrict to) const {
+    const std::uint8_t* __restrict digits = labels_->planes + labels_->table[2 * plane];
+    const Code *const codes = from.codes.data(), base = radix(plane);
+    const Index size = from.codes.size();
+    if (from.owner < 0) {
+      for (Index i = 0; i < size; ++i) to[i] = codes[i] * base + digits[i];
+    } else {
+      const Code* samples = levels_[from.owner].samples.data();
+      for (Index i = 0; i < size; ++i) to[i] = codes[i] * base + digits[samples[i]];
+    }
+  }
+
+  // Of the terms of all states.
+  THOI_NOINLINE Index sum(const int* subset, int size, int skipped) {
+    const Index* const terms = labels_->terms;
+    list_planes(subset, size, skipped);
+    if (planes_.empty()) return terms[samples_];
+    descend(planes_.size() - 1);
+    const Level& level = make_room(planes_.size() - 1, planes_.back());
+    split(level, planes_.back(), keys_.data());
+    const Index active = level.codes.size(), states = level.states * radix(planes_.back());
+    const Code* const keys = keys_.data();
+    Code* const counts = counts_.data();
+    Index total = (samples_ - active) * terms[1];
+    if (states <= kFewKeys) {
+#pragma GCC unroll 4
+      for (Index i = 0; i < active; ++i) ++counts[(i % kCopies) * kFewKeys + keys[i]];
+      for (Index key = 0; key < states; ++key) {
+        Code count = 0;
+        for (Index c = 0; c < kCopies; ++c) count += std::exchange(counts[c * kFewKeys + key], 0);
+        total += terms[count];
+      }
+      return total;
+    }
+#pragma GCC unroll 4
+    for (Index i = 0; i < active; ++i) ++counts[keys[i]];
+    if (states > 2 * active) {
+      for (Index i = 0; i < active; ++i) total += terms[std::exchange(counts[keys[i]], 0)];
+      return total;
+    }
+#pragma GCC unroll 4
+    for (Index key = 0; key < states; ++key) total += terms[counts[key]];
+    std::fill_n(counts, states, 0);
+    return total;
+  }
+
+  const Problem& problem_;
+  const Labels* labels_ = nullptr;
+  const Index* firsts_ = nullptr;
+  Index dataset_ = -1, samples_ = 0, given_ = 0;
+  std::vector<Level> levels_;  // levels_[d] is split by d planes; those up to depth_ are current
+  std::size_t depth_ = 0;
+  std::vector<Index> planes_;
+  std::vector<Code> keys_, counts_;  // the counts are zero between uses
+  std::vector<double> singles_;
+};
+
+// Sets one lane.
+inline void set_lane(Measures& slot, int lane, std::pair<double, double> values) {
+  Lanes tc(slot.tc), s(slot.s);
+  tc[lane] = values.first, s[lane] = values.second;
+  slot = {tc.vec(), s.vec()};
+}
+
+}  // namespace thoi::THOI_ISA
