@@ -3,6 +3,7 @@ import json
 import subprocess
 import sys
 import warnings
+from functools import partial
 
 import numpy as np
 import oracle
@@ -181,3 +182,24 @@ def test_maps_samples_and_gradients(run):
     assert result["gradients"][0]["names"] == ["=cmd()", "s"] and len(result["irreducible"]) == 1
     expected = tf.gradients(FRAME, [0, 2, 3, 4], pairs=True)
     close(pd.DataFrame(result["gradients"])["gradient"], expected["gradient"])
+
+
+@pytest.mark.filterwarnings("ignore:From order")
+@pytest.mark.parametrize("name", ["x.csv", "x.tsv", "x.xlsx", "x.parquet"])
+def test_text_labels(run, name):
+    words = np.array(
+        [["none", "none", "no"], ["none", "so, so", "yes"], ["a", "none", "yes"]] * 9
+        + [["a", "so, so", "no"]] * 9
+    )
+    frame = pd.DataFrame(words, columns=list("abc")).assign(id=[f"s{i}" for i in range(36)])
+    writers = {"tsv": partial(frame.to_csv, sep="\t"), "csv": frame.to_csv, "xlsx": frame.to_excel}
+    writers.get(name[2:], frame.to_parquet)(name)
+    assert "'id'" in run(f"sweep {name} --discrete labels", 1).err
+    output = run(f"sweep {name} --discrete labels --bias none --exclude id --format json").out
+    close(json.loads(output)["lowest"][0]["o"], -np.log(2))
+
+
+def test_given_and_dynamic_o(run):
+    output = run("dynamic-o a.csv --given e --target s --lags 2 --format json").out
+    expected = tf.dynamic_o(tf.prepare(FRAME, given="e"), "s", lags=2)
+    close(pd.DataFrame(json.loads(output)["dynamic_o"])["dynamic_o"], expected["dynamic_o"])

@@ -66,6 +66,7 @@ CALLS = {
     "bootstrap_ci": lambda d: (X, [[0, 1, 2]], {"n_resamples": 9, "confidence": 0.8, "seed": 0}),
     "gradients": lambda d: (X, [0, 1, 2, 3], {"pairs": True}),
     "irreducible": lambda d: (X, [[0, 1, 2, 3]], {}),
+    "dynamic_o": lambda d: (X[:, :3], 0, {}),
     "features": lambda d: (MANY[0][:, :3], {}),
     "random_sampler": lambda d: (4, 4, 1, {}),
 }  # fmt: skip

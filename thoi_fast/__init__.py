@@ -13,6 +13,7 @@ _HOMES = {
     "inputs.metrics": "EffectSize",
     "support.warnings": "ThoiFastWarning",
     "analysis.bootstrap": "bootstrap_ci",
+    "analysis.dynamic": "dynamic_o",
     "analysis.features": "features",
     "analysis.gradients": "gradients irreducible",
     "analysis.permutation": "permutation_test",

@@ -8,6 +8,7 @@ from thoi_fast import plot as plot
 from thoi_fast import systems as systems
 from thoi_fast import typing as typing
 from thoi_fast.analysis.bootstrap import bootstrap_ci as bootstrap_ci
+from thoi_fast.analysis.dynamic import dynamic_o as dynamic_o
 from thoi_fast.analysis.features import features as features
 from thoi_fast.analysis.gradients import gradients as gradients
 from thoi_fast.analysis.gradients import irreducible as irreducible

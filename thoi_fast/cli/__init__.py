@@ -14,6 +14,7 @@ _KEYWORDS = "min_order|max_order|covmat_precomputed|n_permutations|n_surrogates|
 def _in_flags(message: object) -> str:
     """The library's advice, in terms of this command's options."""
     text = re.sub(r" \(\w+=( and \w+=)? in Python\)", "", str(message))
+    text = text.replace("discrete=True", "discrete=labels")
     text = re.sub(r'prepare\(X, (\w+)="?([\w.-]+)"?\)', r"--\1 \2", text)
     text = text.replace("covmat_precomputed=True", "covmat_precomputed")
     text = re.sub(r"\b(as|Leave) T\b|^T(?= is ignored)", lambda m: m[0][:-1] + "-T", text)

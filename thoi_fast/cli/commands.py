@@ -200,6 +200,35 @@ def gradients(
 
 @app.command()
 @with_groups
+def dynamic_o(
+    reading: Reading,
+    output: Output,
+    preparing: Preparing,
+    running: Running,
+    target: Annotated[str, flag(None, "The variable whose next value is predicted.")],
+    drivers: Annotated[list[str] | None, flag(None, "Default: all the others.")] = None,
+    lags: Annotated[int, flag(None, "How many past values count.")] = 1,
+    min_order: Annotated[int, flag(None, "The fewest drivers.")] = 2,
+    max_order: Annotated[int | None, flag(None, "The most drivers. Default: all.")] = None,
+) -> None:
+    """Measure how redundantly or synergistically drivers inform on a target's next value."""
+    from thoi_fast.cli import actions, inputs
+
+    data = actions.begin(reading, preparing, output)
+    table = thoi_fast.dynamic_o(
+        data,
+        cast(Any, inputs.variables_of([target], data, "--target")),
+        min_order,
+        max_order,
+        lags=lags,
+        drivers=inputs.variables_of(drivers, data, "--drivers") or None,
+        **vars(running),
+    )
+    actions.report({"dynamic_o": table}, output)
+
+
+@app.command()
+@with_groups
 def features(reading: Reading, output: Output, preparing: Preparing, running: Running) -> None:
     """Describe each dataset by 21 features. The files may differ in their variables."""
     from thoi_fast.cli import actions, inputs, tables

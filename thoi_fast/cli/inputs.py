@@ -29,11 +29,23 @@ def check_targets(reading: Reading, *targets: Path | None) -> None:
         taken.add(target.resolve())
 
 
+def _discrete_of(text: str | None) -> bool | int:
+    if text is None or text.lower() in ("labels", "true"):
+        return text is not None
+    if not text.isdigit():
+        raise ValueError(f"--discrete must be labels or a number of bins, not {text!r}.")
+    return int(text)
+
+
 def load(reading: Reading, preparing: Preparing) -> Datasets:
-    frames = read(**{name: value for name, value in vars(reading).items() if value is not None})
+    discrete = _discrete_of(preparing.discrete)
+    stated = {name: value for name, value in vars(reading).items() if value is not None}
+    frames = read(**stated, labels=discrete is True)
     assert isinstance(frames, list)
+    given = positions(preparing.given, list(frames[0].columns), "--given") or None
     try:
-        data = prepare(frames, **vars(preparing))
+        options: dict[str, Any] = vars(preparing) | {"given": given, "discrete": discrete}
+        data = prepare(frames, **options)
     except ValueError as error:
         named = [path for d, path in enumerate(reading.path) if f"ataset {d} " in str(error)]
         if len(frames) == len(reading.path) and named:

@@ -86,6 +86,17 @@ class Preparing:
     length: Annotated[
         int | None, flag(_PREPARING, "Keep only the first so many samples of each dataset.")
     ] = None
+    given: Annotated[
+        list[str] | None, flag(_PREPARING, "Condition on these columns, which leave the variables.")
+    ] = None
+    discrete: Annotated[
+        str | None,
+        flag(
+            _PREPARING,
+            "Count states: labels, or a number of equally full bins.",
+            metavar="labels|N",
+        ),
+    ] = None
 
 
 @dataclass

@@ -1,0 +1,85 @@
+"""The dynamic O-information of Stramaglia et al., Frontiers in Physiology 11, 595736 (2021)."""
+
+import math
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from thoi_fast.analysis.entropies import Correlations, levels
+from thoi_fast.backends.choose import Running, Runtime, shows_running
+from thoi_fast.inputs.cautions import warn_if_undersampled
+from thoi_fast.inputs.datasets import Data, variable_indices, warn_singular
+from thoi_fast.inputs.prepare import as_samples
+from thoi_fast.inputs.resampling import lagged
+from thoi_fast.support import extension
+from thoi_fast.support.frames import nplet_columns
+from thoi_fast.support.limits import count_nplets, integer, require_memory
+from thoi_fast.support.progress import Progress
+from thoi_fast.support.types import Variables
+
+
+@shows_running
+def dynamic_o(
+    X: Data,
+    target: int | str,
+    min_order: int = 2,
+    max_order: int | None = None,
+    *,
+    lags: int = 1,
+    drivers: Variables | None = None,
+    **running: Unpack[Running],
+) -> pd.DataFrame:
+    """Whether drivers tell of a target's next value redundantly (above zero) or in synergy.
+
+    With X and Y0 the last `lags` values of n drivers and of the target Y, it is
+    (1 - n) I(Y; X | Y0) + the sum over j of I(Y; X without j | Y0). The columns are dataset,
+    order, nplet, names and dynamic_o, for all n-plets of `drivers`, by default the other variables.
+    Lags never reach across dropped rows, a gap in a frame's index, or the end of an epoch.
+    """
+    data, _ = as_samples(X, "dynamic_o")
+    if len(targets := variable_indices(data, target, "target")) != 1:
+        raise ValueError("target must be one variable. Call dynamic_o for each.")
+    pool = [v for v in range(data.N) if v not in targets]
+    pool = pool if drivers is None else sorted(variable_indices(data, drivers, "drivers"))
+    if targets[0] in pool:
+        raise ValueError("The target's past is always given, so leave it out of drivers.")
+    lags, lowest = integer("lags", lags, 1), integer("min_order", min_order, 1, len(pool))
+    highest = len(pool) if max_order is None else integer("max_order", max_order, lowest, len(pool))
+    counts = count_nplets(len(pool), lowest, highest)
+    size = sum(counts) * (data.D * 60 + 150 + 50 * highest * lags)
+    require_memory(size, f"{sum(counts):,} n-plets", "Lower max_order, or list fewer drivers.")
+
+    # The present is variable 0, and the pasts of the target and of each driver follow it.
+    variables = [*targets, *np.repeat([*targets, *pool], lags)]
+    steps, widest = (
+        [0, *range(1, lags + 1)] + [*range(1, lags + 1)] * len(pool),
+        1 + (1 + highest) * lags,
+    )
+    problem, runtime = lagged(data, variables, steps, widest), Runtime.of(**running)
+    warn_if_undersampled(problem, widest)
+    correlations, past = Correlations(runtime.open(problem)), list(range(1, lags + 1))
+    wanted = {
+        k: extension.list_nplets(len(pool), k, 0, math.comb(len(pool), k))
+        for k in range(lowest, highest + 1)
+    }
+    own, parts, below = correlations.mutual([0], past), [], np.empty(0)
+    with Progress(runtime.progress, sum(counts), "Dynamic O-information") as bar:
+        for order, level in enumerate(levels(wanted, len(pool))):
+            columns = 1 + lags * (1 + level.sets[:, :, None]) + np.arange(lags)
+            pasts = np.hstack(
+                [np.tile(past, (len(columns), 1)), columns.reshape(len(columns), order * lags)]
+            )
+            transfer = correlations.mutual(pasts, [0]) - own
+            if order in wanted:
+                parts.append(((1 - order) * transfer + below[level.without].sum(1))[level.wanted])
+                bar.advance(len(level.wanted))
+            below = transfer
+    values = np.concatenate(parts)
+    nplets = [row for rows in wanted.values() for row in np.array(pool)[rows]]
+    if (singular := np.isnan(values)).any():
+        row, dataset = np.argwhere(singular)[0]
+        warn_singular(data, int(singular.sum()), dataset, [*targets, *nplets[row]])
+    frame = pd.concat([pd.DataFrame(nplet_columns(nplets, data.names))] * data.D, ignore_index=True)
+    frame.insert(0, "dataset", np.repeat(np.arange(data.D), len(nplets)))
+    return frame.assign(dynamic_o=values.T.ravel())

@@ -1,0 +1,89 @@
+"""Measures that are sums of entropies. The kernels give each subset's total correlation once.
+
+An entropy is the sum of its variables' own, less its TC. Those cancel in every such measure, so
+minus TC can stand in for the entropy.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from thoi_fast.backends.protocol import Backend
+from thoi_fast.inputs.nplets import Nplets
+from thoi_fast.support import extension
+from thoi_fast.support.limits import MAX_COUNT, require_memory
+from thoi_fast.support.tensors import to_numpy
+
+_DOUBLE = np.dtype(np.float64)
+
+
+def distinct(rows: np.ndarray, variables: int) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct sets among rows of one width, each ascending, and which of them each row is."""
+    rows, width = np.sort(rows, axis=1), rows.shape[1]
+    if (total := math.comb(variables, width)) > MAX_COUNT:
+        return np.unique(rows, axis=0, return_inverse=True)
+    ranks = np.full(len(rows), total - 1)
+    for place, column in enumerate(rows.T):
+        later = [math.comb(variables - 1 - v, width - place) for v in range(place, variables)]
+        ranks -= np.array(later)[column - place]
+    if total > 4 * len(rows):
+        used, which = np.unique(ranks, return_inverse=True)
+    else:
+        seen = np.bincount(ranks, minlength=total) > 0
+        used, which = np.flatnonzero(seen), (seen.cumsum() - 1)[ranks]
+    return extension.unrank(variables, width, used), which
+
+
+class Level(NamedTuple):
+    sets: np.ndarray  # (n, size), ascending
+    without: np.ndarray  # (n, size): each less a member, among the sets of the level below
+    wanted: np.ndarray  # which of the sets each row of this size is
+
+
+def levels(wanted: dict[int, np.ndarray], variables: int, closed: bool = False) -> Iterator[Level]:
+    """From size 0 up: the wanted sets and those with one member less, or if `closed`, all their
+    subsets. Only the sets whose subsets are there have links to them; others have -1."""
+    found: list[Level] = []
+    links: np.ndarray = np.empty(0, np.int64)
+    above = np.empty((0, max(wanted) + 1), np.int64)
+    for size in range(max(wanted), -1, -1):
+        own = wanted.get(size, np.empty((0, size), np.int64))
+        require_memory(
+            40 * above.size * (size + 1),
+            f"The subsets of {len(above):,} n-plets",
+            "Lower the highest order.",
+        )
+        kept = np.array([np.delete(np.arange(size + 1), j) for j in range(size + 1)])
+        dropped = above[:, kept].reshape(len(above) * (size + 1), size)
+        sets, which = distinct(np.vstack([own, dropped]), variables)
+        if found:
+            found[-1].without[links] = which[len(own) :].reshape(-1, size + 1)
+        found.append(Level(sets, np.full(sets.shape, -1), which[: len(own)]))
+        links = np.arange(len(sets)) if closed else np.unique(found[-1].wanted)
+        above = sets[links]
+    return reversed(found)
+
+
+class Correlations:
+    """Results are (rows, datasets), in nats."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+
+    def total(self, *parts: np.ndarray | list[int], repeats: bool = False) -> np.ndarray:
+        """The TC of rows that are made of these columns, or of variables that all rows have."""
+        count = next((len(part) for part in parts if np.ndim(part) == 2), 1)
+        rows = np.hstack(
+            [np.broadcast_to(np.array(p, np.int64), (count, np.shape(p)[-1])) for p in parts]
+        )
+        if rows.shape[1] < 2 or not count:
+            return np.zeros((count, self._backend.problem.D))
+        rows, which = distinct(rows, self._backend.problem.N) if repeats else (rows, slice(None))
+        size = 40 * len(rows) * self._backend.problem.D
+        require_memory(size, f"The measures of {len(rows):,} n-plets", "Lower the highest order.")
+        return to_numpy(self._backend.listed(Nplets(rows), _DOUBLE, False))[which, :, 0]
+
+    def mutual(self, a: np.ndarray | list[int], b: np.ndarray | list[int]) -> np.ndarray:
+        return self.total(a, b) - self.total(a) - self.total(b)
