@@ -60,3 +60,9 @@ def test_ageing_example_finds_more_redundancy_in_the_old(tmp_path):
     output = subprocess.check_output(command, cwd=tmp_path, text=True)
     old, rest, p = re.search(r"^3 +(\S+) +(\S+) +(\S+)", output, re.M).groups()
     assert (old, rest, round(float(p), 4)) == ("0.017006", "0.013959", 0.0045)
+
+
+def test_phi_id_example_finds_redundancy_between_the_hemispheres(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "examples" / "phi_id.py"))
+    assert re.search(r"Redundancy is highest between L(\w+) and R\1:", capsys.readouterr().out)

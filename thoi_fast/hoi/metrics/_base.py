@@ -1,30 +1,27 @@
-"""hoi's classes for the four measures."""
+"""What hoi's classes share: their data, their multiplets, and fitting."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any, Literal
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Literal, NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from thoi_fast.backends.choose import Runtime
-from thoi_fast.inputs.cautions import warn_if_autocorrelated
+from thoi_fast.analysis.entropies import Correlations, Level, levels
+from thoi_fast.backends.choose import Running, Runtime
+from thoi_fast.hoi._methods import Lag, Method
+from thoi_fast.inputs.cautions import warn_if_autocorrelated, warn_if_undersampled
 from thoi_fast.inputs.datasets import (
     Datasets,
     problem_of,
     require_samples,
     warn_singular,
-    with_problem,
 )
 from thoi_fast.inputs.nplets import Nplets, as_nplets, check_indices
-from thoi_fast.inputs.prepare import prepare
-from thoi_fast.inputs.problem import Problem
 from thoi_fast.support import extension
 from thoi_fast.support.limits import count_nplets, integer, require_memory
-from thoi_fast.support.progress import Progress
 from thoi_fast.support.tensors import to_numpy
-from thoi_fast.support.types import MEASURES, BackendName, Device
-from thoi_fast.support.warnings import warn
 
 
 def _as_cube(values: Any, name: str, smallest: int) -> np.ndarray:
@@ -37,25 +34,37 @@ def _as_cube(values: Any, name: str, smallest: int) -> np.ndarray:
     return array.reshape(array.shape + (1,) * (3 - array.ndim))
 
 
-def _gaussian(tables: np.ndarray) -> Datasets:
-    """hoi's "gauss" takes the data to have mean zero, and corrects no bias."""
-    data = prepare(tables, copula=False, bias="none")
-    samples, means = tables.shape[1], tables.mean(1, dtype=np.float64)
-    variances = np.diagonal(data.covariances, axis1=1, axis2=2)
-    if (means**2 > variances * max(0.01, 25 / samples)).any():
-        warn('method="gauss" takes the data to have mean zero, and this does not. Centre it.')
-    moments = data.covariances * (1 - 1 / samples) + means[:, :, None] * means[:, None, :]
-    return with_problem(data, Problem.of(moments, None))
+class Options(Running, total=False):
+    """What every `fit` takes by keyword."""
+
+    biascorrect: bool | Literal["spectrum"]
+    copnorm: bool
+    n_bins: int
+    base: float
 
 
-class _Estimator:
-    """x is (samples, features) or (samples, features, variables). The features of y join every
-    multiplet and do not count in its order. `verbose` is accepted and has no effect."""
+MethodName = Literal["gc", "gauss", "binning", "histogram"]
+
+
+class Fitting(NamedTuple):
+    data: Datasets
+    runtime: Runtime
+    entropies: np.ndarray  # (variables, features)
+
+    def correlations(self) -> Correlations:
+        return Correlations(self.runtime.open(self.data))
+
+
+class Model(ABC):
+    """x is (samples, features) or (samples, features, variables). `verbose` has no effect."""
 
     __name__: str
-    _measure: str
     _positive = _negative = "null"
     _encoding, _symmetric = False, True
+    _corrected = True  # whether "gc" corrects the bias by default
+    _smallest = 1  # a lower minsize is raised to it
+    _dtype: type = np.float32
+    _joins_y = False  # y is in every multiplet, though not in its order
 
     def __init__(
         self,
@@ -86,94 +95,91 @@ class _Estimator:
         self,
         minsize: int | None = 2,
         maxsize: int | None = None,
-        method: Literal["gc", "gauss"] = "gc",
+        method: MethodName = "gc",
         samples: ArrayLike | None = None,
-        *,
-        biascorrect: bool | Literal["spectrum"] = True,
-        copnorm: bool = True,
-        backend: BackendName = "auto",
-        device: Device = "cpu",
-        threads: int | None = None,
-        progress: bool | None = None,
+        **options: Unpack[Options],
     ) -> np.ndarray:
         """The metric in bits, as a float32 (multiplets, variables) array.
 
-        `method` is "gc" (Gaussian copula) or "gauss", and `samples` selects rows. As in hoi, "gc"
-        applies the copula whatever `copnorm` is. `biascorrect="spectrum"` corrects "gc" for
-        autocorrelated samples.
+        `method` is "gc" (Gaussian copula), "gauss", "binning" for integers or "histogram", and
+        `samples` selects rows. As in hoi, "gc" applies the copula whatever `copnorm` is.
+        `biascorrect="spectrum"` corrects "gc" for autocorrelated samples. `backend`, `device`,
+        `threads` and `progress` are those of thoi_fast.
         """
-        data = self._prepare(method, samples, biascorrect)
-        self.minsize = 1 if minsize is None else integer("minsize", minsize, 1)
-        self.maxsize = (
-            self.n_features
-            if maxsize is None
-            else min(integer("maxsize", maxsize, 1), self.n_features)
-        )
-        self._sizes, self._multiplets = range(self.minsize, min(self.maxsize, self._own) + 1), None
-        if self._given is not None:
-            self._listed = as_nplets(self._given, data)
-            check_indices(self._listed, self._own)
-        elif not self._sizes:
-            raise ValueError(
-                f"minsize is {minsize}, but multiplets have at most {self._sizes.stop - 1} "
-                "features."
-            )
-        widest = self._sizes[-1] if self._listed is None else self._listed.width
-        warn_if_autocorrelated(data, widest + data.N - self._own, 'biascorrect="spectrum"')
-        values = self._compute(data, Runtime.of(backend, device, threads, progress))
+        return self._fit(minsize, maxsize, method, samples, None, **options)
+
+    def _fit(
+        self,
+        minsize: int | None,
+        maxsize: int | None,
+        name: str,
+        samples: ArrayLike | None,
+        lag: Lag | None,
+        biascorrect: bool | Literal["spectrum"] | None = None,
+        copnorm: bool = True,
+        n_bins: int = 8,
+        base: float = 2,
+        **running: Unpack[Running],
+    ) -> np.ndarray:
+        method = Method(name, self._corrected if biascorrect is None else biascorrect, n_bins, base)
+        runtime = Runtime.of(**running)
+        tables = (self._x if samples is None else self._x[to_numpy(samples)]).transpose(2, 0, 1)
+        data, entropies = method.estimate(tables, lag)
+        widest = self._choose(minsize, maxsize, data) + len(self._targets) + (lag is not None)
+        require_samples(data, widest)
+        warn_if_undersampled(problem_of(data), widest)
+        if lag is None:
+            warn_if_autocorrelated(data, widest, 'biascorrect="spectrum"')
+        values = self._compute(Fitting(data, runtime, entropies))
         if (singular := np.isnan(values)).any():
             row, variable = np.argwhere(singular)[0]
             members = self.multiplets[row]
             warn_singular(data, int(singular.sum()), int(variable), members[members >= 0])
-        return (values / math.log(2)).astype(np.float32)
+        return (values / method.unit).astype(self._dtype)
 
-    def _prepare(
-        self, method: Any, samples: Any, biascorrect: bool | Literal["spectrum"]
-    ) -> Datasets:
-        if method not in ("gc", "gauss"):
+    def _choose(self, minsize: int | None, maxsize: int | None, data: Datasets) -> int:
+        """The multiplets. Returns the size of the largest."""
+        self.minsize = max(self._smallest, 1 if minsize is None else integer("minsize", minsize, 1))
+        self.maxsize = self.n_features
+        if maxsize is not None:
+            self.maxsize = min(integer("maxsize", maxsize, 1), self.n_features)
+        self._sizes, self._multiplets = range(self.minsize, min(self.maxsize, self._own) + 1), None
+        if self._given is not None:
+            self._listed = as_nplets(self._given, data)
+            check_indices(self._listed, self._own)
+            return self._listed.width
+        if not self._sizes:
             raise ValueError(
-                f'The method {method!r} is not supported: thoi_fast.hoi has "gc" and "gauss". Use '
-                "the hoi package for the others."
+                f"minsize is {self.minsize}, but multiplets have at most {self._sizes.stop - 1} "
+                "features."
             )
-        tables = (self._x if samples is None else self._x[to_numpy(samples)]).transpose(2, 0, 1)
-        tables = tables.astype(np.float64) if tables.dtype.kind == "f" else tables
-        if method == "gauss":
-            if biascorrect == "spectrum":
-                raise ValueError('"gauss" corrects no bias. Use method="gc".')
-            return _gaussian(tables)
-        if isinstance(biascorrect, str):
-            return prepare(tables, bias=biascorrect)
-        return prepare(tables, bias="independent" if biascorrect else "none")
+        count = sum(count_nplets(self._own, self._sizes[0], self._sizes[-1]))
+        require_memory(count * data.D * 48, f"{count:,} multiplets", "Lower maxsize.")
+        return self._sizes[-1]
 
-    def _compute(self, data: Datasets, runtime: Runtime) -> np.ndarray:
-        return self._values(data, self._x.shape[1] - self._own, runtime)
+    @abstractmethod
+    def _compute(self, fitting: Fitting) -> np.ndarray:
+        """(multiplets, variables), in nats."""
 
-    def _values(self, data: Datasets, targets: int, runtime: Runtime) -> np.ndarray:
-        """With `targets` features of y, which are moved to the front."""
-        problem, column = problem_of(data), MEASURES.index(self._measure)
-        if targets:
-            problem, _ = problem.with_first(range(self._own, self._own + targets))
-        elif self._own < problem.N:
-            problem = problem.of_variables(range(self._own))
-        engine = runtime.open(problem)
+    @property
+    def _targets(self) -> list[int]:
+        return list(range(self._own, self._x.shape[1]))
+
+    def _rows(self) -> dict[int, np.ndarray]:
+        """The multiplets by size, without y."""
         if (listed := self._listed) is not None:
-            require_samples(data, listed.width + targets)
-            first = np.broadcast_to(np.arange(targets), (listed.size, targets))
-            orders = None if listed.orders is None else listed.orders + targets
-            nplets = Nplets(np.hstack([first, listed.indices + targets]), orders)
-            return to_numpy(engine.listed(nplets, problem.dtype, runtime.progress)[..., column])
-        sizes = self._fitted_sizes()
-        require_samples(data, sizes[-1] + targets)
-        counts = count_nplets(self._own, sizes[0], sizes[-1])
-        require_memory(sum(counts) * data.D * 48, f"{sum(counts):,} multiplets", "Lower maxsize.")
-        parts = []
-        with Progress(runtime.progress, sum(counts), self.__name__) as bar:
-            for size, count in zip(sizes, counts, strict=True):
-                parts.append(
-                    to_numpy(engine.ranked(size + targets, 0, count, targets)[..., column]).copy()
-                )
-                bar.advance(count)
-        return np.concatenate(parts)
+            order = self.order
+            return {k: listed.indices[order == k, :k] for k in np.unique(order).tolist()}
+        counts = {size: math.comb(self._own, size) for size in self._fitted_sizes()}
+        require_memory(
+            24 * sum(size * count for size, count in counts.items()),
+            "The multiplets",
+            "Lower maxsize.",
+        )
+        return {k: extension.list_nplets(self._own, k, 0, count) for k, count in counts.items()}
+
+    def _levels(self, closed: bool = False) -> Iterator[Level]:
+        return levels(self._rows(), self._own, closed)
 
     def _fitted_sizes(self) -> range:
         if self._sizes is None:
@@ -192,7 +198,11 @@ class _Estimator:
     def multiplets(self) -> np.ndarray:
         """A row of features for each result, padded with -1."""
         if self._multiplets is None:
-            order, targets, listed = self.order, range(self._own, self.n_features), self._listed
+            order, targets, listed = (
+                self.order,
+                self._targets if self._joins_y else [],
+                self._listed,
+            )
             width = (self.maxsize if listed is None else listed.width) + len(targets)
             rows = np.full((len(order), width), -1, np.int32)
             if listed is not None:
@@ -212,51 +222,13 @@ class _Estimator:
         return float(np.floor(np.log2(self.n_samples)))
 
 
-class Oinfo(_Estimator):
-    """O-information."""
-
-    __name__, _measure = "O-Information", "o"
-    _positive, _negative = "redundancy", "synergy"
-
-
-class TC(_Estimator):
-    """Total correlation."""
-
-    __name__, _measure = "Total correlation", "tc"
-
-
-class DTC(_Estimator):
-    """Dual total correlation."""
-
-    __name__, _measure = "Dual Total Correlation", "dtc"
-
-
-class Sinfo(_Estimator):
-    """S-information."""
-
-    __name__, _measure = "S-Information", "s"
-
-
-class GradientOinfo(Oinfo):
-    """The O-information (or `base_model`'s metric) with y, minus that without it."""
-
-    _encoding = True
-
-    def __init__(
-        self,
-        x: ArrayLike,
-        y: ArrayLike,
-        multiplets: Iterable[Sequence[int]] | None = None,
-        base_model: type[_Estimator] = Oinfo,
-        verbose: bool | int | str | None = None,
-    ) -> None:
-        if y is None or base_model not in (Oinfo, TC, DTC, Sinfo):
-            raise ValueError(
-                "GradientOinfo needs y, and Oinfo, TC, DTC or Sinfo of thoi_fast.hoi as base_model."
-            )
-        super().__init__(x, y, multiplets, verbose)
-        self._measure, self.n_features = base_model._measure, self._own  # y is in no multiplet
-        self.__name__ = f"Gradient O-Information({base_model.__name__})"
-
-    def _compute(self, data: Datasets, runtime: Runtime) -> np.ndarray:
-        return super()._compute(data, runtime) - self._values(data, 0, runtime)
+def from_size_one(
+    self: Model,
+    minsize: int | None = 1,
+    maxsize: int | None = None,
+    method: MethodName = "gc",
+    samples: ArrayLike | None = None,
+    **options: Unpack[Options],
+) -> np.ndarray:
+    """As `Oinfo.fit`, from single features on."""
+    return Model.fit(self, minsize, maxsize, method, samples, **options)

@@ -1,0 +1,133 @@
+"""hoi's estimators. Tables are (variables, samples, features), in hoi's words."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+from scipy.special import digamma
+
+from thoi_fast.inputs.bias import bias_terms, no_terms
+from thoi_fast.inputs.cleaning import complete_rows, varying_columns
+from thoi_fast.inputs.copula import products
+from thoi_fast.inputs.datasets import Datasets, with_problem
+from thoi_fast.inputs.estimator import Estimator
+from thoi_fast.inputs.labels import from_labels
+from thoi_fast.inputs.prepare import as_samples, prepare
+from thoi_fast.inputs.problem import Problem
+from thoi_fast.support.frames import default_names
+from thoi_fast.support.limits import integer, real
+from thoi_fast.support.warnings import listing, warn
+
+_METHODS = ("gc", "gauss", "binning", "histogram")
+
+
+@dataclass(frozen=True)
+class Lag:
+    tau: int
+    axis: int  # hoi's direction_axis: 0 for samples, 2 for variables
+
+    def joined(self, tables: np.ndarray) -> np.ndarray:
+        """The features in the past, and then in the present."""
+        if self.axis not in (0, 2):
+            raise ValueError(
+                f"direction_axis must be 0 (samples) or 2 (variables), not {self.axis}."
+            )
+        tau = integer("tau", self.tau, 1, len(tables) - 1 if self.axis else tables.shape[1] - 2)
+        past, present = (
+            (tables[:-tau], tables[tau:]) if self.axis else (tables[:, :-tau], tables[:, tau:])
+        )
+        return np.concatenate([past, present], axis=2)
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    biascorrect: bool | Literal["spectrum"] = False
+    n_bins: int = 8
+    base: float = 2
+
+    def __post_init__(self) -> None:
+        if self.name not in _METHODS:
+            raise ValueError(
+                f"The method {self.name!r} is not supported: thoi_fast.hoi has "
+                f"{listing(_METHODS)}. Use the hoi package for the others."
+            )
+        if self.biascorrect == "spectrum" and self.name != "gc":
+            raise ValueError(f'"{self.name}" corrects no bias. Use method="gc".')
+
+    @property
+    def unit(self) -> float:
+        """Of results, in nats."""
+        return math.log(real("base", self.base, 1.001))
+
+    def estimate(self, tables: np.ndarray, lag: Lag | None = None) -> tuple[Datasets, np.ndarray]:
+        """The prepared data, and the (variables, features) entropy of each feature, in nats."""
+        if self.name in ("binning", "histogram"):
+            return self._counted(tables if lag is None else lag.joined(tables))
+        tables = tables.astype(np.float64)
+        if self.name == "gauss":
+            data = prepare(tables, copula=False, bias="none")
+            variances = np.diagonal(data.covariances, axis1=1, axis2=2)
+            if (tables.mean(1) ** 2 > variances * max(0.01, 25 / tables.shape[1])).any():
+                warn(
+                    'method="gauss" takes the data to have mean zero, and this does not. Centre it.'
+                )
+            return about_zero(data, tables if lag is None else lag.joined(tables), False)
+        if self.biascorrect == "spectrum" and lag is not None:
+            raise ValueError("A lagged measure models the autocorrelation. Leave biascorrect out.")
+        bias: Any = (
+            self.biascorrect
+            if isinstance(self.biascorrect, str)
+            else "independent"
+            if self.biascorrect
+            else "none"
+        )
+        data, series = as_samples(prepare(tables, bias=bias), "hoi")
+        if lag is None:
+            variances = np.diagonal(data.covariances, axis1=1, axis2=2)
+            return data, _gaussian_entropies(variances, tables.shape[1], bias != "none")
+        scores = np.array(series).swapaxes(1, 2)
+        return about_zero(data, lag.joined(scores - scores.mean(1, keepdims=True)), bias != "none")
+
+    def _counted(self, tables: np.ndarray) -> tuple[Datasets, np.ndarray]:
+        names, log_widths = default_names(tables.shape[2]), 0.0
+        if self.name == "histogram":
+            for variable, table in enumerate(tables):
+                complete_rows(table, variable, names, "raise")
+            low, bins = (
+                tables.min(1, keepdims=True).astype(np.float64),
+                integer("n_bins", self.n_bins, 2),
+            )
+            widths = (tables.max(1, keepdims=True) - low) / bins
+            varying_columns(widths[:, 0] == 0, names, "raise", "constant columns")
+            tables, log_widths = (
+                np.minimum(((tables - low) / widths).astype(int), bins - 1),
+                np.log(widths[:, 0]),
+            )
+        elif tables.dtype.kind not in "biu":
+            raise ValueError(
+                f'"binning" counts integers, not {tables.dtype}. Use thoi_fast.hoi.utils.digitize, '
+                "or astype(int) if the values are whole."
+            )
+        data = from_labels(list(tables), names, Estimator(bias="none", discrete=1), True)
+        shares = [
+            [np.bincount(row) / len(row) for row in rows] for rows in as_samples(data, "hoi")[1]
+        ]
+        return data, np.array([[-p @ np.log(p) for p in own] for own in shares]) + log_widths
+
+
+def _gaussian_entropies(variances: np.ndarray, samples: int, corrected: bool) -> np.ndarray:
+    bias = math.log(2 / (samples - 1)) + digamma((samples - 1) / 2) if corrected else 0
+    return (np.log(2 * math.pi * math.e * variances) - bias) / 2
+
+
+def about_zero(data: Datasets, tables: np.ndarray, corrected: bool) -> tuple[Datasets, np.ndarray]:
+    """hoi centres neither raw data nor lagged blocks."""
+    samples, features = tables.shape[1:]
+    moments = np.array([products(np.ascontiguousarray(table.T)) for table in tables]) / (
+        samples - 1
+    )
+    problem = Problem.of(moments, (bias_terms if corrected else no_terms)(samples, features))
+    entropies = _gaussian_entropies(np.diagonal(moments, axis1=1, axis2=2), samples, corrected)
+    return replace(with_problem(data, problem), T=(samples,) * len(tables)), entropies
