@@ -6,8 +6,17 @@ import importlib
 import thoi_fast as tf
 from bench import harness, limit
 
-TIMED = ("tables", "sweeps", "searches")
-REPORTS = ("paths", "reading", "bias", "optima", "calibration", "gpu_kernels", "gpu_census")
+TIMED = ("tables", "sweeps", "searches", "entropies")
+REPORTS = (
+    "paths",
+    "reading",
+    "bias",
+    "discrete",
+    "optima",
+    "calibration",
+    "gpu_kernels",
+    "gpu_census",
+)
 
 
 def main() -> None:
@@ -16,7 +25,7 @@ def main() -> None:
         "sections",
         nargs="*",
         default=TIMED,
-        help=f"of {', '.join(TIMED + REPORTS)}; default: the first three",
+        help=f"of {', '.join(TIMED + REPORTS)}; default: the first four",
     )
     parser.add_argument(
         "--device", default="cpu", help="with cuda: Triton, torch on the GPU, and the CPU"
