@@ -13,7 +13,7 @@ from oracle import close
 from series import band_passed
 
 import thoi_fast as tf
-from thoi_fast.cli import actions, main
+from thoi_fast.cli import main, streaming
 
 FRAME = pd.DataFrame(oracle.samples(5, 80), columns=["=cmd()", "Größe", "s", "d", "e"])
 CUBE = np.stack([oracle.samples(5, 50, seed) for seed in range(6)])
@@ -44,7 +44,7 @@ def test_sweep(run):
         ).out
     )
     expected = tf.sweep(FRAME.iloc[:, :4], top=2, include="s")
-    assert list(result) == ["summary", "lowest", "highest"]
+    assert list(result) == ["summary", "lowest", "highest", "histogram"]
     pd.testing.assert_frame_equal(pd.DataFrame(result["summary"]), expected.summary)
     assert result["highest"] == json.loads(json.dumps(expected.top(True).to_dict("records")))
     assert tf.SweepResult.load("r.npz").top().equals(expected.top())
@@ -52,13 +52,13 @@ def test_sweep(run):
         assert figure.read(4) == b"\x89PNG"
     assert (
         ", ".join(tf.sweep(FRAME).top()["names"][0])
-        in run("sweep a.csv").out.split("Most synergistic")[1]
+        in run("sweep a.csv").out.split("Lowest O-information")[1]
     )
 
 
 @pytest.mark.parametrize("name", ["m.csv", "m.parquet", "m.json"])
 def test_measures_are_streamed_in_the_librarys_order(run, name, monkeypatch):
-    monkeypatch.setattr(actions, "_CELLS_AT_ONCE", 44)
+    monkeypatch.setattr(streaming, "_CELLS_AT_ONCE", 44)
     assert run(f"measures cube.npy --min-order 2 --out {name}").out == ""
     with open(name, "rb") as file:
         readers = {

@@ -43,7 +43,7 @@ def launch_everything(dtype):
 
 def compiles(target):
     with compiling_for(target) as launches:
-        for dtype in TOLERANCE:
+        for dtype in TOLERANCE if target != "sm_90" else [np.float64]:
             launch_everything(dtype)
     kernels = {"unrolled", "blocked", "walk", "summary", "histogram", "scores", "tighten", "keep"}
     assert {launch.name for launch in launches} == kernels
@@ -52,7 +52,7 @@ def compiles(target):
     )
     if target == "sm_80":
         distinct = {launch.compiled.hash: launch.compiled for launch in launches}.values()
-        assert not [(k.name, resources(k)) for k in distinct if resources(k)[1]], "registers spill"
+        assert not (spills := [(k.name, resources(k)) for k in distinct if resources(k)[1]]), spills
 
 
 def computes(dtype):

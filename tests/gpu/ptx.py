@@ -81,8 +81,8 @@ def translate(opcode, arguments):
         return f"goto {arguments[0].lstrip('$')};"
     if name in ("ld", "st"):
         return memory(name, parts, kind, arguments)
-    target, *sources = arguments
-    if name == "atom":  # threads run one after the other
+    target, *sources = ["unused"] * (name == "red") + arguments
+    if name in ("atom", "red"):  # threads run one after the other
         place, old = f"*({kind}*){address(sources[0])}", operand(target, kind)
         new = EXPRESSIONS[parts[-2]].format(f"({place})", operand(sources[1], kind))
         return f"{{ {kind} was = {place}; {place} = {new}; {old} = was; }}"

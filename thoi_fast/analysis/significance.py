@@ -8,6 +8,7 @@ import pandas as pd
 from thoi_fast.backends.choose import Runtime
 from thoi_fast.exhaustive.result import SweepResult
 from thoi_fast.inputs.datasets import Datasets, problem_of, with_problem
+from thoi_fast.support.display import Ranking
 from thoi_fast.support.limits import choice
 
 MAX_RESAMPLES = 1_000_000
@@ -21,6 +22,16 @@ class Significance:
 
     table: pd.DataFrame
     null: np.ndarray
+
+    def __repr__(self) -> str:
+        return f"{self._heading()}\n{self.table.head(10)!r}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{self._heading()}</p>{Ranking(self.table.head(10))._repr_html_()}"
+
+    def _heading(self) -> str:
+        shown = f"{min(len(self.table), 10)} of {len(self.table):,} rows"
+        return f"Significance against a null of {len(self.null):,} draws; {shown} of its table:"
 
 
 def directions(alternative: str) -> tuple[bool, ...]:

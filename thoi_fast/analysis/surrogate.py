@@ -8,6 +8,7 @@ from thoi_fast.analysis import significance
 from thoi_fast.analysis.significance import MAX_RESAMPLES, Significance
 from thoi_fast.backends.choose import Running, Runtime, shows_running
 from thoi_fast.backends.protocol import spans
+from thoi_fast.exhaustive.forecast import forecast
 from thoi_fast.exhaustive.runner import Runner
 from thoi_fast.exhaustive.sweep import sweep
 from thoi_fast.inputs.datasets import Data, order_range
@@ -72,6 +73,10 @@ def surrogate_test(
     )
     runtime, random = Runtime.of(**running), generator(seed)
     data, tie = significance.in_float64(data, runtime)
+    engine = runtime.open(data)
+    forecast(
+        engine, engine.job(lowest, highest, [Extremes(measure)]), runtime.progress, repeats=count
+    )
     result = sweep(data, lowest, highest, top=top, metric=measure, **running)
 
     N, T = parts[0].shape

@@ -11,6 +11,9 @@ __all__ = ["main"]
 _KEYWORDS = "min_order|max_order|covmat_precomputed|n_permutations|n_surrogates|dataset_axis"
 
 
+warned: list[str] = []  # by the running command, for its report
+
+
 def _in_flags(message: object) -> str:
     """The library's advice, in terms of this command's options."""
     text = re.sub(r" \(\w+=( and \w+=)? in Python\)", "", str(message))
@@ -19,6 +22,8 @@ def _in_flags(message: object) -> str:
     text = text.replace("covmat_precomputed=True", "covmat_precomputed")
     text = re.sub(r"\b(as|Leave) T\b|^T(?= is ignored)", lambda m: m[0][:-1] + "-T", text)
     text = re.sub(r'\b(backend|device|threads|bias)="?(\w+)"?', r"--\1 \2", text)
+    text = re.sub(r"\bmax_order=(\d+)", r"max_order \1", text).replace("sample=", "--sample")
+    text = text.replace("a checkpoint or an executor", "--checkpoint or --scheduler")
     text = re.sub(rf"\b({_KEYWORDS})\b", lambda match: "--" + match[1].replace("_", "-"), text)
     text = text.replace("EffectSize(a, b, paired=False)", "--unpaired")
     text = text.replace("transpose the data", "pass --transpose")
@@ -26,7 +31,8 @@ def _in_flags(message: object) -> str:
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    print(f"Warning: {_in_flags(message)}", file=sys.stderr)
+    warned.append(_in_flags(message))
+    print(f"Warning: {warned[-1]}", file=sys.stderr)
 
 
 def main() -> None:
@@ -35,6 +41,7 @@ def main() -> None:
 
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
+    warned.clear()
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:

@@ -14,20 +14,23 @@ from thoi_fast.cli.options import (
     Checkpoint,
     Effort,
     Format,
+    Grouping,
     Include,
+    Metric,
     Orders,
     Output,
-    Plot,
+    Plots,
     Preparing,
     Reading,
     Running,
     Scheduler,
-    Scoring,
     Seed,
+    SweepPlots,
     Top,
     flag,
     with_groups,
 )
+from thoi_fast.support.progress import say
 from thoi_fast.support.warnings import gathered
 
 app = typer.Typer(
@@ -53,15 +56,21 @@ def _root(
     """Measure how groups of variables interact: TC, DTC, O-information and S-information."""
 
 
+_SWEEP_TABLES = "summary lowest highest histogram participation pairs tse"
+Tse = Annotated[bool, flag(None, "Add TSE complexity, which needs all orders from 2.", "--tse")]
+
+
 @app.command()
 @with_groups
 def sweep(
     reading: Reading,
     orders: Orders,
-    scoring: Scoring,
+    grouping: Grouping,
     output: Output,
+    plots: SweepPlots,
     preparing: Preparing,
     running: Running,
+    metric: Metric = "o",
     top: Top = 10,
     per_dataset: Annotated[
         bool, flag(None, "Rank each dataset on its own.", "--per-dataset")
@@ -80,34 +89,26 @@ def sweep(
         int | None, flag(None, "Visit at most so many random n-plets of each order.")
     ] = None,
     seed: Seed = None,
-    tse: Annotated[bool, flag(None, "Add TSE complexity; orders start at 2.", "--tse")] = False,
+    tse: Tse = False,
     checkpoint: Checkpoint = None,
     scheduler: Scheduler = None,
-    plot: Plot = None,
-    plot_participation: Annotated[
-        Path | None, flag(None, "Save the map of variables by order.", metavar="FILE")
-    ] = None,
-    plot_pairs: Annotated[Path | None, flag(None, "Save the map of pairs.", metavar="FILE")] = None,
 ) -> None:
     """Summarise every n-plet, and list the best."""
-    from thoi_fast.cli import actions, inputs, tables
+    from thoi_fast.cli import delivery, inputs, results
 
-    if output.out is not None and output.out.suffix.lower() in tables.SUFFIXES:
-        tables.check_suffix(output.out)
-    actions.check_files(reading, [plot, plot_participation, plot_pairs], output.out, checkpoint)
-    if plot_pairs or (plot_participation and participation is None):
-        participation = "pairs" if plot_pairs else "variables"
+    if plots.plot_pairs or (plots.plot_participation and participation is None):
+        participation = "pairs" if plots.plot_pairs else "variables"
     if tse and (include or orders.max_order is not None):
         raise ValueError("--tse needs every order. Leave out --max-order and --include.")
     orders.min_order = min(orders.min_order, 2) if tse else orders.min_order
-    data = inputs.load(reading, preparing)
+    loaded = delivery.begin(reading, preparing, output, _SWEEP_TABLES, grouping, plots, checkpoint)
     with inputs.executor_at(scheduler) as executor:
         result = thoi_fast.sweep(
-            data,
+            loaded.data,
             top=top,
-            metric=inputs.metric_of(scoring, data),
+            metric=loaded.metric(metric),
             per_dataset=per_dataset,
-            include=inputs.variables_of(include, data, "--include"),
+            include=inputs.variables_of(include, loaded.data, "--include"),
             bins=inputs.bins_of(bins),
             precision=cast(Any, precision),
             participation=cast(Any, participation),
@@ -118,15 +119,27 @@ def sweep(
             **vars(orders),
             **vars(running),
         )
-    extras = {} if result.participation is None else {"participation": result.participation}
-    if participation == "pairs":
-        extras["pairs"] = actions.all_pairs(result)
-    actions.report_sweep(result, extras | ({"tse": result.tse_complexity()} if tse else {}), output)
-    actions.save_figure(plot, result.plot)
-    actions.save_figure(plot_participation, lambda: thoi_fast.plot.participation(result)[0])
-    actions.save_figure(
-        plot_pairs, lambda: thoi_fast.plot.pairs(result, order=actions.pair_order(result))[0]
-    )
+    if result.precision_note:
+        say(result.precision_note)
+    facts = delivery.notes(loaded)
+    delivery.deliver(results.of_sweep(result, facts, tse), output, facts, plots)
+
+
+@app.command()
+@with_groups
+def show(
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="What `sweep --out` saved.")],
+    output: Output,
+    plots: SweepPlots,
+    tse: Tse = False,
+) -> None:
+    """Print, export, plot or report a saved sweep."""
+    from thoi_fast.cli import delivery, results
+
+    delivery.check([path], output, _SWEEP_TABLES, plots)
+    result = thoi_fast.SweepResult.load(path)
+    facts = delivery.saved_notes(result)
+    delivery.deliver(results.of_sweep(result, facts, tse), output, facts, plots)
 
 
 @app.command()
@@ -134,35 +147,35 @@ def sweep(
 def search(
     reading: Reading,
     orders: Orders,
-    scoring: Scoring,
+    grouping: Grouping,
     output: Output,
+    plots: Plots,
     preparing: Preparing,
     running: Running,
+    metric: Metric = "o",
     largest: Annotated[
         bool, flag(None, "Seek the highest scores, not the lowest.", "--largest")
     ] = False,
     effort: Effort = 1.0,
     include: Include = None,
     seed: Seed = None,
-    plot: Plot = None,
 ) -> None:
     """Find the best n-plet of each order in a system too large to sweep."""
-    from thoi_fast.cli import actions, inputs
+    from thoi_fast.cli import delivery, inputs, results
 
-    data = actions.begin(reading, preparing, output, plot)
-    metric = inputs.metric_of(scoring, data)
+    loaded = delivery.begin(reading, preparing, output, "best", grouping, plots)
     best = thoi_fast.search(
-        data,
-        metric=metric,
+        loaded.data,
+        metric=loaded.metric(metric),
         largest=largest,
         effort=effort,
-        include=inputs.variables_of(include, data, "--include"),
+        include=inputs.variables_of(include, loaded.data, "--include"),
         seed=seed,
         **vars(orders),
         **vars(running),
     )
-    actions.report({"best": best}, output)
-    actions.save_figure(plot, lambda: thoi_fast.plot.membership(best, largest=largest))
+    offer = results.of_search(best, loaded, metric, largest)
+    delivery.deliver(offer, output, delivery.notes(loaded), plots)
 
 
 @app.command()
@@ -171,9 +184,13 @@ def measures(
     reading: Reading, orders: Orders, output: Output, preparing: Preparing, running: Running
 ) -> None:
     """Stream a row for every n-plet, to --out or else to standard output."""
-    from thoi_fast.cli import actions
+    from thoi_fast.cli import delivery, streaming
 
-    actions.stream_measures(actions.begin(reading, preparing, output), orders, running, output)
+    if output.report is not None or output.table is not None:
+        raise ValueError("measures only streams its rows. For a report or tables, use sweep().")
+    loaded = delivery.begin(reading, preparing, output, "measures")
+    more = {"datasets": [loaded.datasets]} if loaded.data.D > 1 else {}
+    streaming.stream_measures(loaded.data, orders, running, output, more)
 
 
 @app.command()
@@ -187,15 +204,17 @@ def gradients(
     pairs: Annotated[bool, flag(None, "Second-order gradients.", "--pairs")] = False,
 ) -> None:
     """Show who carries an n-plet's synergy, and whether that is irreducible."""
-    from thoi_fast.cli import actions, inputs
+    from thoi_fast.cli import delivery, inputs, results
 
-    data = actions.begin(reading, preparing, output)
+    loaded = delivery.begin(reading, preparing, output, "gradients irreducible")
+    data = loaded.data
     members = inputs.variables_of(nplet, data, "--nplet") or list(range(data.N))
     with gathered():
         table = thoi_fast.gradients(data, members, pairs=pairs, **vars(running))
         verdicts = thoi_fast.irreducible(data, [members], **vars(running))
-    table = actions.with_pair_names(table, data.names) if pairs else table
-    actions.report({"gradients": table, "irreducible": verdicts}, output)
+    table = results.with_pair_names(table, data.names) if pairs else table
+    offer = results.Offer("Gradients", {"gradients": table, "irreducible": verdicts})
+    delivery.deliver(offer, output, delivery.notes(loaded))
 
 
 @app.command()
@@ -212,41 +231,48 @@ def dynamic_o(
     max_order: Annotated[int | None, flag(None, "The most drivers. Default: all.")] = None,
 ) -> None:
     """Measure how redundantly or synergistically drivers inform on a target's next value."""
-    from thoi_fast.cli import actions, inputs
+    from thoi_fast.cli import delivery, inputs, results
 
-    data = actions.begin(reading, preparing, output)
+    loaded = delivery.begin(reading, preparing, output, "dynamic_o")
     table = thoi_fast.dynamic_o(
-        data,
-        cast(Any, inputs.variables_of([target], data, "--target")),
+        loaded.data,
+        cast(Any, inputs.variables_of([target], loaded.data, "--target")),
         min_order,
         max_order,
         lags=lags,
-        drivers=inputs.variables_of(drivers, data, "--drivers") or None,
+        drivers=inputs.variables_of(drivers, loaded.data, "--drivers") or None,
         **vars(running),
     )
-    actions.report({"dynamic_o": table}, output)
+    offer = results.Offer(f"Dynamic O-information on {target}", {"dynamic_o": table})
+    delivery.deliver(offer, output, delivery.notes(loaded))
 
 
 @app.command()
 @with_groups
-def features(reading: Reading, output: Output, preparing: Preparing, running: Running) -> None:
+def features(
+    reading: Reading,
+    output: Output,
+    preparing: Preparing,
+    running: Running,
+    max_order: Annotated[int | None, flag(None, "The largest n-plets. Default: all.")] = None,
+) -> None:
     """Describe each dataset by 21 features. The files may differ in their variables."""
-    from thoi_fast.cli import actions, inputs, tables
+    from thoi_fast.cli import delivery, inputs, results
 
-    tables.check_suffix(output.out)
-    actions.check_files(reading, [], output.out)
-    prepared = []
+    if not reading.path:
+        raise ValueError("Name the files to read.")
+    delivery.check(reading.path, output, "features")
+    prepared, files = [], []
     with gathered() as cautions:
         for path in reading.path:
             cautions.item = str(path)
-            prepared.append(inputs.load(replace(reading, path=[path]), preparing))
-    frame = thoi_fast.features(prepared, **vars(running)).reset_index()
-    frame.insert(
-        1,
-        "file",
-        [str(p) for p, data in zip(reading.path, prepared, strict=True) for _ in range(data.D)],
-    )
-    actions.report({"features": frame}, output)
+            prepared.append(
+                inputs.load(replace(reading, path=[path]), preparing, None, Grouping()).data
+            )
+            files += [str(path)] * prepared[-1].D
+    frame = thoi_fast.features(prepared, max_order=max_order, **vars(running)).reset_index()
+    frame.insert(1, "file", files)
+    delivery.deliver(results.Offer("Features", {"features": frame}), output, delivery.notes(None))
 
 
 @app.command()
@@ -254,10 +280,12 @@ def features(reading: Reading, output: Output, preparing: Preparing, running: Ru
 def permutation_test(
     reading: Reading,
     orders: Orders,
-    scoring: Scoring,
+    grouping: Grouping,
     output: Output,
+    plots: Plots,
     preparing: Preparing,
     running: Running,
+    metric: Metric = "o",
     n_permutations: Annotated[int, flag(None, "How many relabellings.")] = 999,
     alternative: Alternative = "two-sided",
     method: Annotated[str, flag(None, "sweep, or search for large systems.")] = "sweep",
@@ -266,19 +294,19 @@ def permutation_test(
     seed: Seed = None,
     checkpoint: Checkpoint = None,
     scheduler: Scheduler = None,
-    plot: Plot = None,
 ) -> None:
     """Test where --group-a and --group-b differ, with family-wise p-values."""
-    from thoi_fast.cli import actions, inputs
+    from thoi_fast.cli import delivery, inputs, results
 
-    if scoring.group_a is None or scoring.group_b is None:
-        raise ValueError("Say which datasets to compare, as in --group-a 0-15 --group-b 16-31.")
-    data = actions.begin(reading, preparing, output, plot, checkpoint)
-    effect = inputs.metric_of(scoring, data)
+    if grouping.group_a is None and grouping.participants is None:
+        raise ValueError(
+            "Say what to compare, as in --group-a 'awake/*.csv' --group-b 'deep/*.csv'."
+        )
+    loaded = delivery.begin(reading, preparing, output, "tests", grouping, plots, checkpoint)
     with inputs.executor_at(scheduler) as executor:
-        table = thoi_fast.permutation_test(
-            data,
-            effect,
+        test = thoi_fast.permutation_test(
+            loaded.data,
+            loaded.metric(metric),
             n_permutations=n_permutations,
             alternative=cast(Any, alternative),
             method=cast(Any, method),
@@ -289,9 +317,9 @@ def permutation_test(
             executor=executor,
             **vars(orders),
             **vars(running),
-        ).table
-    actions.report({"tests": table}, output)
-    actions.save_figure(plot, lambda: thoi_fast.plot.contrast(data, table["nplet"][0], effect))
+        )
+    offer = results.of_permutations(test, loaded, loaded.metric(metric))
+    delivery.deliver(offer, output, delivery.notes(loaded), plots)
 
 
 @app.command()
@@ -309,11 +337,11 @@ def surrogate_test(
     seed: Seed = None,
 ) -> None:
     """Test one dataset against the null that all its variables are independent."""
-    from thoi_fast.cli import actions
+    from thoi_fast.cli import delivery, results
 
-    data = actions.begin(reading, preparing, output)
-    result = thoi_fast.surrogate_test(
-        data,
+    loaded = delivery.begin(reading, preparing, output, "tests")
+    test = thoi_fast.surrogate_test(
+        loaded.data,
         n_surrogates=n_surrogates,
         measure=cast(Any, measure),
         alternative=cast(Any, alternative),
@@ -322,7 +350,8 @@ def surrogate_test(
         **vars(orders),
         **vars(running),
     )
-    actions.report({"tests": result.table}, output)
+    offer = results.Offer("Against independent variables", {"tests": test.table})
+    delivery.deliver(offer, output, delivery.notes(loaded))
 
 
 @app.command()

@@ -1,32 +1,36 @@
 """From a command's options to the library's arguments."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
-from thoi_fast.cli.options import Preparing, Reading, Scoring
-from thoi_fast.files.reader import read
+import pandas as pd
+
+from thoi_fast.cli.options import Grouping, Preparing, Reading
+from thoi_fast.cli.study import Member, Study
+from thoi_fast.cli.tables import as_text
+from thoi_fast.files.reader import aligned, read_each
 from thoi_fast.files.selection import positions
 from thoi_fast.inputs.datasets import Datasets
 from thoi_fast.inputs.metrics import EffectSize
 from thoi_fast.inputs.prepare import prepare
-from thoi_fast.support.atomic import require_writable
+from thoi_fast.support.progress import say
 from thoi_fast.support.types import Measure
-from thoi_fast.support.warnings import optional
+from thoi_fast.support.warnings import listing, optional
 
 
-def check_targets(reading: Reading, *targets: Path | None) -> None:
-    """Before any work: each output can be written, and overwrites no input or other output."""
-    taken = {path.resolve() for path in reading.path}
-    for target in filter(None, targets):
-        require_writable(target)
-        if target.resolve() in taken:
-            raise ValueError(
-                f"{target} is already an input or output of this command. Use another name."
-            )
-        taken.add(target.resolve())
+class Loaded(NamedTuple):
+    data: Datasets
+    datasets: pd.DataFrame  # dataset, file, and where they are known subject, group and pair
+    groups: tuple[list[int], list[int]] | None
+    labels: tuple[str, str]
+    paired: bool
+
+    def metric(self, measure: str) -> Any:
+        if self.groups is None:
+            return measure
+        return EffectSize(*self.groups, cast(Measure, measure), self.paired)
 
 
 def _discrete_of(text: str | None) -> bool | int:
@@ -37,48 +41,110 @@ def _discrete_of(text: str | None) -> bool | int:
     return int(text)
 
 
-def load(reading: Reading, preparing: Preparing) -> Datasets:
-    discrete = _discrete_of(preparing.discrete)
+def _joined(member: Member, frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """Columns keep their names if those tell them apart, and else get that of their part."""
+    if len(lengths := {len(frame) for frame in frames}) > 1:
+        raise ValueError(
+            f"The files of subject {member.subject} have {listing(sorted(lengths))} rows, so they "
+            "cannot stand side by side. Cut them to the same samples."
+        )
+    joined = pd.concat(frames, axis=1)
+    if not joined.columns.is_unique:
+        pairs = zip(member.files, frames, strict=True)
+        joined.columns = [
+            f"{part}_{c.removeprefix('var_')}" for part, f in pairs for c in f.columns
+        ]
+    joined.attrs = {"file": " + ".join(map(str, member.files.values()))}
+    return joined
+
+
+def _frames(reading: Reading, study: Study | None, labels: bool) -> list[pd.DataFrame]:
     stated = {name: value for name, value in vars(reading).items() if value is not None}
-    frames = read(**stated, labels=discrete is True)
-    assert isinstance(frames, list)
+    files = stated.pop("path", [])
+    if study is None:
+        return aligned(read_each(files, **stated, labels=labels))
+    files = [file for member in study.members for file in member.files.values()]
+    columns = stated.pop("columns", None) if len(files) > len(study.members) else None
+    frames = read_each(files, **stated, labels=labels)
+    if len(frames) > len(files):
+        several = next(frame.attrs["file"] for frame in frames if frame.attrs.get("item"))
+        raise ValueError(
+            f"{several} holds several datasets. List the files, and group by position."
+        )
+    if len(files) > len(study.members):
+        each = iter(frames)
+        frames = [_joined(member, [next(each) for _ in member.files]) for member in study.members]
+    frames = aligned(frames)
+    kept = positions(columns, list(frames[0].columns), "--columns")
+    return [frame.iloc[:, kept] for frame in frames] if kept else frames
+
+
+def _roster(frames: list[pd.DataFrame], study: Study | None, grouping: Grouping) -> tuple[Any, ...]:
+    """The fields of `Loaded` after the data."""
+    items = (f"[{f.attrs['item']}]" if "item" in f.attrs else "" for f in frames)
+    files = [frame.attrs["file"] + item for frame, item in zip(frames, items, strict=True)]
+    table = pd.DataFrame({"dataset": range(len(frames))})
+    groups, labels, paired = None, ("a", "b"), grouping.paired is not False
+    if study is not None:
+        table["subject"], labels, paired = (
+            [m.subject for m in study.members],
+            study.labels,
+            study.paired,
+        )
+        if study.members[0].group is not None:
+            groups = tuple([d for d, m in enumerate(study.members) if m.group == g] for g in (0, 1))
+    elif grouping.group_a is not None:
+        known, texts = list(map(str, range(len(frames)))), (grouping.group_a, grouping.group_b)
+        groups = tuple(
+            positions(t, known, f"--group-{g}") for t, g in zip(texts, "ab", strict=True)
+        )
+    if groups is not None:
+        table["group"] = [
+            next((n for n, own in zip(labels, groups, strict=True) if d in own), "")
+            for d in table["dataset"]
+        ]
+        if paired and len(groups[0]) == len(groups[1]):
+            table["pair"] = pd.Series(
+                {d: i for own in groups for i, d in enumerate(own)}, dtype="Int64"
+            )
+    return table.assign(file=files), groups, labels, paired
+
+
+def _say_roster(table: pd.DataFrame) -> None:
+    brief = [
+        f"{files[0]} and {len(files) - 1} more" if files[1:] else files[0]
+        for files in table["file"].str.split(" + ", regex=False)
+    ]
+    say("".join(as_text([table.assign(file=brief)])).rstrip())
+
+
+def load(reading: Reading, preparing: Preparing, study: Study | None, grouping: Grouping) -> Loaded:
+    discrete = _discrete_of(preparing.discrete)
+    frames = _frames(reading, study, discrete is True)
+    table, *groups = _roster(frames, study, grouping)
+    if len(table.columns) > 2:
+        _say_roster(table)
     given = positions(preparing.given, list(frames[0].columns), "--given") or None
+    options: dict[str, Any] = vars(preparing) | {"given": given, "discrete": discrete}
     try:
-        options: dict[str, Any] = vars(preparing) | {"given": given, "discrete": discrete}
         data = prepare(frames, **options)
     except ValueError as error:
-        named = [path for d, path in enumerate(reading.path) if f"ataset {d} " in str(error)]
-        if len(frames) == len(reading.path) and named:
+        if named := [file for d, file in enumerate(table["file"]) if f"ataset {d} " in str(error)]:
             raise ValueError(f"{named[-1]}: {error}") from None
         raise
-    lengths = (
-        ""
-        if data.T is None
-        else "–".join(map(str, sorted({min(data.T), max(data.T)}))) + " samples and "
-    )
-    origin = f", from {frames[0].attrs['origin']}" if frames[0].attrs else ""
-    print(
-        f"Read {data.D} dataset{'s' * (data.D > 1)} of {lengths}{data.N} variables{origin}.",
-        file=sys.stderr,
-    )
-    return data
+    origin = f", from {frames[0].attrs['origin']}" if "origin" in frames[0].attrs else ""
+    say(f"Read {described(data)}{origin}.")
+    return Loaded(data, table, *groups)
+
+
+def described(data: Datasets) -> str:
+    lengths = "" if data.T is None else "–".join(map(str, sorted({min(data.T), max(data.T)})))
+    samples = f"{lengths} samples and " * bool(lengths)
+    return f"{data.D} dataset{'s' * (data.D > 1)} of {samples}{data.N} variables"
 
 
 def variables_of(selector: list[str] | None, data: Datasets, flag: str) -> list[int]:
     return positions(selector, list(data.names), flag)
-
-
-def metric_of(scoring: Scoring, data: Datasets) -> Any:
-    if scoring.group_a is None and scoring.group_b is None:
-        return scoring.metric
-    if scoring.group_a is None or scoring.group_b is None:
-        raise ValueError("Give both --group-a and --group-b.")
-    datasets = [str(dataset) for dataset in range(data.D)]
-    a, b = (
-        positions(scoring.group_a, datasets, "--group-a"),
-        positions(scoring.group_b, datasets, "--group-b"),
-    )
-    return EffectSize(a, b, cast(Measure, scoring.metric), scoring.paired)
 
 
 def bins_of(text: str | None) -> Any:

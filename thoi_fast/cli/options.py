@@ -22,6 +22,7 @@ class Format(StrEnum):
     csv = "csv"
 
 
+_GROUPS = "Groups and subjects"
 _READING, _PREPARING, _RUNNING = "Reading files", "Preparing data", "Running"
 
 
@@ -30,11 +31,11 @@ class Reading:
     """The arguments of `thoi_fast.read`."""
 
     path: Annotated[
-        list[Path],
+        list[Path] | None,
         typer.Argument(
             metavar="FILE...", help="One dataset per file, or per slice of a 3-D array."
         ),
-    ]
+    ] = None
     columns: Annotated[
         list[str] | None,
         flag(_READING, "Variables to keep: names, positions from 0 or ranges, as in a,b,4-9."),
@@ -106,7 +107,7 @@ class Running:
     threads: Annotated[int | None, flag(_RUNNING, "Default: all cores.")] = None
     progress: Annotated[
         bool | None,
-        flag(_RUNNING, "Default: for long work in a terminal.", "--progress/--no-progress"),
+        flag(_RUNNING, "Default: for long work.", "--progress/--no-progress"),
     ] = None
 
 
@@ -119,20 +120,51 @@ class Orders:
 
 
 @dataclass
-class Scoring:
-    metric: Annotated[str, flag(None, "The measure that ranks n-plets: tc, dtc, o or s.")] = "o"
+class Grouping:
     group_a: Annotated[
         str | None,
         flag(
-            None,
-            "Datasets of group a, from 0, as in 0-15. N-plets are then ranked by Cohen's d of "
-            "b against a.",
+            _GROUPS,
+            "A quoted file pattern, a value of --group-by, or positions from 0, as in 0-15. "
+            "N-plets are then ranked by Cohen's d of b against a.",
         ),
     ] = None
-    group_b: Annotated[str | None, flag(None, "Datasets of group b.")] = None
+    group_b: Annotated[str | None, flag(_GROUPS, "Likewise.")] = None
     paired: Annotated[
-        bool, flag(None, "Whether the groups list the same subjects.", "--paired/--unpaired")
-    ] = True
+        bool | None,
+        flag(
+            _GROUPS,
+            "Whether the groups have the same subjects. Default: yes, but with --participants.",
+            "--paired/--unpaired",
+        ),
+    ] = None
+    participants: Annotated[
+        Path | None, flag(_GROUPS, "A table of the subjects, such as BIDS's.", metavar="FILE")
+    ] = None
+    group_by: Annotated[str | None, flag(_GROUPS, "Its column that holds the groups.")] = None
+    subject: Annotated[
+        str | None,
+        flag(_GROUPS, "A regular expression for the label in a path. Default: sub-01, Sub1."),
+    ] = None
+    exclude_subjects: Annotated[list[str] | None, flag(_GROUPS, "Labels to leave out.")] = None
+    join: Annotated[bool, flag(_GROUPS, "Put a subject's files side by side.", "--join")] = False
+
+
+@dataclass
+class Plots:
+    """Their names are those of the figures that a result offers."""
+
+    plot: Annotated[
+        Path | None, flag(None, "Save a figure (.png, .pdf, .svg).", metavar="FILE")
+    ] = None
+
+
+@dataclass
+class SweepPlots(Plots):
+    plot_participation: Annotated[
+        Path | None, flag(None, "Save the map of variables by order.", metavar="FILE")
+    ] = None
+    plot_pairs: Annotated[Path | None, flag(None, "Save the map of pairs.", metavar="FILE")] = None
 
 
 @dataclass
@@ -144,10 +176,14 @@ class Output:
         Path | None,
         flag(
             None,
-            "Write the result to a .csv, .tsv, .parquet or .json file. A sweep saves all of "
-            "itself under any other name.",
+            "Write the result to a .json file, or to a .csv, .tsv or .parquet file for each of "
+            "its tables. A sweep saves all of itself under any other name.",
         ),
     ] = None
+    report: Annotated[
+        Path | None, flag(None, "Write a self-contained HTML page.", metavar="FILE")
+    ] = None
+    table: Annotated[str | None, flag(None, "Print only this table, such as lowest.")] = None
 
 
 Top = Annotated[int, flag(None, "How many of the best n-plets to keep.")]
@@ -157,9 +193,12 @@ Scheduler = Annotated[
     str | None, flag(None, "Run on this dask scheduler (or scheduler file).", metavar="ADDRESS")
 ]
 Seed = Annotated[int | None, flag(None, "Makes the run repeatable.")]
-Plot = Annotated[Path | None, flag(None, "Save a figure (.png, .pdf, .svg).", metavar="FILE")]
+Metric = Annotated[str, flag(None, "The measure that ranks n-plets: tc, dtc, o or s.")]
 Effort = Annotated[float, flag(None, "The time that a search takes grows with it.")]
 Alternative = Annotated[str, flag(None, "two-sided, greater or less.")]
+
+
+stated: dict[str, str] = {}  # the running command's options, with their defaults, for its report
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -178,6 +217,10 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
+        stated.clear()
+        for name, value in values.items():
+            if value not in (None, []) and name != "path":
+                stated[name] = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
         for name, group in groups.items():
             values[name] = group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
         command(**values)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from thoi_fast.support.atomic import atomic_write
+from thoi_fast.support.display import names_text
 from thoi_fast.support.warnings import optional
 
 FORMAT_VERSION = 1
@@ -29,8 +30,15 @@ def check_suffix(path: Path | None) -> None:
 
 def _cell(value: Any) -> str:
     if isinstance(value, tuple):
-        return ", ".join(map(str, value))
+        return names_text(value)
     return f"{value:.6f}" if isinstance(value, float) else str(value)
+
+
+def cell_text(value: Any) -> str:
+    """On one line."""
+    return (
+        names_text((value,)) if isinstance(value, str) and not value.isprintable() else _cell(value)
+    )
 
 
 def as_text(frames: Frames) -> Iterator[str]:
@@ -38,9 +46,11 @@ def as_text(frames: Frames) -> Iterator[str]:
     widths: dict[str, int] = {}
     for frame in frames:
         labels = [label for label in frame.columns if label not in ("nplet", "names")]
-        cells = {label: [_cell(value) for value in frame[label].tolist()] for label in labels}
+        cells = {label: [cell_text(value) for value in frame[label].tolist()] for label in labels}
         names = (
-            [_cell(value) for value in frame["names"]] if "names" in frame else [""] * len(frame)
+            [cell_text(value) for value in frame["names"]]
+            if "names" in frame
+            else [""] * len(frame)
         )
         if not widths:
             widths = {
@@ -106,9 +116,15 @@ def _write_parquet(file: BinaryIO, frames: Frames) -> None:
             writer.write_table(table)
 
 
+def sibling(path: Path, section: str) -> Path:
+    return path.with_name(f"{path.stem}.{section}{path.suffix}")
+
+
 def write(path: Path, sections: Sections) -> None:
-    """JSON holds every section, and the other formats the first."""
-    suffix, frames = path.suffix.lower(), next(iter(sections.values()))
+    """JSON holds every section. Other formats have the first there, and the rest beside it."""
+    suffix, (frames, *_) = path.suffix.lower(), sections.values()
+    for name in list(sections)[1:] if suffix != ".json" and not path.is_char_device() else ():
+        write(sibling(path, name), {name: sections[name]})
     with atomic_write(path) as file:
         if suffix == ".parquet":
             return _write_parquet(file, frames)
@@ -129,7 +145,7 @@ def show(sections: Sections, form: str, titles: Mapping[str, str] | None = None)
         sys.stdout.writelines(as_csv(next(iter(sections.values()))))
     else:
         for index, (name, frames) in enumerate(sections.items()):
-            if titles:
+            if titles and len(sections) > 1:
                 print("\n" * (index > 0) + titles[name])
             sys.stdout.writelines(as_text(frames))
     sys.stdout.flush()

@@ -2,11 +2,9 @@
 
 import math
 import os
-import signal
-import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any, NoReturn
 
@@ -30,6 +28,7 @@ from thoi_fast.planning.plan import (
     tree_stages,
 )
 from thoi_fast.support.atomic import PathLike, require_writable
+from thoi_fast.support.warnings import warn
 
 SAVE_SECONDS = 2.0
 
@@ -93,6 +92,23 @@ class Checkpoint:
         self._fingerprint, self._probe = problem.fingerprint(), probe
         self._due = time.monotonic() + SAVE_SECONDS
 
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """The system lifts the lock when its process ends, however that happens."""
+        from filelock import FileLock, Timeout
+
+        with ExitStack() as stack:
+            try:
+                stack.enter_context(FileLock(f"{os.path.realpath(self._path)}.lock", timeout=0))
+            except Timeout:
+                raise RuntimeError(
+                    f"Another job is using the checkpoint {self._path}. Wait for it or stop it, or "
+                    "give another checkpoint path."
+                ) from None
+            except NotImplementedError:
+                warn(f"The file system of {self._path} has no locks. Run one job at a time on it.")
+            yield
+
     def load(self, job: Job) -> list[State]:
         if not os.path.exists(self._path):
             return []
@@ -142,22 +158,3 @@ class Checkpoint:
     def save_if_due(self, states: list[State]) -> None:
         if time.monotonic() >= self._due:
             self.save(states)
-
-
-@contextmanager
-def exit_on_sigterm() -> Iterator[None]:
-    """Turn SIGTERM into SystemExit, so that clean-up runs. A program's own handler stays."""
-    in_main = threading.current_thread() is threading.main_thread()
-    if not in_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
-        yield
-        return
-
-    def leave(number: int, _: object) -> None:
-        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a repeat may not cut the clean-up short
-        raise SystemExit(128 + number)
-
-    signal.signal(signal.SIGTERM, leave)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -11,6 +11,7 @@ from thoi_fast.backends.job import Arrays
 from thoi_fast.exhaustive.pacing import Pacing
 from thoi_fast.exhaustive.worker import Payload, run_shard
 from thoi_fast.planning.plan import Shard
+from thoi_fast.support.progress import say
 
 _POLL_SECONDS, _RECOUNT_SECONDS = 0.5, 2.0
 
@@ -22,7 +23,7 @@ def _is_dask(executor: Any) -> bool:
 def worker_count(executor: Any) -> int:
     """Asked again as the sweep runs, since a cluster may grow."""
     if _is_dask(executor):
-        return max(1, sum(executor.nthreads().values()))
+        return sum(executor.nthreads().values())
     for name in ("num_workers", "_max_workers"):  # mpi4py; concurrent.futures
         if isinstance(count := getattr(executor, name, None), int):
             return max(1, count)
@@ -76,7 +77,16 @@ def remote_results(
 ) -> Generator[tuple[Shard, Arrays], None, None]:
     """Of shards that cover the gaps. `call` is the cost of a local shard."""
     plan, flight = payload.job.plan, _Flight(executor, payload)
-    pacing = Pacing(worker_count(executor), sum(map(plan.cost, gaps)) / call, _is_dask(executor))
+    deserted = False
+
+    def count_workers() -> int:
+        nonlocal deserted
+        count, said = worker_count(executor), deserted
+        if (deserted := count == 0) and not said and payload.runtime.progress is not False:
+            say("Waiting for dask workers: the cluster has none at present.")
+        return max(1, count)
+
+    pacing = Pacing(count_workers(), sum(map(plan.cost, gaps)) / call, _is_dask(executor))
     waiting = plan.shards(lambda: call * pacing.shard_size(), gaps)
     sizes: dict[Shard, float] = {}
     flying, unserved, counted_at = 0.0, pacing.workers, time.monotonic()
@@ -93,7 +103,7 @@ def remote_results(
                 flying -= sizes.pop(finished[0])
                 yield finished
             if time.monotonic() > counted_at + _RECOUNT_SECONDS:
-                pacing.workers, counted_at = worker_count(executor), time.monotonic()
+                pacing.workers, counted_at = count_workers(), time.monotonic()
     finally:
         for _, future in flight.pending.values():
             if hasattr(future, "cancel"):

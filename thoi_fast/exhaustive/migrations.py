@@ -15,7 +15,7 @@ def result(header: Header, arrays: Arrays) -> Header:
             "precision_note": "",
             "sample": 0,
         }
-    return header
+    return {"files": [], "notes": {}} | header
 
 
 def checkpoint(header: Header, arrays: Arrays) -> Header:

@@ -1,5 +1,6 @@
 """What a sweep returns."""
 
+import html
 import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,7 @@ from thoi_fast.reductions.moments import standard_errors, summary_frame
 from thoi_fast.reductions.participation import pair_frame, variable_frame
 from thoi_fast.reductions.top import top_frame
 from thoi_fast.support.atomic import PathLike
+from thoi_fast.support.display import Ranking
 from thoi_fast.support.limits import MAX_COUNT, integer
 
 if TYPE_CHECKING:
@@ -30,6 +32,11 @@ class SweepResult:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(self._header["names"])
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        """The file of each dataset, if they came from `read`."""
+        return tuple(self._header["files"])
 
     @property
     def orders(self) -> range:
@@ -155,6 +162,11 @@ class SweepResult:
             f"orders={self.orders[0]}..{self.orders[-1]}, metric={self.metric!r}{sampled})"
         )
 
+    def _repr_html_(self) -> str:
+        lists = {"Lowest": Ranking(self.top()), "Highest": Ranking(self.top(True))}
+        shown = "".join(f"<p>{name}</p>{table._repr_html_()}" for name, table in lists.items())
+        return f"<pre>{html.escape(repr(self))}</pre>{shown}"
+
     def _validate(self) -> None:
         header, arrays = self._header, self._arrays
         for key, kind in _HEADER_TYPES.items():
@@ -162,13 +174,22 @@ class SweepResult:
                 raise ValueError(f"its {key} has the wrong type")
         N, fixed = len(self.names), len(header["include"])
         in_range = max(1, fixed) <= header["min_order"] <= header["max_order"] <= N
-        named = all(isinstance(name, str) for name in self.names)
+        named = all(isinstance(name, str) for name in self.names + self.files)
         if not (in_range and named and header["top"] >= 0 and header["datasets"] > 0):
             raise ValueError("its header contradicts itself")
         for reduction in PUBLISHED:
             reduction.check_published(header, arrays)
         if not 0 < max(self._visited()) <= MAX_COUNT:
             raise ValueError("it claims more n-plets than a sweep can count")
+
+
+def has_pairs(result: SweepResult) -> bool:
+    return "pair_counts" in result._arrays
+
+
+def notes_of(result: SweepResult) -> dict[str, Any]:
+    """Where the command line keeps how the result was made. They are saved with it."""
+    return result._header["notes"]
 
 
 _HEADER_TYPES = {
@@ -183,4 +204,6 @@ _HEADER_TYPES = {
     "precision": str,
     "precision_note": str,
     "sample": int,
+    "files": list,
+    "notes": dict,
 }

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 from thoi_fast.backends.choose import Runtime
 from thoi_fast.backends.job import Arrays, Job
 from thoi_fast.backends.protocol import Backend
-from thoi_fast.exhaustive.checkpoint import Checkpoint, exit_on_sigterm
+from thoi_fast.exhaustive.checkpoint import Checkpoint
 from thoi_fast.exhaustive.executors import remote_results
 from thoi_fast.exhaustive.state import State
 from thoi_fast.exhaustive.worker import Payload
 from thoi_fast.planning.plan import Shard
 from thoi_fast.support.progress import Progress
+from thoi_fast.support.signals import exit_on_signals
 from thoi_fast.support.types import Executor
 
 
@@ -49,7 +50,7 @@ class Runner:
             return self._states[index]
         if self.checkpoint is None:
             return self._finish(index)
-        with exit_on_sigterm():
+        with exit_on_signals():
             try:
                 return self._finish(index)
             finally:

@@ -1,6 +1,7 @@
 """Visit every n-plet of a range of orders, and keep only summaries and the best."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Unpack
 
@@ -11,6 +12,7 @@ from thoi_fast.backends.choose import Running, Runtime, exact_backend, shows_run
 from thoi_fast.backends.job import IN_FLOAT32, Arrays, Job, Outcome, Reduction
 from thoi_fast.backends.protocol import Backend
 from thoi_fast.exhaustive.checkpoint import Checkpoint
+from thoi_fast.exhaustive.forecast import forecast
 from thoi_fast.exhaustive.result import SweepResult
 from thoi_fast.exhaustive.runner import Runner
 from thoi_fast.exhaustive.singular import warn_after_sweep
@@ -19,6 +21,7 @@ from thoi_fast.inputs.datasets import (
     Data,
     Datasets,
     estimator_of,
+    files_of,
     included_variables,
     order_range,
     problem_of,
@@ -170,12 +173,16 @@ def run_sweep(
         probe = _probe(engine, job.plan, lists)
         runner.checkpoint = Checkpoint(checkpoint, problem, identity, probe)
 
-    job, state = runner.run(job)
+    resumable = checkpoint is not None or executor is not None
+    forecast(engine, job, runtime.progress, resumable, remote=executor is not None)
+    with runner.checkpoint.locked() if runner.checkpoint else nullcontext():
+        job, state = runner.run(job)
     outcome = Outcome(problem, job.plan, originals)
     warn_after_sweep(data, outcome, state["counts"][..., 0])
     arrays = {k: v for r in job.reductions for k, v in r.publish(state, outcome).items()}
     header = {"names": list(data.names), "datasets": data.D} | options
     header["sample"] = request.sampling.size if request.sampling else 0
+    header["files"], header["notes"] = list(files_of(data)), {}
     return header | _precision_used(engine, job, state), arrays
 
 

@@ -1,7 +1,7 @@
 """One reader for every file format."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -91,10 +91,33 @@ def read(
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     if not paths:
         raise ValueError("There is no file to read.")
+    how = (transpose, variable, header, delimiter, decimal, encoding, skip_rows, dataset_axis)
+    frames = aligned(read_each(paths, columns, exclude, *how, bool(labels)))
+    one_table = "item" not in frames[0].attrs
+    return frames[0] if one_table and isinstance(path, str | os.PathLike) else frames
+
+
+def aligned(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    return [_aligned(f, frames[0], f.attrs["file"], frames[0].attrs["file"]) for f in frames]
+
+
+def read_each(
+    paths: Sequence[PathLike],
+    columns: Selector = None,
+    exclude: Selector = None,
+    transpose: bool = False,
+    variable: str | None = None,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip_rows: int = 0,
+    dataset_axis: int = FIRST_AXIS,
+    labels: bool = False,
+) -> list[pd.DataFrame]:
+    """Each frame has its "file" in `attrs`, and if that holds several, its "item" there."""
     decimal = None if decimal is None else choice("decimal", decimal, (".", ","))
-    options = GridOptions(
-        header, decimal, integer("skip_rows", skip_rows, 0), transpose, bool(labels)
-    )
+    options = GridOptions(header, decimal, integer("skip_rows", skip_rows, 0), transpose, labels)
     axis = integer("dataset_axis", dataset_axis, -3, 2)
     selection, frames = Selection(columns, exclude, transpose), []
     with gathered():
@@ -102,8 +125,9 @@ def read(
             with _naming(file):
                 content = read_content(file, variable, options, delimiter, encoding)
                 tables = as_tables(content, axis, dataset_axis is not FIRST_AXIS, str(file))
-                frames += [(selection.apply(table, str(file)), str(file)) for table in tables]
+                for item, table in enumerate(tables):
+                    frames.append(selection.apply(table, str(file)))
+                    several = isinstance(content, list) or table.origin
+                    frames[-1].attrs |= {"file": str(file)} | ({"item": item} if several else {})
     selection.require_excluded_found(str(paths[0]))
-    aligned = [_aligned(frame, frames[0][0], file, frames[0][1]) for frame, file in frames]
-    one_table = not isinstance(content, list) and not tables[0].origin
-    return aligned[0] if one_table and isinstance(path, str | os.PathLike) else aligned
+    return frames

@@ -36,6 +36,7 @@ class Datasets:
     _given: int = 0  # the most independent covariates of any dataset
     _bases: list[np.ndarray] | None = None  # of each dataset's covariates, orthonormal (C, T)
     _times: list[np.ndarray] | None = None  # of the samples; successive ones differ by 1
+    _files: tuple[str, ...] = ()  # that `read` took the datasets from
 
     @property
     def D(self) -> int:
@@ -63,6 +64,10 @@ Data = ArrayLike | Recording | Iterable[ArrayLike | Recording] | Datasets
 
 def problem_of(data: Datasets) -> Problem:
     return data._problem
+
+
+def files_of(data: Datasets) -> tuple[str, ...]:
+    return data._files
 
 
 def estimator_of(data: Datasets) -> Estimator:

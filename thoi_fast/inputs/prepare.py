@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from thoi_fast.inputs import cleaning, covariates, dependence, labels, matrices, spectrum
 from thoi_fast.inputs.arrays import sample_times, split_datasets, tables_of
@@ -132,8 +133,12 @@ def _build(X: Any, precomputed: bool, T: Any, request: _Request) -> Datasets:
     tables, names, given = covariates.with_covariates_last(
         tables, names, request.given, precomputed, are_labels
     )
+    files = tuple(
+        str(part.attrs.get("file", "")) for part in parts if isinstance(part, pd.DataFrame)
+    )
+    files = files if len(files) == D and all(files) else ()
     if precomputed:
-        return _from_covariances(tables, names, given, T, request)
+        return replace(_from_covariances(tables, names, given, T, request), _files=files)
     are_matrices, lengths = cleaning.warn_if_matrices(tables), [len(table) for table in tables]
     tables, names, rows = cleaning.clean_samples(
         tables, names, request.nan, request.constant, request.length, given
@@ -145,9 +150,9 @@ def _build(X: Any, precomputed: bool, T: Any, request: _Request) -> Datasets:
     build = labels.from_labels if request.estimator.discrete else _from_samples
     data = build(tables, names, request.estimator, request.keep_series)
     if not request.keep_series:
-        return data
+        return replace(data, _files=files) if files else data
     times = [sample_times(*pair)[kept] for *pair, kept in zip(parts, lengths, rows, strict=True)]
-    return replace(data, _times=times)
+    return replace(data, _times=times, _files=files)
 
 
 def _from_covariances(

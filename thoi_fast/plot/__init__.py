@@ -1,6 +1,6 @@
 """Figures. Each function draws on the given matplotlib axes, or on new ones, and returns them."""
 
-from thoi_fast.plot.figures import contrast, landscape, membership
+from thoi_fast.plot.figures import contrast, effects, landscape, membership
 from thoi_fast.plot.maps import pairs, participation
 
-__all__ = ["contrast", "landscape", "membership", "pairs", "participation"]
+__all__ = ["contrast", "effects", "landscape", "membership", "pairs", "participation"]

@@ -1,7 +1,8 @@
-"""The landscape of a sweep, the members of the best n-plets, and a contrast of groups."""
+"""The landscape of a sweep, the members of the best n-plets, and contrasts of groups."""
 
+import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from thoi_fast.inputs.datasets import Data, variable_indices
 from thoi_fast.inputs.metrics import EffectSize, as_metric
 from thoi_fast.inputs.nplets import as_nplets
 from thoi_fast.inputs.prepare import as_datasets
-from thoi_fast.plot.style import HIGH, LOW, NEUTRAL, name_ticks, order_axis, own_axes
+from thoi_fast.plot.style import HIGH, LOW, NEUTRAL, name_ticks, order_axis, own_axes, short
 from thoi_fast.support.limits import integer
 from thoi_fast.support.types import MEASURES, Variables
 from thoi_fast.support.warnings import optional
@@ -21,9 +22,10 @@ from thoi_fast.support.warnings import optional
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from thoi_fast.analysis.significance import Significance
     from thoi_fast.exhaustive.result import SweepResult
 
-_LABELS = {
+LABELS = {
     "tc": "Total correlation",
     "dtc": "Dual total correlation",
     "o": "O-information",
@@ -65,9 +67,17 @@ def landscape(
         std = np.ma.sqrt((squares * weights).sum(0) / weights.sum(0))
         ax.fill_between(orders, mean - std, mean + std, color="#dddddd", label="± 1 std")
     ax.axhline(0, color="black", linewidth=0.6)
-    ax.plot(orders, column("o_max").max(0), "o-", color=HIGH, ms=3.5, label="Highest (redundancy)")
+    highest, lowest = column("o_max").max(0), column("o_min").min(0)
+    ax.plot(orders, highest, "o-", color=HIGH, ms=3.5, label="Highest")
     ax.plot(orders, mean, "--", color="black", marker=".", ms=3, linewidth=1, label="Mean")
-    ax.plot(orders, column("o_min").min(0), "o-", color=LOW, ms=3.5, label="Lowest (synergy)")
+    ax.plot(orders, lowest, "o-", color=LOW, ms=3.5, label="Lowest")
+    for side, word, there in ((1, "redundancy", highest > 0), (-1, "synergy", lowest < 0)):
+        if there.any():
+            place = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
+            look = {"ha": "right", "va": "center", "fontsize": 8, "color": NEUTRAL}
+            ax.annotate(word, (1, 0), (-3, 7 * side), **place, **look)
+    if result.sampled:
+        ax.set_title(f"Orders {result.sampled[0]} to {result.sampled[-1]} are sampled", fontsize=10)
     ax.set_ylabel("O-information (nats)")
     ax.legend(frameon=False)
     order_axis(ax)
@@ -79,11 +89,13 @@ def membership(
     ax: "Axes | None" = None,
     largest: bool = False,
     names: Sequence[str] | None = None,
+    score: str = "Score",
 ) -> "Axes":
     """Which variables are in the best n-plet of each order.
 
     `best` is a sweep's result, or a table like that of `search`, whose first row of each order is
-    drawn. Variables that never appear are left out unless `names` lists all of them.
+    drawn, below its `score`.
+    Variables that never appear are left out unless `names` lists all of them.
     """
     if not isinstance(best, pd.DataFrame):
         best = pd.concat([best.top(largest, order) for order in best.orders])
@@ -97,7 +109,7 @@ def membership(
     for nplet, own in zip(best["nplet"], best["names"], strict=True):
         labels.update(zip(nplet, own, strict=True))
     variables = sorted(labels)
-    ax = own_axes(ax, (7, min(12, 1.5 + 0.16 * len(variables))))
+    ax = own_axes(ax, (7, min(12, 3 + 0.16 * len(variables))))
     points = [(len(nplet), variables.index(v)) for nplet in best["nplet"] for v in nplet]
     size = min(36, (330 / max(len(best), len(variables) / 1.5)) ** 2)
     ax.scatter(*zip(*points, strict=True), marker="s", s=size, lw=0, color=HIGH if largest else LOW)
@@ -106,6 +118,15 @@ def membership(
     ax.grid(axis="y", color="#eeeeee")
     ax.set_axisbelow(True)
     order_axis(ax)
+    top = ax
+    if "score" in best and (place := ax.get_subplotspec()) is not None:
+        rows = place.subgridspec(2, 1, height_ratios=[1, min(5, 1 + len(variables) / 8)])
+        ax.set_subplotspec(rows[1])
+        top = own_axes(ax.figure.add_subplot(rows[0], sharex=ax), (0, 0))
+        top.plot(best["order"], best["score"], ".-", color=HIGH if largest else LOW)
+        top.tick_params(labelbottom=False)
+        top.set_ylabel(score)
+    top.set_title(f"The {'highest' if largest else 'lowest'} of each order")
     return ax
 
 
@@ -115,8 +136,10 @@ def contrast(
     effect: EffectSize,
     ax: "Axes | None" = None,
     labels: tuple[str, str] = ("a", "b"),
+    p: float | None = None,
 ) -> "Axes":
-    """One n-plet's measure in the two groups of `effect`, with a line for each pair."""
+    """One n-plet's measure in the two groups of `effect`, with a line for each pair. `p` is its
+    corrected p-value, for the title."""
     data = as_datasets(X)
     members = variable_indices(data, nplet, "nplet")
     measures = listed_measures(data, as_nplets([members], data), Runtime.of().open(data), False)
@@ -126,13 +149,51 @@ def contrast(
     groups = [
         measures[0, list(group), MEASURES.index(effect.measure)] for group in (effect.a, effect.b)
     ]
-    ax = own_axes(ax, (3.6, 4.2))
+    ax = own_axes(ax, (4.2, 4.6))
     if effect.paired and len(effect.a) == len(effect.b):
         ax.plot([0, 1], groups, color="#bbbbbb", linewidth=0.8, zorder=1)
     for place, (values, color) in enumerate(zip(groups, (LOW, HIGH), strict=True)):
         ax.scatter(np.full(len(values), place), values, s=20, color=color, zorder=2)
         ax.hlines(values.mean(), place - 0.18, place + 0.18, color=NEUTRAL, zorder=3)
-    ax.set_xticks([0, 1], labels)
-    ax.set(xlim=(-0.5, 1.5), ylabel=f"{_LABELS[effect.measure]} (nats)")
-    ax.set_title(f"Order {len(members)}, d = {d:.2f}")
+    ax.set_xticks([0, 1], labels, parse_math=False)
+    ax.set(xlim=(-0.5, 1.5), ylabel=f"{LABELS[effect.measure]} (nats)")
+    listed = ", ".join(short(data.names[variable]) for variable in members)
+    lines = textwrap.wrap(listed, 44, max_lines=4, placeholder=" …")
+    tested = "" if p is None else f", corrected p = {p:.3g}"
+    title = "\n".join([*lines, f"Order {len(members)}, d = {d:.2f}{tested}"])
+    ax.set_title(title, fontsize=9, parse_math=False)
+    return ax
+
+
+def effects(
+    best: "SweepResult | Significance | pd.DataFrame",
+    ax: "Axes | None" = None,
+    labels: tuple[str, str] = ("a", "b"),
+) -> "Axes":
+    """The most extreme effect sizes of each order, from a sweep, a search or a permutation test.
+    Of a test, it also shows how far those of 95% of the relabellings reach."""
+    ax, null = own_axes(ax, (7, 4.2)), getattr(best, "null", None)
+    table: Any = getattr(best, "table", best)
+    if not isinstance(table, pd.DataFrame):
+        table = pd.concat([table.top(up, order) for up in (False, True) for order in table.orders])
+    scores = table.groupby("order")["score"]
+    sides = (scores.max(), 1, HIGH, labels[1]), (scores.min(), -1, LOW, labels[0])
+    for extremes, side, color, group in sides:
+        if (side * extremes > 0).any():
+            ax.plot(
+                extremes.where(side * extremes > 0),
+                "o-",
+                color=color,
+                label=f"Higher in {short(group)}",
+            )
+            if null is not None and len(null) >= 19:
+                bar = side * np.sort(null)[-((len(null) + 1) // 20)]
+                ax.axhline(bar, color=color, linestyle=":", linewidth=1)
+    if null is not None and len(null) >= 19:
+        ax.plot([], ":", color=NEUTRAL, linewidth=1, label="Corrected p = 0.05")
+    ax.axhline(0, color="black", linewidth=0.6)
+    ax.set_ylabel(f"Cohen's d, {short(labels[1])} against {short(labels[0])}", parse_math=False)
+    for text in ax.legend(frameon=False).get_texts() if ax.get_legend_handles_labels()[0] else ():
+        text.set_parse_math(False)
+    order_axis(ax)
     return ax

@@ -3,6 +3,7 @@
 import os
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,8 +19,17 @@ def require_writable(path: PathLike) -> None:
         raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: its folder does not exist. Create it first.")
-    if not os.access(target if target.is_char_device() else target.parent, os.W_OK):
-        raise PermissionError(f"Cannot write {path}: its folder is read-only. Choose another.")
+    if os.path.exists(path) and not os.path.isfile(path):
+        if not os.access(path, os.W_OK):
+            raise PermissionError(f"Cannot write {path}: it is read-only. Choose another.")
+        return
+    try:  # permissions do not show a read-only mount, or a quota
+        tempfile.NamedTemporaryFile(dir=target.parent, prefix=".").close()
+    except OSError as error:
+        cause = "read-only" if isinstance(error, PermissionError) else f"closed ({error.strerror})"
+        raise PermissionError(
+            f"Cannot write {path}: its folder is {cause}. Choose another."
+        ) from None
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from thoi_fast.support.display import Ranking
 from thoi_fast.support.types import MEASURES
 
 
@@ -82,8 +83,6 @@ def best_frame(
     nplets: Sequence[Any], scores: np.ndarray, measures: np.ndarray, names: Sequence[str]
 ) -> pd.DataFrame:
     """The table of `SweepResult.top` and `search`, from (B,) scores and (B, 4) measures."""
-    frame = pd.DataFrame(
-        nplet_columns(nplets, names) | dict(zip(MEASURES, measures.T, strict=True))
-    )
+    frame = Ranking(nplet_columns(nplets, names) | dict(zip(MEASURES, measures.T, strict=True)))
     frame.insert(1, "score", scores)
     return frame

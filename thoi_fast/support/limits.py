@@ -72,7 +72,9 @@ def _group_headroom() -> float:
         if controllers not in ("", "memory"):
             continue
         root = Path("/sys/fs/cgroup", controllers)
-        limit, used = ("memory.limit_in_bytes", "rss") if controllers else ("memory.max", "anon")
+        limit, used = (
+            ("memory.limit_in_bytes", "total_rss") if controllers else ("memory.max", "anon")
+        )
         relative = Path(group.lstrip("/"))
         for folder in (root / part for part in (relative, *relative.parents)):
             try:

@@ -1,10 +1,25 @@
-"""A progress bar that costs nothing until work has proved to be long."""
+"""A progress bar, or lines in a log, that cost nothing until work has proved to be long."""
 
 import sys
 import time
+from contextlib import suppress
 from typing import Any, Self
 
 _DELAY_SECONDS = 1.0
+_FIRST_LINE, _LONGEST_SILENCE = 30.0, 600.0  # in a log; the silences double in between
+
+
+def say(text: str) -> None:
+    """Work goes on if nobody listens any more."""
+    with suppress(OSError, ValueError):
+        if sys.stderr is not None:
+            print(text, file=sys.stderr, flush=True)
+
+
+def time_text(seconds: float) -> str:
+    units = {"years": 365.25 * 86400, "days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
+    name = next((name for name, size in units.items() if seconds >= 2 * size), "seconds")
+    return f"{float(f'{seconds / units[name]:.2g}'):,.0f} {name}"
 
 
 def _is_watched() -> bool:
@@ -12,12 +27,13 @@ def _is_watched() -> bool:
 
 
 class Progress:
-    """`show` is True (always), False (never) or None (long work in a terminal or notebook)."""
+    """`show` is True (always), False (never) or None (long work)."""
 
     def __init__(self, show: bool | None, total: float, label: str, done: float = 0) -> None:
         self._show, self._total, self._label, self._done = show, total, label, done
         self._due = time.monotonic() + (0 if show else _DELAY_SECONDS)
         self._bar: Any = None
+        self._started, self._at_start = time.monotonic(), done
 
     def __enter__(self) -> Self:
         self.advance(0)
@@ -36,8 +52,7 @@ class Progress:
 
     def _open(self) -> None:
         if not (self._show or _is_watched()):
-            self._show = False
-            return
+            return self._log()
         from tqdm import tqdm
 
         self._bar = tqdm(
@@ -47,3 +62,12 @@ class Progress:
             leave=bool(self._show),
             bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left",
         )
+        return None
+
+    def _log(self) -> None:
+        gone = time.monotonic() - self._started
+        self._due = self._started + max(_FIRST_LINE, gone + min(gone, _LONGEST_SILENCE))
+        if gone >= _FIRST_LINE and self._at_start < self._done < self._total:
+            left = gone * (self._total - self._done) / (self._done - self._at_start)
+            share = f"{self._done / self._total:.1%}"
+            say(f"{self._label}: {share} after {time_text(gone)}, about {time_text(left)} left.")

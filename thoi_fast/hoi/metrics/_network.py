@@ -1,12 +1,13 @@
 """The metrics of a multiplet's features among themselves."""
 
 from collections.abc import Iterable, Sequence
+from typing import Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from thoi_fast.backends.choose import Runtime
-from thoi_fast.hoi.metrics._base import Fitting, Model, from_size_one
+from thoi_fast.backends.choose import Running, Runtime, shows_running
+from thoi_fast.hoi.metrics._base import Fitting, MethodName, Model, from_size_one
 from thoi_fast.inputs.datasets import Datasets, problem_of
 from thoi_fast.inputs.nplets import Nplets
 from thoi_fast.support.limits import count_nplets
@@ -21,6 +22,23 @@ class _Measure(Model):
 
     _measure: str
     _joins_y = True
+
+    @shows_running
+    def fit(
+        self,
+        minsize: int | None = 2,
+        maxsize: int | None = None,
+        method: MethodName = "gc",
+        samples: ArrayLike | None = None,
+        *,
+        biascorrect: bool | Literal["spectrum"] = True,
+        copnorm: bool = True,
+        n_bins: int = 8,
+        base: float = 2,
+        **running: Unpack[Running],
+    ) -> np.ndarray:
+        options = (biascorrect, copnorm, n_bins, base)
+        return self._fit(minsize, maxsize, method, samples, None, *options, **running)
 
     def _compute(self, fitting: Fitting) -> np.ndarray:
         return self._values(fitting.data, len(self._targets), fitting.runtime)

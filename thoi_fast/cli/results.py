@@ -1,0 +1,177 @@
+"""The tables and figures that each kind of result offers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import thoi_fast
+from thoi_fast.analysis.significance import Significance
+from thoi_fast.cli.inputs import Loaded
+from thoi_fast.exhaustive.result import SweepResult, has_pairs
+from thoi_fast.inputs.metrics import EffectSize
+from thoi_fast.plot.figures import LABELS
+
+_BRIEF = [
+    "dataset",
+    "order",
+    "count",
+    "singular",
+    "synergistic",
+    "o_min",
+    "o_max",
+    "o_mean",
+    "o_std",
+]
+
+
+@dataclass
+class Offer:
+    """`figures` are keyed by the option that saves them; a report has them all."""
+
+    title: str
+    tables: dict[str, pd.DataFrame]
+    titles: dict[str, str] = field(default_factory=dict)
+    figures: dict[str, Callable[[], Any]] = field(default_factory=dict)
+    brief: dict[str, pd.DataFrame] = field(default_factory=dict)  # for people, in a table's place
+    sweep: SweepResult | None = None
+
+
+def with_pair_names(frame: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
+    pairs = zip(frame["first"], frame["second"], strict=True)
+    return frame.assign(
+        names=pd.Series([(names[a], names[b]) for a, b in pairs], frame.index, object)
+    )
+
+
+def score_name(metric: str, labels: tuple[str, str]) -> str:
+    return LABELS.get(metric) or (
+        f"effect size of {labels[1]} against {labels[0]}"
+        if metric.startswith("EffectSize")
+        else metric
+    )
+
+
+def _ranked_title(scores: pd.Series, metric: str, labels: tuple[str, str], largest: bool) -> str:
+    side, name = "highest" if largest else "lowest", score_name(metric, labels)
+    if metric == "o" and len(scores) and ((scores if largest else -scores) > 0).all():
+        return f"Most {'redundant' if largest else 'synergistic'} ({side} {name})"
+    return f"{side.capitalize()} {name}"
+
+
+def _cells(result: SweepResult) -> list[tuple[int, int]]:
+    return list(result.summary[["dataset", "order"]].itertuples(index=False, name=None))
+
+
+def _histogram(result: SweepResult, counts: np.ndarray, edges: np.ndarray) -> pd.DataFrame:
+    dataset, index, place = np.indices(counts.shape).reshape(3, -1)
+    keys = {"dataset": dataset, "order": result.orders[0] + index}
+    return pd.DataFrame(
+        keys | {"low": edges[place], "high": edges[place + 1], "count": counts.ravel()}
+    )
+
+
+def _strongest(table: pd.DataFrame) -> pd.DataFrame:
+    """Means over the datasets, and of each order the most redundant and synergistic rows."""
+    means = table.groupby(["order", "names"], as_index=False, sort=False)[
+        ["redundancy", "synergy"]
+    ].mean()
+    best = (
+        means.dropna(subset=kind).sort_values(kind).groupby("order").tail(3)
+        for kind in ("redundancy", "synergy")
+    )
+    return (
+        pd.concat(best)
+        .drop_duplicates()
+        .sort_values(["order", "redundancy"], ascending=[True, False])
+    )
+
+
+def _add_maps(
+    offer: Offer, result: SweepResult, table: pd.DataFrame, groups: dict[str, Any]
+) -> None:
+    plot = thoi_fast.plot
+    offer.tables["participation"] = table
+    offer.brief["participation"] = _strongest(
+        table.assign(names=table["name"].map(lambda name: (name,)))
+    )
+    offer.titles["participation"] = "The variables that take part most, by order"
+    offer.figures["plot_participation"] = lambda: plot.participation(result)[0]
+    for label, datasets in groups.items():
+        offer.figures[f"Participation in {label}"] = partial(
+            lambda own: plot.participation(result, dataset=own)[0], datasets
+        )
+    if has_pairs(result):
+        frames = {cell: result.pairs(*cell) for cell in _cells(result)}
+        pairs = pd.concat(frames, names=["dataset", "order"]).reset_index([0, 1])
+        offer.tables["pairs"] = with_pair_names(pairs.reset_index(drop=True), result.names)
+        offer.brief["pairs"] = _strongest(offer.tables["pairs"])
+        offer.titles["pairs"] = "The pairs that take part most, by order"
+        order = result.orders[-1] if result.sampled else None  # samples cannot be pooled
+        offer.figures["plot_pairs"] = lambda: plot.pairs(result, order=order)[0]
+
+
+def of_sweep(result: SweepResult, facts: dict[str, Any], tse: bool) -> Offer:
+    plot, summary, labels = thoi_fast.plot, result.summary, facts.get("labels", ("a", "b"))
+    roster = facts.get("datasets", ())
+    groups = {
+        name: own
+        for name in labels
+        if (own := [row["dataset"] for row in roster if row.get("group") == name])
+    }
+    offer = Offer("Sweep", {"summary": summary}, sweep=result)
+    offer.brief["summary"] = summary[_BRIEF + ["sampled", "o_se"] * bool(result.sampled)]
+    for name, largest in (("lowest", False), ("highest", True)):
+        best = offer.tables[name] = result.top(largest)
+        offer.titles[name] = _ranked_title(best["score"], result.metric, labels, largest)
+        if len(best) and "dataset" not in best:
+            score = "Cohen's d" if result.metric.startswith("EffectSize") else "Score (nats)"
+            offer.figures[f"Members of the {name} n-plets"] = partial(
+                plot.membership, result, largest=largest, score=score
+            )
+    first: dict[str, Callable[[], Any]] = {"plot": result.plot}
+    if result.metric.startswith("EffectSize") and len(offer.tables["lowest"]):
+        first = {"plot": partial(plot.effects, result, labels=labels), "O-information": result.plot}
+    offer.figures = first | offer.figures
+    if result.histogram is not None:
+        offer.tables["histogram"] = _histogram(result, *result.histogram)
+        offer.brief["histogram"] = offer.tables["histogram"][:0]
+    if result.participation is not None:
+        _add_maps(offer, result, result.participation, groups)
+    if tse:
+        offer.tables["tse"], offer.titles["tse"] = result.tse_complexity(), "TSE complexity"
+    return offer
+
+
+def of_search(best: pd.DataFrame, loaded: Loaded, metric: str, largest: bool) -> Offer:
+    plot, grouped = thoi_fast.plot, loaded.groups is not None
+    title = _ranked_title(
+        best["score"], "EffectSize" if grouped else metric, loaded.labels, largest
+    )
+    offer = Offer("Search", {"best": best}, {"best": title})
+    if len(best):
+        score = "Cohen's d" if grouped else f"{metric.upper()} (nats)"
+        offer.figures["plot"] = partial(plot.membership, best, largest=largest, score=score)
+        if grouped:
+            offer.figures["Effect size by order"] = partial(
+                plot.effects, best, labels=loaded.labels
+            )
+    return offer
+
+
+def of_permutations(test: Significance, loaded: Loaded, effect: EffectSize) -> Offer:
+    plot, (a, b) = thoi_fast.plot, loaded.labels
+    title = f"Cohen's d of {LABELS[effect.measure]}, with p-values corrected over all n-plets"
+    offer = Offer(f"{b} against {a}", {"tests": test.table}, {"tests": title})
+    if len(test.table):
+        best = test.table.iloc[0]
+        offer.figures = {
+            "plot": partial(
+                plot.contrast, loaded.data, best["nplet"], effect, labels=(a, b), p=best["p_value"]
+            ),
+            "Effect size by order": partial(plot.effects, test, labels=(a, b)),
+        }
+    return offer

@@ -1,0 +1,30 @@
+"""Leaving in order when the job is told to stop, or its terminal goes."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+
+@contextmanager
+def exit_on_signals() -> Iterator[None]:
+    """Turn SIGTERM and SIGHUP into SystemExit, so that clean-up runs. A program's own handlers
+    stay, and so does nohup."""
+    in_main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGTERM, signal.SIGHUP) if in_main else ()
+    ours = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+
+    def handle(handler: Any) -> None:
+        for number in ours:
+            signal.signal(number, handler)
+
+    def leave(number: int, _: object) -> None:
+        handle(signal.SIG_IGN)  # a repeat may not cut the clean-up short
+        raise SystemExit(128 + number)
+
+    handle(leave)
+    try:
+        yield
+    finally:
+        handle(signal.SIG_DFL)
