@@ -26,7 +26,7 @@ class CountedFill {
           set_lane(slots[i], l, counter_.measures(nplet_.data(), order));
           continue;
         }
-        const double whole = counter_.entropy(nplet_.data(), order);
+        double whole = counter_.entropy(nplet_.data(), order);
         if (own) __atomic_store(own + run.base[l] + i, &whole, __ATOMIC_RELAXED);
         double others = without_free(below, size);
         for (int j = fixed - 1; j >= 0; --j) others += without_fixed(j, dataset);
@@ -81,7 +81,7 @@ class CountedFill {
     binomials_.unrank(first, context_.free(), size, free);
     for (int j = 0; j < size; ++j) free[j] += fixed;
     for (Index r = first; r < std::min(first + kAtOnce, count(size)); ++r) {
-      const double found = aside_.entropy(subset_.data(), fixed + size);
+      double found = aside_.entropy(subset_.data(), fixed + size);
       __atomic_store(table + r, &found, __ATOMIC_RELAXED);
       if (r == rank) value = found;
       advance(free, context_.problem.variables, size);

@@ -61,16 +61,13 @@ class CountingBackend(CpuBackend):
         sizes = {stage.lowest for stage, _, _ in plan.parts(shard) if stage.kind == DIRECT}
         read = {stage.lowest - 1 for stage in plan.stages if stage.kind == DIRECT}
         wanted = (read & sizes) | {size - 1 for size in sizes if size}
-        self._tables = tables = {
-            key: table
-            for key, table in self._tables.items()
-            if key[0] == plan.fixed and key[1] in wanted
-        }
-        for size in wanted - {size for _, size in tables}:
-            tables[plan.fixed, size] = np.zeros((self.problem.D, math.comb(plan.free, size)))
-        return self._engine.with_entropies(
-            {size: table for (_, size), table in list(tables.items())}
-        )
+        D, fixed, known = self.problem.D, plan.fixed, self._tables
+        tables = {size: known[fixed, size] for size in wanted if (fixed, size) in known}
+        self._tables = known = {}  # frees the others first
+        for size in wanted - tables.keys():
+            tables[size] = np.zeros((D, math.comb(plan.free, size)))
+        self._tables = {(fixed, size): table for size, table in tables.items()}
+        return self._engine.with_entropies(tables)
 
     def ranked(self, order: int, first: int, count: int, fixed: int = 0) -> np.ndarray:
         self.plan(order, order, fixed, False)
