@@ -49,7 +49,7 @@ def test_ctrl_c_ends_jobs_that_would_run_for_minutes():
 X = tf.prepare(np.random.default_rng(0).normal(size=(2000, 1000)))
 few, nplets = tf.prepare(np.eye(44), covmat_precomputed=True), np.tile(np.arange(300), (100_000, 1))
 for job in (lambda: tf.sweep(few), lambda: tf.sweep(X, 5, 5), lambda: tf.nplets_measures(X, nplets),
-            lambda: tf.sweep(few, backend="torch"), lambda: tf.greedy(X, 2, repeat=1000)):
+            lambda: tf.sweep(few, 3, 9, backend="torch"), lambda: tf.greedy(X, 2, repeat=1000)):
     try:
         print("started")
         job()
