@@ -20,10 +20,11 @@ constexpr int kMaxTail = 13;
 // is the joint state of the covariates, and has no plane if there are none.
 struct Labels {
   const std::uint8_t* planes;
-  const Index* table;    // (planes, 2): where each starts, and its radix
-  const Index* firsts;   // (datasets, variables + 2): each variable's first plane
-  const Index* lengths;  // of the datasets
-  const Index* terms;    // what a state with n samples adds to T times the entropy, in `unit`s
+  const std::uint64_t* bits;  // the lowest bit of each of those bytes
+  const Index* table;         // (planes, 2): where each starts, at a multiple of 64, and its radix
+  const Index* firsts;        // (datasets, variables + 2): each variable's first plane
+  const Index* lengths;       // of the datasets
+  const Index* terms;         // what a state with n samples adds to T times the entropy, in `unit`s
   double unit;
   // By the number of free variables, (datasets, ranks) entropies of subsets that have the fixed
   // ones too. They outlast a shard, and are zero until they are known.

@@ -88,16 +88,17 @@ class Engine {
     return other;
   }
 
-  Engine with_labels(In<std::uint8_t> planes, In<Index> table, In<Index> firsts, In<Index> lengths,
-                     In<Index> terms, double unit) const {
-    require(table.ndim() == 2 && table.shape(1) == 2 && has_shape(lengths, {problem_.datasets}) &&
+  Engine with_labels(In<std::uint8_t> planes, In<std::uint64_t> bits, In<Index> table,
+                     In<Index> firsts, In<Index> lengths, In<Index> terms, double unit) const {
+    require(planes.size() == 64 * bits.size() && table.ndim() == 2 && table.shape(1) == 2 &&
+                has_shape(lengths, {problem_.datasets}) &&
                 has_shape(firsts, {problem_.datasets, problem_.variables + 2}),
             "the labels have the wrong shape");
-    const Labels labels{
-        planes.data(), table.data(), firsts.data(), lengths.data(), terms.data(), unit, {}};
+    const Labels labels{planes.data(),  bits.data(),  table.data(), firsts.data(),
+                        lengths.data(), terms.data(), unit,         {}};
     check_labels(labels, problem_, planes.size(), table.shape(0), terms.size());
     Engine other = *this;
-    other.kept_ = {planes, table, firsts, lengths, terms};
+    other.kept_ = {planes, bits, table, firsts, lengths, terms};
     other.problem_.labels = (other.labels_ = std::make_shared<Labels>(labels)).get();
     return other;
   }

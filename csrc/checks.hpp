@@ -85,7 +85,7 @@ inline void check_labels(const Labels& labels, const Problem& problem, Index byt
       for (Index p = first[0]; p < first[1]; ++p) {
         const Index start = labels.table[2 * p], radix = labels.table[2 * p + 1];
         require(
-            start >= 0 && start <= bytes - samples && radix <= 16 &&
+            start >= 0 && start % 64 == 0 && start <= bytes - samples && radix <= 16 &&
                 *std::max_element(labels.planes + start, labels.planes + start + samples) < radix,
             "a plane is out of range");
       }

@@ -87,6 +87,15 @@ def test_closed_forms_and_kinds_of_label():
         close(tf.nplets_measures(tf.prepare(X, discrete=True, bias="none"))[0, 0, 2], o * np.log(2))
 
 
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("length", [63, 64, 65, 700])
+def test_bits_on_both_sides_of_a_word_and_of_the_popcounts_limit(length):
+    tables = [labels(np.full(9, 2), T) for T in (length, 130)]
+    tables[0][2:, 4] = tables[0][2:, 3] & tables[0][2:, 5]  # leaves some states empty
+    found = tf.multi_order_measures(tf.prepare(tables, discrete=True, given=8), 1)
+    close(found[oracle.MEASURES], rows_of(tables, 1, 8, given=[8])[oracle.MEASURES])
+
+
 def test_no_state_code_overflows():
     table = labels(np.full(70, 1000), 150)[np.arange(400) % 150]
     values = tf.nplets_measures(tf.prepare(table, discrete=True))[0, 0]

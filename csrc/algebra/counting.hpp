@@ -10,6 +10,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "algebra/bitsets.hpp"
 #include "algebra/measures.hpp"
 
 namespace thoi::THOI_ISA {
@@ -28,6 +29,7 @@ class Counter {
     levels_[0].states = 1, levels_[0].owner = -1, depth_ = 0;
     keys_.resize(samples_);
     counts_.resize(std::max<std::size_t>(counts_.size(), 16 * samples_ + kFewKeys * kCopies));
+    bitsets_.open(*labels_, samples_);
     singles_.assign(problem_.variables, kNaN);
     given_ = sum(nullptr, 0, -1);
   }
@@ -70,6 +72,8 @@ class Counter {
   using Code = std::uint32_t;
   // With few states, successive samples count in different copies, so that none waits for the last.
   static constexpr Index kFewKeys = 64, kCopies = 4;
+  // Unused codes cost less than renumbering, until the counts outgrow the cache.
+  static constexpr Index kCodesPerSample = 5;
 
   struct Level {
     std::vector<Code> codes, samples;
@@ -107,7 +111,8 @@ class Counter {
   const Level& make_room(std::size_t at, Index plane) {
     Level& level = levels_[at];
     const Index size = level.codes.size();
-    if (level.states * radix(plane) <= size || level.owner == Index(at)) return level;
+    if (level.states * radix(plane) <= kCodesPerSample * size || level.owner == Index(at))
+      return level;
     for (const Code code : level.codes) ++counts_[code];
     Code shared = 0;
     for (Index code = 0; code < level.states; ++code) {
@@ -145,6 +150,10 @@ class Counter {
     const Index* const terms = labels_->terms;
     list_planes(subset, size, skipped);
     if (planes_.empty()) return terms[samples_];
+    const auto binary = [&](Index plane) { return radix(plane) == 2; };
+    if (planes_.size() <= Bitsets::kMostPlanes &&
+        std::all_of(planes_.begin(), planes_.end(), binary))
+      return bitsets_.sum(planes_);
     descend(planes_.size() - 1);
     const Level& level = make_room(planes_.size() - 1, planes_.back());
     split(level, planes_.back(), keys_.data());
@@ -183,6 +192,7 @@ class Counter {
   std::vector<Index> planes_;
   std::vector<Code> keys_, counts_;  // the counts are zero between uses
   std::vector<double> singles_;
+  Bitsets bitsets_;
 };
 
 // Sets one lane.

@@ -1,6 +1,7 @@
 """The backend for discrete data. The extension counts states where it would factorise."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from thoi_fast.inputs.nplets import Nplets
 from thoi_fast.planning.plan import DIRECT, Plan, Shard, direct_stage
 from thoi_fast.support.limits import integer, require_memory
 
-_SECONDS_PER_SAMPLE = 1.2e-9  # of one pass
+_SECONDS_PER_SAMPLE = 1e-9  # of one pass
+_MOST_BITS = 6  # of csrc/algebra/bitsets.hpp, where each one doubles the cost
 _RANKS_PER_LANE = 16
 
 
@@ -29,30 +31,37 @@ class CountingBackend(CpuBackend):
         )
         digits = problem.digits
         self._engine = self._engine.with_labels(*digits)
-        self._pass = 2e-8 + _SECONDS_PER_SAMPLE * float(digits.lengths.mean())
+        self._samples = float(digits.lengths.mean())
+        self._binary = bool((digits.table[:, 1] == 2).all())
         self._tables: dict[tuple[int, int], np.ndarray] = {}
         size = self.threads * 8 * int(digits.lengths.max()) * (20 + min(problem.N, 64))
         require_memory(size, "Counting states", "Use fewer threads or samples.")
 
+    def _pass(self, order: int) -> float:
+        """Of one entropy, when that of its prefix is in hand."""
+        share = 2.0 ** (order - _MOST_BITS - 1) if self._binary and order <= _MOST_BITS else 1
+        return 5e-8 + _SECONDS_PER_SAMPLE * self._samples * share
+
     def _direct_cost(self, order: int) -> float:
         """Of an n-plet on its own. Once all samples are alone in their states, a pass is free."""
-        return self._pass * order * (1 + min(order, 16) / 2)
+        return self._pass(order) * order * (1 + min(order, 16) / 4)
 
     def _slowness(self, plan: Plan) -> float:
         """Beside the plan's own costs, which are those of factorising."""
-        passes = (
-            self._direct_cost(k) if k in plan.sampled else 2 * self._pass for k in plan.orders
-        )
-        return float(np.dot(list(passes), np.array(plan.counts, float))) / plan.total_cost
+        each = [(self._direct_cost if k in plan.sampled else self._pass)(k) for k in plan.orders]
+        return float(np.dot(each, np.array(plan.counts, float))) / plan.total_cost
 
-    def plan(self, min_order: int, max_order: int, fixed: int, small_blocks: bool) -> Plan:
-        sizes, free = range(min_order - fixed, max_order - fixed + 1), self.problem.N - fixed
+    def _require_room(self, free: int, sizes: Sequence[int]) -> None:
         below = [math.comb(free, size - 1) if size else 0 for size in sizes]
         require_memory(
             16 * self.problem.D * max(below),
             "The entropies of the order below",
             "Lower max_order, or pass sample.",
         )
+
+    def plan(self, min_order: int, max_order: int, fixed: int, small_blocks: bool) -> Plan:
+        sizes, free = range(min_order - fixed, max_order - fixed + 1), self.problem.N - fixed
+        self._require_room(free, sizes)
         stages = (direct_stage(size, 0, math.comb(free, size), _RANKS_PER_LANE) for size in sizes)
         return Plan(self.problem.N, fixed, min_order, max_order, tuple(stages))
 
@@ -70,7 +79,7 @@ class CountingBackend(CpuBackend):
         return self._engine.with_entropies(tables)
 
     def ranked(self, order: int, first: int, count: int, fixed: int = 0) -> np.ndarray:
-        self.plan(order, order, fixed, False)
+        self._require_room(self.problem.N - fixed, [order - fixed])
         out = np.empty((count, self.problem.D, 4))
         stage = direct_stage(order - fixed, first, count, _RANKS_PER_LANE)
         self._fill(Plan(self.problem.N, fixed, order, order, (stage,)), [-first], out, False)

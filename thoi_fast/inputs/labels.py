@@ -18,7 +18,8 @@ _RADIX = 16  # a variable with more levels is written in several digits, so no s
 class Digits(NamedTuple):
     """`Labels` of csrc/api.hpp."""
 
-    planes: np.ndarray  # uint8, all of them end to end
+    planes: np.ndarray  # uint8, all of them end to end, each padded to a multiple of 64
+    bits: np.ndarray  # uint64, the lowest bit of each of those bytes
     table: np.ndarray  # (planes, 2): where each starts, and its radix
     firsts: np.ndarray  # (D, N + 2): each variable's first plane; variable N is the covariates
     lengths: np.ndarray
@@ -57,7 +58,7 @@ class Labels(Problem):
         planes: list[np.ndarray] = []
         radices, firsts = [], np.empty((self.D, self.N + 2), np.int64)
         for dataset, rows in enumerate(self.codes):
-            for variable, row in enumerate(rows):
+            for variable, row in enumerate(np.pad(rows, [(0, 0), (0, -rows.shape[1] % 64)])):
                 firsts[dataset, variable] = len(planes)
                 while largest := int(row.max()):
                     planes.append((row % _RADIX).astype(np.uint8))
@@ -71,7 +72,9 @@ class Labels(Problem):
         unit = 2.0 ** (int(n[-1] * np.log(n[-1]) + n[-1]).bit_length() - 62)
         terms = np.append(0, np.rint((self.corrected / 2 - n * np.log(n)) / unit).astype(np.int64))
         flat = np.concatenate([np.empty(0, np.uint8), *planes])
-        return Digits(flat, np.c_[starts, radices].astype(np.int64), firsts, lengths, terms, unit)
+        bits = np.packbits(flat & 1, bitorder="little").view("<u8")
+        table = np.c_[starts, radices].astype(np.int64)
+        return Digits(flat, bits, table, firsts, lengths, terms, unit)
 
 
 def numbered(values: np.ndarray) -> np.ndarray:
