@@ -12,17 +12,7 @@ and then emit all eight subsets of the last three, a, b and c. Tuples of eight a
 import triton
 import triton.language as tl
 
-from thoi_fast.kernels.common import four_logs
-
-from .common import (
-    INTERPRETED,
-    assemble,
-    grow,
-    invert_pivot,
-    load_vector,
-    minus,
-    pick,
-)
+from .common import INTERPRETED, assemble, four_logs, grow, invert_pivot, load_vector, minus, pick
 from .roots import MEMBERS, ROW
 from .screen import NUMBERS, append, flush, locate, no_sums, take
 

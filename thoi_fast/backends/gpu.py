@@ -16,7 +16,7 @@ from thoi_fast.inputs.problem import Problem
 from thoi_fast.kernels import launch
 from thoi_fast.planning import planner
 from thoi_fast.planning.plan import TREE, Plan, Shard, Stage
-from thoi_fast.planning.tails import LARGEST_HEAD, TAIL
+from thoi_fast.planning.tails import LARGEST_HEAD, TAIL, nplets_per_head
 
 _STORED_BYTES = 48  # of a value that torch reduces: TC, S and temporaries
 _FIRST_VALUES, _GROWTH = 2**15, 16  # launches start small, so that bars fall before most is seen
@@ -122,29 +122,33 @@ class TritonBackend(Planner):
             # Small heads are few, and leave their tails the worst conditioned.
             rough = mixed and stage.kind == TREE and 4 * stage.head >= plan.free - TAIL
             for first, count in self._launches(plan, stage, start, stop, store):
+                sieve = sifting.sieve(stage, first, count, torch.float32 if rough else self.dtype)
                 if stage.kind == TREE:
-                    sieve = sifting.sieve(
-                        stage, first, 32 * count, torch.float32 if rough else self.dtype
-                    )
-                    heads = self._ranks(plan.free - TAIL, stage.head, plan.fixed, first, count)
-                    guarded, wholes = (
-                        not rough and self._guarded(plan),
-                        self._wholes if rough else None,
-                    )
-                    stored = launch.walk_tails(self._system, heads, guarded, store, sieve, wholes)
-                    sizes = range(max(stage.lowest - stage.head, 0), stage.highest - stage.head + 1)
-                    in_float32 += rough * count * sum(math.comb(TAIL, size) for size in sizes)
+                    stored = self._sift_heads(plan, stage, count, sieve, store, rough)
                 else:
-                    sieve = sifting.sieve(stage, first, count, self.dtype)
-                    tc, s = (
-                        part.contiguous() for part in self.direct_pair(plan, stage, first, count)
-                    )
-                    stored = launch.Stored(tc, s, plan.fixed + stage.lowest, False)
-                    launch.summarise(stored, sieve)
+                    stored = self._sift_ranks(plan, stage, count, sieve)
                 sifting.finish_launch(stored, sieve)
                 if rest.job.reductions:
                     self.hand_over(rest, stage, first, count, stored[:2])
-        return in_float32 * self.problem.D
+                if rough:
+                    in_float32 += count * self.problem.D * nplets_per_head(stage)
+        return in_float32
+
+    def _sift_heads(
+        self, plan: Plan, stage: Stage, count: int, sieve: launch.Sieve, store: bool, rough: bool
+    ) -> launch.Stored:
+        heads = self._ranks(plan.free - TAIL, stage.head, plan.fixed, sieve.first, count)
+        if rough:
+            return launch.walk_tails(self._system, heads, False, store, sieve, self._wholes)
+        return launch.walk_tails(self._system, heads, self._guarded(plan), store, sieve)
+
+    def _sift_ranks(
+        self, plan: Plan, stage: Stage, count: int, sieve: launch.Sieve
+    ) -> launch.Stored:
+        tc, s = self.direct_pair(plan, stage, sieve.first, count)
+        stored = launch.Stored(tc.contiguous(), s.contiguous(), plan.fixed + stage.lowest, False)
+        launch.summarise(stored, sieve)
+        return stored
 
     def _launches(
         self, plan: Plan, stage: Stage, start: int, stop: int, stored: bool

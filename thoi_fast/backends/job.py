@@ -88,6 +88,11 @@ class Reduction(ABC):
         """Whether the C++ kernel can do it. Otherwise the walk's values go to `take_rows`."""
         return True
 
+    @property
+    def needs_float64(self) -> str:
+        """Why a job with it does not run in mixed precision."""
+        return f"{self.name if self.fused else 'a callable metric'} needs float64"
+
     def take_rows(  # noqa: B027
         self, state: Arrays, index: int, measures: np.ndarray, ranks: np.ndarray
     ) -> None:
@@ -164,7 +169,7 @@ class Job:
         for reduction in self.reductions:
             allowed = ("exact", "rough") if self.mixed else ("exact",)
             if not reduction.fused or reduction.in_float32 not in allowed:
-                return f"{reduction.name if reduction.fused else 'a callable metric'} needs float64"
+                return reduction.needs_float64
         if not any(stage.kind == TREE for stage in self.plan.stages):
             return "these orders are not visited by the tree walk, the only one that has float32"
         if not problem.regular:

@@ -88,5 +88,5 @@ class Planner(TorchBackend):
         if self.single:
             return "float32 input is computed in float32 on a GPU anyway"
         if others := job.watched(job.empty())[1]:
-            return f"{others[0].name if others[0].fused else 'a callable metric'} needs float64"
+            return others[0].needs_float64
         return job.why_not_mixed(self.problem)

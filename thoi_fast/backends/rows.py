@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from thoi_fast.backends.job import Arrays
+from thoi_fast.backends.protocol import spans
 from thoi_fast.planning.plan import PAIRS, TREE, UNIT_LANES, Plan, Shard, Stage
 
 
@@ -21,24 +22,21 @@ def _rows_per_unit(plan: Plan, stage: Stage) -> np.ndarray:
     return rows
 
 
-def pieces(plan: Plan, shard: Shard, datasets: int, values: int) -> Iterator[tuple[Shard, Arrays]]:
-    """The shard in pieces of about so many values, with the arrays of csrc/reductions/rows.hpp.
+def _room_for(rows: np.ndarray, datasets: int) -> Arrays:
+    """The arrays of csrc/reductions/rows.hpp. `next` starts as each order's first row."""
+    total = int(rows.sum())
+    return {
+        "next": rows.cumsum() - rows,
+        "ranks": np.empty(total, np.int64),
+        "measures": np.empty((total, datasets, 4)),
+    }
 
-    `next` starts as each order's first row.
-    """
+
+def pieces(plan: Plan, shard: Shard, datasets: int, values: int) -> Iterator[tuple[Shard, Arrays]]:
+    """The shard in pieces of about so many values, each with room for its rows."""
     start = shard.start
     for stage, first, last in plan.parts(shard):
         each, end = _rows_per_unit(plan, stage), start + last - first
-        step = max(2, values // (datasets * int(each.sum())))
-        for start in range(start, end, step):  # noqa: B020
-            piece = Shard(start, min(start + step, end))
-            ends = np.cumsum(each * (piece.stop - piece.start))
-            yield (
-                piece,
-                {
-                    "next": np.append(0, ends[:-1]),
-                    "ranks": np.empty(ends[-1], np.int64),
-                    "measures": np.empty((ends[-1], datasets, 4)),
-                },
-            )
+        for unit, count in spans(start, end, max(2, values // (datasets * int(each.sum())))):
+            yield Shard(unit, unit + count), _room_for(each * count, datasets)
         start = end

@@ -12,7 +12,7 @@ import torch
 from thoi_fast.backends.job import CloseCalls, Findings, Watch
 from thoi_fast.backends.selfcheck import SelfCheck
 from thoi_fast.inputs.nplets import Nplets
-from thoi_fast.kernels import launch, screen
+from thoi_fast.kernels import launch, screen, walk
 from thoi_fast.planning.plan import TREE, Plan, Stage
 from thoi_fast.planning.tails import walked_ranks
 from thoi_fast.support.tensors import to_numpy
@@ -83,14 +83,15 @@ class Screen:
     def _column(self) -> int:
         return 0 if self.spans_datasets else self._measure
 
-    def sieve(self, stage: Stage, first: int, items: int, dtype: torch.dtype) -> launch.Sieve:
-        """For a launch from this rank or head on. One of its items is picked at random."""
+    def sieve(self, stage: Stage, first: int, count: int, dtype: torch.dtype) -> launch.Sieve:
+        """For a launch of so many ranks or heads. One of its threads is picked at random."""
         plan = self._plan
         lowest, highest = plan.fixed + stage.lowest, plan.fixed + stage.highest
         self._walked[lowest - plan.min_order : highest - plan.min_order + 1] = stage.kind == TREE
         margins = self._cells.new_full((len(self._sums), 9), self._margin, dtype=dtype)
         numbers = (plan.min_order, lowest, highest, int(self._watch.sums), first)
-        picked = random.Random().randrange(items)
+        threads = count * (walk.THREADS_PER_HEAD if stage.kind == TREE else 1)
+        picked = random.Random().randrange(threads)
         return launch.Sieve(self._cells.to(dtype), margins, self._sums, self._new, *numbers, picked)
 
     def finish_launch(self, stored: launch.Stored, sieve: launch.Sieve) -> None:

@@ -5,9 +5,9 @@ from dataclasses import replace
 from thoi_fast.backends.job import Job
 from thoi_fast.backends.protocol import Backend
 from thoi_fast.support.limits import TooLargeError
-from thoi_fast.support.progress import say, time_text
+from thoi_fast.support.progress import HOUR, YEAR, say, time_text
 
-_WORTH_SAYING, _HOUR, _YEAR = 20, 3600, 365.25 * 86400
+_WORTH_SAYING = 20  # seconds
 
 
 def _seconds(backend: Backend, job: Job) -> float:
@@ -18,7 +18,7 @@ def _within_an_hour(backend: Backend, job: Job, repeats: int) -> int | None:
     plan, highest = job.plan, None
     for order in plan.orders:
         lower = replace(job, plan=backend.plan(plan.min_order, order, plan.fixed, False))
-        if repeats * _seconds(backend, lower) > _HOUR:
+        if repeats * _seconds(backend, lower) > HOUR:
             break
         highest = order
     return highest
@@ -38,7 +38,7 @@ def forecast(
     count, times = sum(job.plan.counts), repeats * job.datasets
     work = f"{count:,} n-plets" if count < 1e15 else f"{count:.2g} n-plets"
     work += f", {times:,} times over," * (times > 1) + f" will take about {time_text(seconds)}"
-    if seconds > _YEAR and not resumable:
+    if seconds > YEAR and not resumable:
         order = None if job.plan.sampled else _within_an_hour(backend, job, repeats)
         lower = f"With max_order={order} it takes under an hour. " if order else ""
         raise TooLargeError(

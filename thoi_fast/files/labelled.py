@@ -28,14 +28,20 @@ def split_lines(lines: list[str], delimiter: str | None) -> Lines:
     return Lines(lines, "\t")
 
 
-def of_frame(frame: pd.DataFrame, names: list[str] | None) -> Table:
-    """Each label becomes a number. A column in which no label repeats is no variable."""
+def label_codes(frame: pd.DataFrame) -> np.ndarray:
+    """Each column's labels as numbers from 0, and NaN where they are missing."""
     codes = np.array([pd.factorize(frame.iloc[:, c])[0] for c in range(frame.shape[1])]).T
+    return np.where(codes < 0, np.nan, codes)
+
+
+def of_frame(frame: pd.DataFrame, names: list[str] | None) -> Table:
+    """A column in which no label repeats is no variable."""
+    codes = label_codes(frame)
     faults = {
         column: Fault("a column where no label repeats", str(frame.iloc[0, column]))
-        for column in np.flatnonzero(codes.max(0) == len(codes) - 1).tolist()
+        for column in np.flatnonzero((codes == len(codes) - 1).any(0)).tolist()
     }
-    return Table(np.where(codes < 0, np.nan, codes), names, faults=faults if len(codes) > 4 else {})
+    return Table(codes, names, faults=faults if len(codes) > 4 else {})
 
 
 def read_labels(rows: Iterable[Row], header: bool | None, skip_rows: int) -> Table:

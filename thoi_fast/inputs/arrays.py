@@ -9,6 +9,7 @@ import pandas as pd
 
 from thoi_fast.files.alignment import align
 from thoi_fast.files.foreign import as_frame
+from thoi_fast.files.labelled import label_codes
 from thoi_fast.support.limits import (
     MAX_DATASETS,
     MAX_SAMPLES,
@@ -79,8 +80,7 @@ def _numbered(table: Any) -> Any:
         if np.ndim(values := table if np.ma.is_masked(table) else to_numpy(table)) != 2:
             return table
         table = pd.DataFrame(table if isinstance(table, list) else values)
-    codes = np.array([pd.factorize(table.iloc[:, c])[0] for c in range(table.shape[1])]).T
-    return pd.DataFrame(np.where(codes < 0, np.nan, codes), columns=table.columns)
+    return pd.DataFrame(label_codes(table), columns=table.columns)
 
 
 def sample_times(table: Any, length: int) -> np.ndarray:

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from thoi_fast.planning.plan import Plan, tree_stages
+from thoi_fast.planning.plan import Plan, Stage, tree_stages
 from thoi_fast.support import extension
 
-TAIL = 8
+TAIL = 8  # as in kernels/walk.py, which cannot be imported without Triton
 LARGEST_HEAD = 64  # beyond that, a thread is too slow at a factorisation of its own
 
 # A subset's highest bit is the tail's first variable. Its place is among those of its size.
@@ -39,6 +39,12 @@ def walked_if_cheaper(direct: Plan) -> Plan:
     direct_work = sum(s.size * _direct_instructions(fixed + s.lowest) for s in direct.stages)
     walk_work = sum(s.size * _walk_instructions(fixed + s.head) for s in stages)
     return direct if direct_work < walk_work else replace(direct, stages=tuple(stages))
+
+
+def nplets_per_head(stage: Stage) -> int:
+    """Those of the stage's orders."""
+    sizes = range(max(stage.lowest - stage.head, 0), stage.highest - stage.head + 1)
+    return sum(math.comb(TAIL, size) for size in sizes)
 
 
 def walked_ranks(free: int, head: int, numbers: np.ndarray, subsets: np.ndarray) -> np.ndarray:

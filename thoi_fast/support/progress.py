@@ -5,6 +5,7 @@ import time
 from contextlib import suppress
 from typing import Any, Self
 
+HOUR, YEAR = 3600, 365.25 * 86400
 _DELAY_SECONDS = 1.0
 _FIRST_LINE, _LONGEST_SILENCE = 30.0, 600.0  # in a log; the silences double in between
 
@@ -17,7 +18,7 @@ def say(text: str) -> None:
 
 
 def time_text(seconds: float) -> str:
-    units = {"years": 365.25 * 86400, "days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
+    units = {"years": YEAR, "days": 24 * HOUR, "hours": HOUR, "minutes": 60, "seconds": 1}
     name = next((name for name, size in units.items() if seconds >= 2 * size), "seconds")
     return f"{float(f'{seconds / units[name]:.2g}'):,.0f} {name}"
 
