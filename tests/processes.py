@@ -5,9 +5,12 @@ import sys
 import time
 from contextlib import contextmanager
 
+# Signals that the test run ignores, as under nohup, are restored. The alarm ends a child that hangs.
 PRELUDE = """
 import signal, numpy as np, thoi_fast as tf
 signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
+signal.alarm(240)
 tf.sweep, tf.search, tf.nplets_measures
 """
 
