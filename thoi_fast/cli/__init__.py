@@ -1,9 +1,12 @@
 """The `thoi-fast` command. Its modules import the library only once a command runs."""
 
+import gc
 import os
 import re
 import sys
 import warnings
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 __all__ = ["main"]
@@ -12,6 +15,19 @@ _KEYWORDS = "min_order|max_order|covmat_precomputed|n_permutations|n_surrogates|
 
 
 warned: list[str] = []  # by the running command, for its report
+
+
+def load_quickly(name: str) -> ModuleType:
+    """What an import makes is there to stay. Searching it for garbage, meanwhile and again at exit,
+    would take a fifth of a short command's time."""
+    if name not in sys.modules and gc.isenabled():
+        gc.disable()
+        try:
+            import_module(name)
+            gc.freeze()
+        finally:
+            gc.enable()
+    return import_module(name)
 
 
 def _in_flags(message: object) -> str:
@@ -37,8 +53,7 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
 
 def main() -> None:
     """Set THOI_FAST_TRACEBACK=1 to see where an error came from."""
-    from thoi_fast.cli.commands import app
-
+    app = load_quickly("thoi_fast.cli.commands").app
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     warned.clear()

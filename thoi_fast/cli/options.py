@@ -11,6 +11,8 @@ from typing import Annotated, Any
 
 import typer
 
+from thoi_fast.cli import load_quickly
+
 
 def flag(panel: str | None, text: str, *names: str, **settings: Any) -> Any:
     return typer.Option(*names, help=text, rich_help_panel=panel, **settings)
@@ -223,6 +225,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
                 stated[name] = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
         for name, group in groups.items():
             values[name] = group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
+        load_quickly("thoi_fast.cli.delivery")  # and with it NumPy, pandas and SciPy
         command(**values)
 
     run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
