@@ -72,7 +72,8 @@ def _time_here(
     if (reset := Path("/proc/self/clear_refs")).exists():
         reset.write_text("5")
     before, times, first = _megabytes("VmRSS:"), [], None
-    while not times or sum(times) < REPEAT_SECONDS or (len(times) < 2 and times[0] < 20):
+    end = time.perf_counter() + REPEAT_SECONDS
+    while not times or time.perf_counter() < end or (len(times) < 2 and times[0] < 20):
         started = time.perf_counter()
         result = job()
         if settings.device != "cpu":
