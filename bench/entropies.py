@@ -31,7 +31,8 @@ def _bits(variables: int) -> np.ndarray:
 
 def _counted(variables: int, highest: int) -> Case:
     def ours() -> Job:
-        return lambda: tf.sweep(tf.prepare(_bits(variables), discrete=True), 3, highest)
+        bits, prepare, sweep = _bits(variables), tf.prepare, tf.sweep
+        return lambda: sweep(prepare(bits, discrete=True), 3, highest)
 
     def bincount() -> Job:
         return partial(np.bincount, np.random.default_rng(0).integers(16, size=2000))
@@ -40,6 +41,7 @@ def _counted(variables: int, highest: int) -> Case:
         f"Binary, N = {variables}, orders 3 to {highest}",
         {"thoi-fast": subsets(variables, 3, highest), "one numpy.bincount": 1},
         {"thoi-fast": ours, "one numpy.bincount": bincount},
+        rounds=3,
     )
 
 

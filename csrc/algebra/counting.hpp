@@ -3,7 +3,7 @@
 // The partitions of a subset's prefixes are kept, so one that differs from the last only at its
 // end costs one pass. When state codes grow too many they are renumbered, and samples that are
 // alone in their state are dropped, since they stay alone. Sums are integers, so an entropy does
-// not depend on the order of its variables.
+// not depend on the order of its variables, nor on whether bitsets.hpp counted it.
 #pragma once
 
 #include <algorithm>
@@ -28,7 +28,10 @@ class Counter {
     levels_[0].codes.assign(samples_, 0);
     levels_[0].states = 1, levels_[0].owner = -1, depth_ = 0;
     keys_.resize(samples_);
-    counts_.resize(std::max<std::size_t>(counts_.size(), 16 * samples_ + kFewKeys * kCopies));
+    counts_.resize(
+        std::max<std::size_t>(counts_.size(), kCodesPerSample * samples_ + kFewKeys * kCopies));
+    for (Index n = steps_.size(); n < samples_; ++n)
+      steps_.push_back(labels_->terms[n + 1] - labels_->terms[n]);
     bitsets_.open(*labels_, samples_);
     singles_.assign(problem_.variables, kNaN);
     given_ = sum(nullptr, 0, -1);
@@ -73,7 +76,7 @@ class Counter {
   // With few states, successive samples count in different copies, so that none waits for the last.
   static constexpr Index kFewKeys = 64, kCopies = 4;
   // Unused codes cost less than renumbering, until the counts outgrow the cache.
-  static constexpr Index kCodesPerSample = 5;
+  static constexpr Index kCodesPerSample = 16;
 
   struct Level {
     std::vector<Code> codes, samples;
@@ -107,27 +110,30 @@ class Counter {
     return levels_[depth];
   }
 
-  // Renumbers a level if a split would give many more codes than there are samples.
+  // If a split would give too many codes, drops the samples that are alone in their state, and
+  // numbers the other states as they first come.
   const Level& make_room(std::size_t at, Index plane) {
     Level& level = levels_[at];
     const Index size = level.codes.size();
     if (level.states * radix(plane) <= kCodesPerSample * size || level.owner == Index(at))
       return level;
     for (const Code code : level.codes) ++counts_[code];
-    Code shared = 0;
-    for (Index code = 0; code < level.states; ++code) {
-      const Code several = counts_[code] > 1;
-      counts_[code] = (shared += several) & -several;
-    }
     const Code* samples = level.owner < 0 ? nullptr : levels_[level.owner].samples.data();
     level.samples.resize(size);
     Index kept = 0;
     for (Index i = 0; i < size; ++i) {
-      const Code number = counts_[level.codes[i]];
-      level.codes[kept] = number - 1, level.samples[kept] = samples ? samples[i] : Code(i);
-      kept += number != 0;
+      keys_[kept] = level.codes[i], level.samples[kept] = samples ? samples[i] : Code(i);
+      kept += counts_[level.codes[i]] > 1;
     }
-    std::fill_n(counts_.begin(), level.states, 0);
+    clear(level.codes.data(), size, level.states);
+    Code shared = 0;
+    for (Index i = 0; i < kept; ++i) {
+      Code& number = counts_[keys_[i]];
+      const Code fresh = number == 0;
+      number += (shared += fresh) & -fresh;
+      level.codes[i] = number - 1;
+    }
+    clear(keys_.data(), kept, level.states);
     level.codes.resize(kept);
     level.states = shared, level.owner = at, depth_ = at;
     return level;
@@ -157,10 +163,17 @@ class Counter {
     descend(planes_.size() - 1);
     const Level& level = make_room(planes_.size() - 1, planes_.back());
     split(level, planes_.back(), keys_.data());
-    const Index active = level.codes.size(), states = level.states * radix(planes_.back());
+    const Index active = level.codes.size();
+    return (samples_ - active) * terms[1] +
+           sum_of_keys(active, level.states * radix(planes_.back()));
+  }
+
+  // Where the states are few, their terms are added up. Else each sample adds a step of its own.
+  Index sum_of_keys(Index active, Index states) {
+    const Index* const terms = labels_->terms;
     const Code* const keys = keys_.data();
     Code* const counts = counts_.data();
-    Index total = (samples_ - active) * terms[1];
+    Index total = 0;
     if (states <= kFewKeys) {
 #pragma GCC unroll 4
       for (Index i = 0; i < active; ++i) ++counts[(i % kCopies) * kFewKeys + keys[i]];
@@ -171,16 +184,23 @@ class Counter {
       }
       return total;
     }
+    if (2 * states <= active) {
 #pragma GCC unroll 4
-    for (Index i = 0; i < active; ++i) ++counts[keys[i]];
-    if (states > 2 * active) {
-      for (Index i = 0; i < active; ++i) total += terms[std::exchange(counts[keys[i]], 0)];
-      return total;
+      for (Index i = 0; i < active; ++i) ++counts[keys[i]];
+#pragma GCC unroll 4
+      for (Index key = 0; key < states; ++key) total += terms[counts[key]];
+    } else {
+      const Index* const steps = steps_.data();
+#pragma GCC unroll 4
+      for (Index i = 0; i < active; ++i) total += steps[counts[keys[i]]++];
     }
-#pragma GCC unroll 4
-    for (Index key = 0; key < states; ++key) total += terms[counts[key]];
-    std::fill_n(counts, states, 0);
+    clear(keys, active, states);
     return total;
+  }
+
+  void clear(const Code* keys, Index size, Index states) {
+    if (states <= kCodesPerSample * size) return void(std::fill_n(counts_.begin(), states, 0));
+    for (Index i = 0; i < size; ++i) counts_[keys[i]] = 0;
   }
 
   const Problem& problem_;
@@ -189,8 +209,8 @@ class Counter {
   Index dataset_ = -1, samples_ = 0, given_ = 0;
   std::vector<Level> levels_;  // levels_[d] is split by d planes; those up to depth_ are current
   std::size_t depth_ = 0;
-  std::vector<Index> planes_;
-  std::vector<Code> keys_, counts_;  // the counts are zero between uses
+  std::vector<Index> planes_, steps_;  // steps_[n]: what a state's term gains with sample n + 1
+  std::vector<Code> keys_, counts_;    // the counts are zero between uses
   std::vector<double> singles_;
   Bitsets bitsets_;
 };

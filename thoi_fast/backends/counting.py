@@ -34,7 +34,7 @@ class CountingBackend(CpuBackend):
         self._samples = float(digits.lengths.mean())
         self._binary = bool((digits.table[:, 1] == 2).all())
         self._tables: dict[tuple[int, int], np.ndarray] = {}
-        size = self.threads * 8 * int(digits.lengths.max()) * (20 + min(problem.N, 64))
+        size = self.threads * 8 * int(digits.lengths.max()) * (24 + min(problem.N, 64))
         require_memory(size, "Counting states", "Use fewer threads or samples.")
 
     def _pass(self, order: int) -> float:
