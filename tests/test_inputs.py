@@ -57,6 +57,18 @@ def test_ranks(ties, length):
     close(tf.prepare(table, ties=ties).covariances[0], np.cov(z.T))
 
 
+@pytest.mark.parametrize("flushing", [False, True])
+def test_ranks_of_values_that_differ_in_their_last_bits(flushing):
+    steps = np.random.default_rng(0).integers(-300, 300, size=(500, 4))
+    table = [1, -1, 1e300, 0] * (1 + steps * 2.0**-52) + [0, 0, 0, 1] * (steps // 9)
+    table[::7, 3] = -0.0
+    torch.set_flush_denormal(flushing)
+    try:
+        close(tf.prepare(table).covariances[0], oracle.covariance(table))
+    finally:
+        torch.set_flush_denormal(False)
+
+
 def test_options():
     holed = changed(X, (7, 2), np.inf)
     close(

@@ -76,7 +76,8 @@ def in_samples(table: np.ndarray) -> Dependence | None:
         return None
     with np.errstate(all="ignore"):
         # Differences from one row are free of a relation's constant term.
-        few = np.subtract(table[:: max(1, T // (4 * N + 48))], table[0], dtype=np.float64)
+        rows = 4 * N + 48
+        few = np.subtract(table[:: max(1, T // rows)][:rows], table[0], dtype=np.float64)
         if not _is_suspect(products(few.T), min(_COARSEST, chance)):
             return None
         table = table / np.abs(table).max(0).astype(np.float64)
