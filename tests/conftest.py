@@ -12,6 +12,9 @@ if not torch.cuda.is_available():
     os.environ["TRITON_INTERPRET"] = "1"
 
 import thoi_fast as tf
+from thoi_fast.backends import cpu
+
+cpu._WAKING_SECONDS = 0  # so that small cases use threads too
 
 settings.register_profile(
     "quick",

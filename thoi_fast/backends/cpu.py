@@ -21,7 +21,8 @@ from thoi_fast.support import extension
 from thoi_fast.support.progress import Progress
 
 _DOUBLE = np.dtype(np.float64)
-_SECONDS_PER_THREAD = 2e-5  # less work than this does not repay waking a thread
+_SECONDS_PER_THREAD = 2e-5  # less work than this does not repay calling on a thread
+_WAKING_SECONDS = 1e-3  # threads that sleep can take as long to start
 _FAMILY_SECONDS = 1e-3  # of direct work, from which a part of a range is worth a walk of its own
 _MIXED_SECONDS, _MIXED_GAIN = 5e-4, 2  # the least work that is worth it, and what it gains
 _LARGEST_LANE_ORDER = 256  # above it, a vector of matrices has left the cache and LAPACK is faster
@@ -33,7 +34,7 @@ class CpuBackend(Backend):
     def __init__(self, problem: Problem, threads: int) -> None:
         native = extension.load()
         super().__init__(problem, threads if native.openmp else 1)
-        self.speed = self.threads
+        self.speed, self._worked = self.threads, 0.0
         self._engine = native.Engine(
             problem.matrices, problem.bias, problem.threshold, extension.instruction_set()
         )
@@ -54,7 +55,12 @@ class CpuBackend(Backend):
         return 1
 
     def _team(self, cost: float) -> int:
-        return min(self.threads, 1 + int(cost * self.problem.D / _SECONDS_PER_THREAD))
+        """The threads for a call. They are left asleep until the calls so far were worth them."""
+        seconds = cost * self.problem.D
+        self._worked += seconds
+        if self._worked < _WAKING_SECONDS:
+            return 1
+        return min(self.threads, 1 + int(seconds / _SECONDS_PER_THREAD))
 
     def _rows_per_call(self, cost: float) -> int:
         return max(self.threads, int(self.call_budget / cost))
