@@ -48,7 +48,7 @@ def main() -> None:
             timings |= harness.print_table(module.cases, settings)
         else:
             module.report(settings)
-    if timings and settings.device == "cpu":
+    if {"tables", "sweeps"} & set(arguments.sections) and settings.device == "cpu":
         print("\n## limit\n")
         limit.report(settings, timings)
 

@@ -13,6 +13,7 @@ from bench.inputs import samples, subsets
 
 _WITH_Y = ("InfoTot", "RSI", "RedundancyMMI", "SynergyMMI")
 _PAIRWISE = ("MI", "TransferEntropy", "AtomsPhiID")
+_QUICK = ("MI", "TransferEntropy", "RedundancyMMI")  # even in hoi
 
 
 def _fit(package: str, name: str, tables: tuple[np.ndarray, ...], **options: Any) -> Job:
@@ -51,7 +52,13 @@ def cases(_: Settings) -> list[Case]:
     inputs |= dict.fromkeys(_WITH_Y, (x, y)) | dict.fromkeys(_PAIRWISE, (samples(116),))
     return [
         *(
-            Case(f"{name}, N = {tables[0].shape[1]}", 1, _both(name, *tables), np.asarray)
+            Case(
+                f"{name}, N = {tables[0].shape[1]}",
+                1,
+                _both(name, *tables),
+                np.asarray,
+                rounds=3 if name in _QUICK else 1,
+            )
             for name, tables in inputs.items()
         ),
         _counted(20, 20),

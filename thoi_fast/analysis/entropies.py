@@ -12,16 +12,22 @@ import numpy as np
 
 from thoi_fast.backends.protocol import Backend
 from thoi_fast.inputs.nplets import Nplets
-from thoi_fast.support import extension
 from thoi_fast.support.limits import MAX_COUNT, require_memory
 from thoi_fast.support.tensors import to_numpy
 
 _DOUBLE = np.dtype(np.float64)
 
 
+def _ascending(rows: np.ndarray) -> np.ndarray:
+    """NumPy takes far longer to start on a row than to sort a pair."""
+    if rows.shape[1] == 2:
+        return np.column_stack([np.minimum(*rows.T), np.maximum(*rows.T)])
+    return np.sort(rows, axis=1)
+
+
 def distinct(rows: np.ndarray, variables: int) -> tuple[np.ndarray, np.ndarray]:
     """The distinct sets among rows of one width, each ascending, and which of them each row is."""
-    rows, width = np.sort(rows, axis=1), rows.shape[1]
+    rows, width = _ascending(rows), rows.shape[1]
     if (total := math.comb(variables, width)) > MAX_COUNT:
         return np.unique(rows, axis=0, return_inverse=True)
     ranks = np.full(len(rows), total - 1)
@@ -33,7 +39,9 @@ def distinct(rows: np.ndarray, variables: int) -> tuple[np.ndarray, np.ndarray]:
     else:
         seen = np.bincount(ranks, minlength=total) > 0
         used, which = np.flatnonzero(seen), (seen.cumsum() - 1)[ranks]
-    return extension.unrank(variables, width, used), which
+    examples = np.empty(len(used), np.int64)
+    examples[which] = np.arange(len(rows))
+    return rows.take(examples, 0), which
 
 
 class Level(NamedTuple):

@@ -65,7 +65,7 @@ class Method:
         """The prepared data, and the (variables, features) entropy of each feature, in nats."""
         if self.name in ("binning", "histogram"):
             return self._counted(tables if lag is None else lag.joined(tables))
-        tables = tables.astype(np.float64)
+        tables = tables.astype(np.float64, copy=False)
         if self.name == "gauss":
             data = prepare(tables, copula=False, bias="none")
             variances = np.diagonal(data.covariances, axis1=1, axis2=2)
@@ -76,19 +76,16 @@ class Method:
             return about_zero(data, tables if lag is None else lag.joined(tables), False)
         if self.biascorrect == "spectrum" and lag is not None:
             raise ValueError("A lagged measure models the autocorrelation. Leave biascorrect out.")
-        bias: Any = (
-            self.biascorrect
-            if isinstance(self.biascorrect, str)
-            else "independent"
-            if self.biascorrect
-            else "none"
-        )
+        bias: Any = self.biascorrect
+        if not isinstance(bias, str):
+            bias = "independent" if bias else "none"
         data, series = as_samples(prepare(tables, bias=bias), "hoi")
         if lag is None:
             variances = np.diagonal(data.covariances, axis1=1, axis2=2)
             return data, _gaussian_entropies(variances, tables.shape[1], bias != "none")
         scores = np.array(series).swapaxes(1, 2)
-        return about_zero(data, lag.joined(scores - scores.mean(1, keepdims=True)), bias != "none")
+        scores -= scores.mean(1, keepdims=True)
+        return about_zero(data, lag.joined(scores), bias != "none")
 
     def _counted(self, tables: np.ndarray) -> tuple[Datasets, np.ndarray]:
         names, log_widths = default_names(tables.shape[2]), 0.0
