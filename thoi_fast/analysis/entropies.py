@@ -83,9 +83,8 @@ class Correlations:
     def total(self, *parts: np.ndarray | list[int], repeats: bool = False) -> np.ndarray:
         """The TC of rows that are made of these columns, or of variables that all rows have."""
         count = next((len(part) for part in parts if np.ndim(part) == 2), 1)
-        rows = np.hstack(
-            [np.broadcast_to(np.array(p, np.int64), (count, np.shape(p)[-1])) for p in parts]
-        )
+        blocks = [np.broadcast_to(np.asarray(p, np.int64), (count, np.shape(p)[-1])) for p in parts]
+        rows = np.hstack(blocks) if len(blocks) > 1 else np.ascontiguousarray(blocks[0])
         if rows.shape[1] < 2 or not count:
             return np.zeros((count, self._backend.problem.D))
         rows, which = distinct(rows, self._backend.problem.N) if repeats else (rows, slice(None))

@@ -189,6 +189,14 @@ def _from_covariances(
     return Datasets(covariances, counts, names, problem, None, estimator, {}, max(ranks))
 
 
+def _raw_residuals(table: np.ndarray, variables: int) -> np.ndarray:
+    """Given the covariates, since a global signal makes its regions dependent."""
+    if variables == table.shape[1]:
+        return table
+    columns = table.T.astype(np.float64)
+    return covariates.residuals(columns[:variables], covariates.basis_of(columns[variables:])).T
+
+
 def _from_samples(
     tables: list[np.ndarray], names: tuple[str, ...], estimator: Estimator, keep_series: bool
 ) -> Datasets:
@@ -197,14 +205,13 @@ def _from_samples(
     covariances, bias = np.empty((D, N, N)), np.empty((D, N + 1, 2))
     kept, bases, found, excerpts, discrete = [], [], [], {}, np.zeros(N, bool)
     for dataset, table in enumerate(tables):
-        (series, coarse), raw = estimator.transform(table), table
+        found.append(dependence.in_samples(_raw_residuals(table, N)))
+        series, coarse = estimator.transform(table)
         basis = series[N:]
         if len(basis):
             basis = covariates.basis_of(basis * (np.ptp(table[:, N:], axis=0) > 0)[:, None])
             series, before = covariates.residuals(series[:N], basis), series[:N].var(1)
             covariates.require_unexplained(before, series.var(1), names, dataset)
-            columns = table.T.astype(np.float64)  # a global signal makes its regions dependent
-            raw = covariates.residuals(columns[:N], covariates.basis_of(columns[N:])).T
         matrix = covariances[dataset] = covariance(series)
         discrete |= coarse[:N]
         if estimator.bias == "spectrum":
@@ -217,7 +224,6 @@ def _from_samples(
         bias[dataset] = given_terms(terms, len(basis))
         if estimator.bias == "independent" and not spectrum.is_white(series, matrix):
             excerpts[dataset] = spectrum.excerpt(series)
-        found.append(dependence.in_samples(raw))
         bases.append(basis if len(basis) else np.empty((0, len(table))))
         if keep_series:
             kept.append(series)
