@@ -1,17 +1,20 @@
 """The Gaussian copula: each variable's ranks, mapped to normal quantiles."""
 
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
+from functools import cache, lru_cache
+from threading import Lock
 
 import numpy as np
 from scipy.special import ndtri
+from threadpoolctl import ThreadpoolController
 
 from thoi_fast.support.tensors import default_threads
 
 _VALUES_ON_ONE_THREAD = 2**18
 # Values in a block. Small ones reuse their memory, but would keep threads waiting for the GIL.
 _SMALL_BLOCK, _SHARED_BLOCK = 2**14, 2**16
-_PRODUCTS_ON_ONE_THREAD, _PRODUCTS_WITHOUT_BLAS = 2**17, 2**22
+_PRODUCTS_THAT_WAKE_THREADS, _PRODUCTS_WORTH_THREADS = 2**17, 2**26
+_BLAS_SETTINGS = Lock()
 _CENTRED_VALUES = 2**20
 _FEW_LEVELS = 8
 _ALL_BUT_THE_SIGN = 2**63 - 1
@@ -96,12 +99,22 @@ def copula_scores(table: np.ndarray, ties: str) -> tuple[np.ndarray, np.ndarray]
     return scores, coarse
 
 
-def products(rows: np.ndarray) -> np.ndarray:
-    """Of each row with each. BLAS threads spin for a while after a call and would take a core from
-    the kernels, so BLAS gets only what is too small to wake them, or large enough to need them."""
-    if _PRODUCTS_ON_ONE_THREAD < rows.size * len(rows) <= _PRODUCTS_WITHOUT_BLAS:
-        return np.einsum("it,jt->ij", rows, rows)
-    return rows @ rows.T
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def products(rows: np.ndarray, others: np.ndarray | None = None) -> np.ndarray:
+    """Of each row with each, or with each of the others.
+
+    BLAS threads spin for a while after a call and would take a core from the kernels, so they are
+    left asleep unless the work needs them.
+    """
+    others = rows if others is None else others
+    if _PRODUCTS_THAT_WAKE_THREADS < rows.size * len(others) <= _PRODUCTS_WORTH_THREADS:
+        with _BLAS_SETTINGS, _blas().limit(limits=1):
+            return rows @ others.T
+    return rows @ others.T
 
 
 def covariance(series: np.ndarray) -> np.ndarray:
