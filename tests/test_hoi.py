@@ -37,6 +37,7 @@ X, Y = CUBE[:, :4], CUBE[:, 4:, 0]
         ("MI", {"multiplets": [(2, 0)]}, {"matrix": True, "tau": 2}),
         ("TransferEntropy", {}, {"matrix": True, "tau": 2}),
         ("TransferEntropy", {}, {"direction_axis": 2, "method": "gauss"}),
+        ("TransferEntropy", {}, {"direction_axis": 2}),
         ("DOtot", {}, {"tau": 3}),
         ("RedundancyphiID", {}, {"maxsize": 3, "samples": np.arange(0, 120, 2)}),
         ("AtomsPhiID", {}, {"atoms": ["sts", "u1tr", "rtu2"], "matrix": True}),

@@ -16,6 +16,7 @@ from thoi_fast.support.limits import MAX_COUNT, require_memory
 from thoi_fast.support.tensors import to_numpy
 
 _DOUBLE = np.dtype(np.float64)
+_NARROW = 4  # such rows are copied faster by columns
 
 
 def _ascending(rows: np.ndarray) -> np.ndarray:
@@ -23,6 +24,15 @@ def _ascending(rows: np.ndarray) -> np.ndarray:
     if rows.shape[1] == 2:
         return np.column_stack([np.minimum(*rows.T), np.maximum(*rows.T)])
     return np.sort(rows, axis=1)
+
+
+def _side_by_side(parts: list[np.ndarray], count: int) -> np.ndarray:
+    rows = np.empty((count, sum(part.shape[-1] for part in parts)), np.int64)
+    if len(parts) > 1 and rows.shape[1] <= _NARROW:
+        for place, column in enumerate(column for part in parts for column in part.T):
+            rows[:, place] = column
+        return rows
+    return np.concatenate([np.broadcast_to(p, (count, p.shape[-1])) for p in parts], 1, out=rows)
 
 
 def distinct(rows: np.ndarray, variables: int) -> tuple[np.ndarray, np.ndarray]:
@@ -83,8 +93,7 @@ class Correlations:
     def total(self, *parts: np.ndarray | list[int], repeats: bool = False) -> np.ndarray:
         """The TC of rows that are made of these columns, or of variables that all rows have."""
         count = next((len(part) for part in parts if np.ndim(part) == 2), 1)
-        blocks = [np.broadcast_to(np.asarray(p, np.int64), (count, np.shape(p)[-1])) for p in parts]
-        rows = np.hstack(blocks) if len(blocks) > 1 else np.ascontiguousarray(blocks[0])
+        rows = _side_by_side([np.asarray(part, np.int64) for part in parts], count)
         if rows.shape[1] < 2 or not count:
             return np.zeros((count, self._backend.problem.D))
         rows, which = distinct(rows, self._backend.problem.N) if repeats else (rows, slice(None))

@@ -27,17 +27,41 @@ class Lag:
     tau: int
     axis: int  # hoi's direction_axis: 0 for samples, 2 for variables
 
-    def joined(self, tables: np.ndarray) -> np.ndarray:
-        """The features in the past, and then in the present."""
+    def _steps(self, variables: int, samples: int) -> int:
         if self.axis not in (0, 2):
             raise ValueError(
                 f"direction_axis must be 0 (samples) or 2 (variables), not {self.axis}."
             )
-        tau = integer("tau", self.tau, 1, len(tables) - 1 if self.axis else tables.shape[1] - 2)
+        return integer("tau", self.tau, 1, variables - 1 if self.axis else samples - 2)
+
+    def joined(self, tables: np.ndarray) -> np.ndarray:
+        """The features in the past, and then in the present."""
+        tau = self._steps(*tables.shape[:2])
         past, present = (
             (tables[:-tau], tables[tau:]) if self.axis else (tables[:, :-tau], tables[:, tau:])
         )
         return np.concatenate([past, present], axis=2)
+
+    def moments(self, scores: list[np.ndarray], covariances: np.ndarray) -> tuple[np.ndarray, int]:
+        """Of the joined (features, samples) scores, once centred, and the samples that remain.
+
+        Within the past and within the present they follow from the covariances, less what was cut
+        off. Scores have no outliers, so little cancels.
+        """
+        N, T = scores[0].shape
+        tau = self._steps(len(scores), T)
+        later, cut = (tau, 0) if self.axis else (0, tau)
+        for rows in scores:
+            rows -= rows.mean(1, keepdims=True)
+        sums = np.empty((len(scores) - later, 2 * N, 2 * N))
+        for variable, matrix in enumerate(sums):
+            past, present = scores[variable], scores[variable + later]
+            matrix[:N, :N] = (T - 1) * covariances[variable] - products(past[:, T - cut :])
+            matrix[N:, N:] = (T - 1) * covariances[variable + later] - products(present[:, :cut])
+            matrix[:N, N:] = products(past[:, : T - cut], present[:, cut:])
+            matrix[N:, :N] = matrix[:N, N:].T
+        sums /= T - cut - 1
+        return sums, T - cut
 
 
 @dataclass(frozen=True)
@@ -83,9 +107,7 @@ class Method:
         if lag is None:
             variances = np.diagonal(data.covariances, axis1=1, axis2=2)
             return data, _gaussian_entropies(variances, tables.shape[1], bias != "none")
-        scores = np.array(series).swapaxes(1, 2)
-        scores -= scores.mean(1, keepdims=True)
-        return about_zero(data, lag.joined(scores), bias != "none")
+        return _from_moments(data, *lag.moments(series, data.covariances), bias != "none")
 
     def _counted(self, tables: np.ndarray) -> tuple[Datasets, np.ndarray]:
         names, log_widths = default_names(tables.shape[2]), 0.0
@@ -121,10 +143,15 @@ def _gaussian_entropies(variances: np.ndarray, samples: int, corrected: bool) ->
 
 def about_zero(data: Datasets, tables: np.ndarray, corrected: bool) -> tuple[Datasets, np.ndarray]:
     """hoi centres neither raw data nor lagged blocks."""
-    samples, features = tables.shape[1:]
-    moments = np.array([products(np.ascontiguousarray(table.T)) for table in tables]) / (
-        samples - 1
-    )
-    problem = Problem.of(moments, (bias_terms if corrected else no_terms)(samples, features))
+    samples = tables.shape[1]
+    sums = np.array([products(np.ascontiguousarray(table.T)) for table in tables])
+    return _from_moments(data, sums / (samples - 1), samples, corrected)
+
+
+def _from_moments(
+    data: Datasets, moments: np.ndarray, samples: int, corrected: bool
+) -> tuple[Datasets, np.ndarray]:
+    terms = (bias_terms if corrected else no_terms)(samples, moments.shape[1])
     entropies = _gaussian_entropies(np.diagonal(moments, axis1=1, axis2=2), samples, corrected)
-    return replace(with_problem(data, problem), T=(samples,) * len(tables)), entropies
+    data = with_problem(data, Problem.of(moments, terms))
+    return replace(data, T=(samples,) * len(moments)), entropies

@@ -168,7 +168,8 @@ class Model(ABC):
     def _rows(self) -> dict[int, np.ndarray]:
         """The multiplets by size, without y."""
         if (listed := self._listed) is not None:
-            order = self.order
+            if (order := listed.orders) is None:
+                return {listed.width: listed.indices}
             return {k: listed.indices[order == k, :k] for k in np.unique(order).tolist()}
         counts = {size: math.comb(self._own, size) for size in self._fitted_sizes()}
         require_memory(
