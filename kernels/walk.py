@@ -208,24 +208,20 @@ def _take(
     screen: tl.tuple,
     sums: tl.tuple,
     some: tl.tuple,
-    more: tl.tuple,
     where: tl.tuple,
     K: tl.constexpr,
 ) -> tl.tuple:
-    """`some` n-plets have K of a, b and c, and go to the K-th six of the sums; `more` have K + 1.
-    All eight at once would not fit in the registers."""
+    """`some` n-plets have K of a, b and c, and go to the K-th six of the sums. More at once would
+    not fit in the registers."""
     dataset, order, least, head, real, picked = where
-    calls, added, groups = (), (), (some, more)
-    for k in tl.static_range(2):
-        own, taken = sums[6 * (K + k) : 6 * (K + k) + 6], least + K + k
-        for i in tl.static_range(len(groups[k])):
-            own, call = take(screen, own, dataset, order + taken, taken, groups[k][i], real, picked)
-            calls += (call,)
-        added += own
-    for place in tl.range(4):
+    calls, own, taken = (), sums[6 * K : 6 * K + 6], least + K
+    for i in tl.static_range(len(some)):
+        own, call = take(screen, own, dataset, order + taken, taken, some[i], real, picked)
+        calls += (call,)
+    for place in tl.range(len(some)):
         one = pick(calls, place)
         append(screen, one[0], screen[13] + head, one[1:], one[0] >= 0)
-    return sums[: 6 * K] + added + sums[6 * K + 12 :]
+    return sums[: 6 * K] + own + sums[6 * K + 6 :]
 
 
 @triton.jit(do_not_specialize=["variables", "heads", "order", "programs", *NUMBERS])
@@ -294,7 +290,9 @@ def walk(
                 tl.store(out_s + dataset * heads * 256 + position, s, real)
         if SCREEN:
             where = dataset, order, least, head, real, start + thread == picked
-            sums = _take(screen, sums, n[:1], n[1:3] + n[4:5], where, 0)
-            sums = _take(screen, sums, n[3:4] + n[5:7], n[7:], where, 2)
+            sums = _take(screen, sums, n[7:], where, 3)
+            sums = _take(screen, sums, n[3:4] + n[5:7], where, 2)
+            sums = _take(screen, sums, n[1:3] + n[4:5], where, 1)
+            sums = _take(screen, sums, n[:1], where, 0)
     if SCREEN:
         flush(screen, sums, dataset, order + tl.load(layout + 32 * (thread & 31)), thread)

@@ -7,7 +7,6 @@ import numpy as np
 import oracle
 import pytest
 import torch
-import triton
 from test_mixed import assert_as_promised
 
 import thoi_fast as tf
@@ -51,7 +50,7 @@ def compiles(target):
     assert all(
         launch.compiled.asm["hsaco" if target == "gfx942" else "cubin"] for launch in launches
     )
-    if target == "sm_80" and not triton.__version__.startswith(("3.5", "3.6")):  # an older ptxas
+    if target == "sm_80":
         distinct = {launch.compiled.hash: launch.compiled for launch in launches}.values()
         assert not (spills := [(k.name, resources(k)) for k in distinct if resources(k)[1]]), spills
 
