@@ -9,7 +9,7 @@ from .launch import REDUCED_BLOCK, run
 
 
 @triton.jit(
-    do_not_specialize=["count", "pitch", "bins", "steps", "counts_pitch"],
+    do_not_specialize=["count", "pitch", "bins", "steps", "spans_all", "counts_pitch"],
     do_not_specialize_on_alignment=["all_tc", "all_s", "counts"],
 )
 def histogram(
@@ -20,6 +20,7 @@ def histogram(
     edges: tl.tensor,
     bins: tl.int32,
     steps: tl.int32,
+    spans_all: tl.int32,
     counts: tl.tensor,
     counts_pitch: tl.int64,
     BLOCK: tl.constexpr,
@@ -31,14 +32,16 @@ def histogram(
     for step in tl.range(steps):
         further = tl.minimum(found + (1 << (steps - 1 - step)), bins - 1)
         found = tl.where(tl.load(edges + further) <= o, further, found)
-    inside = (o >= tl.load(edges)) & (o <= tl.load(edges + bins))
+    inside = tl.where(spans_all != 0, o == o, (o >= tl.load(edges)) & (o <= tl.load(edges + bins)))
     ones = tl.full([BLOCK], 1, tl.int64)
     tl.atomic_add(counts + dataset * counts_pitch + found, ones, inside, sem="relaxed")
 
 
-def launch(tc: torch.Tensor, s: torch.Tensor, edges: torch.Tensor, counts: torch.Tensor) -> None:
+def launch(
+    tc: torch.Tensor, s: torch.Tensor, edges: torch.Tensor, spans_all: bool, counts: torch.Tensor
+) -> None:
     """Adds to the (D, bins) counts."""
     (D, count), bins = tc.shape, counts.shape[1]
-    binning = (edges, bins, bins.bit_length(), counts, counts.stride(0))
+    binning = (edges, bins, bins.bit_length(), int(spans_all), counts, counts.stride(0))
     programs = D * triton.cdiv(count, REDUCED_BLOCK)
     run(histogram, programs, tc, s, count, tc.stride(0), *binning, BLOCK=REDUCED_BLOCK)

@@ -164,6 +164,22 @@ def test_bin_count_finds_its_range():
     assert tf.sweep(np.eye(4), covmat_precomputed=True, bins=3).histogram.counts.sum() == 5
 
 
+def test_a_found_range_loses_no_value_that_the_second_pass_puts_beyond_it(runtime, monkeypatch):
+    after = HistogramCounts.after
+    monkeypatch.setattr(
+        HistogramCounts,
+        "after",
+        lambda self, first: after(self, {"extremes": first["extremes"] / 2}),
+    )
+    table = oracle.samples(7)[:, [*range(7), 0]]
+    with pytest.warns(tf.ThoiFastWarning, match="singular"):
+        counts, edges = tf.sweep(table, 4, 4, bins=5, **runtime).histogram
+    regular = [nplet for nplet in itertools.combinations(range(8), 4) if nplet[::3] != (0, 7)]
+    o = oracle.of_samples([table], regular)[:, 0, 2]
+    assert o.min() < edges[0] < edges[-1] < o.max()
+    assert counts[0, 0].tolist() == np.histogram(o.clip(edges[0], edges[-1]), edges)[0].tolist()
+
+
 def test_callable_metric_gets_bounded_batches():
     sizes = []
 

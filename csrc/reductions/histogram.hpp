@@ -11,6 +11,7 @@ class HistogramReduction : public Consumer {
       : cells_(setup.cells()),
         bins_(setup.extent("edges", 0) - 1),
         edges_(setup.setting<double>("edges", {bins_ + 1})),
+        spans_all_(*setup.setting<Index>("spans_all", {1})),
         total_(setup.result<Index>("histogram", {cells_.datasets, cells_.orders, bins_})),
         copies_(cells_.size() * bins_ <= kMostCopied ? kCopies : 1),
         counts_(cells_.size() * (bins_ + 1) * copies_) {
@@ -46,6 +47,7 @@ class HistogramReduction : public Consumer {
 
   // What has no bin is counted in a spare one after the last.
   Index search(double value) const {
+    if (spans_all_) value = std::clamp(value, edges_[0], edges_[bins_]);
     if (!(value >= edges_[0] && value <= edges_[bins_])) return bins_;
     return std::upper_bound(edges_, edges_ + bins_, value) - edges_ - 1;
   }
@@ -58,8 +60,10 @@ class HistogramReduction : public Consumer {
     for (Index i = 0; i < count; ++i) {
       const Vec o = slots[i].o(), position = (o - low) * scale - Vec(0.5);
       Vec bin = (position + Vec(0x1.8p52)) - Vec(0x1.8p52);  // the nearest whole number
-      const Mask doubtful = (abs(position - bin) > sure) | (Mask(!even_) & (o == o));
-      bin = select((bin >= Vec(0.0)) & (bin < end), bin, end);
+      const Mask inside = (bin >= Vec(0.0)) & (bin < end);
+      const Mask searched = Mask(!even_) | (Mask(spans_all_) & ~inside);
+      const Mask doubtful = (abs(position - bin) > sure) | (searched & (o == o));
+      bin = select(inside, bin, end);
       if (xsimd::any(doubtful)) {
         const Lanes values(o);
         bin = from_lanes([&](int l) { return double(search(values[l])); });
@@ -76,6 +80,7 @@ class HistogramReduction : public Consumer {
   Cells cells_;
   Index bins_;
   const double* edges_;
+  bool spans_all_;  // what rounding takes beyond the edges is counted in the outer bins
   Index* total_;
   Index copies_;
   std::vector<Index> counts_;

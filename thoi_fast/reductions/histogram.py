@@ -32,11 +32,13 @@ class HistogramCounts(Reduction):
 
     bins: int
     edges: np.ndarray | None  # None until the range of O is known
+    # Edges that span all values lose none, though another device may round an extreme beyond them.
+    spans_all: bool = False
 
     @classmethod
     def of(cls, bins: int | ArrayLike) -> "HistogramCounts":
         if to_numpy(bins).ndim == 0:
-            return cls(integer("bins", bins, 1, MAX_BINS), None)
+            return cls(integer("bins", bins, 1, MAX_BINS), None, spans_all=True)
         if not _rise(edges := np.array(to_numpy(bins), np.float64)):
             raise ValueError(
                 "bins must be a number of bins, or at least two strictly rising edges."
@@ -55,7 +57,9 @@ class HistogramCounts(Reduction):
         return {"histogram": Field((datasets, len(plan.orders), self.bins), np.int64)}
 
     def settings(self) -> Arrays:
-        return {} if self.edges is None else {"edges": self.edges}
+        if self.edges is None:
+            return {}
+        return {"edges": self.edges, "spans_all": np.array([self.spans_all], np.int64)}
 
     @property
     def prerequisite(self) -> Reduction | None:
@@ -79,9 +83,9 @@ class HistogramCounts(Reduction):
 
         edges, counts = state["edges"], state["histogram"][:, batch.index]
         if batch.kernel:
-            return batch.kernel(batch.tc, batch.s, edges, counts)
+            return batch.kernel(batch.tc, batch.s, edges, self.spans_all, counts)
         o = batch.values[:, 2].contiguous()
-        inside = (o >= edges[0]) & (o <= edges[-1])
+        inside = ~o.isnan() if self.spans_all else (o >= edges[0]) & (o <= edges[-1])
         bins = (torch.searchsorted(edges, o, right=True) - 1).clamp_(0, self.bins - 1)
         counts.scatter_add_(1, bins, inside.long())
         return None
@@ -93,7 +97,7 @@ class HistogramCounts(Reduction):
         return replace(self, edges=edges)
 
     def publish(self, state: Arrays, outcome: Outcome) -> Arrays:
-        return {"histogram": state["histogram"]} | self.settings()
+        return {"histogram": state["histogram"], "edges": self.settings()["edges"]}
 
     @staticmethod
     def check_published(header: dict[str, Any], arrays: Arrays) -> None:
