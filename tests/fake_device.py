@@ -82,14 +82,14 @@ class FakeDevice(TorchFunctionMode):
 
 @contextlib.contextmanager
 def installed():
-    from triton.runtime.interpreter import InterpretedFunction
+    from triton.runtime.interpreter import GridExecutor
 
-    fake, interpret = FakeDevice(), InterpretedFunction.run
+    fake, interpret = FakeDevice(), GridExecutor.__call__
 
     def run(kernel, *arguments, **options):
         homes = {fake.home(each) for each in arguments if torch.is_tensor(each)}
         assert homes == {fake.current}, f"a kernel on {fake.current} gets tensors on {homes}"
-        fake.launches.append(SimpleNamespace(name=kernel.fn.__name__, programs=options["grid"][0]))
+        fake.launches.append(SimpleNamespace(name=kernel.fn.__name__, programs=kernel.grid[0]))
         with torch._C.DisableTorchFunction():
             return interpret(kernel, *arguments, **options)
 
@@ -107,7 +107,7 @@ def installed():
     }
     with (
         mock.patch.multiple(torch.cuda, **cards),
-        mock.patch.object(InterpretedFunction, "run", run),
+        mock.patch.object(GridExecutor, "__call__", run),
         fake,
     ):
         yield fake
