@@ -5,7 +5,7 @@ import sys
 import time
 from contextlib import contextmanager
 
-# Signals that the test run ignores, as under nohup, are restored. The alarm ends a child that hangs.
+# Signals that the test run ignores, as under nohup, are restored. The alarm ends a hanging child.
 PRELUDE = """
 import signal, numpy as np, thoi_fast as tf
 signal.signal(signal.SIGINT, signal.default_int_handler)
