@@ -74,6 +74,13 @@ def test_a_participants_table(run):
     expected = tf.sweep(CUBE[:5], metric=tf.EffectSize([1, 2, 4], [0, 3]))
     close(scores(output), expected.top()["score"])
     assert "'5' is in neither group" in output.err
+    titled = "Cohort 2\t\t\n# exported\n" + table.rename(columns=str.upper).to_csv(
+        sep="\t", index=False
+    )
+    Path("p.tsv").write_text(titled + "\t\tend\n")
+    assert run(f"{line} --group-by g --group-a young --group-b old").out == output.out
+    Path("p.tsv").write_text("")
+    assert "lists nobody" in run(f"{line} --group-by g", 1).err
 
 
 class Page(HTMLParser):

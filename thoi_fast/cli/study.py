@@ -6,11 +6,11 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
-
-import pandas as pd
+from unicodedata import normalize
 
 from thoi_fast.cli.options import Grouping
 from thoi_fast.files.decoding import decode_lines, load_bytes
+from thoi_fast.files.delimited import is_comment
 from thoi_fast.files.labelled import split_lines
 from thoi_fast.support.progress import say
 from thoi_fast.support.warnings import listing, warn
@@ -132,25 +132,40 @@ def _by_patterns(patterns: tuple[str, str], files: list[Path], grouping: Groupin
     return Study([*a.values(), *b.values()], labels, paired)
 
 
-def _by_table(path: Path, files: list[Path], grouping: Grouping) -> Study:
-    lines = decode_lines(load_bytes(path), None, str(path))
-    rows = [
-        [cell.strip() for cell in row] for _, row in split_lines(lines, None).rows() if any(row)
-    ]
-    table = pd.DataFrame([row[: len(rows[0])] for row in rows[1:]]).fillna("")
-    header = rows[0][: table.shape[1]] if rows else []
-    if grouping.group_by not in header:
+def _participants(path: Path, column: str) -> dict[str, str]:
+    """Each subject's value in that column. Titles may stand above the header."""
+    lines = [normalize("NFC", line) for line in decode_lines(load_bytes(path), None, str(path))]
+    rows = [[cell.strip() for cell in row] for _, row in split_lines(lines or [""], None).rows()]
+    rows = [row for row in rows if any(row) and not is_comment(row[0])]
+    naming = (row for row in rows if column.casefold() in map(str.casefold, row))
+    header = next(naming, None) or max(rows, key=lambda row: sum(map(bool, row)), default=[])
+    if not (body := rows[rows.index(header) + 1 :] if rows else []):
+        raise ValueError(f"{path} lists nobody. It needs a header, and a row for each subject.")
+    places = {name.casefold(): place for place, name in enumerate(header)}
+    if column.casefold() not in places:
         raise ValueError(f"--group-by must name a column of {path}: one of {listing(header, 20)}.")
-    subjects = table[header.index("participant_id") if "participant_id" in header else 0].map(_key)
-    if subjects.duplicated().any():
-        raise ValueError(f"{path} lists subject {subjects[subjects.duplicated()].iloc[0]} twice.")
+    place = header.index(column) if column in header else places[column.casefold()]
+    values: dict[str, str] = {}
+    for row in body:
+        cells = row + [""] * len(header)
+        if (subject := _key(cells[places.get("participant_id", 0)])) in values:
+            raise ValueError(f"{path} lists subject {subject} twice.")
+        if subject:
+            values[subject] = cells[place]
+    return values
+
+
+def _by_table(path: Path, files: list[Path], grouping: Grouping) -> Study:
     if grouping.paired:
         raise ValueError("In a participants table nobody is in both groups. Leave out --paired.")
-    values = dict(zip(subjects, table[header.index(grouping.group_by)], strict=True))
+    values = _participants(path, str(grouping.group_by))
     kinds = sorted({value for value in values.values() if value.lower() not in ("", "n/a", "na")})
     chosen = [grouping.group_a, grouping.group_b] if grouping.group_a or grouping.group_b else kinds
     if len(set(chosen)) != 2 or not set(chosen) <= set(kinds):
-        raise ValueError(f"--group-a and --group-b must be two of {listing(kinds, 20)}.")
+        raise ValueError(
+            f"--group-a and --group-b must be two of the values of {grouping.group_by!r}, which "
+            f"has {listing(kinds, 20) or 'none'}."
+        )
     members = _members(files, grouping, None)
     if unknown := [subject for subject in members if subject not in values]:
         raise ValueError(
