@@ -61,12 +61,18 @@ def _read_npz(path: Path, variable: str | None) -> Content:
     )
 
 
-def read_parquet(path: Path, labels: bool = False) -> Content:
+def read_parquet(path: Path, options: GridOptions) -> Content:
     parquet = optional("pyarrow.parquet", "io", "Reading Parquet")
     with parquet.ParquetFile(path) as file:
         require_room(8 * file.metadata.num_rows * file.metadata.num_columns)
         frame = file.read(use_pandas_metadata=True).to_pandas()
-    return of_frame(frame, list(map(str, frame.columns))) if labels else frame_table(frame)
+    if not options.labels:
+        return frame_table(frame)
+    if not options.transpose:
+        return of_frame(frame, list(map(str, frame.columns)))
+    cells = frame.reset_index(drop=isinstance(frame.index, pd.RangeIndex)).astype(object)
+    rows = [list(map(_cell_text, row)) for row in cells.where(cells.notna(), None).to_numpy()]
+    return read_grid(enumerate(rows, 1), options, str(path))
 
 
 def _cell_text(value: Any) -> str:
@@ -81,11 +87,15 @@ def _read_xlsx(path: Path, variable: str | None, options: GridOptions) -> Conten
         for sheet in sheets.values():
             sheet.reset_dimensions()  # some programs state them wrongly
 
-        def has_numbers(sheet: Any) -> bool:
-            cells = (cell for row in sheet.iter_rows(max_row=200, values_only=True) for cell in row)
-            return len(sheets) == 1 or any(isinstance(cell, int | float) for cell in cells)
+        def has_data(sheet: Any) -> bool:
+            """Numbers, or labels, which repeat as notes do not."""
+            rows = sheet.iter_rows(max_row=200, values_only=True)
+            cells = [cell for row in rows for cell in row if cell is not None]
+            repeats = options.labels and len(cells) > 2 * len(set(cells))
+            return repeats or any(isinstance(cell, int | float) for cell in cells)
 
-        rows = choose(sheets, variable, has_numbers, "sheet").iter_rows(values_only=True)
+        chosen = choose(sheets, variable, lambda s: len(sheets) == 1 or has_data(s), "sheet")
+        rows = chosen.iter_rows(values_only=True)
         texts = ((line, [_cell_text(cell) for cell in row]) for line, row in enumerate(rows, 1))
         return read_grid(texts, options, str(path))
 

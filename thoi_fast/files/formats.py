@@ -52,7 +52,7 @@ def _binary_content(path: Path, variable: str | None, options: GridOptions) -> C
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return binary.read_zip(path, variable, options)
     if start.startswith(b"PAR1") and not start[4:8].decode("latin-1").isprintable():
-        return binary.read_parquet(path, options.labels)
+        return binary.read_parquet(path, options)
     if start[126:128] in (b"IM", b"MI") and start[124:126] in (b"\0\1", b"\1\0", b"\0\2", b"\2\0"):
         if suffix == ".set" and variable is None:
             return neuro.read_recording(path, "eeglab")

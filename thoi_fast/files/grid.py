@@ -79,7 +79,7 @@ def read_grid(source: Lines | Iterable[Row], options: GridOptions, name: str) ->
         (source.rows(), source.delimiter) if isinstance(source, Lines) else (source, None)
     )
     if options.labels:
-        return read_labels(rows, options.header, options.skip_rows)
+        return read_labels(rows, options.header, options.skip_rows, options.transpose, name)
     remaining = (row for row in rows if row[0] > options.skip_rows and filled(row[1]))
     if not (sample := _sample(remaining)):
         raise ReadError("It is empty.")

@@ -116,10 +116,13 @@ class Selection:
         self._never_found: dict[str, ReadError] | None = None
 
     def apply(self, table: Table, source: str) -> pd.DataFrame:
-        table = _transposed(table) if self._transpose else table
+        table = _transposed(table) if self._transpose and not table.upright else table
         names = list(table.names or default_names(table.values.shape[1]))
         kept = self._kept(names)
         _refuse_faults(table, kept, names)
+        for column in filter(table.doubts.__contains__, kept):
+            doubt = f"Column {names[column]!r} of {source} {table.doubts[column]}."
+            warn(f"{doubt} If that is a slip, correct the file.", "labels")
         values = table.values if kept == list(range(len(names))) else table.values[:, kept]
         labels = [names[column] for column in kept]
         if (rows := _matrix_rows(table)) is not None:

@@ -29,6 +29,8 @@ class Table:
     faults: dict[int, Fault] = field(default_factory=dict)  # the first of each column
     origin: str = ""  # how it was cut from a 3-D array
     times: np.ndarray | None = None  # of the rows, if they skip
+    doubts: dict[int, str] = field(default_factory=dict)  # a warning, if that column is used
+    upright: bool = False  # the variables are its columns, even if they were the file's rows
 
 
 Content = Table | np.ndarray | list[np.ndarray]
