@@ -9,12 +9,12 @@ from scipy.special import digamma
 
 from thoi_fast.inputs.bias import bias_terms, no_terms
 from thoi_fast.inputs.cleaning import complete_rows, varying_columns
-from thoi_fast.inputs.copula import products
 from thoi_fast.inputs.datasets import Datasets, with_problem
 from thoi_fast.inputs.estimator import Estimator
 from thoi_fast.inputs.labels import from_labels
 from thoi_fast.inputs.prepare import as_samples, prepare
 from thoi_fast.inputs.problem import Problem
+from thoi_fast.support.blas import products
 from thoi_fast.support.frames import default_names
 from thoi_fast.support.limits import integer, real
 from thoi_fast.support.warnings import listing, warn

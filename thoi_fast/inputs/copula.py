@@ -1,20 +1,17 @@
 """The Gaussian copula: each variable's ranks, mapped to normal quantiles."""
 
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, lru_cache
-from threading import Lock
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtri
-from threadpoolctl import ThreadpoolController
 
+from thoi_fast.support.blas import products
 from thoi_fast.support.tensors import default_threads
 
 _VALUES_ON_ONE_THREAD = 2**18
 # Values in a block. Small ones reuse their memory, but would keep threads waiting for the GIL.
 _SMALL_BLOCK, _SHARED_BLOCK = 2**14, 2**16
-_PRODUCTS_THAT_WAKE_THREADS, _PRODUCTS_WORTH_THREADS = 2**17, 2**26
-_BLAS_SETTINGS = Lock()
 _CENTRED_VALUES = 2**20
 _FEW_LEVELS = 8
 _ALL_BUT_THE_SIGN = 2**63 - 1
@@ -62,7 +59,7 @@ def _transform(values: np.ndarray, ties: str, out: np.ndarray, coarse: np.ndarra
     values = np.add(values, 0.0, dtype=np.float64, order="C")  # which gives -0 the bits of 0
     samples = values.shape[1]
     quantiles = _quantiles(samples)
-    scores = np.tile(quantiles[::2].copy(), len(values))
+    scores = quantiles[None, ::2].repeat(len(values), 0).reshape(-1)
     order, apart = _rough_order(values)
     if not apart and not (is_new := _settle(values, order)).all():
         starts = np.flatnonzero(is_new)
@@ -97,24 +94,6 @@ def copula_scores(table: np.ndarray, ties: str) -> tuple[np.ndarray, np.ndarray]
         finally:
             pool.shutdown(cancel_futures=True)
     return scores, coarse
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
-def products(rows: np.ndarray, others: np.ndarray | None = None) -> np.ndarray:
-    """Of each row with each, or with each of the others.
-
-    BLAS threads spin for a while after a call and would take a core from the kernels, so they are
-    left asleep unless the work needs them.
-    """
-    others = rows if others is None else others
-    if _PRODUCTS_THAT_WAKE_THREADS < rows.size * len(others) <= _PRODUCTS_WORTH_THREADS:
-        with _BLAS_SETTINGS, _blas().limit(limits=1):
-            return rows @ others.T
-    return rows @ others.T
 
 
 def covariance(series: np.ndarray) -> np.ndarray:

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thoi_fast.inputs.copula import products
-from thoi_fast.inputs.problem import is_indefinite
+from thoi_fast.support.blas import cholesky, products
 from thoi_fast.support.warnings import listing, warn
 
 # Re-referenced EEG saved with one decimal has an eigenvalue of 1e-5; the lowest that we know of in
@@ -46,7 +45,8 @@ def _is_suspect(matrix: np.ndarray, limit: float) -> bool:
     """Whether the correlations of this covariance have an eigenvalue below the limit."""
     shifted = matrix.copy()
     shifted.reshape(-1)[:: len(matrix) + 1] *= 1 - limit
-    return is_indefinite(shifted)
+    factor = cholesky(shifted, overwrite=True)
+    return factor is None or not factor[-1, -1] > 0
 
 
 def _robust_covariance(table: np.ndarray, probe: np.ndarray) -> np.ndarray:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+
+from thoi_fast.support.blas import cholesky, inverse_factor
 
 # An n-plet is singular unless each pivot is above the threshold and the trace of its inverse is
 # below the reciprocal. Covariances given in float32 cannot resolve less than the second value.
@@ -15,12 +16,6 @@ SINGLE_THRESHOLD = 1e-6
 
 ROW_MULTIPLE = 8  # the widest vector of doubles
 _LARGEST_INSPECTED = 512
-
-
-def is_indefinite(matrix: np.ndarray) -> bool:
-    """Whether a symmetric matrix is not positive definite. It is overwritten."""
-    factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
-    return bool(failed) or not factor[-1, -1] > 0
 
 
 def is_singular(covariance: np.ndarray, threshold: float) -> bool:
@@ -74,9 +69,11 @@ class Problem:
     def _inverse_factors(self) -> Iterator[np.ndarray | None]:
         """Of each matrix's Cholesky factor; None if it is singular."""
         for matrix in self.matrices[:, : self.N, : self.N]:
-            factor, failed = lapack.dpotrf(matrix, lower=True)
-            singular = failed or factor.diagonal().min() ** 2 <= self.threshold
-            yield None if singular else lapack.dtrtri(factor, lower=True)[0]
+            factor = cholesky(matrix)
+            if factor is None or factor.diagonal().min() ** 2 <= self.threshold:
+                yield None
+            else:
+                yield inverse_factor(factor)
 
     @cached_property
     def whole_trace(self) -> float:

@@ -1,0 +1,49 @@
+"""Linear algebra of middling size, on one thread.
+
+BLAS threads spin for a while after a call and would take cores from the kernels, so they are left
+asleep unless the work needs them.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from threading import Lock
+from typing import TypeVar
+
+import numpy as np
+from scipy.linalg import lapack
+from threadpoolctl import ThreadpoolController
+
+_WAKES_THREADS, _WORTH_THREADS = 2**17, 2**28  # multiply-adds
+_SETTINGS = Lock()
+
+Result = TypeVar("Result")
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _quietly(operations: int, call: Callable[[], Result]) -> Result:
+    if not _WAKES_THREADS < operations <= _WORTH_THREADS:
+        return call()
+    with _SETTINGS, _libraries().limit(limits=1):
+        return call()
+
+
+def products(rows: np.ndarray, others: np.ndarray | None = None) -> np.ndarray:
+    """Of each row with each, or with each of the others."""
+    columns = (rows if others is None else others).T
+    return _quietly(rows.size * columns.shape[1], lambda: rows @ columns)
+
+
+def cholesky(matrix: np.ndarray, overwrite: bool = False) -> np.ndarray | None:
+    """The lower factor of a symmetric matrix, or None if that is not positive definite."""
+    factor, failed = _quietly(
+        len(matrix) ** 3 // 6, lambda: lapack.dpotrf(matrix.T, lower=True, overwrite_a=overwrite)
+    )
+    return None if failed else factor
+
+
+def inverse_factor(factor: np.ndarray) -> np.ndarray:
+    return _quietly(len(factor) ** 3 // 6, lambda: lapack.dtrtri(factor, lower=True)[0])
