@@ -85,7 +85,8 @@ def features(
             job, state = Runner(engine, runtime.progress if len(given) == 1 else False).run(job)
             outcome = Outcome(engine.problem, job.plan, np.arange(data.N))
             warn_after_sweep(data, outcome, state["counts"][..., 0], len(rows))
-            wholes = exact_backend(engine.problem).evaluate(np.arange(data.N)[None])[0]
+            exact = engine if engine.name == "cpu" else exact_backend(engine.problem)
+            wholes = exact.evaluate(outcome.originals[None])[0]
             rows += map(_row, state["counts"], state["moments"], wholes, [data.N] * data.D)
             bar.advance(1)
     return pd.DataFrame(rows, columns=_COLUMNS).rename_axis("dataset")

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -154,7 +155,7 @@ class Job:
         """Its time, in plain sweeps."""
         return 1 + sum(reduction.weight(self.datasets) for reduction in self.reductions)
 
-    @property
+    @cached_property
     def fields(self) -> dict[str, Field]:
         parts = (reduction.fields(self.plan, self.datasets) for reduction in self.reductions)
         tally = {IN_FLOAT32: Field((1,), np.float64)} if self.mixed else {}

@@ -104,12 +104,14 @@ def anneal(
             moves.commit(accepted)
             energies = xp.where(accepted, proposed, energies)
             improved = energies < lowest
-            if xp is not np:  # the host looks only now and then, so later finds may not count
+            if xp is np:
+                idle = 0 if np.count_nonzero(improved) else idle + 1
+            else:  # the host looks only now and then, so later finds may not count
                 improved &= idle < patience
-            if xp is not np or improved.any():
+                idle = (idle + 1) * ~improved.any()
+            if xp is not np or not idle:
                 best = xp.where(improved[:, None], moves.state(), best)
                 lowest = xp.where(improved, energies, lowest)
-            idle = (idle + 1) * ~improved.any()
             if iteration % stride == 0 and idle >= patience:
                 break
             bar.advance(1)
