@@ -219,3 +219,11 @@ def test_reductions_never_read_a_value_back():
 
 def test_no_nplets(runtime):
     assert tf.nplets_measures(oracle.samples(4), [], **runtime).shape == (0, 1, 4)
+
+
+@pytest.mark.parametrize(("variables", "lowest", "highest"), [(15, 1, 15), (16, 7, 9), (60, 2, 3)])
+def test_a_table_marks_its_rows_as_itertools_lists_them(variables, lowest, highest):
+    frame = tf.multi_order_measures([oracle.samples(variables, 500)] * 2, lowest, highest)
+    sizes = range(lowest, highest + 1)
+    members = [v for k in sizes for row in itertools.combinations(range(variables), k) for v in row]
+    assert np.nonzero(frame.filter(like="var_").to_numpy())[1].tolist() == 2 * members

@@ -1,5 +1,6 @@
 """The measures of a list of n-plets, or of whole orders, with their checks."""
 
+import math
 import mmap
 
 import numpy as np
@@ -16,6 +17,7 @@ from thoi_fast.support.limits import count_nplets, require_memory
 from thoi_fast.support.tensors import Array
 
 _TOUCHED_AT_ONCE = 2**26
+_WORTH_COPYING = 8  # n-plets for each pair of variables
 
 TOO_LARGE = (
     "Use sweep() for summaries and the best n-plets in constant memory, lower max_order, or pass "
@@ -54,6 +56,18 @@ def _zeros(shape: tuple[int, ...], dtype: type | np.dtype) -> np.ndarray:
     return array
 
 
+def _mark_from_order_below(masks: np.ndarray, order: int, start: int) -> None:
+    """The n-plets that begin with a variable go on as the last ones of the order below, which end
+    at `start` in the (N, rows) masks."""
+    N, row = len(masks), start
+    for first in range(N - order + 1):
+        count = math.comb(N - first - 1, order - 1)
+        masks[first, row : row + count] = True
+        for column in masks[first + 1 :]:
+            column[row : row + count] = column[start - count : start]
+        row += count
+
+
 def full_frame(
     data: Datasets, lowest: int, highest: int, backend: Backend, progress: bool | None
 ) -> pd.DataFrame:
@@ -66,7 +80,10 @@ def full_frame(
     masks, orders = _zeros((N, D, total), bool), _zeros((D, total), np.int64)
     row = 0
     for order, count in enumerate(counts, lowest):
-        extension.mark_nplets(order, 0, masks[:, 0, row : row + count].T)
+        if order > lowest and count > _WORTH_COPYING * N * N:
+            _mark_from_order_below(masks[:, 0], order, row)
+        else:
+            extension.mark_nplets(order, 0, masks[:, 0, row : row + count].T)
         orders[:, row : row + count] = order
         row += count
     for column in masks:
