@@ -5,13 +5,14 @@ asleep unless the work needs them.
 """
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import cache
 from threading import Lock
 from typing import TypeVar
 
 import numpy as np
 from scipy.linalg import lapack
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 _WAKES_THREADS, _WORTH_THREADS = 2**17, 2**28  # multiply-adds
 _SETTINGS = Lock()
@@ -20,14 +21,17 @@ Result = TypeVar("Result")
 
 
 @cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+def _libraries() -> list[LibController]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 def _quietly(operations: int, call: Callable[[], Result]) -> Result:
     if not _WAKES_THREADS < operations <= _WORTH_THREADS:
         return call()
-    with _SETTINGS, _libraries().limit(limits=1):
+    with _SETTINGS, ExitStack() as restored:  # `limit` takes as long as a small product
+        for library in _libraries():
+            restored.callback(library.set_num_threads, library.get_num_threads())
+            library.set_num_threads(1)
         return call()
 
 

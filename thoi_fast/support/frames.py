@@ -1,6 +1,7 @@
 """The table of n-plets that THOI's functions return."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from thoi_fast.support.display import Ranking
 from thoi_fast.support.types import MEASURES
 
 
+@lru_cache(maxsize=4)
 def default_names(variables: int) -> tuple[str, ...]:
     return tuple(f"var_{index}" for index in range(variables))
 
