@@ -15,6 +15,7 @@
 #include "checks.hpp"
 #include "dispatch.hpp"
 #include "draws.hpp"
+#include "ranks.hpp"
 #include "text.hpp"
 
 namespace py = pybind11;
@@ -296,6 +297,41 @@ void mark_nplets(int order, Index first, py::array out) {
             });
 }
 
+std::vector<Ranking> rankings(const py::array& values) {
+  require(py::isinstance<py::array_t<double>>(values) && values.ndim() == 2,
+          "the values must be (variables, samples) doubles");
+  std::vector<Ranking> rows;
+  for (Index row = 0; row < values.shape(0); ++row)
+    rows.emplace_back(static_cast<const char*>(values.data()) + row * values.strides(0),
+                      values.strides(1), values.shape(1));
+  return rows;
+}
+
+void ranking_keys(py::array values, py::array out) {
+  const std::vector<Ranking> rows = rankings(values);
+  const Index samples = values.shape(1);
+  Index* keys = writable<Index>(out, {values.shape(0), samples});
+  const py::gil_scoped_release release;
+  for (const Ranking& row : rows) row.make_keys(keys), keys += samples;
+}
+
+// Each row of `ties` gets a variable's `Ranking::Ties`.
+void score_ranks(py::array values, In<Index> keys, In<double> scores, bool average, py::array out,
+                 py::array ties) {
+  const std::vector<Ranking> rows = rankings(values);
+  const Index count = values.shape(0), samples = values.shape(1);
+  require(has_shape(keys, {count, samples}) && has_shape(scores, {2 * samples - 1}),
+          "the keys or scores have the wrong shape");
+  double* const scored = writable<double>(out, {count, samples});
+  Index* const counted = writable<Index>(ties, {count, 2});
+  const py::gil_scoped_release release;
+  for (Index row = 0; row < count; ++row) {
+    const auto [levels, commonest] = rows[row].score(keys.data() + row * samples, scores.data(),
+                                                     average, scored + row * samples);
+    counted[2 * row] = levels, counted[2 * row + 1] = commonest;
+  }
+}
+
 // Fills a row of `out` for each line that is plain, and returns which are.
 py::array_t<bool> parse_lines(const std::vector<std::string_view>& lines, char delimiter,
                               char decimal, std::vector<std::string> missing, In<bool> ignored,
@@ -333,6 +369,8 @@ PYBIND11_MODULE(_native, module) {
   module.def("unrank_nplets", unrank_nplets);
   module.def("draw_nplets", draw_nplets);
   module.def("mark_nplets", mark_nplets);
+  module.def("ranking_keys", ranking_keys);
+  module.def("score_ranks", score_ranks);
   module.def("parse_lines", parse_lines);
   py::class_<Engine>(module, "Engine")
       .def(py::init<In<double>, In<double>, double, const std::string&>())

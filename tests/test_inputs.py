@@ -7,11 +7,14 @@ import oracle
 import pandas as pd
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
 from oracle import close
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
 import thoi_fast as tf
+from thoi_fast.inputs.copula import copula_scores
 
 X = oracle.samples(5, 60)
 EXPECTED = oracle.of_samples([X], [range(5)])
@@ -55,6 +58,21 @@ def test_ranks(ties, length):
     table = np.arcsinh(oracle.samples(4, length)).round(1)
     z = ndtri(rankdata(table, ties, axis=0) / (length + 1))
     close(tf.prepare(table, ties=ties).covariances[0], np.cov(z.T))
+
+
+@given(
+    st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=40),
+    st.integers(2, 130),
+    st.sampled_from(["average", "ordinal"]),
+    st.sampled_from([1, -1]),
+)
+def test_ranks_of_any_floats_in_any_layout(pool, length, ties, direction):
+    table = np.random.default_rng(0).choice(pool, (length, 6))[::direction, ::2]
+    scores, coarse = copula_scores(table, ties)
+    close(scores.T, ndtri(rankdata(table, ties, axis=0) / (length + 1)))
+    counts = [np.unique(column, return_counts=True)[1] for column in table.T]
+    few = [(len(c) < 8 and 2 * len(c) <= length) or 2 * c.max() > length for c in counts]
+    assert coarse.tolist() == few
 
 
 @pytest.mark.parametrize("flushing", [False, True])

@@ -145,6 +145,7 @@ def test_the_binding_checks_arrays():
         extension.load(),
         np.array([[0, 1, 2]]),
     )
+    row = np.zeros((1, 3))
     for call in (
         lambda: engine.listed(indices, None, np.empty((2, 1, 4)), 1),
         lambda: engine.listed(indices, np.array([4]), np.empty((1, 1, 4)), 1),
@@ -155,6 +156,10 @@ def test_the_binding_checks_arrays():
         lambda: engine.neighbours(np.zeros((1, 12), bool), 0, np.array([0]), np.empty((1, 12)), 1),
         lambda: native.list_nplets(5, 9, np.empty((2, 3), np.int64)),
         lambda: native.unrank_nplets(5, np.array([10]), np.empty((1, 3), np.int64)),
+        lambda: native.ranking_keys(np.zeros((1, 3), np.float32), np.empty((1, 3), np.int64)),
+        lambda: native.ranking_keys(np.zeros((1, 3)), np.empty((1, 2), np.int64)),
+        lambda: native.score_ranks(row, indices + 1, np.zeros(5), True, row, indices[:, :2].copy()),
+        lambda: native.score_ranks(row, indices, np.zeros(3), True, row, indices[:, :2].copy()),
         lambda: native.Engine(np.zeros((1, 4, 4)), np.zeros((1, 4, 2)), 1e-12, "sse2"),
     ):
         with pytest.raises(ValueError):
