@@ -194,6 +194,7 @@ def test_text_labels(run, name):
     frame = pd.DataFrame(words, columns=list("abc")).assign(id=[f"s{i}" for i in range(36)])
     writers = {"tsv": partial(frame.to_csv, sep="\t"), "csv": frame.to_csv, "xlsx": frame.to_excel}
     writers.get(name[2:], frame.to_parquet)(name)
+    assert "--discrete labels." in run(f"sweep {name} --exclude id", 1).err
     assert "'id'" in run(f"sweep {name} --discrete labels", 1).err
     output = run(f"sweep {name} --discrete labels --bias none --exclude id --format json").out
     close(json.loads(output)["lowest"][0]["o"], -np.log(2))

@@ -52,6 +52,32 @@ def test_nothing_above_the_data_becomes_a_sample(read, head, names):
     same(read(f"{head}\n{BODY}"), names)
 
 
+@pytest.mark.parametrize(
+    ("frame", "advised"),
+    [
+        (FRAME, True),
+        (FRAME.drop(columns="score"), True),
+        (FRAME.assign(score=_random.normal(size=60)), False),
+    ],
+)
+def test_labels_read_as_numbers_lead_to_the_option(tmp_path, frame, advised):
+    frame.to_csv(path := tmp_path / "x.csv", index=False)
+    with pytest.raises(ValueError, match="text|no rows of numbers") as caught:
+        tf.read(path)
+    assert ("labels= in Python" in str(caught.value)) == advised
+
+
+@pytest.mark.parametrize("words", [FRAME, FRAME.to_numpy(str), FRAME.to_numpy(object)])
+def test_labels_in_memory_lead_to_the_option(words):
+    with pytest.raises(ValueError, match=r"prepare\(X, discrete=True\)"):
+        tf.prepare(words)
+    codes = FRAME.apply(lambda column: pd.factorize(column)[0])
+    found, expected = (
+        tf.nplets_measures(tf.prepare(X, discrete=True), [[0, 1]]) for X in (words, codes)
+    )
+    np.testing.assert_allclose(found, expected, atol=1e-14)
+
+
 def test_a_header_that_numbers_the_columns(read):
     bits, trits = (pd.DataFrame(_random.integers(levels, size=(60, 3))) for levels in (2, 3))
     same(read(bits.to_csv(index=False)), "012", bits)

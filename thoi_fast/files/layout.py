@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from thoi_fast.files import numbers
 from thoi_fast.files.delimited import Row, filled, is_comment
 from thoi_fast.files.header import header_names, joined_levels, names_in
-from thoi_fast.files.table import ReadError, option
+from thoi_fast.files.table import IF_LABELS, ReadError, option
 
 _EITHER = "Say which with --header or --no-header (header= in Python)."
 
@@ -118,7 +118,7 @@ def find_layout(rows: list[Row], header: bool | None, delimiter: str | None, sou
     if not any(numbers.is_number(cell) for cells in body for cell in cells):
         raise ReadError(
             "It has no rows of numbers. If it should, name the separator with "
-            f"{option('delimiter')}."
+            f"{option('delimiter')}. {IF_LABELS}"
         )
     width = Counter(map(len, body)).most_common(1)[0][0]
     width = max(filled(cells) for _, cells in rows if len(cells) == width)

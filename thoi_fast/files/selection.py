@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from thoi_fast.files.alignment import is_matrix
-from thoi_fast.files.table import ReadError, Table, option
+from thoi_fast.files.table import IF_LABELS, ReadError, Table, option
 from thoi_fast.support.frames import default_names
 from thoi_fast.support.warnings import listing, warn
 
@@ -83,6 +83,12 @@ def _check_counters(values: np.ndarray, names: list[str], source: str) -> None:
                 )
 
 
+def _may_be_labels(table: Table, kept: list[int], faulty: int) -> bool:
+    """Whether the faulty column has no numbers, and the others only whole ones."""
+    values = table.values[:, kept]
+    return bool(np.isnan(table.values[:, faulty]).all() and not (values > np.floor(values)).any())
+
+
 def _refuse_faults(table: Table, kept: list[int], names: list[str]) -> None:
     if faulty := [column for column in kept if column in table.faults]:
         fault = table.faults[faulty[0]]
@@ -91,6 +97,7 @@ def _refuse_faults(table: Table, kept: list[int], names: list[str]) -> None:
         raise ReadError(
             f"Column {names[faulty[0]]!r} has {kind}, {fault.text[:40]!r} in "
             f"{fault.place}.{others} Leave it out with {option('exclude')}, or correct the value."
+            + (f" {IF_LABELS}" if kind == "text" and _may_be_labels(table, kept, faulty[0]) else "")
         )
 
 

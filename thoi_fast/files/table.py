@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+IF_LABELS = "If the variables are labels, pass --discrete labels (labels= in Python)."
+
 
 class ReadError(ValueError):
     """A file that cannot be read as asked, with the cause and the way out."""

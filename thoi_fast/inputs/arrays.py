@@ -20,6 +20,7 @@ from thoi_fast.support.limits import (
 from thoi_fast.support.tensors import to_numpy
 from thoi_fast.support.warnings import listing
 
+_IF_LABELS = "If the variables are labels, use prepare(X, discrete=True)."
 _LAYOUT = (
     "Pass a (samples, variables) table, a list of them, or a (datasets, samples, variables) array."
 )
@@ -42,7 +43,8 @@ def _from_frame(frame: pd.DataFrame, where: str) -> np.ndarray:
     kinds = [getattr(dtype, "kind", "O") for dtype in frame.dtypes]
     if bad := [name for name, kind in zip(frame.columns, kinds, strict=True) if kind not in "biuf"]:
         raise ValueError(
-            f"These columns of {where} do not hold numbers: {listing(bad)}. Drop or convert them."
+            f"These columns of {where} do not hold numbers: {listing(bad)}. Drop or convert them. "
+            + _IF_LABELS
         )
     single = all(str(dtype).lower() in ("float32", "float16") for dtype in frame.dtypes)
     return frame.to_numpy(np.float32 if single else np.float64, na_value=np.nan)
@@ -57,8 +59,10 @@ def _as_table(table: Any, where: str) -> np.ndarray:
             array = array.astype(np.float64) if array.dtype == object else array
         except (TypeError, ValueError):
             raise ValueError(
-                f"The {where} is not a rectangular table of numbers. {_LAYOUT}"
+                f"The {where} is not a rectangular table of numbers. {_LAYOUT} {_IF_LABELS}"
             ) from None
+    if array.dtype.kind in "SU":
+        raise ValueError(f"The {where} holds text, but real numbers are needed. {_IF_LABELS}")
     if array.dtype.kind not in "biuf":
         raise ValueError(f"The {where} holds {array.dtype} values, but real numbers are needed.")
     if array.ndim != 2 or 0 in array.shape:
