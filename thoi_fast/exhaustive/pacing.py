@@ -10,7 +10,7 @@ _DISPATCH = 0.13  # what one shard costs a dask client and its scheduler togethe
 _HEADROOM = 3  # they are busy a third of the time at most
 _PER_WORKER = 2  # shards in flight: one running and one waiting
 # An adaptive cluster asks for a worker for each 5 s of work that it sees, but for no more workers
-# than tasks. This is twelve times that, since a fast processor makes calls four times shorter.
+# than tasks. This is 60 s, which a fast processor does in 15, in many tasks.
 _BACKLOG, _BACKLOG_SHARDS = 600.0, 24
 
 
