@@ -34,11 +34,21 @@ bool has_shape(const py::array& array, const Shape& shape) {
   return Shape(array.shape(), array.shape() + array.ndim()) == shape;
 }
 
+template <class T>
+View<const T> view_of(const In<T>& array) {
+  return {array.data(), array.size()};
+}
+
+template <class T>
+View<const T> view_of(const Maybe<T>& array) {
+  return array ? view_of(*array) : View<const T>{};
+}
+
 // An output is written in place, so it is never converted.
 template <class T>
-T* writable(py::array& array, const Shape& shape) {
+View<T> writable(py::array& array, const Shape& shape) {
   require(py::isinstance<In<T>>(array) && has_shape(array, shape), "an output has the wrong form");
-  return static_cast<T*>(array.mutable_data());
+  return {static_cast<T*>(array.mutable_data()), array.size()};
 }
 
 Buffer buffer(const py::array& array) {
@@ -54,7 +64,7 @@ Output strided_output(py::array& out, Index datasets) {
   require(out.ndim() == 3 && out.shape(1) == datasets && out.shape(2) == 4,
           "the output must have the shape (n-plets, datasets, 4)");
   const auto stride = [&](int axis) { return out.strides(axis) / out.itemsize(); };
-  return {out.mutable_data(), single, out.shape(0), stride(0), stride(1), stride(2)};
+  return {out.mutable_data(), single, out.shape(0), datasets, stride(0), stride(1), stride(2)};
 }
 
 // A problem, the arrays that keep it alive, and the kernels that run it.
@@ -68,8 +78,8 @@ class Engine {
                 has_shape(bias_, {matrices_.shape(0), matrices_.shape(1), 2}),
             "the matrices or the bias table have the wrong shape");
     require(threshold >= 1e-12, "the threshold is too small");
-    problem_ = {matrices_.data(),
-                bias_.data(),
+    problem_ = {view_of(matrices_),
+                view_of(bias_),
                 matrices_.shape(0),
                 matrices_.shape(2),
                 static_cast<int>(matrices_.shape(1) - 1),
@@ -84,8 +94,8 @@ class Engine {
                 has_shape(scales, {problem_.datasets, problem_.variables + 1}),
             "the inverses have the wrong shape");
     Engine other = *this;
-    other.problem_.inverses = (other.inverses_ = std::move(inverses)).data();
-    other.problem_.scales = (other.scales_ = std::move(scales)).data();
+    other.problem_.inverses = view_of(other.inverses_ = std::move(inverses));
+    other.problem_.scales = view_of(other.scales_ = std::move(scales));
     return other;
   }
 
@@ -95,8 +105,8 @@ class Engine {
                 has_shape(lengths, {problem_.datasets}) &&
                 has_shape(firsts, {problem_.datasets, problem_.variables + 2}),
             "the labels have the wrong shape");
-    const Labels labels{planes.data(),  bits.data(),  table.data(), firsts.data(),
-                        lengths.data(), terms.data(), unit,         {}};
+    const Labels labels{view_of(planes),  view_of(bits),  view_of(table), view_of(firsts),
+                        view_of(lengths), view_of(terms), unit,           {}};
     check_labels(labels, problem_, planes.size(), table.shape(0), terms.size());
     Engine other = *this;
     other.kept_ = {planes, bits, table, firsts, lengths, terms};
@@ -130,7 +140,7 @@ class Engine {
     require(has_shape(offsets, {shard.max_order - shard.min_order + 1}), "one offset per order");
     const Output output = strided_output(out, problem_.datasets);
     const py::gil_scoped_release release;
-    kernels_->table(problem_, shard, offsets.data(), output, team(threads));
+    kernels_->table(problem_, shard, view_of(offsets), output, team(threads));
   }
 
   Index sweep(const py::tuple& work, const std::vector<std::pair<std::string, Arrays>>& reductions,
@@ -155,9 +165,9 @@ class Engine {
     const Metric metric = view(measure.value_or(0), groups, false);
     Shape shape{masks.shape(0), masks.shape(1)};
     if (!measure) shape.insert(shape.end(), {problem_.datasets, 4});
-    double* values = writable<double>(out, shape);
+    const View<double> values = writable<double>(out, shape);
     const py::gil_scoped_release release;
-    kernels_->neighbours(problem_, masks.data(), shape[0], measure ? &metric : nullptr, values,
+    kernels_->neighbours(problem_, view_of(masks), shape[0], measure ? &metric : nullptr, values,
                          team(threads));
   }
 
@@ -166,17 +176,16 @@ class Engine {
     const NpletList list = view(indices, orders);
     check_indices(list, problem_.variables);
     require(out.ndim() == 4 && series.ndim() == 3, "the samples or output have the wrong shape");
-    const Samples samples{series.data(), out.shape(2), series.shape(2)};
+    const Samples samples{view_of(series), out.shape(2), series.shape(2)};
     require(has_shape(series, {problem_.datasets, problem_.variables, samples.stride}) &&
                 samples.stride >= samples.count && samples.stride % kUnitLanes == 0,
             "the samples have the wrong shape");
     for (Index d = 0; labels_ && d < problem_.datasets; ++d)
       require(labels_->lengths[d] == samples.count, "the samples have the wrong shape");
     const Shape shape{list.count, problem_.datasets, samples.count, 4};
-    Output output{};
-    output.single = py::isinstance<In<float>>(out);
-    output.data = output.single ? static_cast<void*>(writable<float>(out, shape))
-                                : writable<double>(out, shape);
+    const bool single = py::isinstance<In<float>>(out);
+    single ? void(writable<float>(out, shape)) : void(writable<double>(out, shape));
+    const Output output{out.mutable_data(), single, out.size() / 4, 1, 4, 0, 1};
     const py::gil_scoped_release release;
     kernels_->local(problem_, list, samples, output, team(threads));
   }
@@ -188,7 +197,7 @@ class Engine {
     require(indices.ndim() == 2 && indices.shape(1) <= problem_.variables &&
                 (!orders || has_shape(*orders, {indices.shape(0)})),
             "the n-plets have the wrong shape");
-    const NpletList list{indices.data(), orders ? orders->data() : nullptr, indices.shape(0),
+    const NpletList list{view_of(indices), view_of(orders), indices.shape(0),
                          static_cast<int>(indices.shape(1))};
     check_orders(list);
     return list;
@@ -217,7 +226,7 @@ class Engine {
 
   Metric view(int measure, const Maybe<Index>& groups, bool per_dataset) const {
     require(!groups || has_shape(*groups, {problem_.datasets}), "one group per dataset");
-    const Metric metric{measure, groups ? groups->data() : nullptr, per_dataset};
+    const Metric metric{measure, view_of(groups), per_dataset};
     check_metric(metric, problem_.datasets);
     return metric;
   }
@@ -245,15 +254,16 @@ void for_ranks(int variables, int order, Index first, Index count, Take&& take) 
 void list_nplets(int variables, Index first, py::array out) {
   require(out.ndim() == 2 && out.shape(1) <= variables, "the output must be (n-plets, order)");
   const int order = static_cast<int>(out.shape(1));
-  Index* rows = writable<Index>(out, {out.shape(0), order});
-  for_ranks(variables, order, first, out.shape(0),
-            [&](Index row, const int* nplet) { std::copy_n(nplet, order, rows + row * order); });
+  View<Index> rows = writable<Index>(out, {out.shape(0), order});
+  for_ranks(variables, order, first, out.shape(0), [&](Index row, const int* nplet) {
+    std::copy_n(nplet, order, (rows + row * order).pointer(order));
+  });
 }
 
 void unrank_nplets(int variables, In<Index> ranks, py::array out) {
   require(out.ndim() == 2 && out.shape(1) <= variables, "the output must be (n-plets, order)");
   const int order = static_cast<int>(out.shape(1));
-  Index* rows = writable<Index>(out, {ranks.size(), order});
+  View<Index> rows = writable<Index>(out, {ranks.size(), order});
   check_ranks(variables, order, 0, 0);
   const Binomials binomials(order, variables - order);
   std::vector<int> nplet(order + 1);
@@ -261,14 +271,14 @@ void unrank_nplets(int variables, In<Index> ranks, py::array out) {
     const Index rank = ranks.data()[row];
     require(rank >= 0 && rank < binomials(variables, order), "a rank is out of range");
     binomials.unrank(rank, variables, order, nplet.data());
-    std::copy_n(nplet.data(), order, rows + row * order);
+    std::copy_n(nplet.data(), order, (rows + row * order).pointer(order));
   }
 }
 
 void draw_nplets(int variables, Index key, In<Index> numbers, py::array out) {
   require(out.ndim() == 2 && out.shape(1) <= variables, "the output must be (n-plets, order)");
   const int order = static_cast<int>(out.shape(1));
-  Index* rows = writable<Index>(out, {numbers.size(), order});
+  View<Index> rows = writable<Index>(out, {numbers.size(), order});
   const Index total = Binomials(order, variables - order)(variables, order), count = numbers.size();
   const py::gil_scoped_release release;
   Draws draws(variables, order, key);
@@ -279,7 +289,7 @@ void draw_nplets(int variables, Index key, In<Index> numbers, py::array out) {
       own[l] = numbers.data()[std::min(first + l, count - 1)];
       require(own[l] >= 0 && own[l] < total, "a draw is out of range");
     }
-    draws.draw<kUnitLanes>(own, 0, members.data());
+    draws.draw<kUnitLanes>(own, 0, members);
     for (int l = 0; l < kUnitLanes && first + l < count; ++l)
       for (int c = 0; c < order; ++c) *rows++ = members[c * kUnitLanes + l];
   }
@@ -310,9 +320,9 @@ std::vector<Ranking> rankings(const py::array& values) {
 void ranking_keys(py::array values, py::array out) {
   const std::vector<Ranking> rows = rankings(values);
   const Index samples = values.shape(1);
-  Index* keys = writable<Index>(out, {values.shape(0), samples});
+  View<Index> keys = writable<Index>(out, {values.shape(0), samples});
   const py::gil_scoped_release release;
-  for (const Ranking& row : rows) row.make_keys(keys), keys += samples;
+  for (const Ranking& row : rows) row.make_keys(keys.pointer(samples)), keys += samples;
 }
 
 // Each row of `ties` gets a variable's `Ranking::Ties`.
@@ -322,12 +332,12 @@ void score_ranks(py::array values, In<Index> keys, In<double> scores, bool avera
   const Index count = values.shape(0), samples = values.shape(1);
   require(has_shape(keys, {count, samples}) && has_shape(scores, {2 * samples - 1}),
           "the keys or scores have the wrong shape");
-  double* const scored = writable<double>(out, {count, samples});
-  Index* const counted = writable<Index>(ties, {count, 2});
+  const View<double> scored = writable<double>(out, {count, samples});
+  const View<Index> counted = writable<Index>(ties, {count, 2});
   const py::gil_scoped_release release;
   for (Index row = 0; row < count; ++row) {
-    const auto [levels, commonest] = rows[row].score(keys.data() + row * samples, scores.data(),
-                                                     average, scored + row * samples);
+    const auto [levels, commonest] = rows[row].score(keys.data() + row * samples, view_of(scores),
+                                                     average, scored.part(row * samples, samples));
     counted[2 * row] = levels, counted[2 * row + 1] = commonest;
   }
 }
@@ -338,13 +348,13 @@ py::array_t<bool> parse_lines(const std::vector<std::string_view>& lines, char d
                               int fewest, py::array out) {
   const py::ssize_t count = static_cast<py::ssize_t>(lines.size()), width = ignored.size();
   require(width >= 1 && width <= std::numeric_limits<int>::max(), "the width is out of range");
-  double* values = writable<double>(out, {count, width});
-  const Dialect dialect{delimiter,      decimal, std::move(missing),
-                        ignored.data(), fewest,  static_cast<int>(width)};
+  const View<double> values = writable<double>(out, {count, width});
+  const Dialect dialect{delimiter,        decimal, std::move(missing),
+                        view_of(ignored), fewest,  static_cast<int>(width)};
   LineParser parser(dialect);
   py::array_t<bool> plain(count);
   for (py::ssize_t row = 0; row < count; ++row)
-    plain.mutable_data()[row] = parser.parse(lines[row], values + row * width);
+    plain.mutable_data()[row] = parser.parse(lines[row], values.part(row * width, width));
   return plain;
 }
 

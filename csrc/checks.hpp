@@ -21,8 +21,8 @@ inline void check_orders(const NpletList& list) {
 
 inline void check_indices(const NpletList& list, int variables) {
   for (Index row = 0; row < list.count; ++row)
-    for (Index c = 0; c < (list.orders ? list.orders[row] : list.width); ++c) {
-      const Index variable = list.indices[row * list.width + c];
+    for (int c = 0; c < list.order(row); ++c) {
+      const Index variable = list.members(row)[c];
       require(variable >= 0 && variable < variables, "an index is out of range");
     }
 }
@@ -76,7 +76,7 @@ inline void check_shard(const Shard& shard, const Problem& problem) {
 
 inline void check_labels(const Labels& labels, const Problem& problem, Index bytes, Index planes,
                          Index terms) {
-  const Index* first = labels.firsts;
+  View<const Index> first = labels.firsts;
   for (Index d = 0; d < problem.datasets; ++d, ++first) {
     const Index samples = labels.lengths[d];
     require(samples >= 1 && samples < std::min<Index>(terms, 1 << 28), "a length is out of range");
@@ -84,10 +84,10 @@ inline void check_labels(const Labels& labels, const Problem& problem, Index byt
       require(0 <= first[0] && first[0] <= first[1] && first[1] <= planes, "a plane is missing");
       for (Index p = first[0]; p < first[1]; ++p) {
         const Index start = labels.table[2 * p], radix = labels.table[2 * p + 1];
-        require(
-            start >= 0 && start % 64 == 0 && start <= bytes - samples && radix <= 16 &&
-                *std::max_element(labels.planes + start, labels.planes + start + samples) < radix,
-            "a plane is out of range");
+        require(start >= 0 && start % 64 == 0 && start <= bytes - samples && radix <= 16,
+                "a plane is out of range");
+        const std::uint8_t* digits = (labels.planes + start).pointer(samples);
+        require(*std::max_element(digits, digits + samples) < radix, "a digit is out of range");
       }
     }
   }

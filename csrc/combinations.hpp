@@ -22,12 +22,14 @@ class Binomials {
       }
   }
 
-  Index operator()(int n, int k) const { return n < k ? 0 : table_[k * width_ + (n - k)]; }
+  Index operator()(int n, int k) const {
+    return n < k ? 0 : View<const Index>(table_).part(k * width_, width_)[n - k];
+  }
 
   // The k-subset of [0, n) with this colexicographic rank, ascending.
   void unrank_colex(Index rank, int n, int k, int* subset) const {
     for (; k > 0; --k) {
-      const Index* row = &table_[k * width_];
+      const Index* row = (View<const Index>(table_) + k * width_).pointer(n - k + 1);
       n = k - 1 + static_cast<int>(std::upper_bound(row, row + (n - k + 1), rank) - row);
       subset[k - 1] = n;
       rank -= (*this)(n, k);

@@ -26,7 +26,7 @@ class Draws {
   // Of draws below the number of subsets. Member c of draw l goes to members[c * Lanes + l],
   // ascending, with `offset` added.
   template <int Lanes>
-  void draw(const Index* numbers, int offset, int* members) {
+  void draw(const Index* numbers, int offset, View<int> members) {
     if (narrow_.empty()) {
       for (int l = 0; l < Lanes; ++l) independent(numbers[l], offset, members + l, Lanes);
       return;
@@ -104,7 +104,7 @@ class Draws {
   // that their loads overlap.
   template <int Lanes, class Rank>
   void take_member(const std::vector<Rank>& table, int k, Rank* rest, int offset,
-                   int* members) const {
+                   View<int> members) const {
     const Rank *const row = &table[std::size_t(k) << steps_], *at[Lanes];
     std::fill_n(at, Lanes, row);
     for (std::size_t step = std::size_t{1} << (steps_ - 1); step; step /= 2)
@@ -120,7 +120,7 @@ class Draws {
   }
 
   // Floyd's sampling without replacement.
-  void independent(Index number, int offset, int* members, int step) {
+  void independent(Index number, int offset, View<int> members, int step) {
     Word state = mix(key_ + number);
     for (Word last = pool_ - size_; last < Word(pool_); ++last) {
       Word pick = below(last + 1, mix(state += kGolden));

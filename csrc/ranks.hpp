@@ -33,7 +33,7 @@ class Ranking {
 
   // From the sorted keys. `scores` are those of the ranks 1, 1.5, 2, ... Ties share the score of
   // their average rank, or are ranked in order of appearance.
-  Ties score(const Index* keys, const double* scores, bool average, double* out) const {
+  Ties score(const Index* keys, View<const double> scores, bool average, View<double> out) const {
     score_roughly(keys, scores, out);
     const auto agree = [mask = ~last_bits_](Index a, Index b) { return !((a ^ b) & mask); };
     Ties ties{samples_, 1};
@@ -54,7 +54,7 @@ class Ranking {
 
   // As if the keys were in the right order, with no ties. The loads of several samples go ahead
   // of their scattered stores.
-  void score_roughly(const Index* keys, const double* scores, double* out) const {
+  void score_roughly(const Index* keys, View<const double> scores, View<double> out) const {
     constexpr Index kAtOnce = 6;
     Index i = 0;
     for (; i + kAtOnce <= samples_; i += kAtOnce) {
@@ -67,8 +67,8 @@ class Ranking {
     for (; i < samples_; ++i) out[position(keys[i])] = scores[2 * i];
   }
 
-  static void score_exactly(const std::vector<Sample>& sorted, const double* scores, bool average,
-                            double* out, Ties& ties) {
+  static void score_exactly(const std::vector<Sample>& sorted, View<const double> scores,
+                            bool average, View<double> out, Ties& ties) {
     const Index count = sorted.size();
     for (Index first = 0, end; first < count; first = end) {
       for (end = first + 1; end < count && sorted[end].first == sorted[first].first;) ++end;

@@ -10,6 +10,8 @@
 #include <string_view>
 #include <vector>
 
+#include "view.hpp"
+
 #if !defined(__cpp_lib_to_chars)
 #include <locale.h>
 #include <stdlib.h>
@@ -24,7 +26,7 @@ struct Dialect {
   char delimiter;  // a space stands for any run of spaces and tabs
   char decimal;
   std::vector<std::string> missing;  // in lower case
-  const bool* ignored;               // columns that are known to hold text
+  View<const bool> ignored;          // columns that are known to hold text
   int fewest, width;                 // cells in a row; those after `fewest` may be left out
 };
 
@@ -33,12 +35,13 @@ class LineParser {
   explicit LineParser(const Dialect& dialect) : dialect_(dialect) {}
 
   // Fills `width` values, or returns false.
-  bool parse(std::string_view line, double* values) {
+  bool parse(std::string_view line, View<double> values) {
     const bool spaced = dialect_.delimiter == ' ';
     rest_ = spaced ? trimmed(line) : line;
     if (const auto start = trimmed(line); start.empty() || start[0] == '#' || start[0] == '%')
       return false;
-    std::fill_n(values, dialect_.width, std::numeric_limits<double>::quiet_NaN());
+    std::fill_n(values.pointer(dialect_.width), dialect_.width,
+                std::numeric_limits<double>::quiet_NaN());
     int column = 0;
     bool any_number = false;
     for (more_ = true; more_; ++column) {

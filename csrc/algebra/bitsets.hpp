@@ -18,7 +18,7 @@ class Bitsets {
 
   void open(const Labels& labels, Index samples) {
     labels_ = &labels, words_ = (samples + 63) / 64, depth_ = 0;
-    states_.resize(std::max<std::size_t>(states_.size(), 2 * words_));
+    states_.resize(2 * words_);
     std::fill_n(state(1), words_, ~Word(0));
     state(1)[words_ - 1] >>= 64 * words_ - samples;
     counts_[1] = samples;
@@ -43,8 +43,10 @@ class Bitsets {
   using Word = std::uint64_t;
 
   // States form a binary tree: all samples are state 1, and state s splits into 2s and 2s + 1.
-  Word* state(Index s) { return states_.data() + s * words_; }
-  const Word* bits(Index plane) const { return labels_->bits + labels_->table[2 * plane] / 64; }
+  Word* state(Index s) { return (states_.view() + s * words_).pointer(words_); }
+  const Word* bits(Index plane) const {
+    return (labels_->bits + labels_->table[2 * plane] / 64).pointer(words_);
+  }
 
   Index shared(const Word* a, const Word* b) const {
     Index count = 0;
@@ -54,7 +56,7 @@ class Bitsets {
   }
 
   void split(std::size_t depth, Index plane) {
-    states_.resize(std::max<std::size_t>(states_.size(), words_ << (depth + 2)));
+    states_.resize(words_ << (depth + 2));
     planes_[depth] = plane;
     const Word* const variable = bits(plane);
     const Index words = words_;
@@ -72,7 +74,7 @@ class Bitsets {
   Index words_ = 0;
   std::size_t depth_ = 0;  // the states are current down to this many planes
   Index planes_[kMostPlanes] = {}, counts_[1 << kMostPlanes] = {};
-  std::vector<Word> states_;
+  Scratch<Word> states_;
 };
 
 }  // namespace thoi::THOI_ISA

@@ -22,7 +22,7 @@ class Counter {
   void open(Index dataset) {
     if (std::exchange(dataset_, dataset) == dataset) return;
     labels_ = problem_.labels;
-    firsts_ = labels_->firsts + dataset * (problem_.variables + 2);
+    firsts_ = labels_->firsts.part(dataset * (problem_.variables + 2), problem_.variables + 2);
     samples_ = labels_->lengths[dataset];
     levels_.resize(std::max<std::size_t>(levels_.size(), 1));
     levels_[0].codes.assign(samples_, 0);
@@ -34,16 +34,17 @@ class Counter {
       steps_.push_back(labels_->terms[n + 1] - labels_->terms[n]);
     bitsets_.open(*labels_, samples_);
     singles_.assign(problem_.variables, kNaN);
-    given_ = sum(nullptr, 0, -1);
+    given_ = sum({}, 0, -1);
   }
 
   // Given the covariates, and without the member at `skipped`.
-  double entropy(const int* subset, int size, int skipped = -1) {
+  double entropy(View<const int> subset, int size, int skipped = -1) {
     return double(sum(subset, size, skipped) - given_) * labels_->unit / double(samples_);
   }
 
   // TC and S of an n-plet with this entropy, whose entropies without a member sum to `others`.
-  std::pair<double, double> measures(const int* nplet, int order, double whole, double others) {
+  std::pair<double, double> measures(View<const int> nplet, int order, double whole,
+                                     double others) {
     double singles = 0;
     for (int j = 0; j < order; ++j) {
       if (std::isnan(singles_[nplet[j]])) singles_[nplet[j]] = entropy(nplet + j, 1);
@@ -53,7 +54,7 @@ class Counter {
     return {tc, order <= 2 ? 2 * tc : singles + (others - order * whole)};
   }
 
-  std::pair<double, double> measures(const int* nplet, int order) {
+  std::pair<double, double> measures(View<const int> nplet, int order) {
     const double whole = entropy(nplet, order);
     double others = 0;
     for (int j = order - 1; j >= 0; --j) others += entropy(nplet, order, j);
@@ -61,7 +62,7 @@ class Counter {
   }
 
   // Adds the logarithm of its state's count to each sample's entry.
-  void add_log_counts(const int* subset, int size, int skipped, double* out) {
+  void add_log_counts(View<const int> subset, int size, int skipped, View<double> out) {
     list_planes(subset, size, skipped);
     const Level& level = descend(planes_.size());
     for (const Code code : level.codes) ++counts_[code];
@@ -84,7 +85,7 @@ class Counter {
     Index owner = -1;  // the level whose `samples` the codes belong to; -1 for all samples
   };
 
-  void list_planes(const int* subset, int size, int skipped) {
+  void list_planes(View<const int> subset, int size, int skipped) {
     planes_.clear();
     for (int j = -1; j < size; ++j) {
       const int variable = j < 0 ? problem_.variables : subset[j];
@@ -104,7 +105,7 @@ class Counter {
       const Level& from = make_room(at, planes_[at]);
       Level& to = levels_[at + 1];
       to.codes.resize(from.codes.size());
-      split(from, planes_[at], to.codes.data());
+      split(from, planes_[at], to.codes);
       to.states = from.states * radix(planes_[at]), to.plane = planes_[at], to.owner = from.owner;
     }
     return levels_[depth];
@@ -118,14 +119,14 @@ class Counter {
     if (level.states * radix(plane) <= kCodesPerSample * size || level.owner == Index(at))
       return level;
     for (const Code code : level.codes) ++counts_[code];
-    const Code* samples = level.owner < 0 ? nullptr : levels_[level.owner].samples.data();
     level.samples.resize(size);
+    const View<Code> samples = level.owner < 0 ? View<Code>{} : levels_[level.owner].samples;
     Index kept = 0;
     for (Index i = 0; i < size; ++i) {
       keys_[kept] = level.codes[i], level.samples[kept] = samples ? samples[i] : Code(i);
       kept += counts_[level.codes[i]] > 1;
     }
-    clear(level.codes.data(), size, level.states);
+    clear(level.codes, size, level.states);
     Code shared = 0;
     for (Index i = 0; i < kept; ++i) {
       Code& number = counts_[keys_[i]];
@@ -133,27 +134,29 @@ class Counter {
       number += (shared += fresh) & -fresh;
       level.codes[i] = number - 1;
     }
-    clear(keys_.data(), kept, level.states);
+    clear(keys_, kept, level.states);
     level.codes.resize(kept);
     level.states = shared, level.owner = at, depth_ = at;
     return level;
   }
 
-  THOI_NOINLINE void split(const Level& from, Index plane, Code* __restrict to) const {
-    const std::uint8_t* __restrict digits = labels_->planes + labels_->table[2 * plane];
-    const Code *const codes = from.codes.data(), base = radix(plane);
+  THOI_NOINLINE void split(const Level& from, Index plane, View<Code> target) const {
     const Index size = from.codes.size();
+    const View<const std::uint8_t> digits =
+        labels_->planes.part(labels_->table[2 * plane], samples_);
+    const Code *const codes = from.codes.data(), base = radix(plane);
+    Code* __restrict to = target.pointer(size);
     if (from.owner < 0) {
       for (Index i = 0; i < size; ++i) to[i] = codes[i] * base + digits[i];
     } else {
-      const Code* samples = levels_[from.owner].samples.data();
+      const View<const Code> samples = levels_[from.owner].samples;
       for (Index i = 0; i < size; ++i) to[i] = codes[i] * base + digits[samples[i]];
     }
   }
 
   // Of the terms of all states.
-  THOI_NOINLINE Index sum(const int* subset, int size, int skipped) {
-    const Index* const terms = labels_->terms;
+  THOI_NOINLINE Index sum(View<const int> subset, int size, int skipped) {
+    const View<const Index> terms = labels_->terms;
     list_planes(subset, size, skipped);
     if (planes_.empty()) return terms[samples_];
     const auto binary = [&](Index plane) { return radix(plane) == 2; };
@@ -162,7 +165,7 @@ class Counter {
       return bitsets_.sum(planes_);
     descend(planes_.size() - 1);
     const Level& level = make_room(planes_.size() - 1, planes_.back());
-    split(level, planes_.back(), keys_.data());
+    split(level, planes_.back(), keys_);
     const Index active = level.codes.size();
     return (samples_ - active) * terms[1] +
            sum_of_keys(active, level.states * radix(planes_.back()));
@@ -170,9 +173,8 @@ class Counter {
 
   // Where the states are few, their terms are added up. Else each sample adds a step of its own.
   Index sum_of_keys(Index active, Index states) {
-    const Index* const terms = labels_->terms;
-    const Code* const keys = keys_.data();
-    Code* const counts = counts_.data();
+    const View<const Index> terms = labels_->terms;
+    const View<Code> keys = keys_, counts = counts_;
     Index total = 0;
     if (states <= kFewKeys) {
 #pragma GCC unroll 4
@@ -190,7 +192,7 @@ class Counter {
 #pragma GCC unroll 4
       for (Index key = 0; key < states; ++key) total += terms[counts[key]];
     } else {
-      const Index* const steps = steps_.data();
+      const View<Index> steps = steps_;
 #pragma GCC unroll 4
       for (Index i = 0; i < active; ++i) total += steps[counts[keys[i]]++];
     }
@@ -198,14 +200,15 @@ class Counter {
     return total;
   }
 
-  void clear(const Code* keys, Index size, Index states) {
-    if (states <= kCodesPerSample * size) return void(std::fill_n(counts_.begin(), states, 0));
+  void clear(View<Code> keys, Index size, Index states) {
+    if (states <= kCodesPerSample * size)
+      return void(std::fill_n(View<Code>(counts_).pointer(states), states, 0));
     for (Index i = 0; i < size; ++i) counts_[keys[i]] = 0;
   }
 
   const Problem& problem_;
   const Labels* labels_ = nullptr;
-  const Index* firsts_ = nullptr;
+  View<const Index> firsts_;
   Index dataset_ = -1, samples_ = 0, given_ = 0;
   std::vector<Level> levels_;  // levels_[d] is split by d planes; those up to depth_ are current
   std::size_t depth_ = 0;

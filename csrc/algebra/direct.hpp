@@ -14,9 +14,8 @@ THOI_NOINLINE Measures unrolled_measures(const Selection from, const Assembly& a
   Vec m[Order][Order], inverse[Order], diagonal[Order];
   unroll<Order>([&](auto row) THOI_LAMBDA {
     constexpr int w = row;
-    const double* source[kLanes];
-    for (int l = 0; l < kLanes; ++l)
-      source[l] = from.matrix + from.variables[w * kLanes + l] * from.stride;
+    View<const double> source[kLanes];
+    for (int l = 0; l < kLanes; ++l) source[l] = from.row(w, l);
     Vec sum[Order];
     sum[w] = Vec(1.0);
 #pragma GCC unroll 16
@@ -37,7 +36,8 @@ THOI_NOINLINE Measures unrolled_measures(const Selection from, const Assembly& a
       if (c < w) diagonal[c] = grow(diagonal[c], sum[c], inverse[w]);
     }
   });
-  return Factor{m[0], inverse, diagonal, nullptr, Order}.measures(Order, assemble, threshold);
+  const Factor factor{{m[0], Order * Order}, inverse, diagonal, {}, Order};
+  return factor.measures(Order, assemble, threshold);
 }
 
 // `from` has padded_order(order) columns, those beyond the n-plet being the padding variable.

@@ -17,36 +17,41 @@ namespace thoi::THOI_ISA {
 
 // Which sub-matrix each lane reads: column c of lane l is variable variables[c * kLanes + l].
 struct Selection {
-  const double* matrix;
+  View<const double> matrix;
   Index stride;
-  const int* variables;
+  View<const int> variables;
+
+  // The row of the matrix that belongs to a lane's variable in this column.
+  THOI_INLINE View<const double> row(Index column, int lane) const {
+    return matrix.part(variables[column * kLanes + lane] * stride, stride);
+  }
 };
 
 // Views of the working arrays, and the row operations on them.
 struct Factor {
   static constexpr int kBlock = 10;  // columns held in registers
 
-  Vec* m;
-  Vec* inverse;      // of each pivot
-  Vec* diagonal;     // P
-  Vec* multipliers;  // f, of the current row
+  View<Vec> m;
+  View<Vec> inverse;      // of each pivot
+  View<Vec> diagonal;     // P
+  View<Vec> multipliers;  // f, of the current row
   Index stride;
 
-  THOI_INLINE Vec* row(int w) const { return m + w * stride; }
+  THOI_INLINE View<Vec> row(int w) const { return m + w * stride; }
 
   THOI_INLINE void find_multipliers(int w, int pivots) const {
     for (int v = 0; v < pivots; ++v) multipliers[v] = row(v)[w] * inverse[v];
   }
 
   // Writes out[x], for x in [w, end), given the first `pivots` variables.
-  THOI_INLINE void covariances(const Selection& from, int w, int end, int pivots, Vec* out) const {
-    const double* source[kLanes];
-    for (int l = 0; l < kLanes; ++l)
-      source[l] = from.matrix + from.variables[w * kLanes + l] * from.stride;
+  THOI_INLINE void covariances(const Selection& from, int w, int end, int pivots,
+                               View<Vec> out) const {
+    View<const double> source[kLanes];
+    for (int l = 0; l < kLanes; ++l) source[l] = from.row(w, l);
     for_blocks(w, end, [&](int first, auto width) THOI_LAMBDA {
       Vec sum[width];
       unroll<width>([&](auto i) THOI_LAMBDA {
-        const int* column = from.variables + (first + i) * kLanes;
+        const View<const int> column = from.variables + (first + i) * kLanes;
         sum[i] = i == 0 && first == w
                      ? Vec(1.0)
                      : from_lanes([&](int l) THOI_LAMBDA { return source[l][column[l]]; });
@@ -63,7 +68,7 @@ struct Factor {
       Vec sum[width];
       unroll<width>([&](auto v) THOI_LAMBDA {
         const Vec f = sum[v] = multipliers[first + v];
-        const Vec* entries = row(first + v) + first;
+        const View<Vec> entries = row(first + v) + first;
         unroll<v>([&](auto j) THOI_LAMBDA { sum[j] = fnma(f, entries[j], sum[j]); });
       });
       subtract_rows<width>(sum, first, first + width, pivots);
@@ -73,7 +78,7 @@ struct Factor {
 
   // Makes variable w the next pivot, keeping its covariances with the columns up to `end`.
   THOI_INLINE void add(const Selection& from, int w, int end, double threshold) const {
-    Vec* entries = row(w);
+    const View<Vec> entries = row(w);
     find_multipliers(w, w);
     covariances(from, w, end, w, entries);
     const Vec pivot_inverse = diagonal[w] = inverse[w] = invert_pivot(entries[w], threshold);
@@ -107,7 +112,7 @@ struct Factor {
 
   template <int Width>
   THOI_INLINE void subtract_rows(Vec* sum, int column, int begin, int end) const {
-    const Vec* entries = m + begin * stride + column;
+    View<Vec> entries = m + begin * stride + column;
     for (int v = begin; v < end; ++v, entries += stride) {
       const Vec f = multipliers[v];
       unroll<Width>([&](auto i) THOI_LAMBDA { sum[i] = fnma(f, entries[i], sum[i]); });
@@ -126,14 +131,13 @@ class Workspace {
  public:
   Factor factor(int rows, int columns) {
     const Index stride = columns | 1;  // odd, so that a column spreads over the cache's sets
-    const std::size_t size = rows * (stride + 3);
-    if (memory_.size() < size) memory_.resize(size);
-    Vec* start = memory_.data();
-    return {start + 3 * rows, start, start + rows, start + 2 * rows, stride};
+    const View<Vec> all = memory_.resize(rows * (stride + 3));
+    const auto vector = [&](int place) { return all.part(place * rows, rows); };
+    return {all.part(3 * rows, rows * stride), vector(0), vector(1), vector(2), stride};
   }
 
  private:
-  std::vector<Vec> memory_;
+  Scratch<Vec> memory_;
 };
 
 }  // namespace thoi::THOI_ISA

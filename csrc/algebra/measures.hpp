@@ -116,6 +116,8 @@ using Assembly = BasicAssembly<Vec>;
 // Writes one lane's four measures.
 THOI_INLINE void store(const Output& out, Index row, Index dataset, double tc, double s) {
   const double dtc = s - tc, values[4] = {tc, dtc, tc - dtc, s};
+  expect(row >= 0 && row < out.rows && dataset >= 0 && dataset < out.datasets,
+         "a measure has no place in the output");
   const Index at = row * out.row_stride + dataset * out.dataset_stride;
   if (out.single)
     for (int m = 0; m < 4; ++m)

@@ -17,22 +17,19 @@ class TiledFactor {
   THOI_NOINLINE Measures measures(const Selection from, int order, const Assembly& assemble,
                                   double threshold) {
     const Index size = padded_order(order), pitch = size * kTile + 1;
-    if (memory_.size() < static_cast<std::size_t>(size * (size + 7)))
-      memory_.resize(size * (size + 7));
+    const View<Vec> all = memory_.resize(size * (size + 7));
+    const View<Vec> pivots = all.part(0, size), inverse = all.part(size, size);
+    const View<Vec> diagonal = all.part(2 * size, size), f = all.part(3 * size, kTile * size);
     // Tile column c holds M[v][3c .. 3c + 2] at m[c * pitch + 3v].
-    Vec *pivots = memory_.data(), *inverse = pivots + size, *diagonal = inverse + size;
-    Vec *f = diagonal + size, *m = f + kTile * size;
-    const Vec* const f_start = f;
+    const View<Vec> m = all.part(6 * size, size * (size + 1));
 
     for (Index w = 0; w < size; w += kTile) {
-      Vec* const own = m + w / kTile * pitch;
-      const Vec* const f_end = f + w * kTile;
-      const double* source[kTile][kLanes];
+      const View<Vec> own = m + w / kTile * pitch, f_end = f + w * kTile;
+      View<const double> source[kTile][kLanes];
       for (int i = 0; i < kTile; ++i)
-        for (int l = 0; l < kLanes; ++l)
-          source[i][l] = from.matrix + from.variables[(w + i) * kLanes + l] * from.stride;
+        for (int l = 0; l < kLanes; ++l) source[i][l] = from.row(w + i, l);
       const auto gather = [&](int i, Index column) THOI_LAMBDA {
-        const int* variables = from.variables + column * kLanes;
+        const View<const int> variables = from.variables + column * kLanes;
         return from_lanes([&](int l) THOI_LAMBDA { return source[i][l][variables[l]]; });
       };
 
@@ -58,7 +55,7 @@ class TiledFactor {
       own[3 * w + 3] = f01, own[3 * w + 6] = b02, own[3 * w + 7] = f12;
 
       Vec tile[kTile][kTile];
-      const auto finish = [&](const Vec* multipliers, Vec* entries) THOI_LAMBDA {
+      const auto finish = [&](View<Vec> multipliers, View<Vec> entries) THOI_LAMBDA {
         for (; multipliers < f_end; multipliers += kTile, entries += kTile)
           each([&](auto i, auto j)
                    THOI_LAMBDA { tile[i][j] = fnma(multipliers[i], entries[j], tile[i][j]); });
@@ -68,14 +65,14 @@ class TiledFactor {
         });
         each([&](auto i, auto j) THOI_LAMBDA { entries[i * kTile + j] = tile[i][j]; });
       };
-      Vec* column = own + pitch;
+      View<Vec> column = own + pitch;
       for (Index x = w + kTile; x < size; x += kTile, column += pitch) {
         each([&](auto j, auto i) THOI_LAMBDA { tile[i][j] = gather(i, x + j); });
-        finish(f_start, column);
+        finish(f, column);
       }
       column = m;
       for (Index j = 0; j < w; j += kTile, column += pitch) {
-        const Vec *first = f + j * kTile, *b = column + j * kTile;
+        const View<Vec> first = f + j * kTile, b = column + j * kTile;
         unroll<kTile>([&](auto i) THOI_LAMBDA {
           tile[i][0] = fnma(first[6 + i], b[6], fnma(first[3 + i], b[3], first[i]));
           tile[i][1] = fnma(first[6 + i], b[7], first[3 + i]);
@@ -99,7 +96,7 @@ class TiledFactor {
                       THOI_LAMBDA { unroll<kTile>([&](auto j) THOI_LAMBDA { body(i, j); }); });
   }
 
-  std::vector<Vec> memory_;
+  Scratch<Vec> memory_;
 };
 
 }  // namespace thoi::THOI_ISA

@@ -21,7 +21,7 @@ class ListedWorker {
   // Evaluates rows[0 .. count), count <= kLanes, the longest last. Returns a bad row, or -1.
   Index evaluate(const Index* rows, int count) {
     int orders[kLanes];
-    for (int l = 0; l < kLanes; ++l) orders[l] = order_of(rows[std::min(l, count - 1)]);
+    for (int l = 0; l < kLanes; ++l) orders[l] = list_.order(rows[std::min(l, count - 1)]);
     const int order = orders[kLanes - 1];
     for (int l = 0; l < kLanes; ++l) {
       const Index row = rows[std::min(l, count - 1)];
@@ -33,7 +33,7 @@ class ListedWorker {
     for (Index dataset = 0; dataset < problem_.datasets; ++dataset) {
       const Assembly assemble =
           list_.orders ? Assembly(problem_, dataset, orders) : Assembly(problem_, dataset, order);
-      const Selection from{problem_.matrix(dataset), problem_.stride, variables_.data()};
+      const Selection from{problem_.matrix(dataset), problem_.stride, variables_};
       const Measures values = direct_measures(tiled_, from, order, assemble, problem_.threshold);
       const Lanes tc(values.tc), s(values.s);
       for (int l = 0; l < kLanes; ++l)
@@ -47,22 +47,17 @@ class ListedWorker {
     for (Index dataset = 0; dataset < problem_.datasets; ++dataset) {
       counter_.open(dataset);
       for (int l = 0; l < count; ++l) {
-        const Index* row = list_.indices + rows[l] * list_.width;
-        const auto [tc, s] =
-            counter_.measures(std::vector<int>(row, row + orders[l]).data(), orders[l]);
+        const Index* row = list_.members(rows[l]).pointer(orders[l]);
+        const auto [tc, s] = counter_.measures(std::vector<int>(row, row + orders[l]), orders[l]);
         store(out_, rows[l], dataset, tc, s);
       }
     }
   }
 
-  int order_of(Index row) const {
-    return list_.orders ? static_cast<int>(list_.orders[row]) : list_.width;
-  }
-
   // Copies a row into a lane, unless an index is out of range or repeated.
   THOI_INLINE bool read(Index row, int lane, int order) {
-    const Index* indices = list_.indices + row * list_.width;
-    int* variables = variables_.data() + lane;
+    const View<const Index> indices = list_.members(row);
+    const View<int> variables = View<int>(variables_) + lane;
     std::uint64_t largest = 0, bits = 0;
     for (int c = 0; c < order; ++c) {
       const auto variable = static_cast<std::uint64_t>(indices[c]);

@@ -16,16 +16,17 @@ namespace thoi::THOI_ISA {
 // same n-plet, so its entries are ready-made broadcasts.
 template <class Take>
 THOI_INLINE void local_measures(const Factor& factor, int order, const Measures& whole,
-                                const double* const* series, Index samples, Vec* scratch,
-                                Take&& take) {
+                                View<const View<const double>> series, Index samples,
+                                View<Vec> scratch, Take&& take) {
   constexpr int kVectors = kUnitLanes / kLanes;
-  Vec* weights = factor.multipliers;
+  const View<Vec> weights = factor.multipliers;
   for (int j = 0; j < order; ++j) weights[j] = Vec(1.0) / factor.diagonal[j];
   for (Index t = 0; t < samples; t += kUnitLanes) {
     Vec zz[kVectors], zu[kVectors], uu[kVectors], sum[kVectors];
     const auto each = [](auto&& body) THOI_LAMBDA { unroll<kVectors>(body); };
-    const auto z = [&](int j, int i)
-                       THOI_LAMBDA { return Vec::load_unaligned(series[j] + t + i * kLanes); };
+    const auto z = [&](int j, int i) THOI_LAMBDA {
+      return Vec::load_unaligned((series[j] + t + i * kLanes).pointer(kLanes));
+    };
     each([&](auto i) THOI_LAMBDA { zz[i] = zu[i] = uu[i] = Vec(0.0); });
     for (int w = 0; w < order; ++w) {
       each([&](auto i) THOI_LAMBDA {
@@ -62,16 +63,16 @@ inline void local_counted(const Problem& problem, const NpletList& list, Index s
   in_parallel(0, list.count * problem.datasets, threads, [&](Tasks& tasks) {
     Counter counter(problem);
     tasks.drain([&](Index task) {
-      const Index row = task / problem.datasets, *first = list.indices + row * list.width;
-      const int order = list.orders ? static_cast<int>(list.orders[row]) : list.width;
+      const Index row = task / problem.datasets;
+      const int order = list.order(row);
+      const Index* first = list.members(row).pointer(order);
       const std::vector<int> nplet(first, first + order);
       std::vector<double> whole(samples), singles(samples), others(samples), given(samples);
       counter.open(task % problem.datasets);
-      counter.add_log_counts(nullptr, 0, -1, given.data());
-      counter.add_log_counts(nplet.data(), order, -1, whole.data());
-      for (int j = order - 1; j >= 0; --j)
-        counter.add_log_counts(nplet.data(), order, j, others.data());
-      for (int j = 0; j < order; ++j) counter.add_log_counts(&nplet[j], 1, -1, singles.data());
+      counter.add_log_counts({}, 0, -1, given);
+      counter.add_log_counts(nplet, order, -1, whole);
+      for (int j = order - 1; j >= 0; --j) counter.add_log_counts(nplet, order, j, others);
+      for (int j = 0; j < order; ++j) counter.add_log_counts({&nplet[j], 1}, 1, -1, singles);
       for (Index t = 0; t < samples; ++t) {
         const double tc = (order - 1) * given[t] + whole[t] - singles[t];
         const double s = order * (given[t] + whole[t]) - singles[t] - others[t];
@@ -82,29 +83,29 @@ inline void local_counted(const Problem& problem, const NpletList& list, Index s
 }
 
 inline void local(const Problem& problem, const NpletList& list, const Samples& samples,
-                  const Output& out, int threads) {
-  const Output rows{out.data, out.single, 0, 4, 0, 1};
+                  const Output& rows, int threads) {
   if (problem.labels) return local_counted(problem, list, samples.count, rows, threads);
   in_parallel(0, list.count * problem.datasets, threads, [&](Tasks& tasks) {
     Workspace workspace;
     std::vector<int> variables(static_cast<std::size_t>(list.width) * kLanes);
-    std::vector<const double*> series(list.width);
+    std::vector<View<const double>> series(list.width);
     std::vector<Vec> scratch(static_cast<std::size_t>(list.width) * kUnitLanes / kLanes);
     tasks.drain([&](Index task) {
       const Index row = task / problem.datasets, dataset = task % problem.datasets;
-      const int order = list.orders ? static_cast<int>(list.orders[row]) : list.width;
+      const int order = list.order(row);
       for (int c = 0; c < order; ++c) {
-        const Index variable = list.indices[row * list.width + c];
+        const Index variable = list.members(row)[c];
         std::fill_n(&variables[c * kLanes], kLanes, static_cast<int>(variable));
-        series[c] = samples.data + (dataset * problem.variables + variable) * samples.stride;
+        series[c] = samples.data.part((dataset * problem.variables + variable) * samples.stride,
+                                      samples.stride);
       }
       const Factor factor = workspace.factor(order, order);
-      factorise(factor, {problem.matrix(dataset), problem.stride, variables.data()}, order, order,
+      factorise(factor, {problem.matrix(dataset), problem.stride, variables}, order, order,
                 problem.threshold);
       const Measures whole =
           factor.measures(order, Assembly(problem, dataset, order), problem.threshold);
       const Index count = samples.count, first = task * count;
-      local_measures(factor, order, whole, series.data(), count, scratch.data(),
+      local_measures(factor, order, whole, series, count, scratch,
                      [&](Index t, const Measures& values) THOI_LAMBDA {
                        const Lanes tc(values.tc), s(values.s);
                        for (int l = 0; l < kLanes && t + l < count; ++l)

@@ -24,12 +24,12 @@ class Neighbourhood {
         variance_(width_),
         slots_(width_) {}
 
-  void load(const bool* mask) {
+  void load(View<const bool> mask) {
     members_.clear();
     std::fill(position_.begin(), position_.end(), Vec(-1.0));
     for (int v = 0; v < problem_.variables; ++v)
       if (mask[v]) {
-        set(position_.data(), v, double(members_.size()));
+        set(position_, v, double(members_.size()));
         members_.push_back(v);
       }
     order_ = static_cast<int>(members_.size());
@@ -39,21 +39,21 @@ class Neighbourhood {
 
   int width() const { return width_; }
 
-  const Measures* evaluate(Index dataset) {
+  View<const Measures> evaluate(Index dataset) {
     eliminate(problem_.matrix(dataset));
     substitute();
     toggle(dataset);
-    return slots_.data();
+    return slots_;
   }
 
  private:
   // Vector types may alias their elements.
-  static double get(const Vec* row, int c) { return reinterpret_cast<const double*>(row)[c]; }
-  static void set(Vec* row, int c, double value) { reinterpret_cast<double*>(row)[c] = value; }
+  static double get(View<Vec> row, int c) { return row.as<double>()[c]; }
+  static void set(View<Vec> row, int c, double value) { row.as<double>()[c] = value; }
 
   // Row w = R[w] - sum_{v < w} f[v] row v. A member's column turns into minus a unit vector once
   // it has served as pivot.
-  void eliminate(const double* matrix) {
+  void eliminate(View<const double> matrix) {
     std::fill(variance_.begin(), variance_.end(), Vec(1.0));
     det_ = Product();
     for (int w = 0; w < order_; ++w) {
@@ -63,17 +63,17 @@ class Neighbourhood {
         factor_.multipliers[v] = Vec(lower_[v * order_ + w] = f);
         set(factor_.row(v), member, 0);
       }
-      const Vec pivot(get(variance_.data(), member));
+      const Vec pivot(get(variance_, member));
       const Vec inverse = factor_.inverse[w] = invert_pivot(pivot, problem_.threshold);
       det_.times(pivot);
-      const double* source = matrix + member * problem_.stride;
-      Vec* row = factor_.row(w);
+      const View<const double> source = matrix.part(member * problem_.stride, problem_.stride);
+      const View<Vec> row = factor_.row(w);
       Factor::for_blocks(0, width_, [&](int first, auto width) THOI_LAMBDA {
         Vec sum[width];
         unroll<width>([&](auto i) THOI_LAMBDA {
           const Vec position = position_[first + i];
           sum[i] = select((position < Vec(0.0)) | (position > Vec(double(w))),
-                          Vec::load_unaligned(source + (first + i) * kLanes),
+                          Vec::load_unaligned((source + (first + i) * kLanes).pointer(kLanes)),
                           select(position == Vec(double(w)), Vec(-1.0), Vec(0.0)));
         });
         factor_.subtract_rows<width>(sum, first, 0, w);
@@ -89,7 +89,7 @@ class Neighbourhood {
   void substitute() {
     for (int v = order_ - 1; v >= 0; --v) {
       for (int w = v + 1; w < order_; ++w) factor_.multipliers[w] = Vec(lower_[v * order_ + w]);
-      Vec* row = factor_.row(v);
+      const View<Vec> row = factor_.row(v);
       Factor::for_blocks(0, width_, [&](int first, auto width) THOI_LAMBDA {
         Vec sum[width];
         unroll<width>([&](auto i) THOI_LAMBDA { sum[i] = row[first + i] * factor_.inverse[v]; });
@@ -104,7 +104,7 @@ class Neighbourhood {
     for (int j = 0; j < order_; ++j) {
       const double entry = -get(factor_.row(j), members_[j]);
       set_trace += factor_.diagonal[j] = Vec(entry);
-      set(variance_.data(), members_[j], entry);
+      set(variance_, members_[j], entry);
     }
     const double threshold = problem_.threshold;
     const Mask set_is_regular = is_regular(set_trace, threshold);
@@ -142,19 +142,19 @@ class Neighbourhood {
   std::vector<Measures> slots_;
 };
 
-inline void neighbours(const Problem& problem, const bool* masks, Index chains,
-                       const Metric* metric, double* out, int threads) {
+inline void neighbours(const Problem& problem, View<const bool> masks, Index chains,
+                       const Metric* metric, View<double> out, int threads) {
   const int n = problem.variables;
   const Index datasets = problem.datasets;
-  const Output table{out, false, chains * n, datasets * 4, 4, 1};
+  const Output table{out.pointer(0), false, chains * n, datasets, datasets * 4, 4, 1};
   const Metric scored = metric ? *metric : Metric{};
   in_parallel(0, chains, threads, [&](Tasks& tasks) {
     Neighbourhood neighbourhood(problem);
     Scorer scorer(scored, datasets);
     tasks.drain([&](Index chain) {
-      neighbourhood.load(masks + chain * n);
+      neighbourhood.load(masks.part(chain * n, n));
       for (Index dataset = 0; dataset < datasets; ++dataset) {
-        const Measures* slots = neighbourhood.evaluate(dataset);
+        const View<const Measures> slots = neighbourhood.evaluate(dataset);
         if (metric)
           scorer.add(dataset, slots, neighbourhood.width());
         else
@@ -163,7 +163,7 @@ inline void neighbours(const Problem& problem, const bool* masks, Index chains,
                   Lanes(slots[v / kLanes].s)[v % kLanes]);
       }
       if (!metric) return;
-      const Vec* scores = scorer.finish(neighbourhood.width());
+      const View<const Vec> scores = scorer.finish(neighbourhood.width());
       for (int v = 0; v < n; ++v) out[chain * n + v] = Lanes(scores[v / kLanes])[v % kLanes];
     });
   });

@@ -8,10 +8,10 @@
 namespace thoi::THOI_ISA {
 
 struct TableConsumer : Consumer {
-  TableConsumer(const Index* starts, int lowest, const Output& output)
+  TableConsumer(View<const Index> starts, int lowest, const Output& output)
       : offsets(starts), min_order(lowest), out(output) {}
 
-  const Index* offsets;
+  View<const Index> offsets;
   int min_order;
   Output out;
 
@@ -23,14 +23,14 @@ struct TableConsumer : Consumer {
         if (__builtin_add_overflow(offsets[run.order - min_order], run.base[l], &first) ||
             first < -run.begin[l] || first > out.rows - run.end[l])
           throw std::invalid_argument("the output has no row for some n-plets of the shard");
-        const Measures* slots = block.measures(run);
+        const View<const Measures> slots = block.measures(run);
         for (Index i = run.begin[l]; i < run.end[l]; ++i)
           store(out, first + i, dataset, Lanes(slots[i].tc)[l], Lanes(slots[i].s)[l]);
       }
   }
 };
 
-inline void table(const Problem& problem, const Shard& shard, const Index* offsets,
+inline void table(const Problem& problem, const Shard& shard, View<const Index> offsets,
                   const Output& out, int threads) {
   traverse(problem, shard, threads, [&] {
     Consumers consumers;

@@ -13,7 +13,7 @@ class ExtremesReduction : public Consumer {
         cells_(setup.cells()),
         total_(setup.result<double>("extremes", {cells_.datasets, cells_.orders, 2})),
         known_(cells_.size()) {
-    if (const double* known = setup.hint("known", {cells_.datasets, cells_.orders, 2}))
+    if (View<const double> known = setup.hint("known", {cells_.datasets, cells_.orders, 2}))
       for (Range& range : known_) range = {known[0], known[1]}, known += 2;
   }
 
@@ -47,7 +47,7 @@ class ExtremesReduction : public Consumer {
  private:
   int measure_;
   Cells cells_;
-  double* total_;
+  View<double> total_;
   std::vector<Range> known_;
   CloseCalls calls_;
 };

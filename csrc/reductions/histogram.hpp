@@ -25,8 +25,10 @@ class HistogramReduction : public Consumer {
 
   void consume(Block& block, Index dataset) override {
     for (Run& run : block.runs) {
-      const Measures* slots = block.measures(run);
-      Index* counts = &counts_[cells_.at(dataset, run.order) * (bins_ + 1) * copies_];
+      const View<const Measures> slots = block.measures(run);
+      const Index each = (bins_ + 1) * copies_;
+      const View<Index> counts =
+          View<Index>(counts_).part(cells_.at(dataset, run.order) * each, each);
       for (Index first = 0; first < run.count; first += kAtOnce)
         add(slots + first, std::min(kAtOnce, run.count - first), counts);
     }
@@ -49,10 +51,11 @@ class HistogramReduction : public Consumer {
   Index search(double value) const {
     if (spans_all_) value = std::clamp(value, edges_[0], edges_[bins_]);
     if (!(value >= edges_[0] && value <= edges_[bins_])) return bins_;
-    return std::upper_bound(edges_, edges_ + bins_, value) - edges_ - 1;
+    const double* lower_edges = edges_.pointer(bins_);
+    return std::upper_bound(lower_edges, lower_edges + bins_, value) - lower_edges - 1;
   }
 
-  THOI_NOINLINE void add(const Measures* slots, Index count, Index* counts) const {
+  THOI_NOINLINE void add(View<const Measures> slots, Index count, View<Index> counts) const {
     const Vec low(edges_[0]), scale(scale_), end{double(bins_)}, copies{double(copies_)};
     const Vec copy = from_lanes([&](int l) { return double(l & (copies_ - 1)); });
     const Vec sure(even_ ? 0.5 - kDoubt : -1.0);
@@ -79,9 +82,9 @@ class HistogramReduction : public Consumer {
 
   Cells cells_;
   Index bins_;
-  const double* edges_;
+  View<const double> edges_;
   bool spans_all_;  // what rounding takes beyond the edges is counted in the outer bins
-  Index* total_;
+  View<Index> total_;
   Index copies_;
   std::vector<Index> counts_;
   double scale_ = 0;

@@ -39,14 +39,16 @@ struct Moments {
     synergistic += other.synergistic;
   }
 
-  static Moments read(const Index* counts, const double* values) {
+  static Moments read(View<const Index> counts, View<const double> stored) {
+    const double* values = stored.pointer(16);
     Moments result{counts[0], counts[1]};
     for (double* row : {result.min, result.max, result.mean, result.deviations})
       std::copy_n(std::exchange(values, values + 4), 4, row);
     return result;
   }
 
-  void write(Index* counts, double* values) const {
+  void write(View<Index> counts, View<double> stored) const {
+    double* values = stored.pointer(16);
     counts[0] = regular;
     counts[1] = synergistic;
     for (const double* row : {min, max, mean, deviations}) values = std::copy_n(row, 4, values);
@@ -57,7 +59,7 @@ struct Moments {
 // large mean loses nothing. Unless the slots are Clean, a NaN is replaced by that value, which
 // leaves every extreme and sum as it is.
 template <bool Clean>
-THOI_NOINLINE Moments summarise(const Measures* slots, Index count) {
+THOI_NOINLINE Moments summarise(View<const Measures> slots, Index count) {
   Moments result;
   double origin_tc = kNaN, origin_s = kNaN;
   for (Index i = 0; i < count && std::isnan(origin_tc); ++i) {
@@ -110,7 +112,7 @@ THOI_NOINLINE Moments summarise(const Measures* slots, Index count) {
 // The same of a rough run, in one pass. Its extremes are rough, and only the n-plets that are
 // surely synergistic are counted. Sums are closed every few slots, before their rounding can build
 // up.
-THOI_NOINLINE inline Moments summarise(const RoughRun& run, const RoughMeasures* slots,
+THOI_NOINLINE inline Moments summarise(const RoughRun& run, View<const RoughMeasures> slots,
                                        bool& near_zero) {
   constexpr Index kAtOnce = 64;
   const RoughMeasures origin{RoughVec(Lanes(slots[0].tc)[0]), RoughVec(Lanes(slots[0].s)[0])};
@@ -164,7 +166,8 @@ class MomentsReduction : public Consumer {
         values_(setup.result<double>("moments", {cells_.datasets, cells_.orders, 4, 4})),
         moments_(cells_.size()) {
     const Index none[2] = {};
-    if (const double* known = setup.hint("known", {cells_.datasets, cells_.orders, 4, 4}))
+    if (const View<const double> known =
+            setup.hint("known", {cells_.datasets, cells_.orders, 4, 4}))
       for (Index cell = 0; cell < cells_.size(); ++cell)
         moments_[cell].merge_extremes(Moments::read(none, known + 16 * cell));
   }
@@ -177,7 +180,7 @@ class MomentsReduction : public Consumer {
   bool consume(RoughBlock& block, Index dataset, Recheck& recheck) override {
     found_.clear(), signs_.clear(), extremes_.clear();
     for (RoughRun& run : block.runs) {
-      const RoughMeasures* slots = block.measures(run);
+      const View<const RoughMeasures> slots = block.measures(run);
       bool near_zero = false;
       note_ranges(run, found_.emplace_back(summarise(run, slots, near_zero)));
       const RoughVec margin(float(run.margin));
@@ -218,7 +221,7 @@ class MomentsReduction : public Consumer {
   }
 
   static Moments exactly(Block& block, Run& run) {
-    const Measures* slots = block.measures(run);
+    const View<const Measures> slots = block.measures(run);
     const Moments found =
         run.clean ? summarise<true>(slots, run.count) : summarise<false>(slots, run.count);
     note_ranges(run, found);
@@ -226,8 +229,8 @@ class MomentsReduction : public Consumer {
   }
 
   Cells cells_;
-  Index* counts_;   // regular, synergistic
-  double* values_;  // min, max, mean and sum of squared deviations of each measure
+  View<Index> counts_;   // regular, synergistic
+  View<double> values_;  // min, max, mean and sum of squared deviations of each measure
   std::vector<Moments> moments_, found_;
   CloseCalls signs_, extremes_;
 };

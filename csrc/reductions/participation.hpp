@@ -36,13 +36,13 @@ class ParticipationReduction : public Consumer {
   void consume(Block& block, Index dataset) override {
     for (Run& run : block.runs) {
       if (run.order <= 2) continue;
-      const Measures* slots = block.measures(run);
+      const View<const Measures> slots = block.measures(run);
       const auto o = [&](Index i) THOI_LAMBDA { return slots[i].o(); };
       open(dataset, run.order);
       if (run.membership.tail)
-        add_walked(run, block.members.data(), o);
+        add_walked(run, block.members, o);
       else
-        add_listed(run, block.members.data() + run.membership.first, o);
+        add_listed(run, View<int>(block.members) + run.membership.first, o);
     }
   }
 
@@ -50,7 +50,7 @@ class ParticipationReduction : public Consumer {
   bool consume(RoughBlock& block, Index dataset, Recheck& recheck) override {
     calls_.clear();
     for (RoughRun& run : block.runs) {
-      const RoughMeasures* slots = block.measures(run);
+      const View<const RoughMeasures> slots = block.measures(run);
       const RoughVec margin(float(run.margin));
       const auto is_close = [&](Index i)
                                 THOI_LAMBDA { return (abs(slots[i].o()) <= margin).mask(); };
@@ -58,12 +58,12 @@ class ParticipationReduction : public Consumer {
     }
     for (RoughRun& run : block.runs)
       for (int half = 0; half < 2 && run.order > 2; ++half) {
-        const RoughMeasures* slots = block.measures(run);
+        const View<const RoughMeasures> slots = block.measures(run);
         const Vec margin = from_lanes([&](int l) {
           return run.end[half * kLanes + l] ? double(float(run.margin)) : kInfinity;
         });
         open(dataset, run.order);
-        add_walked(run, block.members.data() + half * kLanes, [&](Index i) THOI_LAMBDA {
+        add_walked(run, View<int>(block.members) + half * kLanes, [&](Index i) THOI_LAMBDA {
           const Vec o = get_half(slots[i].o(), half);
           return select(abs(o) > margin, o, Vec(0.0));
         });
@@ -92,7 +92,7 @@ class ParticipationReduction : public Consumer {
   void open(Index dataset, int order) {
     std::vector<Shares<double>>& cell = found_[cells_.at(dataset, order)];
     cell.resize(places_);
-    cell_ = cell.data();
+    cell_ = cell;
   }
 
   // NaN, of a singular n-plet or an unused lane, has no share.
@@ -118,16 +118,17 @@ class ParticipationReduction : public Consumer {
   }
 
   // To ascending variables that lie `step` apart, and to their pairs.
-  THOI_INLINE void add_to_all(const int* members, int count, int step, const Shares<double> own) {
+  THOI_INLINE void add_to_all(View<const int> members, int count, int step,
+                              const Shares<double> own) {
     for (int i = 0; i < count; ++i) {
       const int variable = members[i * step];
-      Shares<double>* row = cell_ + (pairs_ ? place(variable, 0) : 0);
+      const View<Shares<double>> row = cell_ + (pairs_ ? place(variable, 0) : 0);
       for (int j = pairs_ ? 0 : i; j <= i; ++j) row[members[j * step]] += own;
     }
   }
 
   template <class Values>
-  void add_listed(const Run& run, const int* members, Values&& o) {
+  void add_listed(const Run& run, View<const int> members, Values&& o) {
     const Membership& who = run.membership;
     for (Index i = 0; i < run.count; ++i, members += who.step)
       each_lane(shares_of(o(i)), [&](int l, const Shares<double>& own) THOI_LAMBDA {
@@ -137,18 +138,19 @@ class ParticipationReduction : public Consumer {
             ++c;
           else
             nplet_[v - c] = v;
-        add_to_all(nplet_.data(), run.order, 1, own);
+        add_to_all(nplet_, run.order, 1, own);
       });
   }
 
   template <class V, class Values>
-  void add_walked(const BasicRun<V>& run, const int* heads, Values&& o) {
+  void add_walked(const BasicRun<V>& run, View<const int> heads, Values&& o) {
     const int tail = run.membership.tail, size = run.order - run.membership.columns;
     const int offset = variables_ - tail;
     const bool tabled = pairs_ && size > 2;  // else no pair of the tail is in two slots
     of_tail_.assign(tail + (tabled ? tail * (tail - 1) / 2 : 0), {});
-    VecShares total, *const of_tail = of_tail_.data(), *const of_pairs = of_tail + tail;
-    int* const subset = nplet_.data();
+    VecShares total;
+    const View<VecShares> of_tail = of_tail_, of_pairs = of_tail + tail;
+    int* const subset = View<int>(nplet_).pointer(size);
     std::iota(subset, subset + size, 0);
     for (Index i = 0; i < run.count; ++i, advance(subset, tail, size)) {
       const VecShares own = shares_of(o(i));
@@ -179,10 +181,10 @@ class ParticipationReduction : public Consumer {
   int variables_;
   bool pairs_;
   Index places_;
-  Index* counts_;
-  double* sums_;
+  View<Index> counts_;
+  View<double> sums_;
   std::vector<std::vector<Shares<double>>> found_;  // by cell, and empty until it is met
-  Shares<double>* cell_ = nullptr;                  // the one in hand
+  View<Shares<double>> cell_;                       // the one in hand
   std::vector<VecShares> of_tail_;
   std::vector<int> nplet_;
   CloseCalls calls_;

@@ -32,7 +32,7 @@ class PermutationReduction : public Consumer {
     require(terms_ > 0, "there are no terms");
     // Rounding the terms and adding them up. Their sizes sum to the root of their count at most.
     margin_ = double(tables_ + 8) * kRoundoff * std::sqrt(double(used_.size()));
-    const double* known = setup.hint("known", {draws_, 2});
+    const View<const double> known = setup.hint("known", {draws_, 2});
     for (Index draw = 0; draw < draws_; ++draw)
       cover(draw, known ? Range{known[2 * draw], known[2 * draw + 1]} : Range{});
     offsets_.reserve(draws_ * (tables_ + 3));
@@ -47,19 +47,18 @@ class PermutationReduction : public Consumer {
   bool spans_datasets() const override { return true; }
 
   void consume(Block& block, Index dataset) override {
-    const Measures* slots = block.measures();
-    std::vector<Vec>& values = values_[dataset];
-    values.resize(std::max<std::size_t>(values.size(), block.size + kSlots));
+    const View<const Measures> slots = block.measures();
+    const View<Vec> values = values_[dataset].resize(block.size + kSlots);
     with_constant<0, 3>(measure_, [&](auto measure) THOI_LAMBDA {
       for (Index i = 0; i < block.size; ++i) values[i] = slots[i][measure];
     });
-    std::fill_n(&values[block.size], kSlots, Vec(kNaN));
+    std::fill_n((values + block.size).pointer(kSlots), kSlots, Vec(kNaN));
   }
 
   void finish(Block& block) override {
     for (Index slot = 0; slot < block.size; slot += kSlots) {
       for (int part = 0; part < kSlots; ++part) scale(slot, part);
-      const std::uint16_t* offsets = offsets_.data();
+      View<const std::uint16_t> offsets = offsets_;
       for (Index first = 0; first < tables_; first += kTablesAtOnce) {
         tabulate(first);
         with_constant<1, kTablesAtOnce / 4>(padded(first) / 4, [&](auto fours) {
@@ -88,7 +87,8 @@ class PermutationReduction : public Consumer {
 
   // The terms of one slot. They are NaN if it is singular anywhere, or the same everywhere.
   THOI_NOINLINE void scale(Index slot, int part) {
-    const auto value = [&](Index dataset) THOI_LAMBDA { return values_[dataset][slot + part]; };
+    const auto value = [&](Index dataset)
+                           THOI_LAMBDA { return values_[dataset].view()[slot + part]; };
     const Vec origin = value(used_[0]);
     Vec mean(0.0), squares(0.0);
     for (const Index dataset : used_) mean += value(dataset) - origin;
@@ -129,13 +129,13 @@ class PermutationReduction : public Consumer {
   }
 
   template <int Tables>
-  THOI_NOINLINE void add_tables(const std::uint16_t* offsets, bool is_first, bool is_last) {
-    const char* const table = reinterpret_cast<const char*>(table_);
-    Sums* const sums = sums_.data();
-    const Bars* const bars = bars_.data();
+  THOI_NOINLINE void add_tables(View<const std::uint16_t> offsets, bool is_first, bool is_last) {
+    const View<const char> table = View<Sums>(table_).as<const char>();
+    const View<Sums> sums = sums_;
+    const View<Bars> bars = bars_;
     for (Index draw = 0, draws = draws_; draw < draws; ++draw, offsets += Tables) {
       const auto entry = [&](int t) THOI_LAMBDA -> const Sums& {
-        return *reinterpret_cast<const Sums*>(table + offsets[t]);
+        return *reinterpret_cast<const Sums*>((table + offsets[t]).pointer(sizeof(Sums)));
       };
       RoughVec a = entry(0)[0], b = entry(0)[1];
       unroll<Tables - 1>([&](auto t) THOI_LAMBDA { a += entry(t + 1)[0], b += entry(t + 1)[1]; });
@@ -173,13 +173,13 @@ class PermutationReduction : public Consumer {
 
   int measure_;
   Index terms_, draws_, tables_;
-  const Index* sources_;  // (terms, 2): a dataset, and one to subtract or -1
-  const Index* signs_;    // (draws, tables): the entry of each table
-  double* total_;
+  View<const Index> sources_;  // (terms, 2): a dataset, and one to subtract or -1
+  View<const Index> signs_;    // (draws, tables): the entry of each table
+  View<double> total_;
   double margin_ = 0;
   std::vector<Index> used_;
-  std::vector<std::vector<Vec>> values_;  // by dataset and slot
-  std::vector<Vec> scaled_;               // by term and slot
+  std::vector<Scratch<Vec>> values_;  // by dataset and slot
+  std::vector<Vec> scaled_;           // by term and slot
   std::vector<Sums> sums_;
   std::vector<std::uint16_t> offsets_;  // in bytes, into table_
   std::vector<Range> known_;

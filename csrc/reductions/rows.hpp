@@ -13,9 +13,10 @@ class RowsReduction : public Consumer {
         capacity_(setup.extent("ranks", 0)),
         ranks_(setup.result<Index>("ranks", {capacity_})),
         next_(setup.result<Index>("next", {cells_.orders})),
-        out_{setup.result<double>("measures", {capacity_, cells_.datasets, 4}),
+        out_{setup.result<double>("measures", {capacity_, cells_.datasets, 4}).pointer(0),
              false,
              capacity_,
+             cells_.datasets,
              4 * cells_.datasets,
              4,
              1} {}
@@ -24,7 +25,7 @@ class RowsReduction : public Consumer {
     if (dataset == 0) claim_rows(block);
     for (std::size_t r = 0; r < block.runs.size(); ++r) {
       Run& run = block.runs[r];
-      const double* values = reinterpret_cast<const double*>(block.measures(run));
+      const View<const double> values = block.measures(run).as<const double>();
       Index row = first_rows_[r];
       for (int l = 0; l < kLanes; ++l)
         for (Index i = run.begin[l]; i < run.end[l]; ++i, ++row) {
@@ -41,7 +42,7 @@ class RowsReduction : public Consumer {
       Index count = 0;
       for (int l = 0; l < kLanes; ++l) count += std::max<Index>(0, run.end[l] - run.begin[l]);
       const Index row =
-          __atomic_fetch_add(next_ + cells_.at(0, run.order), count, __ATOMIC_RELAXED);
+          __atomic_fetch_add(&next_[cells_.at(0, run.order)], count, __ATOMIC_RELAXED);
       require(row >= 0 && row <= capacity_ - count, "there are too few rows");
       first_rows_.push_back(row);
     }
@@ -49,8 +50,8 @@ class RowsReduction : public Consumer {
 
   Cells cells_;
   Index capacity_;
-  Index* ranks_;
-  Index* next_;  // the first free row of each order, shared by the threads
+  View<Index> ranks_;
+  View<Index> next_;  // the first free row of each order, shared by the threads
   Output out_;
   std::vector<Index> first_rows_;
 };

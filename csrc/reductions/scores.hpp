@@ -12,41 +12,42 @@ class Scorer {
  public:
   Scorer(const Metric& metric, Index datasets) : metric_(metric), datasets_(datasets) {
     if (!metric.groups) return;
+    const Index* groups = metric.groups.pointer(datasets);
     for (int g = 0; g < 2; ++g) {
-      first_[g] = std::find(metric.groups, metric.groups + datasets, g) - metric.groups;
-      size_[g] = double(std::count(metric.groups, metric.groups + datasets, g));
+      first_[g] = std::find(groups, groups + datasets, g) - groups;
+      size_[g] = double(std::count(groups, groups + datasets, g));
     }
   }
 
   // The metric's measure in one dataset.
   template <class Slot>
-  const Vec* values(const Slot* slots, Index count) {
-    Vec* scores = room(scores_, count);
+  View<const Vec> values(View<const Slot> slots, Index count) {
+    const View<Vec> scores = scores_.resize(count);
     for_each(slots, count, [&](Index i, Vec value) THOI_LAMBDA { scores[i] = value; });
     return scores;
   }
 
   // Datasets arrive in ascending order.
   template <class Slot>
-  void add(Index dataset, const Slot* slots, Index count) {
+  void add(Index dataset, View<const Slot> slots, Index count) {
     if (metric_.groups) return add_to_group(dataset, slots, count);
     if (dataset == 0) return void(values(slots, count));
-    Vec* scores = scores_.data();
+    const View<Vec> scores = scores_.view();
     for_each(slots, count, [&](Index i, Vec value) THOI_LAMBDA { scores[i] += value; });
   }
 
   // The scores after the last dataset; NaN where there is none.
-  const Vec* finish(Index count) {
-    Vec* scores = room(scores_, count);
+  View<const Vec> finish(Index count) {
+    const View<Vec> scores = scores_.resize(count);
     if (!metric_.groups) {
       for (Index i = 0; i < count; ++i) scores[i] /= Vec(double(datasets_));
       return scores;
     }
-    Vec* spreads = room(spreads_, count);
+    const View<Vec> spreads = spreads_.resize(count);
     for (Index i = 0; i < count; ++i) {
       Vec mean[2], deviations(0.0);
       for (int g = 0; g < 2; ++g) {
-        const Sums& sums = sums_[g][i];
+        const Sums& sums = sums_[g].view()[i];
         const Vec step = sums.steps * Vec(1 / size_[g]);
         mean[g] = sums.origin + step;
         deviations += fnma(step, sums.steps, sums.squares);
@@ -61,8 +62,9 @@ class Scorer {
   // difference of the means by twice as much, and the pooled spread by less than that.
   THOI_INLINE Vec error(Index i, double margin) const {
     if (!metric_.groups) return Vec(margin);
-    const Vec moved(2 * margin), least = spreads_[i] - moved;
-    return select(least > Vec(0.0), moved * (Vec(1.0) + abs(scores_[i])) / least, Vec(kInfinity));
+    const Vec moved(2 * margin), least = spreads_.view()[i] - moved;
+    return select(least > Vec(0.0), moved * (Vec(1.0) + abs(scores_.view()[i])) / least,
+                  Vec(kInfinity));
   }
 
  private:
@@ -71,14 +73,8 @@ class Scorer {
     Vec origin, steps, squares;
   };
 
-  template <class T>
-  static T* room(std::vector<T>& buffer, Index count) {
-    if (buffer.size() < static_cast<std::size_t>(count)) buffer.resize(count);
-    return buffer.data();
-  }
-
   template <class Slot, class Body>
-  THOI_INLINE void for_each(const Slot* slots, Index count, Body&& body) const {
+  THOI_INLINE void for_each(View<const Slot> slots, Index count, Body&& body) const {
     with_constant<0, 3>(metric_.measure, [&](auto measure) THOI_LAMBDA {
       if constexpr (std::is_same_v<Slot, Measures>)
         for (Index i = 0; i < count; ++i) body(i, slots[i][measure]);
@@ -92,10 +88,10 @@ class Scorer {
   }
 
   template <class Slot>
-  void add_to_group(Index dataset, const Slot* slots, Index count) {
+  void add_to_group(Index dataset, View<const Slot> slots, Index count) {
     const Index group = metric_.groups[dataset];
     if (group < 0) return;
-    Sums* sums = room(sums_[group], count);
+    const View<Sums> sums = sums_[group].resize(count);
     if (dataset == first_[group])
       return for_each(slots, count, [&](Index i, Vec value) THOI_LAMBDA {
         sums[i] = {value, Vec(0.0), Vec(0.0)};
@@ -110,8 +106,8 @@ class Scorer {
   const Metric& metric_;
   Index datasets_, first_[2] = {};
   double size_[2] = {};
-  std::vector<Vec> scores_, spreads_;
-  std::vector<Sums> sums_[2];
+  Scratch<Vec> scores_, spreads_;
+  Scratch<Sums> sums_[2];
 };
 
 }  // namespace thoi::THOI_ISA

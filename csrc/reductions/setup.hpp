@@ -32,33 +32,41 @@ struct Setup {
   }
 
   template <class T>
-  const T* setting(const char* name, const std::vector<Index>& shape) const {
-    require(buffer(name).integers == std::is_integral_v<T> && buffer(name).shape == shape,
-            "an array has the wrong form");
-    return static_cast<const T*>(buffer(name).data);
+  View<const T> setting(const char* name, const std::vector<Index>& shape) const {
+    return checked<T>(name, shape);
   }
 
   template <class T>
-  T* result(const char* name, const std::vector<Index>& shape) const {
+  View<T> result(const char* name, const std::vector<Index>& shape) const {
     require(buffer(name).writable, "a result is read-only");
-    return const_cast<T*>(setting<T>(name, shape));
+    return checked<T>(name, shape);
   }
 
   // A setting that may be absent.
-  const double* hint(const char* name, const std::vector<Index>& shape) const {
-    return has(name) ? setting<double>(name, shape) : nullptr;
+  View<const double> hint(const char* name, const std::vector<Index>& shape) const {
+    return has(name) ? setting<double>(name, shape) : View<const double>{};
   }
 
   // From "metric", which is (measure, per_dataset), and "groups" if there are any.
   Metric metric() const {
-    const Index* given = setting<Index>("metric", {2});
-    const Index* groups = has("groups") ? setting<Index>("groups", {problem.datasets}) : nullptr;
+    const View<const Index> given = setting<Index>("metric", {2});
+    const View<const Index> groups =
+        has("groups") ? setting<Index>("groups", {problem.datasets}) : View<const Index>{};
     const Metric metric{static_cast<int>(given[0]), groups, given[1] != 0};
     check_metric(metric, problem.datasets);
     return metric;
   }
 
  private:
+  template <class T>
+  View<T> checked(const char* name, const std::vector<Index>& shape) const {
+    require(buffer(name).integers == std::is_integral_v<T> && buffer(name).shape == shape,
+            "an array has the wrong form");
+    Index size = 1;
+    for (const Index extent : shape) size *= extent;
+    return {static_cast<T*>(buffer(name).data), size};
+  }
+
   const Buffer& buffer(const char* name) const {
     require(has(name), "a reduction lacks one of its arrays");
     return request.buffers.at(name);

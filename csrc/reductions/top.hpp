@@ -23,7 +23,7 @@ class TopList {
   void lower_ceiling(double key) { ceiling_ = std::min(ceiling_, key); }
 
   // Offers a run whose keys are sign * scores[i].
-  void scan(const Run& run, const Vec* scores, double sign) {
+  void scan(const Run& run, View<const Vec> scores, double sign) {
     Lanes bars{Vec(bar())};
     Vec limit = bars.vec();
     for (Index i = 0; i < run.count; ++i) {
@@ -41,7 +41,7 @@ class TopList {
   }
 
   // Joins the entries with a sorted list, in which a negative rank marks an empty place.
-  void merge_into(double* keys, Index* ranks) {
+  void merge_into(View<double> keys, View<Index> ranks) {
     if (heap_.empty()) return;
     for (Index i = 0; i < capacity_ && ranks[i] >= 0; ++i) offer({keys[i], ranks[i]});
     std::sort_heap(heap_.begin(), heap_.end());
@@ -86,7 +86,7 @@ class TopReduction : public Consumer {
         ranks_(setup.result<Index>("ranks", shape_)),
         scorer_(metric_, cells_.datasets),
         lists_(shape_[0] * cells_.orders * 2, TopList(top_)) {
-    if (const double* bars = setup.hint("bars", {shape_[0], cells_.orders, 2}))
+    if (View<const double> bars = setup.hint("bars", {shape_[0], cells_.orders, 2}))
       for (TopList& list : lists_) list.lower_ceiling(*bars++);
   }
 
@@ -103,7 +103,7 @@ class TopReduction : public Consumer {
 
   void finish(Block& block) override {
     if (top_ == 0 || separate_) return;
-    const Vec* scores = scorer_.finish(block.size);
+    View<const Vec> scores = scorer_.finish(block.size);
     for (const Run& run : block.runs) offer(of(0, run.order), run, scores + run.offset);
   }
 
@@ -129,7 +129,7 @@ class TopReduction : public Consumer {
 
   bool finish(RoughBlock& block, Recheck& recheck) override {
     if (top_ == 0) return true;
-    const Vec* scores = scorer_.finish(2 * block.size);
+    View<const Vec> scores = scorer_.finish(2 * block.size);
     calls_.clear();
     for (std::size_t r = 0; r < margins_.size(); ++r) {
       const RoughRun& run = block.runs[r];
@@ -153,7 +153,7 @@ class TopReduction : public Consumer {
 
   void merge() override {
     for (std::size_t i = 0; i < lists_.size(); ++i)
-      lists_[i].merge_into(keys_ + i * top_, ranks_ + i * top_);
+      lists_[i].merge_into(keys_.part(i * top_, top_), ranks_.part(i * top_, top_));
   }
 
  private:
@@ -167,7 +167,7 @@ class TopReduction : public Consumer {
     return range.low <= bars(lists).low || range.high >= bars(lists).high;
   }
 
-  static void offer(TopList* lists, const Run& run, const Vec* scores) {
+  static void offer(TopList* lists, const Run& run, View<const Vec> scores) {
     lists[0].scan(run, scores, 1);
     lists[1].scan(run, scores, -1);
   }
@@ -177,8 +177,8 @@ class TopReduction : public Consumer {
   bool separate_;  // each dataset has lists of its own
   Index top_;
   std::vector<Index> shape_;
-  double* keys_;
-  Index* ranks_;  // lexicographic, among the free variables
+  View<double> keys_;
+  View<Index> ranks_;  // lexicographic, among the free variables
   Scorer scorer_;
   std::vector<TopList> lists_;
   std::vector<double> margins_;  // of each rough run, over all datasets

@@ -77,13 +77,12 @@ class BasicBlock {
   Run& add_run(int order, Index count) {
     Run& run = runs.emplace_back();
     run.order = order, run.offset = size, run.count = count;
-    size += count;
-    if (slots_.size() < static_cast<std::size_t>(size)) slots_.resize(size);
+    slots_.resize(size += count);
     return run;
   }
 
   // For the traversal to fill, after which it calls one of the next two.
-  Slot* slots(const Run& run) { return &slots_[run.offset]; }
+  View<Slot> slots(const Run& run) { return slots_.view().part(run.offset, run.count); }
 
   void filled(Run& run, bool clean) {
     run.raw = false, run.clean = clean;
@@ -97,15 +96,15 @@ class BasicBlock {
     run.ranges.reset();
   }
 
-  const Slot* measures(Run& run) {
+  View<const Slot> measures(Run& run) {
     if (run.raw) run.clean ? take_logarithms<false>(run) : take_logarithms<true>(run);
     return slots(run);
   }
 
   // The measures of all runs.
-  const Slot* measures() {
+  View<const Slot> measures() {
     for (Run& run : runs) measures(run);
-    return slots_.data();
+    return slots_.resize(size);
   }
 
   // It holds the float64 values of a measure, and exceeds them by at most twice the margin and
@@ -146,7 +145,7 @@ class BasicBlock {
   template <bool Guarded>
   THOI_NOINLINE void take_logarithms(Run& run) {
     const BasicAssembly<V> assemble = run.assemble;
-    Slot *slot = slots(run), *const end = slot + run.count;
+    Slot *slot = slots(run).pointer(run.count), *const end = slot + run.count;
     typename V::batch_bool_type regular(true);
     const auto convert = [&](auto width, auto pair) THOI_LAMBDA {
       Slot values[width];
@@ -179,7 +178,7 @@ class BasicBlock {
   THOI_NOINLINE Range find_range(Run& run) {
     const V infinity(std::numeric_limits<typename V::value_type>::infinity());
     V low[2] = {infinity, infinity}, high[2] = {-infinity, -infinity};
-    const Slot* const slot = slots(run);
+    const View<Slot> slot = slots(run);
     const auto scan = [&](auto&& value_of) THOI_LAMBDA {
       for (Index i = 0; i < run.count; i += 2)
         unroll<2>([&](auto j) THOI_LAMBDA {
@@ -209,7 +208,7 @@ class BasicBlock {
     return {xsimd::reduce_min(least), xsimd::reduce_max(most)};
   }
 
-  std::vector<Slot> slots_;
+  Scratch<Slot> slots_;
 };
 
 using Run = BasicRun<Vec>;

@@ -27,7 +27,7 @@ class ComplementTraversal {
     Run& run = context_.block.runs[0];
     const int c = missing_, free = context_.free();
     run.membership = {0, Index(c) * kLanes, c, 0, true};
-    context_.block.members.resize(run.count * c * kLanes + 1);
+    context_.block.members.resize(run.count * c * kLanes);
     for (Index i = 0; i < run.count; ++i)
       for (int l = 0; l < kLanes; ++l) {  // complements come in the reverse order
         const Index rank = std::max<Index>(0, (*binomials_)(free, c) - 1 - run.base[l] - i);
@@ -42,13 +42,12 @@ class ComplementTraversal {
     const Problem& problem = context_.problem;
     Run& run = context_.block.runs[0];
     const int N = problem.variables, c = missing_;
-    const double* scales = problem.scales + dataset * (N + 1);
-    const Selection from{problem.inverses + dataset * (N + 1) * problem.stride, problem.stride,
-                         variables_.data()};
+    const View<const double> scales = problem.scales_of(dataset);
+    const Selection from{problem.inverse(dataset), problem.stride, variables_};
     const Factor factor = context_.workspace.factor(c, c + N);
     const Assembly assemble(problem, dataset, run.order);
     for (Index i = 0; i < run.count; ++i) {
-      std::copy_n(context_.members(run, i), c * kLanes, variables_.begin());
+      std::copy_n(context_.members(run, i).pointer(c * kLanes), c * kLanes, variables_.begin());
       factorise(factor, from, c, c + N, problem.threshold);
       Product det, product;
       for (int v = 0; v < c; ++v)

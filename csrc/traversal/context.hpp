@@ -18,7 +18,7 @@ struct Context {
 
   int free() const { return problem.variables - shard.fixed; }
   Selection selection(Index dataset) const {
-    return {problem.matrix(dataset), problem.stride, variables.data()};
+    return {problem.matrix(dataset), problem.stride, variables};
   }
 
   // Sizes the selection, and starts every lane with the fixed variables.
@@ -28,7 +28,7 @@ struct Context {
   }
 
   // Follows them with these free variables in one lane.
-  void select_lane(int lane, const int* subset, int size) {
+  void select_lane(int lane, View<const int> subset, int size) {
     for (int i = 0; i < size; ++i)
       variables[(shard.fixed + i) * kLanes + lane] = shard.fixed + subset[i];
   }
@@ -46,15 +46,17 @@ struct Context {
     run.membership = {first, step, run.order, 0};
     block.members.resize(first + run.count * step, problem.variables);
     for (Index i = 0; i < run.count; ++i)
-      for (int c = 0; c < shard.fixed; ++c) std::fill_n(members(run, i) + c * kLanes, kLanes, c);
+      for (int c = 0; c < shard.fixed; ++c)
+        std::fill_n((members(run, i) + c * kLanes).pointer(kLanes), kLanes, c);
   }
 
-  int* members(const Run& run, Index slot) {
-    return &block.members[run.membership.first + slot * run.membership.step];
+  View<int> members(const Run& run, Index slot) {
+    const Index step = run.membership.step;
+    return View<int>(block.members).part(run.membership.first + slot * step, step);
   }
 
-  void set_members(const Run& run, Index slot, int lane, const int* subset) {
-    int* column = members(run, slot) + lane;
+  void set_members(const Run& run, Index slot, int lane, View<const int> subset) {
+    const View<int> column = members(run, slot) + lane;
     for (int c = shard.fixed; c < run.order; ++c) column[c * kLanes] = shard.fixed + *subset++;
   }
 

@@ -15,22 +15,22 @@ class CountedFill {
   // Draws have no ranks, and share nothing.
   void fill(Run& run, Index dataset, bool ranked) {
     const int order = run.order, fixed = context_.shard.fixed, size = order - fixed;
-    double *const own = table(size, dataset), *const below = table(size - 1, dataset);
-    Measures* slots = context_.block.slots(run);
+    const View<double> own = table(size, dataset), below = table(size - 1, dataset);
+    const View<Measures> slots = context_.block.slots(run);
     for (Counter* counter : {&counter_, &aside_}) counter->open(dataset);
     nplet_.resize(order);
     for (int l = 0; l < kLanes; ++l)
       for (Index i = 0; i < run.end[l]; ++i) {
         for (int c = 0; c < order; ++c) nplet_[c] = context_.members(run, i)[c * kLanes + l];
         if (!ranked || !below) {
-          set_lane(slots[i], l, counter_.measures(nplet_.data(), order));
+          set_lane(slots[i], l, counter_.measures(nplet_, order));
           continue;
         }
-        double whole = counter_.entropy(nplet_.data(), order);
-        if (own) __atomic_store(own + run.base[l] + i, &whole, __ATOMIC_RELAXED);
+        double whole = counter_.entropy(nplet_, order);
+        if (own) __atomic_store(&own[run.base[l] + i], &whole, __ATOMIC_RELAXED);
         double others = without_free(below, size);
         for (int j = fixed - 1; j >= 0; --j) others += without_fixed(j, dataset);
-        set_lane(slots[i], l, aside_.measures(nplet_.data(), order, whole, others));
+        set_lane(slots[i], l, aside_.measures(nplet_, order, whole, others));
       }
     context_.block.filled(run, false);
   }
@@ -38,17 +38,18 @@ class CountedFill {
  private:
   static constexpr Index kAtOnce = 32;
 
-  double* table(int size, Index dataset) const {
+  View<double> table(int size, Index dataset) const {
     const auto& tables = context_.problem.labels->entropies;
     const auto found = tables.find(size);
-    return found == tables.end() ? nullptr : found->second + dataset * count(size);
+    if (found == tables.end()) return {};
+    return found->second.part(dataset * count(size), count(size));
   }
 
   Index count(int size) const { return binomials_(context_.free(), size); }
 
   // A lexicographic rank is the last one, less the subsets that come later from each member on.
-  double without_free(double* below, int size) {
-    const int* members = nplet_.data() + context_.shard.fixed;
+  double without_free(View<double> below, int size) {
+    const View<int> members = View<int>(nplet_) + context_.shard.fixed;
     const auto later = [&](int j, int left) {
       return binomials_(context_.problem.variables - 1 - members[j], left);
     };
@@ -66,12 +67,12 @@ class CountedFill {
   double without_fixed(int j, Index dataset) {
     while (int(of_fixed_.size()) <= j) of_fixed_.emplace_back(context_.problem);
     of_fixed_[j].open(dataset);
-    return of_fixed_[j].entropy(nplet_.data(), int(nplet_.size()), j);
+    return of_fixed_[j].entropy(nplet_, int(nplet_.size()), j);
   }
 
-  double look_up(double* table, int size, Index rank) {
+  double look_up(View<double> table, int size, Index rank) {
     double value;
-    __atomic_load(table + rank, &value, __ATOMIC_RELAXED);
+    __atomic_load(&table[rank], &value, __ATOMIC_RELAXED);
     if (value != 0) return value;
     const int fixed = context_.shard.fixed;
     const Index first = rank - rank % kAtOnce;
@@ -81,8 +82,8 @@ class CountedFill {
     binomials_.unrank(first, context_.free(), size, free);
     for (int j = 0; j < size; ++j) free[j] += fixed;
     for (Index r = first; r < std::min(first + kAtOnce, count(size)); ++r) {
-      double found = aside_.entropy(subset_.data(), fixed + size);
-      __atomic_store(table + r, &found, __ATOMIC_RELAXED);
+      double found = aside_.entropy(subset_, fixed + size);
+      __atomic_store(&table[r], &found, __ATOMIC_RELAXED);
       if (r == rank) value = found;
       advance(free, context_.problem.variables, size);
     }

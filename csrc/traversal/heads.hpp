@@ -14,11 +14,11 @@ class Heads {
   void load(const Context& context, const Stage& stage, Index first, Index end, int pool) {
     size_ = static_cast<int>(stage.head);
     used_ = static_cast<int>(std::min<Index>(kLanes, end - first));
-    members_.resize(static_cast<std::size_t>(size_) * kLanes + 1);
-    context.binomials.unrank_colex(first, pool, size_, lane(0));
+    members_.resize(Index(size_) * kLanes);
+    context.binomials.unrank_colex(first, pool, size_, lane(0).pointer(size_));
     for (int l = 1; l < kLanes; ++l) {
-      std::copy_n(lane(l - 1), size_, lane(l));
-      if (l < used_) advance_colex(lane(l), size_);
+      std::copy_n(lane(l - 1).pointer(size_), size_, lane(l).pointer(size_));
+      if (l < used_) advance_colex(lane(l).pointer(size_), size_);
     }
   }
 
@@ -46,9 +46,9 @@ class Heads {
   }
 
  private:
-  int* lane(int l) { return &members_[static_cast<std::size_t>(l) * size_]; }
+  View<int> lane(int l) { return members_.view().part(Index(l) * size_, size_); }
 
-  std::vector<int> members_;
+  Scratch<int> members_;
   int size_ = 0, used_ = 0;
 };
 

@@ -61,10 +61,9 @@ class PairWalk {
 
     // For each tail variable: its variance given the head, h covariances and h coefficients.
     const Index width = 2 * h + 1;
-    state_.resize(std::max<std::size_t>(state_.size(), tail * width + 3 * h));
-    Vec* const state = state_.data();
+    const View<Vec> state = state_.resize(tail * width + 3 * h);
     for (int x = 0; x < tail; ++x) {
-      Vec* entry = state + x * width;
+      const View<Vec> entry = state.part(x * width, width);
       Vec variance(1.0);
       for (int v = 0; v < h; ++v) {
         const Vec covariance = entry[1 + v] = factor.row(v)[h + x];
@@ -76,21 +75,22 @@ class PairWalk {
     }
 
     Vec registers[3 * kMaxUnrolled];
-    Vec* const multipliers = Pivots < 0 ? state + tail * width : registers;
-    Vec *const coefficients = multipliers + h, *const diagonal = coefficients + h;
-    Measures* slot = context_.block.slots(context_.block.runs[0]);
+    const View<Vec> multipliers = Pivots < 0 ? state + tail * width : registers;
+    const View<Vec> coefficients = multipliers + h, diagonal = coefficients + h;
+    View<Measures> slot = context_.block.slots(context_.block.runs[0]);
     const Index offset = problem.variables - tail;
     for (int u = 0; u < rows_; ++u) {
-      const Vec* first = state + u * width;
+      const View<Vec> first = state.part(u * width, width);
       const Vec inverse_u = invert_pivot<Guarded>(first[0], threshold), det = head_det * first[0];
       for (int j = 0; j < h; ++j) {
         multipliers[j] = first[1 + j] * factor.inverse[j];
         coefficients[j] = first[1 + h + j];
         diagonal[j] = grow(factor.diagonal[j], coefficients[j], inverse_u);
       }
-      const double* correlations = problem.matrix(dataset) + (offset + u) * problem.stride + offset;
+      const View<const double> correlations =
+          problem.matrix(dataset).part((offset + u) * problem.stride + offset, tail);
       for (int x = u + 1; x < tail; ++x) {
-        const Vec* second = state + x * width;
+        const View<Vec> second = state.part(x * width, width);
         Vec covariance(correlations[x]);
         for (int v = 0; v < h; ++v) covariance = fnma(multipliers[v], second[1 + v], covariance);
         const Vec f = covariance * inverse_u, pivot = fnma(f, covariance, second[0]);
@@ -107,7 +107,7 @@ class PairWalk {
 
   Context& context_;
   Heads heads_;
-  std::vector<Vec> state_;
+  Scratch<Vec> state_;
   int pivots_ = 0, tail_ = 0, rows_ = 0;
 };
 

@@ -48,7 +48,7 @@ class RankTraversal {
     for (int l = 0; l < kLanes; ++l) {
       context_.binomials.unrank(run.base[l], context_.free(), size, subset_.data());
       for (Index i = 0; i < run.count; ++i, advance(subset_.data(), context_.free(), size))
-        context_.set_members(run, i, l, subset_.data());
+        context_.set_members(run, i, l, subset_);
     }
   }
 

@@ -35,7 +35,7 @@ class Recheck {
 
   // The same for those whose measure may be as low as `low`, or as high as `high`.
   bool pick_beyond(RoughBlock& block, RoughRun& run, int measure, Range bars, CloseCalls& calls) {
-    const RoughMeasures* slots = block.measures(run);
+    const View<const RoughMeasures> slots = block.measures(run);
     const auto rounded = [](double x) { return RoughVec(float(std::clamp(x, -1e30, 1e30))); };
     const RoughVec low = rounded(bars.low + run.margin), high = rounded(bars.high - run.margin);
     return pick(run, calls, [&](Index i) THOI_LAMBDA {
@@ -68,7 +68,7 @@ class Recheck {
           run.base[l] = call++->rank, run.end[l] = 1;
           context_.binomials.unrank(run.base[l], context_.free(), size, subset_.data());
         }
-        context_.set_members(run, 0, l, subset_.data());
+        context_.set_members(run, 0, l, subset_);
       }
       context_.evaluate(run, dataset);
     }

@@ -47,7 +47,7 @@ class RoughWalk {
     Measures of_heads[2];
     for (int half = 0; half < 2; ++half) {
       heads_[half].select(context_, tail_.length());
-      factorise_heads(context_, dataset, tail_.pivots(), tail_.length(), root_.data());
+      factorise_heads(context_, dataset, tail_.pivots(), tail_.length(), root_);
       of_heads[half] = narrow_root(dataset, half, bounds);
     }
     if (!(bounds.trace < kLargestTrace && bounds.growth < kLargestGrowth)) return false;
@@ -83,8 +83,8 @@ class RoughWalk {
   // logarithms of the heads' det and product.
   Measures narrow_root(Index dataset, int half, Bounds& bounds) {
     const int h = tail_.pivots(), t = tail_.length(), N = context_.problem.variables;
-    const double* whole = context_.problem.scales + dataset * (N + 1);
-    RoughVec* to = tail_.root();
+    const View<const double> whole = context_.problem.scales_of(dataset);
+    const View<RoughVec> to = tail_.root();
     Vec product(1.0), growth(1.0), trace(0.0);
     to[0] = RoughVec(1.0f);
     for (int i = 1; i <= Node::covariance(t - 1, t - 1); ++i) set_half(to[i], half, root_[i]);

@@ -17,12 +17,12 @@ struct Node {
 };
 
 // The node of the selected heads, which have h members.
-inline void factorise_heads(Context& context, Index dataset, int h, int tail, Vec* root) {
+inline void factorise_heads(Context& context, Index dataset, int h, int tail, View<Vec> root) {
   const int columns = h + tail;
   const Selection from = context.selection(dataset);
   const Factor factor = context.workspace.factor(h + 1, columns);
   factorise(factor, from, h, columns, context.problem.threshold);
-  Vec *members = root + Node::kMembers, *scratch = factor.row(h);
+  const View<Vec> members = root + Node::kMembers, scratch = factor.row(h);
   root[0] = Vec(1.0);
   for (int j = 0; j < h; ++j) {
     root[0] *= factor.row(j)[j];
@@ -50,18 +50,18 @@ class TailWalk : Node {
     for (int taken = fewest_; taken <= most_; ++taken)
       block.add_run(pivots_ + taken, context.binomials(tail_, taken));
     node_size_ = Node::size(pivots_ + tail_);
-    nodes_.resize(std::max<std::size_t>(nodes_.size(), node_size_ * (tail_ - kLeaf + 1)));
+    nodes_.resize(node_size_ * (tail_ - kLeaf + 1));
   }
 
   int length() const { return tail_; }
   int pivots() const { return pivots_; }
-  V* root() { return nodes_.data(); }
+  View<V> root() { return nodes_.view().part(0, node_size_); }
 
   // Leaves the slots raw.
   void walk(BasicBlock<V>& block, double threshold) {
     threshold_ = threshold;
     for (const auto& run : block.runs) cursors_[run.order - pivots_] = block.slots(run);
-    with_constant<kLeaf, kMaxTail>(tail_, [&](auto tail) { descend<tail>(root(), 0); });
+    with_constant<kLeaf, kMaxTail>(tail_, [&](auto tail) { descend<tail>(nodes_.view(), 0); });
   }
 
  private:
@@ -70,7 +70,7 @@ class TailWalk : Node {
   // Visits the subsets below a node that has taken `taken` tail variables. Those with the next
   // variable come first, which is lexicographic order within each size.
   template <int Left>
-  void descend(V* node, int taken) {
+  void descend(View<V> node, int taken) {
     if (taken + Left < fewest_) return;
     if (taken == most_) return leaf<1>(node, taken);
     if constexpr (Left == kLeaf) {
@@ -80,10 +80,13 @@ class TailWalk : Node {
           leaf<subsets_of_size(kLeaf, size)>(node, taken);
       });
     } else {
+      const int members = pivots_ + taken;
+      const V* from = node.pointer(Node::size(members));
+      V* to = (node + node_size_).pointer(Node::size(members + 1));
       if (taken + 1 == most_)
-        add<Left - 1, 0>(node, node + node_size_, pivots_ + taken);
+        add<Left - 1, 0>(from, to, members);
       else
-        add<Left - 1, Left - 1>(node, node + node_size_, pivots_ + taken);
+        add<Left - 1, Left - 1>(from, to, members);
       descend<Left - 1>(node + node_size_, taken + 1);
       descend<Left - 1>(node, taken);
     }
@@ -113,7 +116,7 @@ class TailWalk : Node {
   }
 
   template <unsigned Wanted>
-  THOI_NOINLINE void leaf(const V* node, int taken) {
+  THOI_NOINLINE void leaf(View<V> node, int taken) {
     Leaf<V, kLeaf> subtree;
     V dets[1 << kLeaf];
     subtree.template factorise<Wanted, Guarded>([&](int w, int x)
@@ -128,17 +131,17 @@ class TailWalk : Node {
   }
 
   template <unsigned Wanted>
-  THOI_INLINE void emit(const Leaf<V, kLeaf>& subtree, const V* dets, const V* node, int taken) {
+  THOI_INLINE void emit(const Leaf<V, kLeaf>& subtree, const V* dets, View<V> node, int taken) {
     Diagonal<Guarded, V> totals[1 << kLeaf];
-    const V* row = node + kMembers;
+    View<V> row = node + kMembers;
     for (int j = pivots_ + taken; j > 0; --j, row += kRow)
-      subtree.template push<Wanted>(row[0], row + 1, totals);
+      subtree.template push<Wanted>(row[0], (row + 1).pointer(kLeaf), totals);
     subtree.template push_own<Wanted>(totals);
     const double threshold = threshold_;
     unroll<kLeaf + 1>([&](auto size) THOI_LAMBDA {
       constexpr unsigned kOfSize = Wanted & subsets_of_size(kLeaf, size);
       if constexpr (kOfSize != 0) {
-        BasicMeasures<V>* slot = cursors_[taken + size];
+        View<BasicMeasures<V>> slot = cursors_[taken + size];
         unroll<(1 << kLeaf)>([&](auto i) THOI_LAMBDA {
           constexpr int kSubset = (1 << kLeaf) - 1 - i;
           if constexpr (kOfSize >> kSubset & 1)
@@ -149,8 +152,8 @@ class TailWalk : Node {
     });
   }
 
-  std::vector<V> nodes_;
-  BasicMeasures<V>* cursors_[kMaxTail + 1] = {};
+  Scratch<V> nodes_;
+  std::array<View<BasicMeasures<V>>, kMaxTail + 1> cursors_;
   Index node_size_ = 0;
   double threshold_ = 0;
   int pivots_ = 0, tail_ = 0, fewest_ = 0, most_ = 0;

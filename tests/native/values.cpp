@@ -62,8 +62,8 @@ void check_order(const Problem& problem, const Kernels& kernels, int order) {
     binomials.unrank(rank, kN, order, set.data());
     indices.insert(indices.end(), set.begin(), set.end());
   }
-  kernels.listed(problem, {indices.data(), nullptr, count, order},
-                 {listed.data(), false, count, 4, 4, 1}, 1);
+  kernels.listed(problem, {indices, {}, count, order}, {listed.data(), false, count, 1, 4, 4, 1},
+                 1);
   for (Index rank = 0; rank < count; rank += 37)
     compare(&listed[4 * rank], Set(&indices[rank * order], &indices[rank * order] + order));
 
@@ -78,7 +78,7 @@ void check_order(const Problem& problem, const Kernels& kernels, int order) {
     Shard shard{stages.data(), Index(stages.size()), 0, 0, 0, order, order, order % 2 == 0};
     for (const Stage& stage : stages) shard.stop += stage.units;
     check_shard(shard, problem);
-    kernels.table(problem, shard, &zero, {walked.data(), false, count, 4, 4, 1}, 1);
+    kernels.table(problem, shard, {&zero, 1}, {walked.data(), false, count, 1, 4, 4, 1}, 1);
     require(walked == listed, "a walk differs from the direct kernel");
     Index counts[2] = {}, ranks[2] = {-1, -1}, metric[2] = {3, 0};
     double moments[16] = {}, keys[2], sum = 0;
@@ -100,8 +100,8 @@ void check_order(const Problem& problem, const Kernels& kernels, int order) {
   }
 
   double local[kSamples * 4], toggled[kN * 4];
-  kernels.local(problem, {&indices[(count - 1) * order], nullptr, 1, order},
-                {series.data(), kSamples, 16}, {local, false, 0, 0, 0, 0}, 1);
+  kernels.local(problem, {{&indices[(count - 1) * order], order}, {}, 1, order},
+                {series, kSamples, 16}, {local, false, kSamples, 1, 4, 0, 1}, 1);
   for (int t = 0; t < kSamples; ++t) compare(local + 4 * t, set, t);
   bool mask[kN] = {};
   for (int v : set) mask[v] = true;
@@ -123,7 +123,7 @@ int main() {
     for (int j = 0; j <= i; ++j)
       matrix[i * kStride + j] = matrix[j * kStride + i] = i == j ? 1 : 0.4 + 0.08 * uniform(random);
   for (double& value : series) value = uniform(random);
-  const Problem problem{matrix.data(), bias.data(), 1, kStride, kN, 1e-12};
+  const Problem problem{matrix, bias, 1, kStride, kN, 1e-12};
   for (int order = 2; order <= kN; ++order) check_order(problem, tested::kKernels, order);
   std::printf("%d lanes, largest error %.1e\n", tested::kLanes, worst);
 }
