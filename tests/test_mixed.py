@@ -103,6 +103,39 @@ def test_extremes_alone_are_those_of_a_sweep(matrices, measure):
     np.testing.assert_array_equal(np.where(np.isinf(found), np.nan, found).reshape(-1, 2), expected)
 
 
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("conditions", [(1e7, 10), (10, 1e7, 10), (10, 10, 1e7)])
+def test_datasets_that_float32_skips_still_count(conditions):
+    matrices = [conditioned(18, condition, seed) for seed, condition in enumerate(conditions)]
+    data = tf.prepare(matrices, covmat_precomputed=True)
+    double = tf.sweep(data)
+    assert_as_promised(tf.sweep(data, precision="mixed"), double)
+    best = [double.top(order=order)["nplet"][0] for order in double.orders]
+    assert tf.search(data)["nplet"].tolist() == best
+
+
+@pytest.mark.filterwarnings("ignore:The samples are autocorrelated")
+def test_all_people_of_the_ageing_data(ageing):
+    data = tf.prepare(ageing["X"])
+    double, mixed = tf.sweep(data), tf.sweep(data, precision="mixed")
+    assert mixed.precision == "mixed"
+    assert_as_promised(mixed, double)
+    best = [double.top(order=order)["nplet"][0] for order in double.orders]
+    assert tf.search(data)["nplet"].tolist() == best
+
+
+@pytest.mark.usefixtures("instruction_set")
+def test_large_values_keep_their_digits_in_every_order():
+    """In float32, the one n-plet of the highest order would be off by up to 1e-5."""
+    for seed in range(20):
+        random = np.random.default_rng(seed)
+        table = random.normal(size=(300, 18)) + 12 * random.normal(size=(300, 1))
+        data = tf.prepare(table, copula=False)
+        mixed, double = tf.sweep(data, top=0, precision="mixed"), tf.sweep(data, top=0)
+        assert mixed.precision == "mixed"
+        close(mixed.summary, double.summary, 3e-6)
+
+
 def test_a_checkpoint_belongs_to_its_precision(tmp_path):
     table = oracle.samples(18)
     first = tf.sweep(table, precision="mixed", checkpoint=tmp_path / "c")

@@ -158,6 +158,22 @@ THOI_NOINLINE inline Moments summarise(const RoughRun& run, View<const RoughMeas
   return result;
 }
 
+// Whether float32 sums could have moved the mean or the standard deviation by a few millionths.
+// They are good to about a millionth of their terms, which are steps from the first value. A step
+// that is large beside the spread also cancels in the deviations.
+inline bool has_lost_digits(const Moments& found, const RoughMeasures& first) {
+  constexpr double kLargestStep = 3;
+  for (int m = 0; m < 4; ++m) {
+    const double shift = found.mean[m] - Lanes(first[m])[0];
+    const double variance = found.deviations[m] / double(found.regular);
+    const double squares = shift * shift + variance;
+    if (squares > kLargestStep * kLargestStep ||
+        squares * squares > 4 * kLargestStep * kLargestStep * variance + 1e-24)
+      return true;
+  }
+  return false;
+}
+
 class MomentsReduction : public Consumer {
  public:
   explicit MomentsReduction(const Setup& setup)
@@ -183,6 +199,7 @@ class MomentsReduction : public Consumer {
       const View<const RoughMeasures> slots = block.measures(run);
       bool near_zero = false;
       note_ranges(run, found_.emplace_back(summarise(run, slots, near_zero)));
+      if (has_lost_digits(found_.back(), slots[0])) sum_in_float64(run, slots, found_.back());
       const RoughVec margin(float(run.margin));
       const auto is_close = [&](Index i)
                                 THOI_LAMBDA { return (abs(slots[i].o()) <= margin).mask(); };
@@ -220,6 +237,21 @@ class MomentsReduction : public Consumer {
     for (int m = 0; m < 4; ++m) (*run.ranges)[m] = {found.min[m], found.max[m]};
   }
 
+  // Replaces the means and deviations by float64 sums of the same rough values.
+  void sum_in_float64(const RoughRun& run, View<const RoughMeasures> slots, Moments& found) {
+    const View<Measures> widened = widened_.resize(2 * run.count);
+    for (int half = 0; half < 2; ++half) {
+      const Mask used =
+          from_lanes([&](int l) { return double(run.end[half * kLanes + l]); }) > Vec(0.0);
+      for (Index i = 0; i < run.count; ++i)
+        widened[2 * i + half] =
+            Measures{get_half(slots[i].tc, half), get_half(slots[i].s, half)}.where(used);
+    }
+    const Moments sums = summarise<false>(widened, 2 * run.count);
+    std::copy_n(sums.mean, 4, found.mean);
+    std::copy_n(sums.deviations, 4, found.deviations);
+  }
+
   static Moments exactly(Block& block, Run& run) {
     const View<const Measures> slots = block.measures(run);
     const Moments found =
@@ -232,6 +264,7 @@ class MomentsReduction : public Consumer {
   View<Index> counts_;   // regular, synergistic
   View<double> values_;  // min, max, mean and sum of squared deviations of each measure
   std::vector<Moments> moments_, found_;
+  Scratch<Measures> widened_;
   CloseCalls signs_, extremes_;
 };
 

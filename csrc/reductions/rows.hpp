@@ -21,6 +21,8 @@ class RowsReduction : public Consumer {
              4,
              1} {}
 
+  bool spans_datasets() const override { return true; }
+
   void consume(Block& block, Index dataset) override {
     if (dataset == 0) claim_rows(block);
     for (std::size_t r = 0; r < block.runs.size(); ++r) {

@@ -30,6 +30,8 @@ class Scorer {
   // Datasets arrive in ascending order.
   template <class Slot>
   void add(Index dataset, View<const Slot> slots, Index count) {
+    expect(dataset == 0 || dataset == last_ + 1, "a score has missed a dataset");
+    last_ = dataset;
     if (metric_.groups) return add_to_group(dataset, slots, count);
     if (dataset == 0) return void(values(slots, count));
     const View<Vec> scores = scores_.view();
@@ -104,7 +106,7 @@ class Scorer {
   }
 
   const Metric& metric_;
-  Index datasets_, first_[2] = {};
+  Index datasets_, last_ = -1, first_[2] = {};
   double size_[2] = {};
   Scratch<Vec> scores_, spreads_;
   Scratch<Sums> sums_[2];

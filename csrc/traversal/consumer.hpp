@@ -15,7 +15,9 @@ class Consumer {
   virtual void consume(Block& block, Index dataset) = 0;
   // Called after a block's last dataset.
   virtual void finish(Block&) {}
-  // Whether it relates the datasets of a block to each other, and so needs `finish`.
+  // Whether it relates the datasets of a block to each other. If so it gets them in order from the
+  // first, all in one precision, though a float32 pass may be broken off and begun anew in float64.
+  // Other consumers get each dataset once, in either precision, and may not rely on `finish`.
   virtual bool spans_datasets() const { return false; }
 
   // The same two in float32. False leaves the results as they were, and asks for float64.

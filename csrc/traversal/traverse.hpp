@@ -26,7 +26,7 @@ class Visitor {
     while (start < stop) {
       while (start - skipped_ >= stage_->units) skipped_ += stage_++->units;
       const Index unit = start - skipped_, count = std::min(stop - start, stage_->units - unit);
-      if (stage_->kind == kTree && context_.shard.mixed)
+      if (stage_->kind == kTree && context_.shard.mixed && stage_->count >= kFewestRoughHeads)
         visit_mixed(unit * kUnitLanes, std::min((unit + count) * kUnitLanes, stage_->count));
       else
         for (Index u = unit; u < unit + count; ++u) visit_unit(u);
@@ -36,6 +36,9 @@ class Visitor {
 
  private:
   static constexpr Index kLongestPause = 64;
+  // Fewer heads would leave float32 lanes empty. They also make the orders that have too few
+  // n-plets for rounding errors to cancel in the mean.
+  static constexpr Index kFewestRoughHeads = 2 * kUnitLanes;
 
   void visit_unit(Index unit) {
     const auto with = [&](auto& traversal) {
@@ -87,13 +90,18 @@ class Visitor {
   bool visit_rough() {
     const Index datasets = context_.problem.datasets;
     const std::size_t all = consumers_.size();
-    std::size_t fewest = all;  // consumers that took every dataset
+    std::size_t fewest = all;  // so many of the first consumers have taken every dataset so far
     rough_.start(*stage_, head_, end_);
     for (Index dataset = 0; dataset < datasets; ++dataset) {
       std::size_t took = 0;
       recheck_.allow_for(rough_.block);
-      if (rough_.fill(dataset))
-        while (took < all && consumers_[took]->consume(rough_.block, dataset, recheck_)) ++took;
+      const auto takes = [&](std::size_t c) {
+        // A consumer that spans datasets and has missed one will get them all in float64.
+        if (c >= fewest && consumers_[c]->spans_datasets()) return false;
+        if (c == 0 && !rough_.fill(dataset)) return false;
+        return consumers_[c]->consume(rough_.block, dataset, recheck_);
+      };
+      while (took < all && takes(took)) ++took;
       rough_nplets += (took > 0) * rough_.block.size * (end_ - head_);
       fewest = std::min(fewest, took);
       for (std::size_t c = took; c < all; ++c)
