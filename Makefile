@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 CPP := $(shell find csrc bench tests -name '*.cpp' -o -name '*.hpp')
 
-.PHONY: demo test lint format bench check-builds
+.PHONY: demo test lint format bench fuzz check-builds
 
 demo: $(VENV)/.built
 	$(BIN)/thoi-fast sweep --exclude WM,Vent,Brain --bias spectrum --top 5 \
@@ -30,6 +30,10 @@ format: $(VENV)/.dev
 
 bench: $(VENV)/.dev $(VENV)/.built $(VENV)/thoi-0.2.38
 	$(BIN)/python -m bench --old-thoi $(VENV)/thoi-0.2.38 $(ARGS)
+
+fuzz: $(VENV)/.dev $(VENV)/.built
+	$(PIP) atheris==3.0.0
+	PYTHONPATH=tests $(BIN)/python -m fuzz $(ARGS) build/fuzz
 
 check-builds: $(VENV)/.dev
 	PYTHON=$(abspath $(BIN))/python bash .ci/builds $(ARGS)

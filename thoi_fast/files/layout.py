@@ -78,7 +78,7 @@ def _stands_out(rows: list[Row]) -> bool:
 
 def _numbered_level(rows: list[Row], start: int, width: int) -> list[str] | None:
     """The names, if the first row of numbers is the lowest level of the header above it."""
-    if not start or not _stands_out(rows[start:]):
+    if not 0 < start < len(rows) or not _stands_out(rows[start:]):
         return None
     levels = (rows[max(0, start - depth) : start + 1] for depth in (2, 1))
     return next(filter(None, (joined_levels(level, width) for level in levels)), None)
