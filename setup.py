@@ -1,6 +1,6 @@
 """Describes the C++ extension. The metadata is in pyproject.toml.
 
-THOI_FAST_OPENMP=0 builds without threads, and THOI_FAST_CXXFLAGS adds flags to every command.
+THOI_FAST_OPENMP=0 builds without OpenMP, and THOI_FAST_CXXFLAGS adds flags to every command.
 """
 
 import os
@@ -61,12 +61,11 @@ class BuildKernels(build_ext):
                 objects = self.compiler.compile([str(probe)], folder, extra_postargs=["-fopenmp"])
                 self.compiler.link_executable(objects, "probe", folder, extra_postargs=["-fopenmp"])
             except (CompileError, LinkError):
-                print("No OpenMP in this compiler: thoi-fast will use one thread.", file=sys.stderr)
                 return []
         return ["-fopenmp"]
 
     def build_extension(self, ext: Extension) -> None:
-        shared = self.openmp_flags() + EXTRA
+        shared = ["-pthread", *self.openmp_flags(), *EXTRA]
         includes = [f"-I{folder}" for folder in ("csrc", *self.compiler.include_dirs)]
         command = escaped(*self.compiler.compiler_so_cxx, *includes, *FLAGS, *shared)
         # Not under build_temp, which pip makes anew each time.

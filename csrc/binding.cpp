@@ -1,5 +1,4 @@
 // The Python module: it makes views of buffers, checks them, releases the GIL and calls a job.
-#include <pthread.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
@@ -8,13 +7,10 @@
 #include <optional>
 #include <string>
 
-#ifdef _OPENMP
-#include <omp.h>
-#endif
-
 #include "checks.hpp"
 #include "dispatch.hpp"
 #include "draws.hpp"
+#include "openmp.hpp"
 #include "ranks.hpp"
 #include "text.hpp"
 
@@ -363,15 +359,9 @@ py::array_t<bool> parse_lines(const std::vector<std::string_view>& lines, char d
 
 PYBIND11_MODULE(_native, module) {
   using namespace thoi;
-#if defined(_OPENMP) && !defined(__clang__)
-  // With libgomp a forked child hangs unless its parent has dropped its thread pool.
-  pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);
-#endif
-#ifdef _OPENMP
-  module.attr("openmp") = true;
-#else
-  module.attr("openmp") = false;
-#endif
+  guard_against_forks();
+  module.attr("openmp") = kHasOpenMP;
+  module.def("thread_limit", thread_limit);
   std::vector<std::string> names;
   for (const Kernels* kernels : supported_kernels()) names.emplace_back(kernels->name);
   module.attr("instruction_sets") = names;

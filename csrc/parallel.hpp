@@ -4,7 +4,10 @@
 #include <algorithm>
 #include <atomic>
 #include <exception>
+#include <functional>
 #include <mutex>
+#include <system_error>
+#include <thread>
 
 #include "api.hpp"
 
@@ -28,8 +31,33 @@ class Tasks {
   Index stop_, grain_;
 };
 
-// Runs worker(tasks) on each thread of a team. An exception may not leave an OpenMP region, so it
-// is carried out and thrown again.
+// OpenMP is preferred, since torch then shares its threads. But a forked child inherits OpenMP's
+// list of threads and not the threads, and would wait for them for ever. Unless we could end them
+// before the fork, such a child starts threads of its own for each call, as a build without OpenMP
+// does.
+inline bool may_use_openmp = true;
+
+template <class Body>
+void on_threads(int threads, Body&& body) {
+#ifdef _OPENMP
+  if (may_use_openmp) {
+#pragma omp parallel num_threads(threads)
+    body();
+    return;
+  }
+#endif
+  std::vector<std::thread> others;
+  others.reserve(threads);
+  try {
+    while (static_cast<int>(others.size()) + 1 < threads) others.emplace_back(std::ref(body));
+  } catch (const std::system_error&) {  // the threads that did start share all the tasks
+  }
+  body();
+  for (std::thread& other : others) other.join();
+}
+
+// Runs worker(tasks) on each thread of a team. An exception may not leave a thread, so it is
+// carried out and thrown again.
 template <class Worker>
 void in_parallel(Index start, Index stop, int threads, Worker&& worker) {
   if (stop <= start) return;
@@ -38,15 +66,14 @@ void in_parallel(Index start, Index stop, int threads, Worker&& worker) {
   if (threads == 1) return worker(tasks);
   std::exception_ptr failure;
   std::mutex mutex;
-#ifdef _OPENMP
-#pragma omp parallel num_threads(threads)
-#endif
-  try {
-    worker(tasks);
-  } catch (...) {
-    const std::lock_guard<std::mutex> lock(mutex);
-    failure = std::current_exception();
-  }
+  on_threads(threads, [&] {
+    try {
+      worker(tasks);
+    } catch (...) {
+      const std::lock_guard<std::mutex> lock(mutex);
+      failure = std::current_exception();
+    }
+  });
   if (failure) std::rethrow_exception(failure);
 }
 

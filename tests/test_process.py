@@ -18,7 +18,7 @@ from processes import python
 import thoi_fast as tf
 from thoi_fast.backends.choose import exact_backend
 from thoi_fast.planning import planner
-from thoi_fast.support import extension
+from thoi_fast.support import extension, machine
 
 
 def test_calls_from_several_threads():
@@ -42,6 +42,58 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
 """
     with python(code) as child:
         assert child.stdout.read() == "True True\n"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux says that a process was forked")
+@pytest.mark.parametrize("imported", ["import thoi_fast", ""])
+def test_a_child_forked_after_torch_used_its_threads(imported):
+    code = f"""
+import multiprocessing, numpy as np, torch
+{imported}
+torch.set_num_threads(2)
+torch.ones(2**22).exp().sum()
+def work(_):
+    import thoi_fast as tf
+    return int(tf.sweep(np.eye(22), covmat_precomputed=True, threads=2).summary["count"].sum())
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.map_async(work, range(2)).get(60))
+"""
+    output = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert output == f"{[2**22 - 1 - 22 - 231] * 2}\n"
+
+
+def test_threadpool_limits_are_obeyed_without_torch():
+    code = """
+import os, numpy as np, thoi_fast as tf, threadpoolctl
+with threadpoolctl.threadpool_limits(1):
+    data = tf.prepare(np.random.default_rng(0).normal(size=(20_000, 22)))
+    before = len(os.listdir("/proc/self/task"))
+    tf.sweep(data)
+    print(len(os.listdir("/proc/self/task")) - before)
+"""
+    assert subprocess.check_output([sys.executable, "-c", code]) == b"0\n"
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "threads"),
+    [
+        ("0::/job/step", {"job/cpu.max": "250000 100000", "job/step/cpu.max": "max 100000"}, 3),
+        ("3:cpu,cpuacct:/", {"cpu,cpuacct/cpu.cfs_quota_us": "50000"}, 1),
+        ("3:cpu,cpuacct:/", {"cpu,cpuacct/cpu.cfs_quota_us": "-1"}, 16),
+    ],
+)
+def test_a_control_groups_quota_is_obeyed(membership, files, threads, tmp_path, monkeypatch):
+    files = files | {"own": membership, "cpu,cpuacct/cpu.cfs_period_us": "100000"}
+    for name, content in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(content)
+    monkeypatch.setattr(machine, "_MEMBERSHIPS", tmp_path / "own")
+    monkeypatch.setattr(machine, "_GROUPS", tmp_path)
+    monkeypatch.setattr(machine, "_processor_quota", machine._processor_quota.__wrapped__)
+    monkeypatch.setattr("os.cpu_count", lambda: 16)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(16), raising=False)
+    monkeypatch.setattr("torch.get_num_threads", lambda: 16)
+    assert tf.info()["threads"] == threads
 
 
 def test_ctrl_c_ends_jobs_that_would_run_for_minutes():

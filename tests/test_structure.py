@@ -103,7 +103,7 @@ if __name__ == "__main__":
 
 def test_default_threads_follow_the_environment_and_then_torch():
     code = """
-from thoi_fast.support.tensors import default_threads
+from thoi_fast.support.machine import default_threads
 before = default_threads()
 import os, torch
 torch.set_num_threads(2)

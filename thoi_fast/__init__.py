@@ -3,10 +3,16 @@
 Names are imported on first use, so that torch is loaded only for THOI's functions.
 """
 
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
 __version__ = "0.1.0"
+
+# `threadpool_limits` reaches only the libraries that are loaded when it is called. If the extension
+# is missing, its first use says how to build it.
+with suppress(ModuleNotFoundError):
+    import_module("thoi_fast._native")
 
 _HOMES = {
     "backends.about": "info",

@@ -7,7 +7,7 @@ from typing import Any
 from thoi_fast import __version__
 from thoi_fast.backends.choose import triton_problem
 from thoi_fast.support import extension
-from thoi_fast.support.tensors import default_threads
+from thoi_fast.support.machine import default_threads
 
 
 def _version(package: str) -> str | None:
@@ -30,7 +30,7 @@ def info() -> dict[str, Any]:
         "instruction_set": extension.instruction_set(),
         "instruction_sets": list(native.instruction_sets),
         "openmp": native.openmp,
-        "threads": default_threads() if native.openmp else 1,
+        "threads": default_threads(),
         "backends": ["cpu", *(["triton"] if has_triton else []), "torch"],
         "gpus": gpus,
         "versions": {"python": platform.python_version()} | {p: _version(p) for p in packages},

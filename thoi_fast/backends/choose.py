@@ -15,9 +15,8 @@ from thoi_fast.backends.protocol import Backend
 from thoi_fast.inputs.datasets import Datasets, problem_of
 from thoi_fast.inputs.labels import Labels
 from thoi_fast.inputs.problem import Problem
-from thoi_fast.support import extension
 from thoi_fast.support.limits import MAX_THREADS, choice, integer
-from thoi_fast.support.tensors import default_threads
+from thoi_fast.support.machine import default_threads
 from thoi_fast.support.types import BackendName, Device
 from thoi_fast.support.warnings import warn
 
@@ -121,11 +120,6 @@ class Runtime:
             )
         if self.name != "cpu":
             return self._open_on_torch(problem, threads, remote)
-        if threads > 1 and not extension.load().openmp:
-            _warn_once(
-                "thoi-fast was built without OpenMP and uses one thread. Reinstall it with a "
-                "compiler that has OpenMP, or pass threads=1."
-            )
         return exact_backend(problem, threads)
 
     def _open_on_torch(self, problem: Problem, threads: int, remote: bool) -> Backend:

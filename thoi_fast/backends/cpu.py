@@ -33,7 +33,7 @@ class CpuBackend(Backend):
 
     def __init__(self, problem: Problem, threads: int) -> None:
         native = extension.load()
-        super().__init__(problem, threads if native.openmp else 1)
+        super().__init__(problem, threads)
         self.speed, self._worked = self.threads, 0.0
         self._engine = native.Engine(
             problem.matrices, problem.bias, problem.threshold, extension.instruction_set()

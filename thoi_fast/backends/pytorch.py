@@ -14,7 +14,7 @@ from thoi_fast.backends.tensors import TensorBackend
 from thoi_fast.inputs.problem import Problem
 from thoi_fast.planning.plan import Plan
 from thoi_fast.planning.tails import walked_if_cheaper
-from thoi_fast.support.tensors import require_device_memory
+from thoi_fast.support.limits import require_device_memory
 
 _LARGEST_ELIMINATED_ORDER = 32
 _CPU_ENTRIES, _DEVICE_ENTRIES = 2**20, 2**24  # of the sub-matrices that are worked on at once

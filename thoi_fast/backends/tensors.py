@@ -19,9 +19,9 @@ from thoi_fast.inputs.problem import SINGLE_THRESHOLD, Problem
 from thoi_fast.planning.plan import SAMPLED, TREE, UNIT_LANES, Plan, Shard, Stage
 from thoi_fast.planning.planner import direct_plan
 from thoi_fast.planning.tails import TAIL
-from thoi_fast.support.limits import MAX_COUNT
+from thoi_fast.support.limits import MAX_COUNT, require_device_memory
 from thoi_fast.support.progress import Progress
-from thoi_fast.support.tensors import dtype_on, require_device_memory, torch_dtype
+from thoi_fast.support.tensors import dtype_on, torch_dtype
 
 # float32 arithmetic is used only where no n-plet's inverse has a larger trace. Nothing is then
 # near the singularity threshold, so the rule gives the same verdicts as in float64.

@@ -7,7 +7,8 @@ import re
 from pathlib import Path
 
 from thoi_fast.files.table import ReadError, option
-from thoi_fast.support.limits import MAX_FILE_BYTES, available_memory, size_text
+from thoi_fast.support.limits import MAX_FILE_BYTES, size_text
+from thoi_fast.support.machine import available_memory
 from thoi_fast.support.warnings import warn
 
 _MARKS = (

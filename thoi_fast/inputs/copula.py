@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from thoi_fast.support import extension
 from thoi_fast.support.blas import products
-from thoi_fast.support.tensors import default_threads
+from thoi_fast.support.machine import default_threads
 
 _VALUES_ON_ONE_THREAD = 2**18
 # Values in a block. Small ones reuse their memory, but would keep threads waiting for the GIL.

@@ -2,12 +2,11 @@
 
 import math
 import operator
-import os
-import resource
 from collections.abc import Collection
-from functools import cache
-from pathlib import Path
 from typing import Any
+
+from thoi_fast.support.machine import available_memory
+from thoi_fast.support.tensors import loaded_torch
 
 MAX_VARIABLES = 50_000
 MAX_DATASETS = 1_000_000
@@ -61,48 +60,6 @@ def size_text(size: float) -> str:
     return f"{size / 1e6:,.1f} {unit}"
 
 
-def _group_headroom() -> float:
-    """What the control group of a container or a cluster job still allows."""
-    headroom = math.inf
-    try:
-        lines = Path("/proc/self/cgroup").read_text().splitlines()
-    except OSError:
-        return headroom
-    for _, controllers, group in (line.split(":", 2) for line in lines):
-        if controllers not in ("", "memory"):
-            continue
-        root = Path("/sys/fs/cgroup", controllers)
-        limit, used = (
-            ("memory.limit_in_bytes", "total_rss") if controllers else ("memory.max", "anon")
-        )
-        relative = Path(group.lstrip("/"))
-        for folder in (root / part for part in (relative, *relative.parents)):
-            try:
-                words = (folder / "memory.stat").read_text().split()
-                allowed = int((folder / limit).read_text())
-                headroom = min(headroom, allowed - int(words[words.index(used) + 1]))
-            except (OSError, ValueError):
-                continue
-    return headroom
-
-
-@cache
-def physical_cores() -> int:
-    import psutil
-
-    return psutil.cpu_count(logical=False) or os.cpu_count() or 1
-
-
-def available_memory() -> float:
-    import psutil
-
-    available = min(psutil.virtual_memory().available, _group_headroom())
-    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
-    if cap != resource.RLIM_INFINITY:
-        available = min(available, cap - psutil.Process().memory_info().vms)
-    return max(available, 0)
-
-
 class TooLargeError(MemoryError, ValueError):
     """A job refused before it started: its arguments ask for more memory than there is."""
 
@@ -112,6 +69,19 @@ def require_memory(size: int, what: str, remedy: str) -> None:
         raise TooLargeError(
             f"{what} would take {size_text(size)} of memory, and {size_text(available)} is "
             f"available. {remedy}"
+        )
+
+
+def require_device_memory(device: Any, size: int, what: str, remedy: str) -> None:
+    if device.type != "cuda" or size < _ALWAYS_FITS:
+        return
+    cuda = loaded_torch().cuda
+    index = cuda.current_device() if device.index is None else device.index  # torch 2.4 needs one
+    cached = cuda.memory_reserved(index) - cuda.memory_allocated(index)
+    if size > (free := cuda.mem_get_info(index)[0] + cached):
+        raise TooLargeError(
+            f"{what} would take {size_text(size)} on {device}, and {size_text(free)} is free. "
+            f'{remedy}, free the device, or pass device="cpu".'
         )
 
 
