@@ -204,3 +204,14 @@ def test_given_and_dynamic_o(run):
     output = run("dynamic-o a.csv --given e --target s --lags 2 --format json").out
     expected = tf.dynamic_o(tf.prepare(FRAME, given="e"), "s", lags=2)
     close(pd.DataFrame(json.loads(output)["dynamic_o"])["dynamic_o"], expected["dynamic_o"])
+
+
+def test_the_users_own_text_stays_as_it_is(run, tmp_path):
+    (tmp_path / "max_order").mkdir()
+    FRAME.assign(max_order=1.0).to_csv("max_order/bias=none.csv", index=False)
+    message = run("sweep max_order/bias=none.csv", status=1).err
+    assert "Dataset 0 (max_order/bias=none.csv) has 1 constant columns: 'max_order'." in message
+    assert "pass --constant drop." in message
+    assert "runs/min_order/T=3.csv does not" in run("sweep runs/min_order/T=3.csv", status=1).err
+    FRAME.assign(row=range(80)).to_csv("counter.csv", index=False)
+    assert "Leave it out with --exclude" in run("sweep counter.csv", status=1).err

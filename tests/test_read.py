@@ -74,7 +74,7 @@ def test_text_without_names(saved, text):
 )
 def test_code_pages(saved, encoding, names):
     path = saved(FRAME.set_axis(names, axis=1).to_csv(index=False).encode(encoding))
-    with pytest.warns(tf.ThoiFastWarning, match="--encoding"):
+    with pytest.warns(tf.ThoiFastWarning, match="encoding="):
         assert tf.read(path).equals(tf.read(path, encoding=encoding))
     assert list(tf.read(path, encoding=encoding)) == names
 
@@ -84,21 +84,21 @@ def test_code_pages(saved, encoding, names):
     [
         (
             FRAME.assign(subject="s 1").to_csv(index=False),
-            "'subject' has text.*--exclude",
+            "'subject' has text.*exclude=",
             {"exclude": "SUBJECT"},
         ),
         (
             FRAME.assign(at="2024-01-02 10:00").to_csv(index=False, sep="\t"),
-            "time stamp.*--exclude",
+            "time stamp.*exclude=",
             {"columns": "0-2"},
         ),
         (
             FRAME.reset_index(names="row").to_csv(index=False),
-            "'row' rises in even steps.*--exclude",
+            "'row' rises in even steps.*exclude=",
             {"exclude": [0]},
         ),
         (FRAME.to_csv(header=False), "'var_0' rises in even steps", {"exclude": 0}),
-        ("1002,1007,2035\n" + BODY, "--header", {"header": True}),
+        ("1002,1007,2035\n" + BODY, "header=", {"header": True}),
         ("#DIV/0!,1.5,2.5\n" + BODY, "Line 1 looks like data", {"skip_rows": 1}),
         (f"{HEADER}\n1.5,oops,2.5\n{BODY}", "Line 2 .*'oops'", {"skip_rows": 2}),
     ],
@@ -111,7 +111,7 @@ def test_the_option_that_a_message_names_works(saved, text, message, options):
 
 def test_ambiguous_decimal_mark(saved):
     path = saved("a;b\n1,234;5,678\n2,500;1,000\n")
-    with pytest.raises(ValueError, match="'1,234'.*--decimal"):
+    with pytest.raises(ValueError, match="'1,234'.*decimal="):
         tf.read(path)
     assert tf.read(path, decimal=",")["a"].tolist() == [1.234, 2.5]
     assert tf.read(path, decimal=".")["a"].tolist() == [1234, 2500]
@@ -173,7 +173,7 @@ def test_containers(tmp_path, suffix):
     WRITERS[suffix](path, ts=VALUES, tr=np.array([[2.0]]))
     np.testing.assert_array_equal(tf.read(path), VALUES)
     WRITERS[suffix](path, ts=VALUES, cube=cube)
-    with pytest.raises(ValueError, match="several.*--variable"):
+    with pytest.raises(ValueError, match="several.*variable="):
         tf.read(path)
     np.testing.assert_array_equal(tf.read(path, variable="cube", dataset_axis=2), [VALUES, -VALUES])
 

@@ -68,7 +68,7 @@ def test_other_headers(saved):
     same(tf.read(saved("\xa0".join(NAMES) + "\n" + spaced)), NAMES)
     same(tf.read(saved(FRAME.to_csv(index=False, sep="\xa0"))), NAMES)
     path = saved(f"{','.join(NAMES)}\n{','.join(map(str, NUMBERS))}\n{BODY}")
-    with pytest.raises(ValueError, match="labels or data.*--header --skip-rows 1"):
+    with pytest.raises(ValueError, match="labels or data.*header=True and skip_rows=1"):
         tf.read(path)
     same(tf.read(path, header=True, skip_rows=1), NUMBERS)
     assert len(tf.read(path, header=True)) == 41
@@ -89,7 +89,7 @@ def test_rows_that_omit_an_event_column(saved, events):
     )
     path = saved(",".join([*NAMES, "event\n"]) + text)
     same(tf.read(path, columns=NAMES), NAMES)
-    with pytest.raises(ValueError, match="'event' has text.*--exclude"):
+    with pytest.raises(ValueError, match="'event' has text.*exclude="):
         tf.read(path)
 
 
@@ -135,7 +135,7 @@ def test_datasets_on_the_last_axis(tmp_path):
     np.save(tmp_path / "smooth.npy", cube)
     np.save(tmp_path / "matrices.npy", np.stack([FRAME.corr()] * 4, -1))
     for path in tmp_path.iterdir():
-        with pytest.warns(tf.ThoiFastWarning, match=r"read as \d+ datasets.*--dataset-axis 2"):
+        with pytest.warns(tf.ThoiFastWarning, match=r"read as \d+ datasets.*dataset_axis=2"):
             assert len(tf.read(path)) == len(tf.read(path, dataset_axis=0))
         assert len(tf.read(path, dataset_axis=2)) == 4
     np.save(tmp_path / "trials.npy", random.normal(size=(300, 50, 6)))
@@ -182,7 +182,7 @@ def test_hdf5(tmp_path):
         frame.attrs.update(pandas_type=b"frame", nblocks=1)
         frame["axis0"] = frame["block0_items"] = np.array(NAMES, "S")
         frame["block0_values"] = FRAME.to_numpy()
-    with pytest.raises(ValueError, match="several.*'rest/ts'.*--variable"):
+    with pytest.raises(ValueError, match="several.*'rest/ts'.*variable="):
         tf.read(path)
     same(tf.read(path, variable="/records"), NAMES)
     same(tf.read(path, variable="frame"), NAMES)

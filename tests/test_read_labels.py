@@ -64,7 +64,7 @@ def test_labels_read_as_numbers_lead_to_the_option(tmp_path, frame, advised):
     frame.to_csv(path := tmp_path / "x.csv", index=False)
     with pytest.raises(ValueError, match="text|no rows of numbers") as caught:
         tf.read(path)
-    assert ("labels= in Python" in str(caught.value)) == advised
+    assert ("labels=True" in str(caught.value)) == advised
 
 
 @pytest.mark.parametrize("words", [FRAME, FRAME.to_numpy(str), FRAME.to_numpy(object)])
@@ -81,7 +81,7 @@ def test_labels_in_memory_lead_to_the_option(words):
 def test_a_header_that_numbers_the_columns(read):
     bits, trits = (pd.DataFrame(_random.integers(levels, size=(60, 3))) for levels in (2, 3))
     same(read(bits.to_csv(index=False)), "012", bits)
-    with pytest.warns(tf.ThoiFastWarning, match="--header or --no-header"):
+    with pytest.warns(tf.ThoiFastWarning, match="header=True or header=False"):
         assert len(read(trits.to_csv(index=False))) == 61
     same(read(trits.to_csv(index=False), header=True), "012", trits)
 

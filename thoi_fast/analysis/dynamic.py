@@ -17,6 +17,7 @@ from thoi_fast.support.frames import nplet_columns
 from thoi_fast.support.limits import count_nplets, integer, require_memory
 from thoi_fast.support.progress import Progress
 from thoi_fast.support.types import Variables
+from thoi_fast.support.wording import keyword
 
 
 @shows_running
@@ -48,7 +49,9 @@ def dynamic_o(
     highest = len(pool) if max_order is None else integer("max_order", max_order, lowest, len(pool))
     counts = count_nplets(len(pool), lowest, highest)
     size = sum(counts) * (data.D * 60 + 150 + 50 * highest * lags)
-    require_memory(size, f"{sum(counts):,} n-plets", "Lower max_order, or list fewer drivers.")
+    require_memory(
+        size, f"{sum(counts):,} n-plets", f"Lower {keyword('max_order')}, or list fewer drivers."
+    )
 
     # The present is variable 0, and the pasts of the target and of each driver follow it.
     variables = [*targets, *np.repeat([*targets, *pool], lags)]

@@ -26,6 +26,7 @@ from thoi_fast.support.limits import MAX_TOP, choice, integer, real, require_mem
 from thoi_fast.support.progress import Progress
 from thoi_fast.support.random import generator, permutations
 from thoi_fast.support.types import Alternative, Executor, Lengths
+from thoi_fast.support.wording import keyword, passed_to, setting
 
 
 def _relabellings(effect: EffectSize, count: int, random: np.random.Generator) -> np.ndarray:
@@ -36,7 +37,7 @@ def _relabellings(effect: EffectSize, count: int, random: np.random.Generator) -
         if first != second:
             raise ValueError(
                 f"Paired groups must be equally large, not {first} and {second}. For independent "
-                "groups, pass EffectSize(a, b, paired=False)."
+                f"groups, pass {passed_to('EffectSize(a, b', paired=False)}."
             )
         if 2**first - 1 <= count:
             swapped = np.array(list(itertools.product([False, True], repeat=first))[1:])
@@ -95,7 +96,9 @@ def permutation_test(
         generator(seed),
     )
     count = integer("n_permutations", n_permutations, 1, MAX_RESAMPLES)
-    require_memory(32 * count * data.D, f"{count:,} relabellings", "Lower n_permutations.")
+    require_memory(
+        32 * count * data.D, f"{count:,} relabellings", f"Lower {keyword('n_permutations')}."
+    )
     runtime = Runtime.of(**running)
     data, tie = significance.in_float64(data, runtime)
     labels = _relabellings(effect, count, random)
@@ -111,7 +114,9 @@ def permutation_test(
         low, high = arrays["relabelled"].T
         null = significance.extremity(low, high, sides)
     elif checkpoint is not None or executor is not None:
-        raise ValueError('checkpoint and executor need method="sweep".')
+        raise ValueError(
+            f"{keyword('checkpoint')} and {keyword('executor')} need {setting(method='sweep')}."
+        )
     else:
         caution(data, highest, effect)
 

@@ -19,6 +19,7 @@ from thoi_fast.support.limits import MAX_THREADS, choice, integer
 from thoi_fast.support.machine import default_threads
 from thoi_fast.support.types import BackendName, Device
 from thoi_fast.support.warnings import warn
+from thoi_fast.support.wording import setting
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -34,8 +35,8 @@ def triton_problem(device: str) -> str | None:
     interpreted = os.environ.get("TRITON_INTERPRET", "").lower() in ("1", "true", "on")
     if not (device.startswith("cuda") or (device == "cpu" and interpreted)):
         return (
-            'Triton needs a GPU. Pass device="cuda", or backend="cpu" to stay on the processor. '
-            "(TRITON_INTERPRET=1 runs the kernels on it, slowly, for testing.)"
+            f"Triton needs a GPU. Pass {setting(device='cuda')}, or {setting(backend='cpu')} to "
+            "stay on the processor. (TRITON_INTERPRET=1 runs the kernels on it, slowly.)"
         )
     return _trial(device)
 
@@ -107,7 +108,9 @@ class Runtime:
         if name == "auto" and not place.startswith("cuda"):
             name = "cpu" if place.startswith("cpu") else "torch"
         if name == "cpu" and not place.startswith("cpu"):
-            raise ValueError(f'backend="cpu" cannot run on {place}. Leave one of the two out.')
+            raise ValueError(
+                f"{setting(backend='cpu')} cannot run on {place}. Leave one of the two out."
+            )
         return cls(name, place, threads, progress)
 
     def open(self, data: Datasets | Problem, remote: bool = False) -> Backend:
@@ -132,8 +135,8 @@ class Runtime:
             return (TorchBackend if self.name == "torch" else Planner)(problem, device, threads)
         if device.type == "cuda" and (device.index or 0) >= torch.cuda.device_count():
             raise RuntimeError(
-                f"torch finds no GPU for device={self.device!r}. Install a CUDA or ROCm build of "
-                'torch and check the driver, or pass device="cpu".'
+                f"torch finds no GPU for {setting(device=self.device)}. Install a CUDA or ROCm "
+                f"build of torch and check the driver, or pass {setting(device='cpu')}."
             )
         if self.name != "torch":
             if (why := triton_problem(self.device)) is None:

@@ -14,6 +14,7 @@ from thoi_fast.inputs.metrics import Metric
 from thoi_fast.inputs.nplets import Nplets
 from thoi_fast.planning.plan import DIRECT, Plan, Shard, direct_stage
 from thoi_fast.support.limits import integer, require_memory
+from thoi_fast.support.wording import keyword, option
 
 _SECONDS_PER_SAMPLE = 1e-9  # of one pass
 _MOST_BITS = 6  # of csrc/algebra/bitsets.hpp, where each one doubles the cost
@@ -56,7 +57,7 @@ class CountingBackend(CpuBackend):
         require_memory(
             16 * self.problem.D * max(below),
             "The entropies of the order below",
-            "Lower max_order, or pass sample.",
+            f"Lower {keyword('max_order')}, or pass {option('sample')}.",
         )
 
     def plan(self, min_order: int, max_order: int, fixed: int, small_blocks: bool) -> Plan:

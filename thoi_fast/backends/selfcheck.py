@@ -9,6 +9,7 @@ from thoi_fast.inputs.metrics import Metric
 from thoi_fast.inputs.nplets import Nplets
 from thoi_fast.inputs.problem import Problem
 from thoi_fast.support.tensors import Array
+from thoi_fast.support.wording import setting
 
 _NAN_COUNTS_AS = 0.01  # so a verdict may differ only near the threshold of the singularity rule
 
@@ -79,6 +80,6 @@ class SelfCheck:
         raise RuntimeError(
             f"The device {self._device} computed {found:.9g} for an n-plet of order {len(nplet)}, "
             f"and the CPU {true:.9g}. Its results cannot be trusted, so none are returned. Pass "
-            f'backend="torch" or device="cpu", and send us the report of `thoi-fast check '
-            f"--device {self._device}`."
+            f"{setting(backend='torch')} or {setting(device='cpu')}, and send us the report of "
+            f"`thoi-fast check --device {self._device}`."
         )

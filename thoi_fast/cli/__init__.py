@@ -2,17 +2,16 @@
 
 import gc
 import os
-import re
 import sys
 import warnings
 from importlib import import_module
 from types import ModuleType
 from typing import Any
 
+from thoi_fast.cli.wording import WORDING
+from thoi_fast.support.wording import worded
+
 __all__ = ["main"]
-
-_KEYWORDS = "min_order|max_order|covmat_precomputed|n_permutations|n_surrogates|dataset_axis"
-
 
 warned: list[str] = []  # by the running command, for its report
 
@@ -30,24 +29,8 @@ def load_quickly(name: str) -> ModuleType:
     return import_module(name)
 
 
-def _in_flags(message: object) -> str:
-    """The library's advice, in terms of this command's options."""
-    text = re.sub(r" \(\w+=( and \w+=)? in Python\)", "", str(message))
-    text = text.replace("discrete=True", "discrete=labels")
-    text = re.sub(r'prepare\(X, (\w+)="?([\w.-]+)"?\)', r"--\1 \2", text)
-    text = text.replace("covmat_precomputed=True", "covmat_precomputed")
-    text = re.sub(r"\b(as|Leave) T\b|^T(?= is ignored)", lambda m: m[0][:-1] + "-T", text)
-    text = re.sub(r'\b(backend|device|threads|bias)="?(\w+)"?', r"--\1 \2", text)
-    text = re.sub(r"\bmax_order=(\d+)", r"max_order \1", text).replace("sample=", "--sample")
-    text = text.replace("a checkpoint or an executor", "--checkpoint or --scheduler")
-    text = re.sub(rf"\b({_KEYWORDS})\b", lambda match: "--" + match[1].replace("_", "-"), text)
-    text = text.replace("EffectSize(a, b, paired=False)", "--unpaired")
-    text = text.replace("transpose the data", "pass --transpose")
-    return re.sub(r"\b(search|sweep)\(\)", r"`thoi-fast \1`", text)
-
-
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    warned.append(_in_flags(message))
+    warned.append(str(message))
     print(f"Warning: {warned[-1]}", file=sys.stderr)
 
 
@@ -57,7 +40,8 @@ def main() -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     warned.clear()
-    with warnings.catch_warnings():
+    WORDING.files = []
+    with warnings.catch_warnings(), worded(WORDING):
         warnings.showwarning = _show_warning
         try:
             app(prog_name="thoi-fast")
@@ -68,5 +52,5 @@ def main() -> None:
                 raise
             reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
             place = f": {error.filename}" if isinstance(error, OSError) and error.filename else ""
-            print(f"Error: {_in_flags(reason)}{place}", file=sys.stderr)
+            print(f"Error: {reason}{place}", file=sys.stderr)
             sys.exit(1)

@@ -30,6 +30,7 @@ from thoi_fast.cli.options import (
     flag,
     with_groups,
 )
+from thoi_fast.cli.wording import WORDING
 from thoi_fast.support.progress import say
 from thoi_fast.support.warnings import gathered
 
@@ -187,7 +188,9 @@ def measures(
     from thoi_fast.cli import delivery, streaming
 
     if output.report is not None or output.table is not None:
-        raise ValueError("measures only streams its rows. For a report or tables, use sweep().")
+        raise ValueError(
+            "measures only streams its rows. For a report or tables, use `thoi-fast sweep`."
+        )
     loaded = delivery.begin(reading, preparing, output, "measures")
     more = {"datasets": [loaded.datasets]} if loaded.data.D > 1 else {}
     streaming.stream_measures(loaded.data, orders, running, output, more)
@@ -270,6 +273,7 @@ def features(
                 inputs.load(replace(reading, path=[path]), preparing, None, Grouping()).data
             )
             files += [str(path)] * prepared[-1].D
+    WORDING.files = []  # each file's datasets are numbered from 0 there
     frame = thoi_fast.features(prepared, max_order=max_order, **vars(running)).reset_index()
     frame.insert(1, "file", files)
     delivery.deliver(results.Offer("Features", {"features": frame}), output, delivery.notes(None))

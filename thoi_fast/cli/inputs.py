@@ -10,6 +10,7 @@ import pandas as pd
 from thoi_fast.cli.options import Grouping, Preparing, Reading
 from thoi_fast.cli.study import Member, Study
 from thoi_fast.cli.tables import as_text
+from thoi_fast.cli.wording import WORDING
 from thoi_fast.files.reader import aligned, read_each
 from thoi_fast.files.selection import positions
 from thoi_fast.inputs.datasets import Datasets
@@ -17,7 +18,8 @@ from thoi_fast.inputs.metrics import EffectSize
 from thoi_fast.inputs.prepare import prepare
 from thoi_fast.support.progress import say
 from thoi_fast.support.types import Measure
-from thoi_fast.support.warnings import listing, optional
+from thoi_fast.support.warnings import optional
+from thoi_fast.support.wording import listing
 
 
 class Loaded(NamedTuple):
@@ -126,12 +128,8 @@ def load(reading: Reading, preparing: Preparing, study: Study | None, grouping: 
         _say_roster(table)
     given = positions(preparing.given, list(frames[0].columns), "--given") or None
     options: dict[str, Any] = vars(preparing) | {"given": given, "discrete": discrete}
-    try:
-        data = prepare(frames, **options)
-    except ValueError as error:
-        if named := [file for d, file in enumerate(table["file"]) if f"ataset {d} " in str(error)]:
-            raise ValueError(f"{named[-1]}: {error}") from None
-        raise
+    WORDING.files = list(table["file"])
+    data = prepare(frames, **options)
     origin = f", from {frames[0].attrs['origin']}" if "origin" in frames[0].attrs else ""
     say(f"Read {described(data)}{origin}.")
     return Loaded(data, table, *groups)

@@ -74,7 +74,7 @@ def stream_measures(
     if least > (free := shutil.disk_usage(output.out.resolve().parent).free):
         raise ValueError(
             f"{total:,} rows need over {size_text(least)}, and the disk has {size_text(free)} "
-            "free. Lower max_order, or use sweep() for summaries and the best n-plets."
+            "free. Lower --max-order, or use `thoi-fast sweep` for summaries and the best n-plets."
         )
     with exit_on_signals():
         return tables.write(output.out, {**sections, **more})

@@ -13,7 +13,8 @@ from thoi_fast.files.decoding import decode_lines, load_bytes
 from thoi_fast.files.delimited import is_comment
 from thoi_fast.files.labelled import split_lines
 from thoi_fast.support.progress import say
-from thoi_fast.support.warnings import listing, warn
+from thoi_fast.support.warnings import warn
+from thoi_fast.support.wording import listing
 
 _SUBJECT = r"(?i)(?<![a-z])sub(?:ject|j)?(?:[-_]([a-z0-9]+)|(\d+))"
 _POSITIONS = r"[\d,\s-]+"

@@ -6,6 +6,7 @@ from thoi_fast.backends.job import Job
 from thoi_fast.backends.protocol import Backend
 from thoi_fast.support.limits import TooLargeError
 from thoi_fast.support.progress import HOUR, YEAR, say, time_text
+from thoi_fast.support.wording import function, option, setting
 
 _WORTH_SAYING = 20  # seconds
 
@@ -40,11 +41,11 @@ def forecast(
     work += f", {times:,} times over," * (times > 1) + f" will take about {time_text(seconds)}"
     if seconds > YEAR and not resumable:
         order = None if job.plan.sampled else _within_an_hour(backend, job, repeats)
-        lower = f"With max_order={order} it takes under an hour. " if order else ""
+        lower = f"With {setting(max_order=order)} it takes under an hour. " if order else ""
         raise TooLargeError(
-            f"{work}. {lower}sweep() also takes sample=, a number of random n-plets of each order, "
-            "and search() finds the best without visiting all. To sweep them all the same, give "
-            "sweep() a checkpoint or an executor."
+            f"{work}. {lower}{function('sweep')} also takes {option('sample')}, a number of random "
+            f"n-plets of each order, and {function('search')} finds the best without visiting all. "
+            f"To sweep them all the same, pass {option('checkpoint')} or {option('executor')}."
         )
     if progress is not False:
         say(f"{work}{' on one worker' * remote}.")

@@ -18,6 +18,7 @@ from thoi_fast.reductions.top import top_frame
 from thoi_fast.support.atomic import PathLike
 from thoi_fast.support.display import Ranking
 from thoi_fast.support.limits import MAX_COUNT, integer
+from thoi_fast.support.wording import keyword, option, setting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -110,8 +111,9 @@ class SweepResult:
         N, D = len(self.names), self._header["datasets"]
         if self.orders[0] > 2 or self.orders[-1] < N or self._header["include"]:
             raise ValueError(
-                "TSE complexity needs every order: sweep with min_order=2, and with no max_order "
-                "or include. For many variables, pass sample."
+                f"TSE complexity needs every order: sweep with {setting(min_order=2)}, and with no "
+                f"{keyword('max_order')} or {keyword('include')}. For many variables, pass "
+                f"{option('sample')}."
             )
         means = self.summary["tc_mean"].to_numpy().reshape(D, -1)
         errors = np.reshape(self.summary.get("tc_se", np.zeros(means.size)), (D, -1))

@@ -38,6 +38,7 @@ from thoi_fast.support.atomic import PathLike
 from thoi_fast.support.limits import MAX_SAMPLE, MAX_TOP, choice, integer, require_memory
 from thoi_fast.support.random import generator
 from thoi_fast.support.types import Executor, Lengths, Variables
+from thoi_fast.support.wording import keyword
 
 
 @shows_running
@@ -207,7 +208,8 @@ def _require_room(backend: Backend, job: Job) -> None:
     """Each thread has a state, merging takes a few more, and listed n-plets get their members."""
     copies = backend.threads + 6 + job.plan.max_order // 4
     remedy = (
-        'Lower top, bins or max_order, map "variables" and not "pairs", or take fewer datasets.'
+        f"Lower {keyword('top')}, {keyword('bins')} or {keyword('max_order')}, map variables and "
+        "not pairs, or take fewer datasets."
     )
     require_memory(copies * job.state_bytes, "The top lists, histograms and maps", remedy)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from thoi_fast.support.warnings import listing
+from thoi_fast.support.wording import listing
 
 
 def align(found: list[str], wanted: list[str], where: str, reference: str) -> list[int]:

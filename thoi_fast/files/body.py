@@ -8,10 +8,11 @@ import numpy as np
 from thoi_fast.files import numbers
 from thoi_fast.files.delimited import Lines, Row, filled, is_comment
 from thoi_fast.files.layout import Layout
-from thoi_fast.files.table import Fault, ReadError, option
+from thoi_fast.files.table import Fault, ReadError
 from thoi_fast.support import extension
 from thoi_fast.support.limits import require_memory
 from thoi_fast.support.warnings import warn
+from thoi_fast.support.wording import option
 
 _CELLS_AT_ONCE = 2**17
 LEADING = 4  # columns that may hold the label of a row

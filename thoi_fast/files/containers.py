@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from thoi_fast.files.table import ReadError, option
+from thoi_fast.files.table import ReadError
 from thoi_fast.support.limits import MAX_FILE_BYTES, require_memory, size_text
-from thoi_fast.support.warnings import listing
+from thoi_fast.support.wording import listing, option
 
 Item = TypeVar("Item")
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from thoi_fast.files.table import Content, ReadError, Table
 from thoi_fast.support.warnings import warn
+from thoi_fast.support.wording import setting
 
 _CLEARLY_SMOOTHER = 0.2
 
@@ -52,8 +53,8 @@ def as_tables(content: Content, axis: int, stated: bool, source: str) -> list[Ta
             warn(
                 f"{source} has the shape {array.shape}, and was read as {len(array)} datasets of "
                 f"{array.shape[1]} samples and {array.shape[2]} variables. It looks as if its "
-                f"last axis ran over datasets: pass --dataset-axis 2, or --dataset-axis 0 to "
-                "keep this reading (dataset_axis= in Python).",
+                f"last axis ran over datasets: pass {setting(dataset_axis=2)}, or "
+                f"{setting(dataset_axis=0)} to keep this reading.",
                 "axis",
             )
     return tables

@@ -6,10 +6,11 @@ import io
 import re
 from pathlib import Path
 
-from thoi_fast.files.table import ReadError, option
+from thoi_fast.files.table import ReadError
 from thoi_fast.support.limits import MAX_FILE_BYTES, size_text
 from thoi_fast.support.machine import available_memory
 from thoi_fast.support.warnings import warn
+from thoi_fast.support.wording import option
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from thoi_fast.files import numbers
-from thoi_fast.files.table import ReadError, option
+from thoi_fast.files.table import ReadError
+from thoi_fast.support.wording import option
 
 WHITESPACE = " "
 _SPELLED = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "whitespace": WHITESPACE}

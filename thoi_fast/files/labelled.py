@@ -10,8 +10,9 @@ import pandas as pd
 from thoi_fast.files import numbers
 from thoi_fast.files.delimited import Lines, Row, as_lines, filled, is_comment
 from thoi_fast.files.header import header_names
-from thoi_fast.files.table import Fault, ReadError, Table, option
+from thoi_fast.files.table import Fault, ReadError, Table, header_or_not
 from thoi_fast.support.warnings import warn
+from thoi_fast.support.wording import option
 
 _ROWS_PER_TITLE = 10  # in fewer, a row of data is too often unlike all others
 
@@ -97,8 +98,8 @@ def _is_header(cells: list[str], recurring: np.ndarray, source: str) -> bool:
     )
     if numbered and recurring.all():
         warn(
-            f"The first row of {source} was taken as data, but may number the columns. Say which "
-            "with --header or --no-header (header= in Python).",
+            f"The first row of {source} was taken as data, but may number the columns. "
+            + header_or_not(),
             "numbered",
         )
     return bool(2 * recurring.sum() < len(cells) or (numbered and not recurring.all()))

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from thoi_fast.files import numbers
 from thoi_fast.files.delimited import Row, filled, is_comment
 from thoi_fast.files.header import header_names, joined_levels, names_in
-from thoi_fast.files.table import IF_LABELS, ReadError, option
-
-_EITHER = "Say which with --header or --no-header (header= in Python)."
+from thoi_fast.files.table import ReadError, header_or_not, if_labels
+from thoi_fast.support.wording import option, setting
 
 _WIDE = 50
 
@@ -41,7 +40,8 @@ def _is_numeric_header(rows: list[Row], columns: list[int]) -> bool:
         return True
     if stands_out or (_counts_up(labels) and len(labels) > 3):
         raise ReadError(
-            f"Line {line} has only whole numbers, which could be column labels or data. {_EITHER}"
+            f"Line {line} has only whole numbers, which could be column labels or data. "
+            + header_or_not()
         )
     return False
 
@@ -63,7 +63,7 @@ def _refuse_if_data(row: Row, width: int, is_last: bool, whole_numbers: bool) ->
         raise ReadError(
             f"Line {line} looks like data, but has "
             f"{'too few values' if odd is None else repr(odd)}. Correct it, drop it with "
-            f"{option('skip_rows')}, or pass --header if it holds the names."
+            f"{option('skip_rows')}, or pass {setting(header=True)} if it holds the names."
         )
 
 
@@ -90,8 +90,8 @@ def _refuse_if_labels(rows: list[Row]) -> None:
     if len(set(cells[: filled(cells)])) == filled(cells) > 3 and _stands_out(rows):
         raise ReadError(
             f"Line {line} has only whole numbers, which could be more column labels or data. For "
-            f"data pass --header, and for labels --header --skip-rows {line - 1} (header= and "
-            "skip_rows= in Python)."
+            f"data pass {setting(header=True)}, and for labels "
+            f"{setting(header=True, skip_rows=line - 1)}."
         )
 
 
@@ -118,7 +118,7 @@ def find_layout(rows: list[Row], header: bool | None, delimiter: str | None, sou
     if not any(numbers.is_number(cell) for cells in body for cell in cells):
         raise ReadError(
             "It has no rows of numbers. If it should, name the separator with "
-            f"{option('delimiter')}. {IF_LABELS}"
+            f"{option('delimiter')}. {if_labels()}"
         )
     width = Counter(map(len, body)).most_common(1)[0][0]
     width = max(filled(cells) for _, cells in rows if len(cells) == width)

@@ -3,7 +3,8 @@
 import math
 import re
 
-from thoi_fast.files.table import ReadError, option
+from thoi_fast.files.table import ReadError
+from thoi_fast.support.wording import option
 
 MISSING = {"", "na", "n/a", "nan", "-nan", "+nan", "null", "none", "#n/a", "<na>"}
 _SPACES = " '’\u00a0\u2009\u202f"

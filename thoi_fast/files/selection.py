@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from thoi_fast.files.alignment import is_matrix
-from thoi_fast.files.table import IF_LABELS, ReadError, Table, option
+from thoi_fast.files.table import ReadError, Table, if_labels
 from thoi_fast.support.frames import default_names
-from thoi_fast.support.warnings import listing, warn
+from thoi_fast.support.warnings import warn
+from thoi_fast.support.wording import keyword, listing, option
 
 Selector = str | int | Iterable[str | int] | None
 
@@ -74,7 +75,7 @@ def _check_counters(values: np.ndarray, names: list[str], source: str) -> None:
                 raise ReadError(
                     f"Column {names[column]!r} rises in even steps, like a row counter or a time "
                     f"stamp. Leave it out with {option('exclude')}, or keep it by listing it "
-                    "in --columns."
+                    f"in {option('columns')}."
                 )
             if len(values) >= _FEWEST_RISING:
                 warn(
@@ -97,7 +98,11 @@ def _refuse_faults(table: Table, kept: list[int], names: list[str]) -> None:
         raise ReadError(
             f"Column {names[faulty[0]]!r} has {kind}, {fault.text[:40]!r} in "
             f"{fault.place}.{others} Leave it out with {option('exclude')}, or correct the value."
-            + (f" {IF_LABELS}" if kind == "text" and _may_be_labels(table, kept, faulty[0]) else "")
+            + (
+                f" {if_labels()}"
+                if kind == "text" and _may_be_labels(table, kept, faulty[0])
+                else ""
+            )
         )
 
 
@@ -147,13 +152,13 @@ class Selection:
 
     def _kept(self, names: list[str]) -> list[int]:
         unknown: dict[str, ReadError] = {}
-        excluded = set(positions(self._exclude, names, option("exclude"), unknown))
+        excluded = set(positions(self._exclude, names, keyword("exclude"), unknown))
         before = unknown if self._never_found is None else self._never_found
         self._never_found = {text: error for text, error in before.items() if text in unknown}
         chosen = (
             range(len(names))
             if self._columns is None
-            else positions(self._columns, names, option("columns"))
+            else positions(self._columns, names, keyword("columns"))
         )
         if not (kept := [column for column in chosen if column not in excluded]):
             raise ReadError("No column of numbers is left.")

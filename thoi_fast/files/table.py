@@ -4,15 +4,19 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-IF_LABELS = "If the variables are labels, pass --discrete labels (labels= in Python)."
+from thoi_fast.support.wording import setting
 
 
 class ReadError(ValueError):
     """A file that cannot be read as asked, with the cause and the way out."""
 
 
-def option(name: str) -> str:
-    return f"--{name.replace('_', '-')} ({name}= in Python)"
+def if_labels() -> str:
+    return f"If the variables are labels, pass {setting(labels=True)}."
+
+
+def header_or_not() -> str:
+    return f"Say which with {setting(header=True)} or {setting(header=False)}."
 
 
 @dataclass(frozen=True)

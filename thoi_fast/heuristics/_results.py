@@ -5,6 +5,7 @@ import torch
 from thoi_fast.searching.objective import Objective
 from thoi_fast.support.tensors import Array, dtype_on
 from thoi_fast.support.warnings import warn
+from thoi_fast.support.wording import preparing
 
 
 def as_tensors(
@@ -16,6 +17,6 @@ def as_tensors(
         warn(
             f"{missing:,} of the scores are NaN: those chains found only singular n-plets, or "
             "ones that the metric cannot score. Use a lower order, drop duplicated or derived "
-            "variables, or pass prepare(X, shrinkage=0.01)."
+            f"variables, or pass {preparing(shrinkage=0.01)}."
         )
     return torch.as_tensor(nplets).to(device, torch.int64), scores

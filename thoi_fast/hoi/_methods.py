@@ -17,7 +17,8 @@ from thoi_fast.inputs.problem import Problem
 from thoi_fast.support.blas import products
 from thoi_fast.support.frames import default_names
 from thoi_fast.support.limits import integer, real
-from thoi_fast.support.warnings import listing, warn
+from thoi_fast.support.warnings import warn
+from thoi_fast.support.wording import listing
 
 _METHODS = ("gc", "gauss", "binning", "histogram")
 

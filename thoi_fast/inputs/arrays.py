@@ -18,12 +18,15 @@ from thoi_fast.support.limits import (
     require_memory,
 )
 from thoi_fast.support.tensors import to_numpy
-from thoi_fast.support.warnings import listing
+from thoi_fast.support.wording import listing, numbered, preparing
 
-_IF_LABELS = "If the variables are labels, use prepare(X, discrete=True)."
 _LAYOUT = (
     "Pass a (samples, variables) table, a list of them, or a (datasets, samples, variables) array."
 )
+
+
+def _if_labels() -> str:
+    return f"If the variables are labels, use {preparing(discrete=True)}."
 
 
 def is_single_table(X: Any) -> bool:
@@ -44,7 +47,7 @@ def _from_frame(frame: pd.DataFrame, where: str) -> np.ndarray:
     if bad := [name for name, kind in zip(frame.columns, kinds, strict=True) if kind not in "biuf"]:
         raise ValueError(
             f"These columns of {where} do not hold numbers: {listing(bad)}. Drop or convert them. "
-            + _IF_LABELS
+            + _if_labels()
         )
     single = all(str(dtype).lower() in ("float32", "float16") for dtype in frame.dtypes)
     return frame.to_numpy(np.float32 if single else np.float64, na_value=np.nan)
@@ -59,10 +62,10 @@ def _as_table(table: Any, where: str) -> np.ndarray:
             array = array.astype(np.float64) if array.dtype == object else array
         except (TypeError, ValueError):
             raise ValueError(
-                f"The {where} is not a rectangular table of numbers. {_LAYOUT} {_IF_LABELS}"
+                f"The {where} is not a rectangular table of numbers. {_LAYOUT} {_if_labels()}"
             ) from None
     if array.dtype.kind in "SU":
-        raise ValueError(f"The {where} holds text, but real numbers are needed. {_IF_LABELS}")
+        raise ValueError(f"The {where} holds text, but real numbers are needed. {_if_labels()}")
     if array.dtype.kind not in "biuf":
         raise ValueError(f"The {where} holds {array.dtype} values, but real numbers are needed.")
     if array.ndim != 2 or 0 in array.shape:
@@ -79,7 +82,7 @@ def _as_table(table: Any, where: str) -> np.ndarray:
     return np.where(table.mask, np.nan, array) if np.ma.is_masked(table) else array
 
 
-def _numbered(table: Any) -> Any:
+def _coded(table: Any) -> Any:
     if not isinstance(table, pd.DataFrame):
         if np.ndim(values := table if np.ma.is_masked(table) else to_numpy(table)) != 2:
             return table
@@ -127,11 +130,11 @@ def as_tables(
 def tables_of(
     given: list[Any], covariances: bool, labels: bool
 ) -> tuple[list[np.ndarray], list[str] | None]:
-    given = list(map(_numbered, given)) if labels else given
+    given = list(map(_coded, given)) if labels else given
     tables: list[np.ndarray] = []
     names, source = None, ""
     for index, table in enumerate(given):
-        where = f"dataset {index}"
+        where = f"dataset {numbered(index)}"
         array, own = _as_table(table, where if len(given) > 1 else "data"), _column_names(table)
         if own is not None and names is None:
             names, source = own, where
@@ -141,7 +144,7 @@ def tables_of(
             array = array[np.ix_(positions, positions)] if square else array[:, positions]
         if tables and array.shape[1] != tables[0].shape[1]:
             raise ValueError(
-                f"Dataset {index} has {array.shape[1]} variables, but dataset 0 has "
+                f"Dataset {numbered(index)} has {array.shape[1]} variables, but dataset 0 has "
                 f"{tables[0].shape[1]}. Datasets may differ in samples (rows) only."
             )
         tables.append(array)

@@ -9,15 +9,14 @@ from thoi_fast.inputs.labels import Labels
 from thoi_fast.inputs.metrics import EffectSize
 from thoi_fast.inputs.problem import Problem
 from thoi_fast.inputs.undersampling import first_unsupported
-from thoi_fast.support.warnings import listing, warn
+from thoi_fast.support.warnings import warn
+from thoi_fast.support.wording import keyword, listing, numbered, preparing
 
 _NOTABLE_SHIFT = 0.1  # nats of TC
 _UNEQUAL = 0.02  # relative difference in the groups' lengths
 
 
-def warn_if_autocorrelated(
-    data: Datasets, order: int, remedy: str = 'prepare(X, bias="spectrum")'
-) -> None:
+def warn_if_autocorrelated(data: Datasets, order: int, remedy: str = "") -> None:
     """If autocorrelation adds notably to TC at this order, in the dataset where it adds most."""
     if not data._excerpts or data.T is None or order < 2:
         return
@@ -36,7 +35,8 @@ def warn_if_autocorrelated(
         return
     terms = spectral_terms(spectrum.power(data._excerpts[dataset], T), order)
     if (shift := bias_terms(T, order)[order, 0] - terms[order, 0]) > _NOTABLE_SHIFT:
-        where = f" in dataset {dataset}" if data.D > 1 else ""
+        where = f" in dataset {numbered(dataset)}" if data.D > 1 else ""
+        remedy = remedy or preparing(bias="spectrum")
         warn(
             f"The samples are autocorrelated. At order {order} that alone adds about {shift:.2g} "
             f"nats to TC{where}, and can pass for synergy. Pass {remedy} to correct it.",
@@ -46,8 +46,8 @@ def warn_if_autocorrelated(
 
 def warn_if_undersampled(problem: Problem, order: int) -> None:
     if isinstance(problem, Labels) and (found := first_unsupported(problem, order)):
-        where = f"dataset {found[1]}" if problem.D > 1 else "the data"
-        lower = f"Keep max_order below {found[0]}, or use" if found[0] > 3 else "Use"
+        where = f"dataset {numbered(found[1])}" if problem.D > 1 else "the data"
+        lower = f"Keep {keyword('max_order')} below {found[0]}, or use" if found[0] > 3 else "Use"
         warn(
             f"From order {found[0]} on, the {problem.codes[found[1]].shape[1]:,} samples of "
             f"{where} are too few for the states of some n-plets. Their values are biased, and "
@@ -76,7 +76,7 @@ def warn_if_unequal(data: Datasets, effect: EffectSize) -> None:
             f"The groups have unequal lengths, {np.mean(a):.0f} and {np.mean(b):.0f} samples on "
             "average. Bias and variance depend on the length, so the labels are not exchangeable "
             f"and that alone can be significant. Cut all series to one length, as "
-            f"prepare(X, length={min(a + b)}) does."
+            f"{preparing(length=min(a + b))} does."
         )
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from thoi_fast.files.alignment import is_matrix
 from thoi_fast.support.limits import MAX_SAMPLES, integer
 from thoi_fast.support.tensors import to_numpy
-from thoi_fast.support.warnings import listing, warn
+from thoi_fast.support.warnings import warn
+from thoi_fast.support.wording import keyword, listing, numbered, preparing, setting, transposing
 
 
 def complete_rows(table: np.ndarray, dataset: int, names: Sequence[str], nan: str) -> np.ndarray:
@@ -16,22 +17,23 @@ def complete_rows(table: np.ndarray, dataset: int, names: Sequence[str], nan: st
     if not finite.all():
         if empty := [names[column] for column in np.flatnonzero(~finite.any(0)).tolist()]:
             raise ValueError(
-                f"Dataset {dataset} has only missing values in {listing(empty)}. To leave out the "
-                'variables that are empty in any dataset, pass prepare(X, nan="drop-columns").'
+                f"Dataset {numbered(dataset)} has only missing values in {listing(empty)}. To "
+                "leave out the variables that are empty in any dataset, pass "
+                f"{preparing(nan='drop-columns')}."
             )
         if nan == "raise":
             column = int(np.argmin(finite.all(0)))
             rows = np.flatnonzero(~finite[:, column])
             raise ValueError(
-                f"Column {names[column]!r} of dataset {dataset} has {len(rows):,} missing or "
-                f"infinite value{'s' * (len(rows) > 1)}, the first in row {rows[0]}. Fill them "
-                'in, or pass prepare(X, nan="drop") to leave those rows out.'
+                f"Column {names[column]!r} of dataset {numbered(dataset)} has {len(rows):,} "
+                f"missing or infinite value{'s' * (len(rows) > 1)}, the first in row {rows[0]}. "
+                f"Fill them in, or pass {preparing(nan='drop')} to leave those rows out."
             )
         table = table[finite.all(1)]
     if len(table) < 2:
         raise ValueError(
-            f"Dataset {dataset} has {len(table)} complete samples (rows), and at least 2 are "
-            "needed."
+            f"Dataset {numbered(dataset)} has {len(table)} complete samples (rows), and at least 2 "
+            "are needed."
         )
     return table
 
@@ -52,8 +54,8 @@ def varying_columns(
         dataset = int(np.argmax(flat.any(1)))
         columns = [names[column] for column in np.flatnonzero(flat[dataset]).tolist()]
         raise ValueError(
-            f"Dataset {dataset} has {len(columns):,} {fault}: {listing(columns)}. A constant "
-            'carries no information. Remove them, or pass prepare(X, constant="drop").'
+            f"Dataset {numbered(dataset)} has {len(columns):,} {fault}: {listing(columns)}. A "
+            f"constant carries no information. Remove them, or pass {preparing(constant='drop')}."
         )
     keep = np.flatnonzero(~flat.any(0))
     if len(keep) == 0:
@@ -86,8 +88,8 @@ def clean_samples(
     tables = [complete_rows(table, d, names, nan)[:length] for d, table in enumerate(tables)]
     if length is not None and (shortest := min(map(len, tables))) < length:
         raise ValueError(
-            f"length is {length:,}, but a dataset has only {shortest:,} complete samples. Pass "
-            f"prepare(X, length={shortest}), or leave that dataset out."
+            f"{keyword('length')} is {length:,}, but a dataset has only {shortest:,} complete "
+            f"samples. Pass {preparing(length=shortest)}, or leave that dataset out."
         )
     # Nearly every column shows in its second row that it varies.
     flat = np.array([table[1, own] == table[0, own] for table in tables])
@@ -118,8 +120,8 @@ def warn_if_matrices(tables: list[np.ndarray]) -> bool:
         subject = "The data" if len(tables) == 1 else f"Dataset {listing(found, 4)}"
         warn(
             f"{subject} looks like a correlation or covariance matrix, but its rows are taken as "
-            "samples, which gives meaningless values. Pass covmat_precomputed=True, with the "
-            "number of samples behind the matrix as T.",
+            f"samples, which gives meaningless values. Pass {setting(covmat_precomputed=True)}, "
+            f"with the number of samples behind the matrix as {keyword('T')}.",
             "matrix",
         )
     return bool(found)
@@ -134,9 +136,10 @@ def warn_if_ignored(T: Any, given: list[int], used: tuple[int, ...]) -> None:
         counts = None
     if counts not in (tuple(given), used):
         warn(
-            f"T is ignored: X holds samples, and their number ({listing(sorted(set(used)), 4)}) "
-            "is used. Leave T out. If X holds matrices, pass covmat_precomputed=True. To allow "
-            'for autocorrelation, pass prepare(X, bias="spectrum").',
+            f"{keyword('T')} is ignored: X holds samples, and their number "
+            f"({listing(sorted(set(used)), 4)}) is used. Leave {keyword('T')} out. If X holds "
+            f"matrices, pass {setting(covmat_precomputed=True)}. To allow for autocorrelation, "
+            f"pass {preparing(bias='spectrum')}.",
             "T",
         )
 
@@ -144,9 +147,11 @@ def warn_if_ignored(T: Any, given: list[int], used: tuple[int, ...]) -> None:
 def warn_if_wide(counts: tuple[int, ...], variables: int) -> None:
     if (fewest := min(counts)) >= variables:
         return
-    remedies = ["transpose the data if it is the other way"] * (len(counts) <= variables)
+    remedies = [f"{transposing()} if it is the other way"] * (len(counts) <= variables)
     if len(counts) > 1 and (len(set(counts)) == 1 or not remedies):
-        remedies.insert(0, "of a 3-D array, check which axis runs over datasets (dataset_axis)")
+        remedies.insert(
+            0, f"of a 3-D array, check which axis runs over datasets ({keyword('dataset_axis')})"
+        )
     warn(
         f"There are fewer samples ({fewest}) than variables ({variables}). The expected layout is "
         f"(samples, variables), one row per sample: {', or '.join(remedies)}.",

@@ -10,7 +10,7 @@ from thoi_fast.files.foreign import as_frame
 from thoi_fast.inputs.arrays import as_tables
 from thoi_fast.inputs.datasets import indices_among
 from thoi_fast.support.tensors import to_numpy
-from thoi_fast.support.warnings import listing
+from thoi_fast.support.wording import listing, numbered
 
 _EXPLAINED = 1e-10  # of a variance: with less left, a variable is a function of the covariates
 
@@ -37,8 +37,9 @@ def _tables(given: Any, lengths: list[int], labels: bool) -> tuple[list[np.ndarr
     for dataset, (table, length) in enumerate(zip(tables, lengths, strict=True)):
         if len(table) != length:
             raise ValueError(
-                f"given has {len(table):,} rows, but dataset {dataset} has {length:,} samples. "
-                "Pass one (samples, covariates) table for each dataset, or the names of columns."
+                f"given has {len(table):,} rows, but dataset {numbered(dataset)} has {length:,} "
+                "samples. Pass one (samples, covariates) table for each dataset, or the names of "
+                "columns."
             )
     return tables, names or [f"covariate_{index}" for index in range(tables[0].shape[1])]
 
@@ -95,6 +96,6 @@ def require_unexplained(
     """Of the variables' variances."""
     if gone := [names[v] for v in np.flatnonzero(after <= _EXPLAINED * before).tolist()]:
         raise ValueError(
-            f"In dataset {dataset} the covariates leave nothing of {listing(gone)}. Leave those "
-            "variables out, or use fewer covariates."
+            f"In dataset {numbered(dataset)} the covariates leave nothing of {listing(gone)}. "
+            "Leave those variables out, or use fewer covariates."
         )

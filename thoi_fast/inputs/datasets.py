@@ -12,7 +12,8 @@ from thoi_fast.inputs.problem import Problem
 from thoi_fast.support.limits import integer
 from thoi_fast.support.tensors import torch_dtype
 from thoi_fast.support.types import Recording
-from thoi_fast.support.warnings import listing, warn
+from thoi_fast.support.warnings import warn
+from thoi_fast.support.wording import keyword, listing, numbered, preparing
 
 if TYPE_CHECKING:
     import torch
@@ -93,8 +94,8 @@ def require_samples(data: Datasets, order: int) -> None:
         given = f" and {data._given} for the covariates" if data._given else ""
         raise ValueError(
             f"Order {order} needs more than {order} samples{given}, but dataset "
-            f"{data.T.index(fewest)} has T = {fewest}. Keep to orders up to {highest_order(data)} "
-            "(max_order), or use more samples."
+            f"{numbered(data.T.index(fewest))} has T = {fewest}. Keep to orders up to "
+            f"{highest_order(data)} ({keyword('max_order')}), or use more samples."
         )
 
 
@@ -102,10 +103,13 @@ def order_range(data: Datasets, min_order: Any, max_order: Any) -> tuple[int, in
     lowest = integer("min_order", min_order, 1)
     highest = data.N if max_order is None else integer("max_order", max_order, 1)
     if (largest := max(lowest, highest)) > data.N:
-        name = "max_order" if highest > data.N else "min_order"
+        name = keyword("max_order" if highest > data.N else "min_order")
         raise ValueError(f"{name} is {largest}, but there are only {data.N} variables. Lower it.")
     if lowest > highest:
-        raise ValueError(f"min_order ({lowest}) must not be above max_order ({highest}).")
+        raise ValueError(
+            f"{keyword('min_order')} ({lowest}) must not be above "
+            f"{keyword('max_order')} ({highest})."
+        )
     require_samples(data, highest)
     return lowest, highest
 
@@ -138,7 +142,10 @@ def variable_indices(data: Datasets, variables: Any, what: str) -> list[int]:
 def included_variables(data: Datasets, include: Any, highest: int) -> list[int]:
     included = sorted(variable_indices(data, include, "include"))
     if len(included) > highest:
-        raise ValueError(f"include has {len(included)} variables, more than max_order ({highest}).")
+        raise ValueError(
+            f"{keyword('include')} has {len(included)} variables, more than "
+            f"{keyword('max_order')} ({highest})."
+        )
     return included
 
 
@@ -146,8 +153,8 @@ def warn_singular(data: Datasets, count: int, dataset: int, nplet: Iterable[int]
     names = listing([data.names[variable] for variable in nplet], 12)
     warn(
         f"{count:,} n-plet{' is' if count == 1 else 's are'} singular, for example ({names}) in "
-        f"dataset {dataset}: one of its variables is a linear function of the others, or its "
-        "covariance is not positive definite. Such n-plets have NaN values and enter no summary. "
-        "Drop the duplicated or derived variable, or pass prepare(X, shrinkage=0.01).",
+        f"dataset {numbered(dataset)}: one of its variables is a linear function of the others, or "
+        "its covariance is not positive definite. Such n-plets have NaN values and enter no "
+        f"summary. Drop the duplicated or derived variable, or pass {preparing(shrinkage=0.01)}.",
         "singular",
     )

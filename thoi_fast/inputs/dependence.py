@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from thoi_fast.support.blas import cholesky, products
-from thoi_fast.support.warnings import listing, warn
+from thoi_fast.support.warnings import warn
+from thoi_fast.support.wording import keyword, listing
 
 # Re-referenced EEG saved with one decimal has an eigenvalue of 1e-5; the lowest that we know of in
 # data without a relation is 1.3e-4. Coarser rounding raises the limit, up to _COARSEST.
@@ -179,7 +180,7 @@ def warn_dependent(findings: dict[int, Dependence], names: tuple[str, ...], data
     spare = sorted({variable for found in findings.values() for variable in found.spare})
     remedy = f"Leave out {listing([names[variable] for variable in spare], 24)}"
     if ranks and len(artefacts) == 1:
-        remedy += f", or keep max_order at {min(ranks)} or below"
+        remedy += f", or keep {keyword('max_order')} at {min(ranks)} or below"
     warn(
         "Variables are linearly dependent, as after an average reference, interpolation or the "
         f"removal of components: {'; '.join(parts[:4])}{more}. N-plets that "

@@ -11,6 +11,7 @@ import numpy as np
 from thoi_fast.inputs.datasets import Datasets
 from thoi_fast.inputs.estimator import Estimator
 from thoi_fast.inputs.problem import Problem
+from thoi_fast.support.wording import keyword, setting
 
 _RADIX = 16  # a variable with more levels is written in several digits, so no state code overflows
 
@@ -77,7 +78,7 @@ class Labels(Problem):
         return Digits(flat, bits, table, firsts, lengths, terms, unit)
 
 
-def numbered(values: np.ndarray) -> np.ndarray:
+def renumbered(values: np.ndarray) -> np.ndarray:
     """From 0, in rising order."""
     return np.unique(values, return_inverse=True)[1].astype(np.int32)
 
@@ -86,7 +87,7 @@ def joint(rows: np.ndarray) -> np.ndarray:
     """One label for the state of all the (C, T) rows."""
     states = np.zeros(rows.shape[1], np.int64)
     for row in rows:
-        states = numbered(states * np.int64(row.max() + 1) + row)
+        states = renumbered(states * np.int64(row.max() + 1) + row)
     return states.astype(np.int32)
 
 
@@ -95,21 +96,21 @@ def _binned(values: np.ndarray, bins: int) -> np.ndarray:
     _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
     if len(counts) <= bins:
         return codes.astype(np.int32)
-    return numbered((2 * counts.cumsum() - counts) * bins // (2 * len(values)))[codes]
+    return renumbered((2 * counts.cumsum() - counts) * bins // (2 * len(values)))[codes]
 
 
 def refuse_gaussian_options(estimator: Estimator, covariances: bool) -> None:
     options = {
-        "covmat_precomputed": covariances,
-        "copula": not estimator.copula,
-        "ties": estimator.ties != "average",
-        "shrinkage": estimator.shrinkage,
-        'bias="spectrum"': estimator.bias == "spectrum",
+        keyword("covmat_precomputed"): covariances,
+        setting(copula=False): not estimator.copula,
+        keyword("ties"): estimator.ties != "average",
+        keyword("shrinkage"): estimator.shrinkage,
+        setting(bias="spectrum"): estimator.bias == "spectrum",
     }
     if given := [name for name, used in options.items() if used]:
         raise ValueError(
             f"Discrete data is counted, and has no covariances, so {' and '.join(given)} cannot "
-            "apply. Leave that out, or leave out discrete."
+            f"apply. Leave that out, or leave out {keyword('discrete')}."
         )
 
 
@@ -119,7 +120,7 @@ def from_labels(
     """Columns beyond the names are covariates."""
     N, bins, codes = len(names), estimator.discrete, []
     for table in tables:
-        rows = np.array([numbered(c) if bins == 1 else _binned(c, bins) for c in table.T])
+        rows = np.array([renumbered(c) if bins == 1 else _binned(c, bins) for c in table.T])
         codes.append(np.vstack([rows[:N], joint(rows[N:])]))
     problem = Labels.counting(codes, estimator.bias != "none")
     unknown, counts = np.broadcast_to(np.nan, (len(tables), N, N)), tuple(map(len, tables))

@@ -5,8 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from thoi_fast.files.alignment import lone_triangle
+from thoi_fast.support.wording import keyword, numbered, preparing
 
-_SAMPLES_ADVICE = "If these are samples, leave covmat_precomputed out."
+
+def _if_samples() -> str:
+    return f"If these are samples, leave {keyword('covmat_precomputed')} out."
 
 
 def _is_blank(values: np.ndarray) -> bool:
@@ -44,21 +47,22 @@ def _refuse_connectivity(matrix: np.ndarray, where: str) -> None:
 def require_square(matrix: np.ndarray, dataset: int) -> None:
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(
-            f"The covariance matrix of dataset {dataset} has the shape {matrix.shape}, but must be "
-            f"square. To choose variables, select the same rows and columns. {_SAMPLES_ADVICE}"
+            f"The covariance matrix of dataset {numbered(dataset)} has the shape {matrix.shape}, "
+            "but must be square. To choose variables, select the same rows and columns. "
+            f"{_if_samples()}"
         )
 
 
 def checked_covariance(matrix: np.ndarray, dataset: int, names: Sequence[str]) -> np.ndarray:
     """A square matrix in float64, exactly symmetric."""
-    where = f"The covariance matrix of dataset {dataset}"
+    where = f"The covariance matrix of dataset {numbered(dataset)}"
     variances = matrix.diagonal().astype(np.float64)
     if not np.isfinite(matrix).all():
         _refuse_connectivity(matrix, where)
         row, column = np.argwhere(~np.isfinite(matrix))[0]
         remedy = "Compute it from complete data."
         if empty_variables(matrix).any():
-            remedy = 'To leave out the empty variables, pass prepare(X, nan="drop-columns").'
+            remedy = f"To leave out the empty variables, pass {preparing(nan='drop-columns')}."
         raise ValueError(
             f"{where} is not finite: it has {matrix[row, column]} for {names[row]!r} and "
             f"{names[column]!r}. {remedy}"
@@ -77,7 +81,7 @@ def checked_covariance(matrix: np.ndarray, dataset: int, names: Sequence[str]) -
         row, column = np.argwhere(uneven)[0]
         raise ValueError(
             f"{where} is not symmetric: for {names[row]!r} and {names[column]!r} it has both "
-            f"{matrix[row, column]:g} and {matrix[column, row]:g}. {_SAMPLES_ADVICE}"
+            f"{matrix[row, column]:g} and {matrix[column, row]:g}. {_if_samples()}"
         )
     return matrix / 2 + matrix.T / 2
 

@@ -17,7 +17,8 @@ from thoi_fast.inputs.problem import SINGLE_THRESHOLD, THRESHOLD, Problem, is_si
 from thoi_fast.support.frames import default_names
 from thoi_fast.support.limits import MAX_SAMPLES, choice, integer, real, require_memory
 from thoi_fast.support.types import Lengths
-from thoi_fast.support.warnings import listing, warn
+from thoi_fast.support.warnings import warn
+from thoi_fast.support.wording import keyword, listing, preparing, setting, transposing
 
 
 def prepare(
@@ -126,7 +127,7 @@ def _build(X: Any, precomputed: bool, T: Any, request: _Request) -> Datasets:
     require_memory(
         8 * (2 * D + 2) * N * N + request.keep_series * 8 * sum(table.size for table in tables),
         f"{D:,} dataset{'s' * (D > 1)} of {N:,} variables",
-        "Rows must be samples and columns variables: transpose the data, or select variables.",
+        f"Rows must be samples and columns variables: {transposing()}, or select variables.",
     )
     for dataset, table in enumerate(tables if precomputed else ()):
         matrices.require_square(table, dataset)
@@ -160,8 +161,8 @@ def _from_covariances(
 ) -> Datasets:
     estimator, own = request.estimator, slice(-given or None)
     if estimator.bias == "spectrum" or request.length is not None:
-        option = 'bias="spectrum"' if request.length is None else "length"
-        raise ValueError(f"{option} needs the samples, which covariance matrices no longer hold.")
+        asked = setting(bias="spectrum") if request.length is None else keyword("length")
+        raise ValueError(f"{asked} needs the samples, which covariance matrices no longer hold.")
     counts = cleaning.sample_counts(T, len(tables))
     if request.nan == "drop-columns":
         keep = cleaning.filled_columns([matrices.empty_variables(table)[own] for table in tables])
@@ -232,7 +233,7 @@ def _from_samples(
             "These columns are so discrete (few distinct values, or mostly one) that the Gaussian "
             "copula is a rough model of them: "
             f"{listing([names[i] for i in np.flatnonzero(discrete)])}. To count their states "
-            "instead, pass prepare(X, discrete=True), or a number of bins to cut all into.",
+            f"instead, pass {preparing(discrete=True)}, or a number of bins to cut all into.",
             "discrete",
         )
     _report_dependence(found, covariances, THRESHOLD, names)

@@ -11,6 +11,7 @@ from thoi_fast.inputs.covariates import residuals
 from thoi_fast.inputs.datasets import Datasets, problem_of
 from thoi_fast.inputs.labels import Labels
 from thoi_fast.inputs.problem import Problem
+from thoi_fast.support.wording import keyword, numbered
 
 
 def _labels(data: Datasets) -> Labels | None:
@@ -58,8 +59,9 @@ def lagged(data: Datasets, variables: Sequence[int], lags: Sequence[int], widest
         present = longest + np.flatnonzero(times[longest:] - times[:-longest] == longest)
         if len(present) <= (1 if labels else widest + data._given):
             raise ValueError(
-                f"Dataset {dataset} has {len(present):,} samples with {longest} unbroken ones "
-                f"before them, too few for {widest} lagged variables. Lower lags or max_order."
+                f"Dataset {numbered(dataset)} has {len(present):,} samples with {longest} unbroken "
+                f"ones before them, too few for {widest} lagged variables. Lower {keyword('lags')} "
+                f"or {keyword('max_order')}."
             )
         parts.append(series[np.array(variables)[:, None], present - np.array(lags)[:, None]])
         if labels:

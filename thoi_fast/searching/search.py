@@ -26,7 +26,8 @@ from thoi_fast.support.progress import Progress
 from thoi_fast.support.random import generator
 from thoi_fast.support.tensors import Array, to_numpy
 from thoi_fast.support.types import Lengths, Variables
-from thoi_fast.support.warnings import listing, warn
+from thoi_fast.support.warnings import warn
+from thoi_fast.support.wording import listing
 
 _SECONDS = 30.0  # of one thread, at effort 1
 _WHOLE_SWEEP, _EXACT, _BEAMS = 0.5, 0.03, 0.15  # shares of the budget

@@ -7,6 +7,7 @@ from typing import Any
 
 from thoi_fast.support.machine import available_memory
 from thoi_fast.support.tensors import loaded_torch
+from thoi_fast.support.wording import function, keyword, option, setting
 
 MAX_VARIABLES = 50_000
 MAX_DATASETS = 1_000_000
@@ -21,16 +22,21 @@ MAX_COUNT = 2**63 - 2
 _ALWAYS_FITS = 32 * 2**20
 
 
+def _subject(name: str) -> str:
+    """The checks below take the name of an argument, or a phrase."""
+    return keyword(name) if name.isidentifier() else name
+
+
 def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
     """`value` as an int in [low, high]. A whole float such as 1e6 counts as one."""
     try:
         whole = isinstance(value, float) and value.is_integer()
         number = int(value) if whole else operator.index(value)
     except TypeError:
-        raise ValueError(f"{name} must be a whole number, not {value!r}.") from None
+        raise ValueError(f"{_subject(name)} must be a whole number, not {value!r}.") from None
     if not low <= number <= high:
         allowed = f"at least {low:,}" if high == math.inf else f"from {low:,} to {high:,}"
-        raise ValueError(f"{name} must be {allowed}, not {number:,}.")
+        raise ValueError(f"{_subject(name)} must be {allowed}, not {number:,}.")
     return number
 
 
@@ -42,13 +48,15 @@ def real(name: str, value: Any, low: float, high: float = math.inf) -> float:
         number = math.nan
     if not (low <= number <= high and math.isfinite(number)):
         allowed = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
-        raise ValueError(f"{name} must be a number {allowed}, not {value!r}.")
+        raise ValueError(f"{_subject(name)} must be a number {allowed}, not {value!r}.")
     return number
 
 
 def choice(name: str, value: Any, allowed: Collection[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}.")
+        raise ValueError(
+            f"{_subject(name)} must be one of {', '.join(map(repr, allowed))}, not {value!r}."
+        )
     return value
 
 
@@ -81,7 +89,7 @@ def require_device_memory(device: Any, size: int, what: str, remedy: str) -> Non
     if size > (free := cuda.mem_get_info(index)[0] + cached):
         raise TooLargeError(
             f"{what} would take {size_text(size)} on {device}, and {size_text(free)} is free. "
-            f'{remedy}, free the device, or pass device="cpu".'
+            f"{remedy}, free the device, or pass {setting(device='cpu')}."
         )
 
 
@@ -94,8 +102,9 @@ def count_nplets(variables: int, lowest: int, highest: int) -> list[int]:
         if total > MAX_COUNT:
             raise TooLargeError(
                 f"Choosing {lowest} to {highest} of {variables} variables gives too many n-plets "
-                "to count in 63 bits, or to hold in any memory. Narrow the range with min_order "
-                "and max_order, pass sample= to sweep() for random n-plets of each order, or use "
-                "search() to find the best ones without visiting all."
+                "to count in 63 bits, or to hold in any memory. Narrow the range with "
+                f"{keyword('min_order')} and {keyword('max_order')}, pass {option('sample')} to "
+                f"{function('sweep')} for random n-plets of each order, or use "
+                f"{function('search')} to find the best ones without visiting all."
             )
     return counts

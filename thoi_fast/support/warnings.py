@@ -1,9 +1,9 @@
-"""The package's warning, and the wording that messages share."""
+"""The package's warning, and the import of optional dependencies."""
 
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -52,11 +52,6 @@ def warn(message: str, topic: str | None = None) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_OURS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ThoiFastWarning, stacklevel=level)
-
-
-def listing(items: Sequence[object], most: int = 8) -> str:
-    shown = ", ".join(repr(item) for item in items[:most])
-    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
 def optional(module: str, extra: str, purpose: str) -> Any:
