@@ -13,7 +13,8 @@ MODULES = [
     "", ".collectors", ".commons", ".heuristics", ".heuristics.greedy",
     ".heuristics.simulated_annealing", ".heuristics.simulated_annealing_multi_order", ".hoi",
     ".measures", ".measures.gaussian_copula", ".measures.gaussian_copula_hot_encoded",
-    ".measures.gaussian_copula_local", ".plot", ".systems",
+    ".measures.gaussian_copula_local", ".plot", ".systems", ".typing", ".hoi.core", ".hoi.metrics",
+    ".hoi.plot", ".hoi.simulation", ".hoi.utils",
 ]  # fmt: skip
 
 
