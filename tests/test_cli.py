@@ -122,6 +122,8 @@ def test_singular_values_are_null_and_the_warning_is_on_stderr(run):
         ("sweep a.csv --checkpoint cube.npy", "not a thoi-fast checkpoint"),
         ("sweep a.csv --device cuda:99", "--device cpu"),
         ("measures a.csv --out m.xlsx", "must end in"),
+        ("sweep a.csv --out r.xlsx", "must end in"),
+        ("sweep million.npy", "1,000,001 datasets, and the limit is 1,000,000"),
         ("measures wide.npy --out m.csv", "the disk has"),
         ("permutation-test cube.npy", "--group-a"),
     ],
@@ -129,6 +131,7 @@ def test_singular_values_are_null_and_the_warning_is_on_stderr(run):
 def test_errors_are_one_message(run, line, message):
     FRAME.mask(FRAME > 3).to_csv("holed.csv", index=False)
     np.save("wide.npy", oracle.samples(50))
+    np.save("million.npy", np.zeros((10**6 + 1, 2, 1), np.uint8))
     output = run(line, status=1)
     assert output.out == "" and output.err.count("Error: ") == 1 and message in output.err
 
@@ -215,3 +218,13 @@ def test_the_users_own_text_stays_as_it_is(run, tmp_path):
     assert "runs/min_order/T=3.csv does not" in run("sweep runs/min_order/T=3.csv", status=1).err
     FRAME.assign(row=range(80)).to_csv("counter.csv", index=False)
     assert "Leave it out with --exclude" in run("sweep counter.csv", status=1).err
+
+
+def test_an_export_takes_the_tables_of_the_one_it_replaces_away(run, tmp_path):
+    run("sweep cube.npy --bins 3 --participation pairs --out r.csv")
+    (tmp_path / "r.notes.csv").write_text("the user's own")
+    run("sweep a.csv --out r.csv")
+    names = ["r.csv", "r.highest.csv", "r.lowest.csv", "r.notes.csv"]
+    assert sorted(path.name for path in tmp_path.glob("r.*")) == names
+    run("search a.csv --out r.csv")
+    assert sorted(path.name for path in tmp_path.glob("r.*")) == ["r.csv", "r.notes.csv"]

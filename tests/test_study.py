@@ -155,7 +155,7 @@ def test_files_are_written_though_nobody_reads(run):
 
 
 def test_targets_are_checked_first(run):
-    assert "zip archive" in run("sweep a.csv --out r.xlsx").err
+    assert "zip archive" in run("sweep a.csv --out r.mat").err
     FRAME.to_csv("r.lowest.csv", index=False)
     assert "already an input" in run("sweep r.lowest.csv --out r.csv", 1).err
     if os.path.isdir("/proc/self"):

@@ -21,7 +21,8 @@ from thoi_fast.support.signals import exit_on_signals
 from thoi_fast.support.warnings import optional, warn
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
-_FOREIGN = (".xlsx", ".xls", ".ods", ".mat", ".h5", ".hdf5", ".txt", ".npy", ".pkl", ".html", ".gz")
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+_FOREIGN = (".mat", ".h5", ".hdf5", ".txt", ".npy", ".pkl", ".html", ".gz")
 
 
 def _plots(plots: Plots | None) -> dict[str, Path]:
@@ -37,9 +38,11 @@ def check(
     if output.table is not None:
         choice("--table", output.table, [*sections, "datasets"])
     targets = [out, output.report, *_plots(plots).values(), *others]
-    if out is not None and (sections[0] != "summary" or out.suffix.lower() in tables.SUFFIXES):
+    if out is not None and (
+        sections[0] != "summary" or out.suffix.lower() in (*tables.SUFFIXES, *_WORKBOOKS)
+    ):
         tables.check_suffix(out)
-        targets += [tables.sibling(out, name) for name in (*sections[1:], "datasets")]
+        targets += [tables.sibling(out, name) for name in tables.SIBLINGS]
     elif out is not None and out.suffix.lower() in _FOREIGN:
         warn(
             f"{out} will be a zip archive for `thoi-fast show`, whatever its name. For tables, "

@@ -16,6 +16,17 @@ from thoi_fast.support.warnings import optional
 FORMAT_VERSION = 1
 _SEPARATORS = {".csv": ",", ".tsv": "\t"}
 SUFFIXES = (*_SEPARATORS, ".parquet", ".json")
+# The tables that any command writes beside its first one.
+SIBLINGS = (
+    "lowest",
+    "highest",
+    "histogram",
+    "participation",
+    "pairs",
+    "tse",
+    "irreducible",
+    "datasets",
+)
 
 Frames = Iterable[pd.DataFrame]
 Sections = Mapping[str, Frames]
@@ -121,10 +132,23 @@ def sibling(path: Path, section: str) -> Path:
 
 
 def write(path: Path, sections: Sections) -> None:
-    """JSON holds every section. Other formats have the first there, and the rest beside it."""
+    """JSON holds every section. Other formats have the first there, and the rest beside it.
+
+    An export that replaces another takes the other's tables away, or they would pass for its own.
+    """
+    replaces, beside = path.is_file(), list(sections)[1:]
+    if path.suffix.lower() == ".json" or path.is_char_device():
+        return _write_file(path, sections)
+    for name in beside:
+        _write_file(sibling(path, name), {name: sections[name]})
+    _write_file(path, sections)
+    for name in set(SIBLINGS) - set(beside) if replaces else ():
+        sibling(path, name).unlink(missing_ok=True)
+    return None
+
+
+def _write_file(path: Path, sections: Sections) -> None:
     suffix, (frames, *_) = path.suffix.lower(), sections.values()
-    for name in list(sections)[1:] if suffix != ".json" and not path.is_char_device() else ():
-        write(sibling(path, name), {name: sections[name]})
     with atomic_write(path) as file:
         if suffix == ".parquet":
             return _write_parquet(file, frames)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from thoi_fast.files.table import Content, ReadError, Table
+from thoi_fast.support.limits import MAX_DATASETS
 from thoi_fast.support.warnings import warn
-from thoi_fast.support.wording import setting
+from thoi_fast.support.wording import option, setting
 
 _CLEARLY_SMOOTHER = 0.2
 
@@ -31,10 +32,19 @@ def _datasets_seem_last(cube: np.ndarray, matlab: bool) -> bool:
     return first > second and (matlab or second < max(16, 2 * third))
 
 
+def require_few_datasets(count: int) -> None:
+    if count > MAX_DATASETS:
+        raise ReadError(
+            f"It holds {count:,} datasets, and the limit is {MAX_DATASETS:,}. Check which axis "
+            f"runs over datasets ({option('dataset_axis')}), or split the file."
+        )
+
+
 def as_tables(content: Content, axis: int, stated: bool, source: str) -> list[Table]:
     """`stated` says whether the caller chose the axis that runs over datasets."""
     if isinstance(content, Table):
         return [content]
+    require_few_datasets(len(content) if isinstance(content, list) else 1)
     arrays = [np.asarray(item) for item in (content if isinstance(content, list) else [content])]
     tables = []
     for array in arrays:
@@ -43,6 +53,7 @@ def as_tables(content: Content, axis: int, stated: bool, source: str) -> list[Ta
                 f"It holds {array.dtype} values of shape {array.shape}, but real numbers of shape "
                 "(samples, variables) or (datasets, samples, variables) are needed."
             )
+        require_few_datasets(len(tables) + (array.shape[axis] if array.ndim == 3 else 1))
         array = array.astype(array.dtype.newbyteorder("="), copy=False)
         if array.ndim == 2:
             tables.append(Table(array))
