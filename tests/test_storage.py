@@ -123,6 +123,7 @@ def test_resuming_repeats_no_shard(tmp_path, shard_log):
     for _ in range(2):
         assert_same(tf.sweep(TABLES, bins=7, checkpoint=tmp_path / "state"), expected)
         assert len(shard_log) == len(set(shard_log)) == total
+        assert os.listdir(tmp_path) == ["state"]
 
 
 @pytest.mark.parametrize(
@@ -150,7 +151,7 @@ def test_the_wrong_checkpoint_is_refused_and_kept(tmp_path, tables, options, mes
     path.write_bytes(content[:-50])
     with pytest.raises(ValueError, match="damaged"):
         tf.sweep(TABLES, metric=metric, checkpoint=path)
-    assert path.read_bytes() == content[:-50]
+    assert path.read_bytes() == content[:-50] and os.listdir(tmp_path) == ["state"]
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
@@ -94,12 +95,17 @@ class Checkpoint:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """The system lifts the lock when its process ends, however that happens."""
+        """The system lifts the lock when its process ends, however that happens.
+
+        Its file is removed once the checkpoint is finished or has been refused. A job that slips
+        in at that moment has nothing to write, so it does no harm.
+        """
         from filelock import FileLock, Timeout
 
+        lock = Path(f"{os.path.realpath(self._path)}.lock")
         with ExitStack() as stack:
             try:
-                stack.enter_context(FileLock(f"{os.path.realpath(self._path)}.lock", timeout=0))
+                stack.enter_context(FileLock(lock, timeout=0))
             except Timeout:
                 raise RuntimeError(
                     f"Another job is using the checkpoint {self._path}. Wait for it or stop it, or "
@@ -107,7 +113,12 @@ class Checkpoint:
                 ) from None
             except NotImplementedError:
                 warn(f"The file system of {self._path} has no locks. Run one job at a time on it.")
-            yield
+            try:
+                yield
+            except archive.ArchiveError:
+                lock.unlink(missing_ok=True)
+                raise
+            lock.unlink(missing_ok=True)
 
     def load(self, job: Job) -> list[State]:
         if not os.path.exists(self._path):
