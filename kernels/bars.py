@@ -68,7 +68,8 @@ def keep(
     lane, appended = tl.arange(0, BLOCK), tl.load(counter)
     overflowed = (appended > capacity).to(tl.int32) | tl.load(counter + 1)
     tl.store(kept_counter + 1 + lane, 1, lane < overflowed)
-    count = tl.minimum(appended, capacity)
+    # A full buffer takes no more, or over many launches its counter could wrap around.
+    count = tl.where(tl.load(kept_counter) > capacity, 0, tl.minimum(appended, capacity))
     target = (cells, cells, cells, kept_tags, kept_values, kept_counter, capacity)
     for start in tl.range(tl.program_id(0) * BLOCK, count, tl.num_programs(0) * BLOCK):
         tag, number, three, keys = _call(tags, values, start + lane, count)

@@ -60,6 +60,22 @@ def test_an_overflow_loses_nothing(monkeypatch, sorted_shards):
     oracle.check_sweep(result, ROWS.query("dataset == 0"), 3)
 
 
+def test_a_full_buffer_stops_counting():
+    """Its int32 counter would otherwise wrap in a long shard, and point before the buffer."""
+
+    def calls(appended):
+        tags = torch.full((8, 2), screen.screen.PICKED.value, device=TRITON["device"])
+        counter = tags.new_tensor([appended, 0], dtype=torch.int32)
+        return launch.Calls(tags, tags.new_zeros((8, 3), dtype=torch.float64), counter, 8)
+
+    new, kept = calls(8), calls(0)
+    for _ in range(5):
+        launch.keep(new, new.values.new_zeros(10), kept)
+    assert kept.counter[0] == 16
+    launch.keep(kept, new.values.new_zeros(10), last := calls(0))
+    assert last.counter[1] == 1
+
+
 def test_ill_conditioned_data_leaves_float32():
     data = tf.prepare(conditioned(9, 1e5, 0), covmat_precomputed=True)
     result = tf.sweep(data, precision="mixed", **TRITON)
