@@ -227,3 +227,21 @@ def test_a_table_marks_its_rows_as_itertools_lists_them(variables, lowest, highe
     sizes = range(lowest, highest + 1)
     members = [v for k in sizes for row in itertools.combinations(range(variables), k) for v in row]
     assert np.nonzero(frame.filter(like="var_").to_numpy())[1].tolist() == 2 * members
+
+
+class Difference(tf.EffectSize):
+    def __call__(self, measures):
+        return (measures[:, list(self.b), 2] - measures[:, list(self.a), 2]).mean(1)
+
+
+def test_a_subclass_of_the_effect_size_keeps_its_formula(runtime):
+    tables, effect = [oracle.samples(5, seed=d) for d in range(6)], Difference([0, 1, 2], [3, 4, 5])
+    rows = oracle.table(list(map(oracle.covariance, tables)), 3, 3, 200)
+    result = tf.sweep(tables, 3, 3, metric=effect, **runtime)
+    oracle.check_sweep(result, rows, 10, lambda v: (v[3:] - v[:3]).mean(0))
+    close(tf.search(tables, 3, 3, metric=effect, **runtime)["score"], result.top()["score"][:1])
+    values = rows["o"].to_numpy().reshape(6, -1)
+    signs = np.array(list(itertools.product([1, -1], repeat=3))[1:])
+    null = np.abs(signs @ (values[3:] - values[:3]) / 3).max(1)
+    for method in ("sweep", "search"):
+        close(tf.permutation_test(tables, effect, 3, 3, method=method, **runtime).null, null)

@@ -1,5 +1,6 @@
 """Family-wise permutation tests of an effect size."""
 
+import copy
 import itertools
 import math
 from collections.abc import Iterator
@@ -11,13 +12,14 @@ import pandas as pd
 from thoi_fast.analysis import significance
 from thoi_fast.analysis.significance import MAX_RESAMPLES, Significance
 from thoi_fast.backends.choose import Running, Runtime, shows_running
+from thoi_fast.backends.job import Reduction
 from thoi_fast.exhaustive.result import SweepResult
 from thoi_fast.exhaustive.sweep import Request, run_sweep
 from thoi_fast.inputs.cautions import caution, warn_if_unequal
 from thoi_fast.inputs.datasets import Data, order_range
 from thoi_fast.inputs.metrics import EffectSize, as_metric
 from thoi_fast.inputs.prepare import as_datasets
-from thoi_fast.reductions.permutation import PermutationExtremes
+from thoi_fast.reductions.permutation import PermutationExtremes, ScoreExtremes
 from thoi_fast.reductions.top import TopLists
 from thoi_fast.searching.objective import Objective
 from thoi_fast.searching.search import search_orders
@@ -53,8 +55,19 @@ def _relabellings(effect: EffectSize, count: int, random: np.random.Generator) -
 
 
 def _effects(effect: EffectSize, labels: np.ndarray) -> Iterator[EffectSize]:
-    datasets = np.array([*effect.a, *effect.b])
-    return (EffectSize(datasets[~row], datasets[row], effect.measure) for row in labels)
+    """Yield copies with other groups. A pair keeps its place, and a subclass its formula."""
+    datasets, size = np.array([*effect.a, *effect.b]), len(effect.a)
+    for row in labels:
+        groups = [datasets[~row], datasets[row]]
+        if effect.paired:
+            groups = [
+                np.where(row[:size], *sides)
+                for sides in [(effect.b, effect.a), (effect.a, effect.b)]
+            ]
+        other = copy.copy(effect)
+        for name, group in zip("ab", groups, strict=True):
+            object.__setattr__(other, name, tuple(group.tolist()))
+        yield other
 
 
 @shows_running
@@ -107,8 +120,11 @@ def permutation_test(
     if choice("method", method, ("sweep", "search")) == "sweep":
         lists = TopLists(as_metric(effect, data.D), top)
         identity = {"n_permutations": count, "seed": seed if seed is None else int(seed)}
-        relabelled = (PermutationExtremes.of(effect, labels),)
-        request = Request(lowest, highest, lists, others=relabelled, identity=identity)
+        relabelled: Reduction = PermutationExtremes.of(effect, labels)
+        if lists.metric.measure is None:
+            metrics = (as_metric(other, data.D) for other in _effects(effect, labels))
+            relabelled = ScoreExtremes(tuple(metrics), labels.astype(np.int64))
+        request = Request(lowest, highest, lists, others=(relabelled,), identity=identity)
         header, arrays = run_sweep(data, request, runtime, checkpoint, executor)
         frames = significance.top_frames(SweepResult(header, arrays), sides)
         low, high = arrays["relabelled"].T

@@ -66,7 +66,7 @@ class Metric:
 
     @property
     def label(self) -> str:
-        if self.measure is not None:
+        if isinstance(self.given, str | EffectSize):
             return str(self.given)
         return getattr(self.given, "__qualname__", type(self.given).__qualname__)
 
@@ -76,7 +76,7 @@ class Metric:
         if isinstance(self.given, str):
             values = measures[..., self.measure]
             return values[:, 0] if values.shape[1] == 1 else values.mean(1)
-        if isinstance(self.given, EffectSize):
+        if self.measure is not None:
             return self.given(measures)
         import torch
 
@@ -112,6 +112,8 @@ def as_metric(
                 f"The effect size names dataset {last}, but the positions run from 0 to "
                 f"{datasets - 1}."
             )
+        if type(metric).__call__ is not EffectSize.__call__:  # a subclass with its own formula
+            return Metric(metric, None, None, single, device)
         groups = np.full(datasets, -1, np.int64)
         groups[list(metric.a)], groups[list(metric.b)] = 0, 1
         return Metric(metric, MEASURES.index(metric.measure), groups, single)

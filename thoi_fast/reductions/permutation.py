@@ -14,9 +14,10 @@ import numpy as np
 
 from thoi_fast.backends.job import Arrays, Field, Outcome, Reduction, expect
 from thoi_fast.backends.protocol import spans
-from thoi_fast.inputs.metrics import EffectSize
+from thoi_fast.inputs.metrics import EffectSize, Metric
 from thoi_fast.planning.plan import Plan
 from thoi_fast.reductions.extremes import NO_RANGE, covering
+from thoi_fast.support.tensors import Array, namespace
 from thoi_fast.support.types import MEASURES
 
 if TYPE_CHECKING:
@@ -91,3 +92,43 @@ class PermutationExtremes(Reduction):
         within = np.maximum(1 - differences**2 * a * b / (a + b), 1e-300)
         with np.errstate(over="ignore"):
             return {"relabelled": differences / np.sqrt(within / (a + b - 2))}
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreExtremes(Reduction):
+    """The same for a formula that only Python knows. Each relabelling is a metric of its own."""
+
+    name, fused = "relabelled_scores", False
+
+    metrics: tuple[Metric, ...]
+    labels: np.ndarray
+
+    def weight(self, datasets: int) -> float:
+        return 5 * len(self.metrics)
+
+    def fields(self, plan: Plan, datasets: int) -> dict[str, Field]:
+        return {"relabelled": Field((len(self.metrics), 2), np.float64, NO_RANGE)}
+
+    def settings(self) -> Arrays:
+        return {"labels": self.labels}
+
+    def merge(self, a: Arrays, b: Arrays) -> Arrays:
+        return {"relabelled": covering(a["relabelled"], b["relabelled"])}
+
+    def _cover(self, ranges: Array, measures: Array) -> None:
+        xp = namespace(measures)
+        for known, metric in zip(ranges, self.metrics, strict=True):
+            scores = metric.scores(measures)
+            known[0] = xp.minimum(known[0], xp.nan_to_num(scores, nan=math.inf).min())
+            known[1] = xp.maximum(known[1], xp.nan_to_num(scores, nan=-math.inf).max())
+
+    def take_rows(self, state: Arrays, index: int, measures: np.ndarray, ranks: np.ndarray) -> None:
+        self._cover(state["relabelled"], measures)
+
+    def accumulate(self, state: "Tensors", batch: "Batch") -> None:
+        self._cover(state["relabelled"], batch.values.permute(2, 0, 1))
+
+    def resumed(self, stored: Arrays, plan: Plan) -> "ScoreExtremes":
+        if not np.array_equal(stored["labels"], self.labels):
+            raise ValueError("it began with other relabellings, since no seed was given")
+        return self
