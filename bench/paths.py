@@ -14,7 +14,7 @@ import thoi_fast as tf
 from bench.harness import Job, Settings, best_in_turns, duration
 from bench.inputs import samples
 from thoi_fast.backends import protocol
-from thoi_fast.backends.choose import exact_backend
+from thoi_fast.backends.counting import exact_backend
 from thoi_fast.exhaustive.pacing import Pacing
 from thoi_fast.exhaustive.runner import Runner
 from thoi_fast.inputs.datasets import problem_of

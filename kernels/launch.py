@@ -5,7 +5,9 @@ They allocate, and enqueue kernels on the tensors' device; none of them waits fo
 
 import itertools
 import math
-from contextlib import nullcontext
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -97,11 +99,31 @@ class Stored(NamedTuple):
         return self.tc, self.s, self.tc.shape[1], self.order, _layout(self.tc.device)
 
 
+when_compiling: Callable[[], None] | None = None  # the caller may set it
+_LONG_LAUNCH_SECONDS = 1.0
+_launched: set[tuple[Any, ...]] = set()
+
+
+@contextmanager
+def _watching_compilation(variant: tuple[Any, ...]) -> Iterator[None]:
+    """A launch returns at once unless Triton has to compile, which only a first one can need."""
+    if when_compiling is None or variant in _launched:
+        yield
+        return
+    _launched.add(variant)
+    (timer := threading.Timer(_LONG_LAUNCH_SECONDS, when_compiling)).start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
 def run(kernel: Any, programs: int, *arguments: Any, **constants: Any) -> None:
     device = arguments[0].device
     with (
         torch.cuda.device(device) if device.type == "cuda" else nullcontext(),
         np.errstate(all="ignore"),
+        _watching_compilation((kernel.fn, arguments[0].dtype, *constants.values())),
     ):
         target = None if unrolled.INTERPRETED else triton.runtime.driver.active.get_current_target()
         options = {"num_warps": THREADS // (target.warp_size if target else 32)}

@@ -61,6 +61,9 @@ class FakeDevice(TorchFunctionMode):
             if not named.get("force"):
                 raise TypeError(f"a tensor on {own} is no NumPy array")
             return self.converted(given[0].detach(), "cpu").numpy()
+        if own.startswith("mps"):  # what it lacks in the oldest torch that we allow
+            assert name not in ("linalg_cholesky_ex", "linalg_solve_triangular"), name
+            assert name not in ("index_add_", "scatter_add_") or given[0].dtype != torch.int64
         if name in ("to", "cpu"):
             return self.converted(*given, *["cpu"] * (name == "cpu"), **named)
         if named.get("device") is not None and function is not torch.device:
@@ -100,7 +103,8 @@ def installed():
         "device": lambda device: mock.patch.object(fake, "current", fake.named(device)),
         "get_device_name": lambda device=None: "a fake card",
         "get_device_capability": lambda device=None: (8, 0),
-        "mem_get_info": lambda device: (fake.free, 2**34),
+        "current_device": lambda: torch.device(fake.current).index,
+        "mem_get_info": lambda index: {0: (fake.free, 2**34), 1: (fake.free, 2**34)}[index],
         "memory_reserved": lambda device: 0,
         "memory_allocated": lambda device: 0,
         "synchronize": lambda device=None: None,

@@ -15,6 +15,7 @@ from oracle import close
 
 import thoi_fast as tf
 from thoi_fast.backends import choose, pytorch
+from thoi_fast.support.warnings import warn_once
 
 pytest.importorskip("triton")
 pytestmark = pytest.mark.skipif(torch.cuda.is_available(), reason="there is a real GPU")
@@ -124,6 +125,59 @@ def test_a_float32_permutation_test_keeps_its_ties(fake, device):
         assert test(device=device).table["p_value"][0] == test().table["p_value"][0] >= 2 / 32
 
 
+@pytest.mark.filterwarnings("ignore:Variables are linearly dependent")
+def test_mps_leaves_to_the_cpu_what_float32_cannot_resolve(fake):
+    table = oracle.samples(8)
+    table[:, 7] = table[:, 0] + table[:, 1] + 1e-4 * table[:, 7]
+    data, rows = tf.prepare(table, copula=False), oracle.table([np.cov(table.T)], 3, 8, 200)
+    warn_once.cache_clear()
+    with pytest.warns(tf.ThoiFastWarning, match="float32") as caught:
+        frame = tf.multi_order_measures(data, device="mps")
+        result = tf.sweep(data, device="mps", top=2)
+    assert len(caught) == 1
+    close(frame[oracle.MEASURES], rows[oracle.MEASURES], 1e-5)
+    oracle.check_sweep(result, rows, 2, tolerance=1e-5)
+
+
+def test_mps_needs_no_factorisation_of_torch(fake):
+    result = tf.nplets_measures(
+        oracle.equicorrelated(40, 0.2), covmat_precomputed=True, device="mps"
+    )
+    close(result[0, 0], oracle.equicorrelated_measures(40, 0.2), 1e-4)
+
+
+def test_a_gpu_is_timed_for_the_forecast(fake, monkeypatch, capsys):
+    """This card takes 10 ms for an n-plet in float64, and a tenth of that in mixed precision."""
+    clock = [0.0]
+
+    def reduce(backend, job, shard, known=None):
+        clock[0] += (
+            2**20 * job.plan.cost(shard) / job.plan.total_cost / (1000 if job.mixed else 100)
+        )
+
+    monkeypatch.setattr("thoi_fast.backends.gpu.TritonBackend.reduce", reduce)
+    monkeypatch.setattr("thoi_fast.exhaustive.forecast._WORTH_TIMING", 0)
+    monkeypatch.setattr("time.perf_counter", lambda: clock[0])
+    monkeypatch.setattr("thoi_fast.exhaustive.runner.Runner.run", mock.Mock(side_effect=SystemExit))
+    with pytest.raises(SystemExit):
+        tf.sweep(oracle.samples(20), device="cuda")
+    said = capsys.readouterr().err
+    assert 'about 3 hours. With precision="mixed" it would take about 17 minutes.' in said
+    assert 'With device="cpu" it would take' in said
+
+
+@pytest.mark.parametrize(("progress", "lines"), [(None, 1), (False, 0)])
+def test_a_long_first_launch_says_that_it_compiles(fake, monkeypatch, capsys, progress, lines):
+    from thoi_fast.backends import gpu
+    from thoi_fast.kernels import launch
+
+    gpu._say_compiling.cache_clear()
+    monkeypatch.setattr(launch, "_launched", set())
+    monkeypatch.setattr("threading.Timer", lambda _, due: mock.Mock(start=due))
+    tf.sweep(X, device="cuda", progress=progress)
+    assert capsys.readouterr().err.count("Compiling the GPU kernels") == lines
+
+
 def test_singular_nplets_never_lead_a_selection(fake):
     measures = on("cuda", np.array([[[0.1] * 4], [[-np.nan] * 4], [[0.3] * 4]]))
     scores = tf.top_k_nplets(on("cuda", [[0], [1], [2]]), measures, 2, "o", False)[2]
@@ -153,7 +207,7 @@ def test_device_memory_is_checked_first(fake):
     ("fault", "cause"),
     [
         (partial(mock.patch, "triton.__version__", "3.4.0"), "3.4 is too old"),
-        (partial(mock.patch, "torch.cuda.get_device_capability", lambda _: (6, 1)), "is 6.1"),
+        (partial(mock.patch, "torch.cuda.get_device_capability", lambda _: (7, 5)), "is 7.5"),
         (partial(mock.patch, "importlib.util.find_spec", lambda _: None), "not installed"),
         (
             partial(mock.patch, "thoi_fast.kernels.launch.run", side_effect=OSError("no gcc")),

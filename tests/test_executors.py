@@ -12,7 +12,8 @@ from test_storage import assert_same
 
 import thoi_fast as tf
 from thoi_fast.backends import protocol
-from thoi_fast.backends.choose import Runtime, exact_backend
+from thoi_fast.backends.choose import Runtime
+from thoi_fast.backends.counting import exact_backend
 from thoi_fast.exhaustive import executors, worker
 from thoi_fast.exhaustive.pacing import Pacing
 from thoi_fast.planning.plan import Shard

@@ -9,7 +9,7 @@ from oracle import close
 
 import thoi_fast as tf
 from thoi_fast.backends import cpu
-from thoi_fast.backends.choose import exact_backend
+from thoi_fast.backends.counting import exact_backend
 from thoi_fast.exhaustive.runner import Runner
 from thoi_fast.reductions.extremes import Extremes
 

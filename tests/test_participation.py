@@ -14,7 +14,7 @@ from test_walk import every_plan
 
 import thoi_fast as tf
 from thoi_fast.backends import protocol
-from thoi_fast.backends.choose import exact_backend
+from thoi_fast.backends.counting import exact_backend
 from thoi_fast.backends.job import Job
 from thoi_fast.exhaustive.checkpoint import Checkpoint
 from thoi_fast.planning import plan as plans

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from processes import python
 
 import thoi_fast as tf
-from thoi_fast.backends.choose import exact_backend
+from thoi_fast.backends.counting import exact_backend
 from thoi_fast.planning import planner
 from thoi_fast.support import extension, machine
 

@@ -16,7 +16,7 @@ from oracle import close
 
 import thoi_fast as tf
 from thoi_fast.backends import cpu
-from thoi_fast.backends.choose import exact_backend
+from thoi_fast.backends.counting import exact_backend
 from thoi_fast.backends.job import Job
 from thoi_fast.inputs.metrics import as_metric
 from thoi_fast.planning import plan as plans

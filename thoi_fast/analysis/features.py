@@ -6,7 +6,8 @@ from typing import Any, Unpack, cast
 import numpy as np
 import pandas as pd
 
-from thoi_fast.backends.choose import Running, Runtime, exact_backend, shows_running
+from thoi_fast.backends.choose import Running, Runtime, shows_running
+from thoi_fast.backends.counting import exact_backend
 from thoi_fast.backends.job import Outcome
 from thoi_fast.exhaustive.forecast import forecast
 from thoi_fast.exhaustive.runner import Runner

@@ -38,6 +38,13 @@ class Batch:
     dtype: torch.dtype  # of the state
     kernel: Any  # the launcher of this reduction's Triton kernel, if it is to be used
 
+    def zero_counts(self, like: torch.Tensor) -> torch.Tensor:
+        """Return zeros to scatter this batch's counts into.
+
+        MPS cannot scatter int64 in some versions of torch. A batch's counts are exact in float32.
+        """
+        return torch.zeros_like(like, dtype=torch.float32 if like.is_mps else torch.int64)
+
     @cached_property
     def values(self) -> torch.Tensor:
         """(D, 4, n), in the type of the state."""

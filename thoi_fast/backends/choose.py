@@ -9,8 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypedDict, TypeVar
 
-from thoi_fast.backends.counting import CountingBackend
-from thoi_fast.backends.cpu import CpuBackend
+from thoi_fast.backends.counting import exact_backend
 from thoi_fast.backends.protocol import Backend
 from thoi_fast.inputs.datasets import Datasets, problem_of
 from thoi_fast.inputs.labels import Labels
@@ -18,7 +17,7 @@ from thoi_fast.inputs.problem import Problem
 from thoi_fast.support.limits import MAX_THREADS, choice, integer
 from thoi_fast.support.machine import default_threads
 from thoi_fast.support.types import BackendName, Device
-from thoi_fast.support.warnings import warn
+from thoi_fast.support.warnings import warn_once
 from thoi_fast.support.wording import setting
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -48,8 +47,8 @@ def _trial(device: str) -> str | None:
     try:
         if (version := _triton_version()) < (3, 5):
             return f"Triton {version[0]}.{version[1]} is too old. torch 2.9 brings 3.5."
-        if device != "cpu" and (card := torch.cuda.get_device_capability(device)) < (7, 0):
-            return f"the card's compute capability is {card[0]}.{card[1]}, and Triton needs 7.0."
+        if device != "cpu" and (card := torch.cuda.get_device_capability(device)) < (8, 0):
+            return f"the card's compute capability is {card[0]}.{card[1]}, and Triton needs 8.0."
         importlib.import_module("thoi_fast.kernels.launch").try_out(torch.device(device))
     except Exception as error:  # compilers, linkers and drivers fail in many ways
         cause = " ".join(str(error).split())[-300:]
@@ -58,11 +57,6 @@ def _trial(device: str) -> str | None:
             "compiler and Python's headers (Python.h) at run time."
         )
     return None
-
-
-@cache
-def _warn_once(message: str) -> None:
-    warn(message)
 
 
 def _device_name(device: Any) -> str:
@@ -142,10 +136,10 @@ class Runtime:
             if (why := triton_problem(self.device)) is None:
                 from thoi_fast.backends.gpu import TritonBackend
 
-                return TritonBackend(problem, device, threads)
+                return TritonBackend(problem, device, threads, self.progress)
             if self.name == "triton":
                 raise RuntimeError(why)
-            _warn_once(f"Using the much slower torch backend on the GPU, because {why}")
+            warn_once(f"Using the much slower torch backend on the GPU, because {why}")
         return TorchBackend(problem, device, threads)
 
 
@@ -157,13 +151,3 @@ def shows_running(function: Function) -> Function:
     keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in shared]
     function.__signature__ = signature.replace(parameters=own + keywords)  # type: ignore[attr-defined]
     return function
-
-
-def exact_backend(problem: Problem, threads: int | None = None) -> CpuBackend:
-    """float64 on the processor, for the few n-plets that a result reports."""
-    threads = threads or default_threads()
-    return (
-        CountingBackend(problem, threads)
-        if isinstance(problem, Labels)
-        else CpuBackend(problem, threads)
-    )

@@ -12,8 +12,10 @@ from thoi_fast.backends.protocol import spans
 from thoi_fast.inputs.labels import Labels
 from thoi_fast.inputs.metrics import Metric
 from thoi_fast.inputs.nplets import Nplets
+from thoi_fast.inputs.problem import Problem
 from thoi_fast.planning.plan import DIRECT, Plan, Shard, direct_stage
 from thoi_fast.support.limits import integer, require_memory
+from thoi_fast.support.machine import default_threads
 from thoi_fast.support.wording import keyword, option
 
 _SECONDS_PER_SAMPLE = 1e-9  # of one pass
@@ -110,3 +112,9 @@ class CountingBackend(CpuBackend):
         return self.listed(
             Nplets(np.tile(sequence, (len(orders), 1)), orders), np.dtype(float), False
         )
+
+
+def exact_backend(problem: Problem, threads: int | None = None) -> CpuBackend:
+    """float64 on the processor, for the few n-plets that a result reports."""
+    kind = CountingBackend if isinstance(problem, Labels) else CpuBackend
+    return kind(problem, threads or default_threads())

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import torch
@@ -17,19 +17,30 @@ from thoi_fast.kernels import launch
 from thoi_fast.planning import planner
 from thoi_fast.planning.plan import TREE, Plan, Shard, Stage
 from thoi_fast.planning.tails import LARGEST_HEAD, TAIL, nplets_per_head
+from thoi_fast.support.progress import say
 
 _STORED_BYTES = 48  # of a value that torch reduces: TC, S and temporaries
 _FIRST_VALUES, _GROWTH = 2**15, 16  # launches start small, so that bars fall before most is seen
 _PAUSE = 8  # shards, for which a way that has overflowed is not tried
 
 
+@cache
+def _say_compiling() -> None:
+    say("Compiling the GPU kernels, which can take half a minute. Triton keeps them for next time.")
+
+
 class TritonBackend(Planner):
     batch_values = launch.SCRATCH_BYTES // _STORED_BYTES
     working_bytes = 3 * launch.SCRATCH_BYTES + screen.BYTES
 
-    def __init__(self, problem: Problem, device: torch.device, threads: int) -> None:
+    def __init__(
+        self, problem: Problem, device: torch.device, threads: int, progress: bool | None
+    ) -> None:
         super().__init__(problem, device, threads)
+        compiles = device.type != "cpu" and progress is not False
+        launch.when_compiling = _say_compiling if compiles else None
         self._pauses = {True: 0, False: 0}  # by whether the way is mixed
+        self._longest_pause = _PAUSE
 
     @cached_property
     def _system(self) -> launch.System:
@@ -85,6 +96,14 @@ class TritonBackend(Planner):
         heads = self._ranks(plan.free - TAIL, stage.head, plan.fixed, first, count)
         return launch.walk_tails(self._system, heads, self._guarded(plan), store=True)[:2]
 
+    def timed_cost(self, job: Job) -> float:
+        """A trial starts without cut-offs, so its overflows say nothing about the sweep."""
+        self._longest_pause = 0
+        try:
+            return super().timed_cost(job)
+        finally:
+            self._longest_pause = _PAUSE
+
     def reducer(self, job: Job) -> Reducer:
         return Reducer(job, self.device, triton=True)
 
@@ -102,7 +121,9 @@ class TritonBackend(Planner):
             rest = self.reducer(replace(job, reductions=others))
             in_float32 = self.sift(sifting, rest, shard, mixed)
             if (findings := sifting.findings()) is None:
-                self._pauses[mixed] = _PAUSE if shard.start else 0  # the first has no bars yet
+                self._pauses[mixed] = self._longest_pause * bool(
+                    shard.start
+                )  # the first has no bars
                 continue
             state = job.empty() | rest.result()
             rest.verify(state, self.self_check)

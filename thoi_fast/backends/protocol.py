@@ -1,8 +1,10 @@
 """What every backend does. A backend object is bound to one problem and one device."""
 
 import math
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -85,6 +87,19 @@ class Backend(ABC):
     def sweep_cost(self, job: Job) -> float:
         """Estimated seconds, whatever the number of CPU threads: what a search budgets with."""
         return job.plan.total_cost * self.problem.D / self.speed
+
+    def timed_cost(self, job: Job) -> float:
+        """Return the job's seconds, going by a shard from its middle.
+
+        The shard runs twice, since the first time may compile kernels and has no cut-offs.
+        """
+        job = replace(job, reductions=tuple(r for r in job.reductions if r.prerequisite is None))
+        shard = next(
+            job.plan.shards(self.shard_budget(job), [Shard(job.plan.units // 2, job.plan.units)])
+        )
+        known, started = self.reduce(job, shard), time.perf_counter()
+        self.reduce(job, shard, known)
+        return (time.perf_counter() - started) * job.plan.total_cost / job.plan.cost(shard)
 
     def move_cost(self, order: int, metric: Metric) -> float:
         """The same for the neighbours of one mask."""

@@ -5,16 +5,22 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
 import torch
 
 from thoi_fast.backends import linalg
+from thoi_fast.backends.counting import exact_backend
 from thoi_fast.backends.job import Job
 from thoi_fast.backends.protocol import spans
-from thoi_fast.backends.tensors import TensorBackend
+from thoi_fast.backends.tensors import LARGEST_SINGLE_TRACE, Pair, TensorBackend
+from thoi_fast.inputs.nplets import Nplets
 from thoi_fast.inputs.problem import Problem
 from thoi_fast.planning.plan import Plan
 from thoi_fast.planning.tails import walked_if_cheaper
 from thoi_fast.support.limits import require_device_memory
+from thoi_fast.support.tensors import to_numpy
+from thoi_fast.support.warnings import warn_once
+from thoi_fast.support.wording import setting
 
 _LARGEST_ELIMINATED_ORDER = 32
 _CPU_ENTRIES, _DEVICE_ENTRIES = 2**20, 2**24  # of the sub-matrices that are worked on at once
@@ -49,22 +55,39 @@ class TorchBackend(TensorBackend):
         (count, width), D = indices.shape, self.problem.D
         entries = _CPU_ENTRIES if self.device.type == "cpu" else _DEVICE_ENTRIES
         fitting = max(1, entries // width**2)
-        small = width <= _LARGEST_ELIMINATED_ORDER
+        # MPS lacks `cholesky_ex` in some versions of torch.
+        small = width <= _LARGEST_ELIMINATED_ORDER or self.device.type == "mps"
         factorise = linalg.by_elimination if small else linalg.by_cholesky
         halves = self.matrices.new_empty((2, D, count))
         require_device_memory(self.device, 32 * width**2, f"Order {width:,}", "Lower it")
+        is_coarse = self.single and self.problem.largest_trace > LARGEST_SINGLE_TRACE
+        largest_trace = LARGEST_SINGLE_TRACE if is_coarse else 1 / self.threshold
         with _using_threads(self.threads):
             for datasets, rows in itertools.product(
                 _slices(D, fitting), _slices(count, fitting // D)
             ):
                 pivots, diagonal = factorise(self.matrices[datasets], indices[rows])
-                regular = (pivots.amin(0) > self.threshold) & (diagonal.sum(0) < 1 / self.threshold)
+                regular = (pivots.amin(0) > self.threshold) & (diagonal.sum(0) < largest_trace)
                 logs = torch.stack([self._log_product(pivots), self._log_product(diagonal)])
                 halves[:, datasets, rows] = logs.where(regular, math.nan) / 2
             orders = (indices < self.problem.N).sum(1) if padded else indices.new_full((1,), width)
             bias = self.bias[:, orders]
             tc = bias[..., 0] - halves[0]
-            return tc, torch.where(orders <= 2, 2 * tc, bias[..., 1] + halves[1])
+            s = torch.where(orders <= 2, 2 * tc, bias[..., 1] + halves[1])
+        return self._with_help_of_cpu(indices, tc, s) if is_coarse else (tc, s)
+
+    def _with_help_of_cpu(self, indices: torch.Tensor, tc: torch.Tensor, s: torch.Tensor) -> Pair:
+        """Fill in the n-plets that a device without float64 could not resolve, which are NaN."""
+        if len(rows := np.flatnonzero(to_numpy(tc.isnan().any(0)))):
+            members = to_numpy(indices)[rows]
+            nplets = Nplets(members, (members < self.problem.N).sum(1))
+            exact = exact_backend(self.problem, self.threads).listed(nplets, np.dtype(float), False)
+            tc[:, rows], s[:, rows] = self.array(exact[..., 0].T), self.array(exact[..., 3].T)
+            warn_once(
+                f"{self.device.type} computes in float32, which is too coarse for some n-plets of "
+                f"this data. The CPU computes those, so {setting(device='cpu')} may be faster."
+            )
+        return tc, s
 
     def _log_product(self, factors: torch.Tensor) -> torch.Tensor:
         """Over the first axis, with a logarithm only as often as the range of floats demands."""

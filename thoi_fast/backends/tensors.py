@@ -10,6 +10,7 @@ import torch
 
 from thoi_fast.backends import linalg
 from thoi_fast.backends.batch import Reducer, four_measures
+from thoi_fast.backends.counting import exact_backend
 from thoi_fast.backends.job import Arrays, Job
 from thoi_fast.backends.protocol import Backend, spans
 from thoi_fast.backends.selfcheck import SelfCheck
@@ -25,7 +26,7 @@ from thoi_fast.support.tensors import dtype_on, torch_dtype
 
 # float32 arithmetic is used only where no n-plet's inverse has a larger trace. Nothing is then
 # near the singularity threshold, so the rule gives the same verdicts as in float64.
-_LARGEST_SINGLE_TRACE = 1e4
+LARGEST_SINGLE_TRACE = 1e4
 
 Pair = tuple[torch.Tensor, torch.Tensor]
 
@@ -36,7 +37,7 @@ class TensorBackend(Backend):
 
     def __init__(self, problem: Problem, device: torch.device, threads: int, single: bool) -> None:
         super().__init__(problem, threads)
-        single = single and problem.single and problem.largest_trace <= _LARGEST_SINGLE_TRACE
+        single = single and problem.single and problem.largest_trace <= LARGEST_SINGLE_TRACE
         self.device, self.single = device, single or device.type == "mps"
         self.dtype = torch.float32 if self.single else torch.float64
         floor = SINGLE_THRESHOLD if self.single else 0
@@ -226,6 +227,10 @@ class TensorBackend(Backend):
     def local(
         self, nplets: Nplets, series: np.ndarray, dtype: np.dtype, bar: Progress
     ) -> torch.Tensor:
+        if self.device.type == "mps":  # it may lack the factorisation, and has no float64
+            return self.array(
+                exact_backend(self.problem, self.threads).local(nplets, series, dtype, bar)
+            )
         D, N, T = series.shape
         z = torch.zeros((D, N + 1, T), dtype=self.dtype, device=self.device)
         z[:, :N] = self.array(series)

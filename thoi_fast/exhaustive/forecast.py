@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from thoi_fast.backends.counting import exact_backend
 from thoi_fast.backends.job import Job
 from thoi_fast.backends.protocol import Backend
 from thoi_fast.support.limits import TooLargeError
@@ -9,13 +10,15 @@ from thoi_fast.support.progress import HOUR, YEAR, say, time_text
 from thoi_fast.support.wording import function, option, setting
 
 _WORTH_SAYING = 20  # seconds
+_WORTH_TIMING = 1  # seconds by the estimate, which a card with slow float64 can miss by far
+_WORTH_ADVISING, _NOTABLE_GAIN = 120, 1.5
 
 
 def _seconds(backend: Backend, job: Job) -> float:
     return backend.sweep_cost(job) / (backend.threads if backend.name == "cpu" else 1)
 
 
-def _within_an_hour(backend: Backend, job: Job, repeats: int) -> int | None:
+def _within_an_hour(backend: Backend, job: Job, repeats: float) -> int | None:
     plan, highest = job.plan, None
     for order in plan.orders:
         lower = replace(job, plan=backend.plan(plan.min_order, order, plan.fixed, False))
@@ -23,6 +26,25 @@ def _within_an_hour(backend: Backend, job: Job, repeats: int) -> int | None:
             break
         highest = order
     return highest
+
+
+def _quicker_ways(backend: Backend, job: Job, repeats: int, seconds: float) -> str:
+    """Say what would beat a GPU's time. Most cards are many times slower in float64."""
+    mixed, ways = replace(job, mixed=True), []
+    if backend.why_not_mixed(job) is not None and backend.why_not_mixed(mixed) is None:
+        ways.append((setting(precision="mixed"), repeats * backend.timed_cost(mixed)))
+    processor, plan = exact_backend(backend.problem, backend.threads), job.plan
+    own = (
+        job
+        if plan.sampled
+        else processor.job(plan.min_order, plan.max_order, job.reductions, plan.fixed)
+    )
+    ways.append((setting(device="cpu"), repeats * _seconds(processor, own)))
+    return "".join(
+        f" With {way} it would take about {time_text(other)}."
+        for way, other in ways
+        if _NOTABLE_GAIN * other < seconds
+    )
 
 
 def forecast(
@@ -33,14 +55,23 @@ def forecast(
     repeats: int = 1,
     remote: bool = False,
 ) -> None:
-    """The time comes from the planner's constants, so it can be off by a factor of two or three."""
-    if (seconds := repeats * _seconds(backend, job)) < _WORTH_SAYING:
+    """A GPU here is timed on a shard. Other times come from the planner's constants, and can be off
+    by a factor of two or three."""
+    estimate = seconds = repeats * _seconds(backend, job)
+    timed = str(backend.device) != "cpu" and not remote and estimate > _WORTH_TIMING
+    if timed:
+        seconds = repeats * backend.timed_cost(job)
+    if seconds < _WORTH_SAYING:
         return
     count, times = sum(job.plan.counts), repeats * job.datasets
     work = f"{count:,} n-plets" if count < 1e15 else f"{count:.2g} n-plets"
     work += f", {times:,} times over," * (times > 1) + f" will take about {time_text(seconds)}"
     if seconds > YEAR and not resumable:
-        order = None if job.plan.sampled else _within_an_hour(backend, job, repeats)
+        order = (
+            None
+            if job.plan.sampled
+            else _within_an_hour(backend, job, repeats * seconds / estimate)
+        )
         lower = f"With {setting(max_order=order)} it takes under an hour. " if order else ""
         raise TooLargeError(
             f"{work}. {lower}{function('sweep')} also takes {option('sample')}, a number of random "
@@ -48,4 +79,6 @@ def forecast(
             f"To sweep them all the same, pass {option('checkpoint')} or {option('executor')}."
         )
     if progress is not False:
-        say(f"{work}{' on one worker' * remote}.")
+        advised = timed and seconds > _WORTH_ADVISING
+        advice = _quicker_ways(backend, job, repeats, seconds) if advised else ""
+        say(f"{work}{' on one worker' * remote}.{advice}")

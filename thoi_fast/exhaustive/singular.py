@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from thoi_fast.backends.choose import exact_backend
+from thoi_fast.backends.counting import exact_backend
 from thoi_fast.backends.cpu import CpuBackend
 from thoi_fast.backends.job import Outcome
 from thoi_fast.backends.protocol import spans

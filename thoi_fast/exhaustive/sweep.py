@@ -8,7 +8,8 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from thoi_fast.backends.choose import Running, Runtime, exact_backend, shows_running
+from thoi_fast.backends.choose import Running, Runtime, shows_running
+from thoi_fast.backends.counting import exact_backend
 from thoi_fast.backends.job import IN_FLOAT32, Arrays, Job, Outcome, Reduction
 from thoi_fast.backends.protocol import Backend
 from thoi_fast.exhaustive.checkpoint import Checkpoint
@@ -26,7 +27,7 @@ from thoi_fast.inputs.datasets import (
     order_range,
     problem_of,
 )
-from thoi_fast.inputs.metrics import MetricLike, as_metric
+from thoi_fast.inputs.metrics import EffectSize, MetricLike, as_metric
 from thoi_fast.inputs.prepare import as_datasets
 from thoi_fast.planning.plan import Plan
 from thoi_fast.planning.sampling import Sampling
@@ -87,7 +88,7 @@ def sweep(
     runtime = Runtime.of(**running)
     included = included_variables(data, include, highest)
     scoring = as_metric(metric, data.D, problem_of(data).single, runtime.device)
-    if per_dataset and scoring.groups is not None:
+    if per_dataset and isinstance(metric, EffectSize):
         raise ValueError("An EffectSize compares datasets, so it cannot rank each on its own.")
     histogram = None if bins is None else HistogramCounts.of(bins)
     if precision == "mixed" and estimator_of(data).discrete:

@@ -87,7 +87,8 @@ class HistogramCounts(Reduction):
         o = batch.values[:, 2].contiguous()
         inside = ~o.isnan() if self.spans_all else (o >= edges[0]) & (o <= edges[-1])
         bins = (torch.searchsorted(edges, o, right=True) - 1).clamp_(0, self.bins - 1)
-        counts.scatter_add_(1, bins, inside.long())
+        found = batch.zero_counts(counts)
+        counts += found.scatter_add_(1, bins, inside.to(found.dtype)).long()
         return None
 
     def resumed(self, stored: Arrays, plan: Plan) -> "HistogramCounts":

@@ -55,12 +55,14 @@ class Participation(Reduction):
         sizes = torch.stack([o, -o], -1).nan_to_num_(0).clamp_(min=0)
         first, second = torch.triu_indices(members.shape[1], members.shape[1], device=o.device)
         each = len(first) if self.pairs else members.shape[1]
+        found = batch.zero_counts(counts)
         for start, count in spans(0, len(members), max(1, _ADDED_AT_ONCE // (each * len(o)))):
             own = members[start : start + count]
             places = (_place(own[:, first], own[:, second]) if self.pairs else own).flatten()
             added = sizes[:, start : start + count].repeat_interleave(each, 1)
-            counts.index_add_(1, places, (added > 0).long())
+            found.index_add_(1, places, (added > 0).to(found.dtype))
             sums.index_add_(1, places, added)
+        counts += found.long()
 
     def resumed(self, stored: Arrays, plan: Plan) -> "Participation":
         _check(stored["share_counts"], stored["share_sums"])

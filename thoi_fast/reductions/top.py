@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from thoi_fast.backends.choose import exact_backend
+from thoi_fast.backends.counting import exact_backend
 from thoi_fast.backends.cpu import CpuBackend
 from thoi_fast.backends.job import Arrays, Field, Findings, Outcome, Reduction, Watch, expect
 from thoi_fast.backends.protocol import spans

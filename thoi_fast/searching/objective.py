@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from thoi_fast.backends.choose import Runtime, exact_backend
+from thoi_fast.backends.choose import Runtime
+from thoi_fast.backends.counting import exact_backend
 from thoi_fast.backends.protocol import Backend, spans
 from thoi_fast.exhaustive.runner import Runner
 from thoi_fast.inputs.datasets import Datasets, highest_order, problem_of

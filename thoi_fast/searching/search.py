@@ -9,7 +9,8 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from thoi_fast.backends.choose import Running, Runtime, exact_backend, shows_running
+from thoi_fast.backends.choose import Running, Runtime, shows_running
+from thoi_fast.backends.counting import exact_backend
 from thoi_fast.inputs.cautions import caution
 from thoi_fast.inputs.datasets import Data, highest_order, included_variables, order_range
 from thoi_fast.inputs.metrics import MetricLike

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import cache
 from importlib import import_module
 from types import FrameType
 from typing import Any
@@ -63,3 +64,9 @@ def optional(module: str, extra: str, purpose: str) -> Any:
             f"{purpose} needs {module.partition('.')[0]}. Install it with the `{extra}` extra: "
             f'pip install ".[{extra}]" in the thoi-fast folder.'
         ) from error
+
+
+@cache
+def warn_once(message: str) -> None:
+    """Warn about the set-up, which is the same for every call of a process."""
+    warn(message)
