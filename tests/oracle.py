@@ -92,9 +92,7 @@ def table(matrices, lowest, highest, T=None, include=(), dependent=()):
 
 def cohens_d(a, b):
     """Along the first axis."""
-    pooled = ((len(a) - 1) * a.var(0, ddof=1) + (len(b) - 1) * b.var(0, ddof=1)) / (
-        len(a) + len(b) - 2
-    )
+    pooled = (len(a) * a.var(0) + len(b) * b.var(0)) / (len(a) + len(b) - 2)
     return (b.mean(0) - a.mean(0)) / np.sqrt(pooled)
 
 

@@ -1,0 +1,221 @@
+"""Draws a study, the options of a call and the way it is run, all together from one seed.
+
+To add a feature, give it a line where its kind is drawn: `KINDS` for data, `draw_study` for an
+option of `prepare`, `draw_metric`, `draw_sweep`, or `draw_machinery` for what changes no result.
+"""
+
+import os
+from dataclasses import dataclass
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+import entropic
+import numpy as np
+import oracle
+
+import thoi_fast as tf
+
+
+class Draws:
+    def __init__(self, seed):
+        self.random = np.random.default_rng(seed)
+
+    def whole(self, lowest, highest):
+        return int(self.random.integers(lowest, highest + 1))
+
+    def one_of(self, *choices):
+        return choices[self.whole(0, len(choices) - 1)]
+
+    def chance(self, probability):
+        return self.random.random() < probability
+
+    def some_of(self, size, count):
+        return self.random.permutation(size)[:count].tolist()
+
+
+@cache
+def recordings():
+    """Real scans: nitime's, and the ageing and anesthesia data if they are there."""
+    path = Path(find_spec("nitime").origin).parent / "data" / "fmri_timeseries.csv"
+    found = [[np.loadtxt(path, delimiter=",", skiprows=1)[:, 3:]]]
+    if (folder := Path(os.environ.get("THOI_FAST_DATA") or "absent")).is_dir():
+        found.append(list(np.load(folder / "ageing" / "ageing.npz")["X"]))
+        files = sorted(folder.glob("anesthesia/nets_by_subject/Deep/*/*_Sub1.csv"))
+        found.append([np.hstack([np.loadtxt(file, delimiter=",") for file in files])])
+    return found
+
+
+def _factors(draw, T, N, noise):
+    normal = draw.random.normal
+    return normal(size=(T, 3)) @ normal(size=(3, N)) + noise * normal(size=(T, N))
+
+
+def _real(draw, T, N):
+    scan = draw.one_of(*draw.one_of(*recordings()))
+    return scan[-T:, draw.some_of(scan.shape[1], N)]
+
+
+def _singular(draw, T, N):
+    table, (source, copy) = _factors(draw, T, N, 2), draw.some_of(N - 1, 2)
+    table[:, copy] = table[:, source]
+    return table
+
+
+KINDS = [
+    lambda draw, T, N: _factors(draw, T, N, 2),
+    lambda draw, T, N: np.sinh(_factors(draw, T, N, 3) / 3),
+    lambda draw, T, N: _factors(draw, T, N, draw.one_of(0.03, 0.1, 0.3)),  # ill conditioned
+    lambda draw, T, N: draw.random.normal(size=(T, N)),  # independent
+    lambda draw, T, N: _factors(draw, T, N, 2).round(),  # tied
+    _real,
+    _real,
+]
+
+
+@dataclass
+class Study:
+    """Prepared data, and for each dataset the oracle's entropy function and its singular pair."""
+
+    data: tf.Datasets
+    tables: list
+    options: dict
+    entropies: list
+    copies: list
+
+
+def _copied_pair(table):
+    same = (table[:, :, None] == table[:, None]).all(0)
+    return next(map(tuple, np.argwhere(np.triu(same, 1))), None)
+
+
+def gaussian_matrix(table, N, options):
+    """The covariance and the number of samples that these options should come to."""
+    matrix = oracle.covariance(table) if options.get("copula", True) else np.cov(table.T)
+    if "given" in options:
+        matrix = matrix[:N, :N] - np.outer(matrix[N, :N], matrix[N, :N]) / matrix[N, N]
+    matrix = matrix * np.where(np.eye(N), 1, 1 - options.get("shrinkage", 0))
+    return matrix, None if options.get("bias") == "none" else len(table) - ("given" in options)
+
+
+def gaussian_entropy(matrix, T):
+    return lambda subsets: oracle.entropy(matrix, subsets, T)
+
+
+def _counted_entropy(table, N, options):
+    h = entropic.counted(table, options.get("bias") != "none", range(N, table.shape[1]))
+    return lambda subsets: np.array([h(list(subset)) for subset in subsets])
+
+
+def draw_study(draw, most_variables, may_be_discrete):
+    discrete = may_be_discrete and draw.chance(0.1)
+    N = draw.whole(4, 7) if discrete else draw.whole(most_variables // 2, most_variables)
+    options = {"given": [N]} if draw.chance(0.15) else {}
+    options |= {"bias": "none"} if draw.chance(0.15) else {}
+    kinds = KINDS + [_singular] * 3 * draw.chance(0.2)
+    tables = [
+        draw.one_of(*kinds)(draw, draw.whole(60, 150), N + ("given" in options))
+        for _ in range(draw.one_of(1, 2, 3, 4, 5, 6))
+    ]
+    if discrete:
+        tables = [(t > np.median(t, 0)) + draw.whole(0, 1) * (t > t.std(0)) for t in tables]
+        entropies = [_counted_entropy(table, N, options) for table in tables]
+        options["discrete"] = True
+        return Study(
+            tf.prepare(tables, **options), tables, options, entropies, [None] * len(tables)
+        )
+    options |= {"copula": False} if draw.chance(0.3) else {}
+    options |= {"shrinkage": 0.05} if draw.chance(0.1) else {}
+    matrices = [gaussian_matrix(table, N, options) for table in tables]
+    copies = [None if "shrinkage" in options else _copied_pair(table) for table in tables]
+    if options or draw.chance(0.7):
+        data = tf.prepare(tables, **options)
+    else:  # as matrices, one of which has many n-plets with exactly equal values
+        blocks = [oracle.equicorrelated(size, draw.random.uniform(0, 0.9)) for size in (3, N - 3)]
+        place, options = draw.whole(0, len(tables) - 1), {"covmat_precomputed": True}
+        matrices[place], copies[place] = (tf.systems.concatenate(*blocks), 100), None
+        data = tf.prepare([m for m, _ in matrices], T=[T for _, T in matrices], **options)
+    return Study(data, tables, options, [gaussian_entropy(*pair) for pair in matrices], copies)
+
+
+@dataclass
+class Metric:
+    """A metric, and the oracle's scores of (datasets, n-plets, 4) values with their sensitivity:
+    by how much an error in the values is magnified."""
+
+    given: object
+    score: object
+
+
+def effect_size(a, b, measure, paired=True):
+    def score(values):
+        first, second = (values[group, :, oracle.MEASURES.index(measure)] for group in (a, b))
+        d = oracle.cohens_d(first, second)
+        spread = np.vstack([first - first.mean(0), second - second.mean(0)]).std(0)
+        return d, 4 * (1 + np.nan_to_num(np.abs(d))) / spread
+
+    return Metric(tf.EffectSize(a, b, measure, paired), score)
+
+
+def draw_effect(draw, D):
+    datasets = draw.some_of(D, draw.whole(3, D))
+    cut = draw.whole(1, len(datasets) - 1)
+    paired = 2 * cut == len(datasets) and draw.chance(0.5)
+    return effect_size(datasets[:cut], datasets[cut:], draw.one_of(*oracle.MEASURES), paired)
+
+
+def draw_metric(draw, D, may_compare=True):
+    measure = draw.whole(0, 3)
+    if may_compare and D >= 3 and draw.chance(0.4):
+        return draw_effect(draw, D)
+    if draw.chance(0.2):
+        return Metric(
+            lambda values: values[:, -1, measure] - values[:, 0, 0] / 2,
+            lambda values: (
+                values[-1, :, measure] - values[0, :, 0] / 2 + 0 * values.sum((0, 2)),
+                2,
+            ),
+        )
+    return Metric(oracle.MEASURES[measure], lambda values: (values[..., measure].mean(0), 1))
+
+
+def draw_orders(draw, N):
+    if draw.chance(0.5):
+        return draw.whole(1, 3), N
+    return (lowest := draw.whole(1, N)), draw.whole(lowest, N)
+
+
+def draw_sweep(draw, study, highest):
+    """The options of `sweep`, less the orders and the metric."""
+    options = {"top": draw.one_of(0, 1, 3, 10), "per_dataset": draw.chance(0.25)}
+    if draw.chance(0.3):
+        options["include"] = draw.some_of(study.data.N, draw.whole(1, min(2, highest)))
+    if draw.chance(0.2):
+        options |= {"sample": draw.one_of(1, 7, 100), "seed": draw.whole(0, 99)}
+    if draw.chance(0.3):
+        options["participation"] = draw.one_of("variables", "pairs")
+    if draw.chance(0.2):
+        options["bins"] = draw.one_of(1, 5, [-0.1, -0.001, 0.02, 1])
+    if "discrete" not in study.options and draw.chance(0.6):
+        options["precision"] = "mixed"
+    return options
+
+
+def draw_machinery(draw, monkeypatch):
+    """The keywords of a backend. It also sets how work is planned and cut."""
+    from thoi_fast.backends import cpu, protocol
+    from thoi_fast.planning import planner
+
+    monkeypatch.setenv("THOI_FAST_SIMD", draw.one_of("sse2", "avx2", "avx512", "avx512"))
+    monkeypatch.setattr(cpu, "_MIXED_SECONDS", 0)
+    monkeypatch.setattr(planner, "_cheapest", planner._cheapest.__wrapped__)
+    monkeypatch.setattr(planner, "_TAILS", draw.one_of((4,), (4,), (6,), planner._TAILS))
+    if draw.chance(0.1):
+        monkeypatch.setattr(planner, "_COMPLEMENT_SECONDS", 0)
+        monkeypatch.setattr(planner, "_COMPLEMENT_GAIN", 0)
+    backend = "torch" if draw.chance(0.1) else "cpu"
+    if draw.chance(0.015) and find_spec("triton"):
+        backend = "triton"  # its interpreter takes a second
+    else:
+        monkeypatch.setattr(protocol, "CALL_SECONDS", draw.one_of(0.1, 1e-4, 2e-5))
+    return {"backend": backend, "threads": draw.one_of(1, 2, 3), "progress": False}

@@ -1,0 +1,203 @@
+"""Uneven datasets and all options together, against the oracle. THOI_FAST_CASES sets how many."""
+
+import contextlib
+import itertools
+import os
+from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
+
+import numpy as np
+import oracle
+import pytest
+
+import thoi_fast as tf
+from combinations import cases, truth
+from combinations.truth import EXACT, ROUGH, Truth
+from thoi_fast.exhaustive.state import State
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::thoi_fast.ThoiFastWarning", "ignore::RuntimeWarning"
+)
+
+
+class Case:
+    def __init__(self, seed, monkeypatch, folder):
+        self.draw, self.folder = cases.Draws(seed), folder
+        self.running = cases.draw_machinery(self.draw, monkeypatch)
+        backend = self.running["backend"]
+        most_variables = {"cpu": 13, "torch": 10, "triton": 9}[backend]
+        self.study = cases.draw_study(self.draw, most_variables, backend == "cpu")
+        self.data = self.study.data
+        self.truth = Truth(self.study.entropies, self.study.copies, self.data.N)
+        self.lowest, self.highest = cases.draw_orders(self.draw, self.data.N)
+
+    def resumable(self, function, *arguments, **options):
+        """Call it plainly, on an executor, or through a checkpoint after some interruptions."""
+        options |= self.running
+        if self.running["backend"] != "triton" and self.draw.chance(0.1):
+            with ThreadPoolExecutor(2) as pool:
+                return function(*arguments, executor=pool, **options)
+        for _ in range(self.draw.one_of(0, 0, 0, 1, 2)):
+            options["checkpoint"] = self.folder / function.__name__
+            with _interrupted_after(self.draw.whole(1, 4)):
+                function(*arguments, **options)
+        return function(*arguments, **options)
+
+
+@contextlib.contextmanager
+def _interrupted_after(shards):
+    with_shard, counter = State.with_shard, itertools.count()
+
+    def counted(*arguments):
+        if next(counter) == shards:
+            raise KeyboardInterrupt
+        return with_shard(*arguments)
+
+    with mock.patch.object(State, "with_shard", counted), contextlib.suppress(KeyboardInterrupt):
+        yield
+
+
+def _visited(case, order, options):
+    """The n-plets of a sweep. A sample depends on the seed and the sizes, but not on the data."""
+    nplets = case.truth.nplets(order, options.get("include", ()))
+    if len(nplets) <= options.get("sample", len(nplets)):
+        return nplets
+    same = {name: options[name] for name in ("include", "sample", "seed") if name in options}
+    blank = tf.prepare(np.eye(case.data.N), covmat_precomputed=True)
+    return np.array(
+        tf.sweep(blank, order, order, top=same["sample"], **same).top()["nplet"].tolist()
+    )
+
+
+def check_sweep(case):
+    options = cases.draw_sweep(case.draw, case.study, case.highest)
+    D, separate = case.data.D, options["per_dataset"]
+    metric = cases.draw_metric(case.draw, D, not separate)
+    result = case.resumable(
+        tf.sweep, case.data, case.lowest, case.highest, metric=metric.given, **options
+    )
+    if case.draw.chance(0.1):
+        result.save(case.folder / "result")
+        result = tf.SweepResult.load(case.folder / "result")
+    lowest = max(case.lowest, len(options.get("include", ())))
+    assert result.orders == range(lowest, case.highest + 1)
+    tolerance = ROUGH if result.precision == "mixed" else EXACT
+    rows = result.summary.to_dict("records")
+    for index, order in enumerate(result.orders):
+        nplets = _visited(case, order, options)
+        values, inside = case.truth.of(nplets), np.eye(case.data.N, dtype=int)[nplets].sum(1).T
+        for dataset in range(D):
+            truth.check_summary(
+                rows[dataset * len(result.orders) + index], values[dataset], tolerance
+            )
+        dataset, largest = case.draw.whole(0, D - 1), case.draw.chance(0.5)
+        best, o = result.top(largest, order), values[dataset, :, 2]
+        best, own = (
+            (best[best["dataset"] == dataset], [dataset]) if separate else (best, slice(None))
+        )
+        truth.check_best(best, case.truth, nplets, metric, options["top"], largest, own)
+        if "bins" in options:
+            truth.check_histogram(
+                result.histogram.counts[dataset, index], result.histogram.edges, o
+            )
+        if "participation" in options:
+            first = (dataset * len(result.orders) + index) * case.data.N
+            truth.check_shares(
+                result.participation[first : first + case.data.N], inside, o, tolerance
+            )
+        if options.get("participation") == "pairs":
+            pairs = result.pairs(dataset, order)
+            truth.check_shares(
+                pairs, inside[pairs["first"]] * inside[pairs["second"]], o, tolerance
+            )
+
+
+def check_search(case):
+    draw, metric = case.draw, cases.draw_metric(case.draw, case.data.D)
+    largest, include = draw.chance(0.5), draw.some_of(case.data.N, draw.one_of(0, 0, 1))
+    effort = draw.one_of(1, 1e-6, 1e-5) if case.running["backend"] != "triton" else 1
+    options = {"largest": largest, "include": include, "effort": effort, "seed": 0} | case.running
+    best = tf.search(case.data, case.lowest, case.highest, metric=metric.given, **options)
+    truth.check_scores(best["score"], case.truth.of(best["nplet"]), metric)
+    assert effort < 1 or all(k in best.attrs["exact_orders"] for k in best["order"])
+    for order in best.attrs["exact_orders"]:
+        nplets = case.truth.nplets(order, include)
+        truth.check_best(best[best["order"] == order], case.truth, nplets, metric, 1, largest)
+
+
+def check_heuristics(case):
+    metric, order = cases.draw_metric(case.draw, case.data.D), max(3, case.highest)
+    options = {"metric": metric.given, "largest": case.draw.chance(0.5), "repeat": 3} | case.running
+    nplets, scores = tf.greedy(case.data, 3, order, beam=case.draw.chance(0.5), **options)
+    for size in range(3, order + 1):
+        truth.check_scores(scores[:, size - 3].numpy(), case.truth.of(nplets[:, :size]), metric)
+    options |= {"max_iterations": 5, "seed": 0}
+    nplets, scores = tf.simulated_annealing(case.data, order, **options)
+    truth.check_scores(scores.numpy(), case.truth.of(nplets), metric)
+    masks, scores = tf.simulated_annealing_multi_order(case.data, **options)
+    truth.check_scores(scores.numpy(), case.truth.of(map(np.flatnonzero, masks.numpy())), metric)
+
+
+def check_tables(case):
+    orders = range(case.lowest, case.highest + 1)
+    nplets = [nplet for order in orders for nplet in case.truth.nplets(order)]
+    frame = tf.multi_order_measures(case.data, case.lowest, case.highest, **case.running)
+    oracle.close(frame[oracle.MEASURES], case.truth.of(nplets).reshape(-1, 4), EXACT)
+    listed = [case.draw.some_of(case.data.N, case.draw.one_of(*orders)) for _ in range(11)]
+    measures = tf.nplets_measures(case.data, listed, **case.running)
+    oracle.close(measures, case.truth.of(listed).swapaxes(0, 1), EXACT)
+
+
+def check_permutation_test(case):
+    """With so few datasets it takes every relabelling, in an order that is its own."""
+    if case.data.D < 3 or "discrete" in case.study.options:  # counts can make a spread of zero
+        return
+    effect, lowest = cases.draw_effect(case.draw, case.data.D).given, max(3, case.lowest)
+    highest, both = max(3, case.highest), {*effect.a, *effect.b}
+    test = case.resumable(tf.permutation_test, case.data, effect, lowest, highest)
+    groups = itertools.combinations(both, len(effect.a))
+    groups = itertools.product(*zip(effect.a, effect.b, strict=True)) if effect.paired else groups
+    values = case.truth.of(n for k in range(lowest, highest + 1) for n in case.truth.nplets(k))
+    null = [
+        np.nanmax(np.abs(metric.score(values)[0]), initial=-np.inf)
+        for a in groups
+        if set(a) != set(effect.a)
+        for metric in [cases.effect_size(list(a), list(both - set(a)), effect.measure)]
+    ]
+    # Where a group hardly varies d is huge, and only its reciprocal can be accurate.
+    oracle.close(*(1 / (1 + np.sort(np.clip(own, 0, None))) for own in (test.null, null)), 1e-6)
+
+
+def check_surrogate_test(case):
+    table, options, N = case.study.tables[0], case.study.options, case.data.N
+    if {"discrete", "covmat_precomputed", "given"} & set(options):
+        return
+    orders = range(case.lowest, case.highest + 1)
+    test = tf.surrogate_test(
+        tf.prepare(table, **options), orders[0], orders[-1], n_surrogates=2, seed=1, **case.running
+    )
+    shifts = np.random.default_rng(1).integers(len(table), size=(2, N))
+    copies = [
+        np.array([np.roll(c, -k) for c, k in zip(table.T, own, strict=True)]).T for own in shifts
+    ]
+    entropies = [cases.gaussian_entropy(*cases.gaussian_matrix(c, N, options)) for c in copies]
+    rotated = Truth(entropies, [None, None], N)
+    null = [np.abs(rotated.of(rotated.nplets(order))[..., 2]).max(1) for order in orders]
+    oracle.close(test.null, np.transpose(null), EXACT)
+
+
+ON_TOP = [
+    check_search,
+    check_search,
+    check_heuristics,
+    check_tables,
+    check_permutation_test,
+    check_surrogate_test,
+]
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("THOI_FAST_CASES", 400))))
+def test_any_combination_equals_the_oracle(seed, monkeypatch, tmp_path):
+    case = Case(seed, monkeypatch, tmp_path)
+    check_sweep(case)
+    case.draw.one_of(*ON_TOP)(case)
