@@ -37,6 +37,8 @@ TEXTS = [
     "sep=|\nid|p|q|r\ns1|yes|no|a\ns2|no|no|b\ns3|yes|yes|a\ns4|no|yes|a\n",
     "0\t1\t2\n0.1234567890123456789\t1e3\t+2\n-.5\t1D2\tinf\n3.\t1\t2\nend\n",
     "a,b,1,2.5\n",
+    "x,5;2;3\n0\t\x1c1\t2\nA5%\t1\t2\n",
+    "L,L,,R,5\n`\n3.5,1.5\n,,.3,.2\n2,\n3.5,1.5\n",
     "Größe,b\r\n1.5,2.5\r\n3.5,1.5\r\n",
 ]
 READ_OPTIONS = [

@@ -100,7 +100,8 @@ class Body:
         and rows that have nothing but an event in the last columns."""
         width, fewest = self._layout.width, self._layout.fewest
         for line, cells in rows:
-            if not filled(cells[:fewest]) and filled(cells) <= width:
+            is_event = not filled(cells[:fewest]) and not any(map(numbers.is_number, cells))
+            if is_event and filled(cells) <= width:
                 continue
             if is_comment(cells[0]) and not (
                 len(cells) >= width and numbers.is_number(cells[width - 1])

@@ -21,7 +21,7 @@ class Layout:
 
 
 def _counts_up(cells: list[str]) -> bool:
-    values = [int(cell) for cell in cells]
+    values = [int(cell.strip()) for cell in cells]
     return values[0] in (0, 1) and values == list(range(values[0], values[0] + len(values)))
 
 
