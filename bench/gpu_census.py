@@ -18,9 +18,11 @@ from torch.utils._pytree import tree_leaves
 import thoi_fast as tf
 from bench.harness import Settings
 from bench.inputs import samples
+from thoi_fast.engine.reductions.moments import Moments
+from thoi_fast.engine.reductions.top import TopLists
 from thoi_fast.inputs.datasets import problem_of
-from thoi_fast.inputs.metrics import as_metric
-from thoi_fast.reductions import Moments, TopLists
+from thoi_fast.metrics.contract import Cohort
+from thoi_fast.metrics.registry import as_metric
 
 _TO_READ_BACK = 6  # operations at the end of a shard: the last filter, a sum and four copies
 _IN_FLOAT64 = re.compile(r"D(ADD|MUL|FMA|SETP|MNMX)|(F2F|I2F|F2I|ATOM|RED).*F64|MUFU.*64")
@@ -45,18 +47,21 @@ def _enqueue(N: int, D: int, mixed: bool) -> tuple[list[Any], int, int, int]:
     """The launches, the other operations with their bytes, and the number of values."""
     from gpu.offline import compiling_for
 
-    from thoi_fast.backends import gpu, screen
+    from thoi_fast.engine.triton import screen
+    from thoi_fast.engine.triton.matrices import TritonWalks
 
     problem = problem_of(tf.prepare([samples(N, 300, seed) for seed in range(D)]))
-    backend = gpu.TritonBackend(problem, torch.device("meta"), 1)
-    job = replace(backend.job(3, N, [Moments(), TopLists(as_metric("o", D), 10)]), mixed=mixed)
+    backend = TritonWalks(problem, torch.device("meta"), 1)
+    job = replace(
+        backend.job(3, N, [Moments(), TopLists(as_metric("o", Cohort(D)), 10)]), mixed=mixed
+    )
     with compiling_for("sm_80") as launches, _Operations() as others:
         for shard in job.plan.shards(backend.shard_budget(job)):
-            watch = job.watched(job.empty())[0]
-            sifting = screen.Screen(watch, job.plan, backend.self_check, backend.device, 0)
-            backend.sift(sifting, backend.reducer(replace(job, reductions=())), shard, mixed)
+            criteria = job.criteria(job.empty())[0]
+            own = screen.Screen(criteria, job.plan, backend.self_check, backend.device, 0)
+            backend.enqueue(own, backend.reducer(replace(job, reductions=())), shard, mixed)
             others.count += _TO_READ_BACK
-            others.moved += 2 * screen.BYTES
+            others.moved += 2 * screen.SCREEN_BYTES
     return launches, others.count, others.moved, D * sum(job.plan.counts)
 
 

@@ -13,12 +13,12 @@ import numpy as np
 import thoi_fast as tf
 from bench.harness import Job, Settings, best_in_turns, duration
 from bench.inputs import samples
-from thoi_fast.backends import protocol
-from thoi_fast.backends.counting import exact_backend
+from thoi_fast.engine import backend as backends
+from thoi_fast.engine.cpu.matrices import exact_backend
+from thoi_fast.engine.reductions.extremes import Extremes
 from thoi_fast.exhaustive.pacing import Pacing
 from thoi_fast.exhaustive.runner import Runner
 from thoi_fast.inputs.datasets import problem_of
-from thoi_fast.reductions.extremes import Extremes
 from thoi_fast.support import extension
 
 
@@ -100,7 +100,7 @@ def _dispatch() -> None:
     ) as client:
         tf.sweep(samples(27), executor=client)
         tasks, started = client.cluster.scheduler.n_tasks, time.process_time()
-        with mock.patch.object(protocol, "CALL_SECONDS", 1e-4):
+        with mock.patch.object(backends, "CALL_SECONDS", 1e-4):
             tf.sweep(data, executor=client)
         each = (time.process_time() - started) / (client.cluster.scheduler.n_tasks - tasks)
     print(f"\nClient and scheduler take {duration(each)} per shard.\n")

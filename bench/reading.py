@@ -16,7 +16,7 @@ import thoi_fast as tf
 from bench.harness import Job, Settings, best_in_turns, duration
 from bench.inputs import samples
 from tests.series import autoregressive
-from thoi_fast.inputs import dependence, spectrum
+from thoi_fast.estimators.gaussian import dependence, spectrum
 
 
 def _text_files() -> dict[str, tuple[pd.DataFrame, dict[str, Any]]]:

@@ -23,8 +23,6 @@ template <class T>
 using In = py::array_t<T, py::array::c_style>;
 template <class T>
 using Maybe = std::optional<In<T>>;
-using Shape = std::vector<py::ssize_t>;
-using Arrays = std::map<std::string, py::array>;
 
 bool has_shape(const py::array& array, const Shape& shape) {
   return Shape(array.shape(), array.shape() + array.ndim()) == shape;
@@ -47,150 +45,101 @@ View<T> writable(py::array& array, const Shape& shape) {
   return {static_cast<T*>(array.mutable_data()), array.size()};
 }
 
-Buffer buffer(const py::array& array) {
-  const bool integers = py::isinstance<In<Index>>(array);
-  require(integers || py::isinstance<In<double>>(array), "an array has the wrong type");
-  return {const_cast<void*>(array.data()), integers, array.writeable(),
-          std::vector<Index>(array.shape(), array.shape() + array.ndim())};
+// Python passes (name, dict). The dict's values are arrays, and under "metric" another such pair.
+// The arrays are not copied, so the pair has to outlive the result.
+Arguments arguments(const py::tuple& pair) {
+  Arguments given{pair[0].cast<std::string>(), {}};
+  for (const auto& [key, value] : pair[1].cast<py::dict>()) {
+    if (py::isinstance<py::tuple>(value)) {
+      given.metric = {arguments(value.cast<py::tuple>())};
+      continue;
+    }
+    require(py::isinstance<py::array>(value), "an argument is no array");
+    const auto array = py::reinterpret_borrow<py::array>(value);
+    require(array.flags() & py::array::c_style, "an array is not contiguous");
+    given.buffers[key.cast<std::string>()] = {const_cast<void*>(array.data()), array.dtype().kind(),
+                                              static_cast<std::size_t>(array.itemsize()),
+                                              array.writeable(),
+                                              Shape(array.shape(), array.shape() + array.ndim())};
+  }
+  return given;
 }
 
 Output strided_output(py::array& out, Index datasets) {
-  const bool single = py::isinstance<py::array_t<float>>(out);
-  require(single || py::isinstance<py::array_t<double>>(out), "the output must hold floats");
+  const bool float32 = py::isinstance<py::array_t<float>>(out);
+  require(float32 || py::isinstance<py::array_t<double>>(out), "the output must hold floats");
   require(out.ndim() == 3 && out.shape(1) == datasets && out.shape(2) == 4,
           "the output must have the shape (n-plets, datasets, 4)");
   const auto stride = [&](int axis) { return out.strides(axis) / out.itemsize(); };
-  return {out.mutable_data(), single, out.shape(0), datasets, stride(0), stride(1), stride(2)};
+  return {out.mutable_data(), float32, out.shape(0), datasets, stride(0), stride(1), stride(2)};
 }
 
-// A problem, the arrays that keep it alive, and the kernels that run it.
-class Engine {
+// An engine, and the arrays that keep it alive.
+class PythonEngine {
  public:
-  Engine(In<double> matrices, In<double> bias, double threshold, const std::string& instructions)
-      : matrices_(std::move(matrices)), bias_(std::move(bias)) {
-    require(matrices_.ndim() == 3 && matrices_.shape(0) >= 1 && matrices_.shape(1) >= 2 &&
-                matrices_.shape(1) <= 1 << 20 && matrices_.shape(2) >= matrices_.shape(1) &&
-                matrices_.shape(2) % kUnitLanes == 0 &&
-                has_shape(bias_, {matrices_.shape(0), matrices_.shape(1), 2}),
-            "the matrices or the bias table have the wrong shape");
-    require(threshold >= 1e-12, "the threshold is too small");
-    problem_ = {view_of(matrices_),
-                view_of(bias_),
-                matrices_.shape(0),
-                matrices_.shape(2),
-                static_cast<int>(matrices_.shape(1) - 1),
-                threshold};
-    for (const Kernels* kernels : supported_kernels())
-      if (instructions == kernels->name) kernels_ = kernels;
-    require(kernels_, "this processor lacks that instruction set");
-  }
-
-  Engine with_inverses(In<double> inverses, In<double> scales) const {
-    require(has_shape(inverses, {problem_.datasets, problem_.variables + 1, problem_.stride}) &&
-                has_shape(scales, {problem_.datasets, problem_.variables + 1}),
-            "the inverses have the wrong shape");
-    Engine other = *this;
-    other.problem_.inverses = view_of(other.inverses_ = std::move(inverses));
-    other.problem_.scales = view_of(other.scales_ = std::move(scales));
-    return other;
-  }
-
-  Engine with_labels(In<std::uint8_t> planes, In<std::uint64_t> bits, In<Index> table,
-                     In<Index> firsts, In<Index> lengths, In<Index> terms, double unit) const {
-    require(planes.size() == 64 * bits.size() && table.ndim() == 2 && table.shape(1) == 2 &&
-                has_shape(lengths, {problem_.datasets}) &&
-                has_shape(firsts, {problem_.datasets, problem_.variables + 2}),
-            "the labels have the wrong shape");
-    const Labels labels{view_of(planes),  view_of(bits),  view_of(table), view_of(firsts),
-                        view_of(lengths), view_of(terms), unit,           {}};
-    check_labels(labels, problem_, planes.size(), table.shape(0), terms.size());
-    Engine other = *this;
-    other.kept_ = {planes, bits, table, firsts, lengths, terms};
-    other.problem_.labels = (other.labels_ = std::make_shared<Labels>(labels)).get();
-    return other;
-  }
-
-  Engine with_entropies(std::map<int, py::array> tables) const {
-    require(labels_ && labels_->entropies.empty(), "entropies need labels");
-    Engine other = *this;
-    other.problem_.labels = (other.labels_ = std::make_shared<Labels>(*labels_)).get();
-    for (auto& [size, table] : tables) {
-      require(table.ndim() == 2 && size >= 0, "a table of entropies has the wrong shape");
-      other.labels_->entropies[size] = writable<double>(table, {problem_.datasets, table.shape(1)});
-    }
-    other.entropies_ = std::move(tables);
-    return other;
+  PythonEngine(const std::string& kernel, const py::dict& arrays, const std::string& instructions)
+      : kept_(py::make_tuple(kernel, arrays.attr("copy")())) {
+    for (const InstructionSet* kernels : supported_kernels())
+      if (instructions == kernels->name) engine_ = kernels->open(arguments(kept_));
+    require(engine_ != nullptr, "this processor lacks that instruction set");
+    sizes_ = engine_->sizes();
   }
 
   Index listed(In<Index> indices, Maybe<Index> orders, py::array out, int threads) const {
-    const NpletList list = view(indices, orders);
-    const Output output = strided_output(out, problem_.datasets);
+    const NpletList list = nplet_list(indices, orders);
+    const Output output = strided_output(out, sizes_.datasets);
     require(output.rows == list.count, "the output needs a row for each n-plet");
     const py::gil_scoped_release release;
-    return kernels_->listed(problem_, list, output, team(threads));
+    return engine_->listed(list, output, team(threads));
   }
 
   void table(const py::tuple& work, In<Index> offsets, py::array out, int threads) const {
     const auto stages = work[0].cast<In<Index>>();
-    const Shard shard = view(stages, work);
+    const Shard shard = shard_of(stages, work);
     require(has_shape(offsets, {shard.max_order - shard.min_order + 1}), "one offset per order");
-    const Output output = strided_output(out, problem_.datasets);
+    const Output output = strided_output(out, sizes_.datasets);
     const py::gil_scoped_release release;
-    kernels_->table(problem_, shard, view_of(offsets), output, team(threads));
+    engine_->table(shard, view_of(offsets), output, team(threads));
   }
 
-  Index sweep(const py::tuple& work, const std::vector<std::pair<std::string, Arrays>>& reductions,
-              bool mixed, int threads) const {
+  Index sweep(const py::tuple& work, const std::vector<py::tuple>& reductions, bool mixed,
+              int threads) const {
     const auto stages = work[0].cast<In<Index>>();
-    Shard shard = view(stages, work);
+    Shard shard = shard_of(stages, work);
     shard.mixed = mixed;
-    require(!mixed || (problem_.scales && !shard.guarded && !labels_),
-            "mixed precision needs the inverses");
-    std::vector<Request> requests;
-    for (const auto& [name, arrays] : reductions) {
-      requests.push_back({name, {}});
-      for (const auto& [key, array] : arrays) requests.back().buffers[key] = buffer(array);
-    }
+    std::vector<Arguments> given;
+    for (const py::tuple& reduction : reductions) given.push_back(arguments(reduction));
     const py::gil_scoped_release release;
-    return kernels_->sweep(problem_, shard, requests, team(threads));
+    return engine_->sweep(shard, given, team(threads));
   }
 
-  void neighbours(In<bool> masks, std::optional<int> measure, Maybe<Index> groups, py::array out,
-                  int threads) const {
-    require(masks.ndim() == 2 && masks.shape(1) == problem_.variables, "one column per variable");
-    const Metric metric = view(measure.value_or(0), groups, false);
+  void toggles(In<bool> masks, std::optional<py::tuple> metric, py::array out, int threads) const {
+    require(masks.ndim() == 2 && masks.shape(1) == sizes_.variables, "one column per variable");
+    const Arguments given = metric ? arguments(*metric) : Arguments{};
     Shape shape{masks.shape(0), masks.shape(1)};
-    if (!measure) shape.insert(shape.end(), {problem_.datasets, 4});
+    if (!metric) shape.insert(shape.end(), {sizes_.datasets, 4});
     const View<double> values = writable<double>(out, shape);
     const py::gil_scoped_release release;
-    kernels_->neighbours(problem_, view_of(masks), shape[0], measure ? &metric : nullptr, values,
-                         team(threads));
+    engine_->toggles(view_of(masks), shape[0], metric ? &given : nullptr, values, team(threads));
   }
 
-  void local(In<Index> indices, Maybe<Index> orders, In<double> series, py::array out,
-             int threads) const {
-    const NpletList list = view(indices, orders);
-    check_indices(list, problem_.variables);
-    require(out.ndim() == 4 && series.ndim() == 3, "the samples or output have the wrong shape");
-    const Samples samples{view_of(series), out.shape(2), series.shape(2)};
-    require(has_shape(series, {problem_.datasets, problem_.variables, samples.stride}) &&
-                samples.stride >= samples.count && samples.stride % kUnitLanes == 0,
-            "the samples have the wrong shape");
-    for (Index d = 0; labels_ && d < problem_.datasets; ++d)
-      require(labels_->lengths[d] == samples.count, "the samples have the wrong shape");
-    const Shape shape{list.count, problem_.datasets, samples.count, 4};
-    const bool single = py::isinstance<In<float>>(out);
-    single ? void(writable<float>(out, shape)) : void(writable<double>(out, shape));
-    const Output output{out.mutable_data(), single, out.size() / 4, 1, 4, 0, 1};
+  void local(In<Index> indices, Maybe<Index> orders, py::array out, int threads) const {
+    const NpletList list = nplet_list(indices, orders);
+    check_indices(list, sizes_.variables);
+    require(out.ndim() == 4, "the output must be (n-plets, datasets, samples, 4)");
+    const Shape shape{list.count, sizes_.datasets, out.shape(2), 4};
+    const bool float32 = py::isinstance<In<float>>(out);
+    float32 ? void(writable<float>(out, shape)) : void(writable<double>(out, shape));
+    const Output output{out.mutable_data(), float32, out.size() / 4, 1, 4, 0, 1};
     const py::gil_scoped_release release;
-    kernels_->local(problem_, list, samples, output, team(threads));
+    engine_->local(list, shape[2], output, team(threads));
   }
 
  private:
   static int team(int threads) { return std::clamp(threads, 1, 1024); }
 
-  NpletList view(const In<Index>& indices, const Maybe<Index>& orders) const {
-    require(indices.ndim() == 2 && indices.shape(1) <= problem_.variables &&
+  NpletList nplet_list(const In<Index>& indices, const Maybe<Index>& orders) const {
+    require(indices.ndim() == 2 && indices.shape(1) <= sizes_.variables &&
                 (!orders || has_shape(*orders, {indices.shape(0)})),
             "the n-plets have the wrong shape");
     const NpletList list{view_of(indices), view_of(orders), indices.shape(0),
@@ -200,7 +149,7 @@ class Engine {
   }
 
   // `work` is (stages, start, stop, fixed, min_order, max_order, guarded).
-  Shard view(const In<Index>& stages, const py::tuple& work) const {
+  Shard shard_of(const In<Index>& stages, const py::tuple& work) const {
     require(
         work.size() == 7 && stages.ndim() == 2 && stages.shape(1) * sizeof(Index) == sizeof(Stage),
         "the shard has the wrong form");
@@ -212,27 +161,13 @@ class Engine {
                       work[4].cast<int>(),
                       work[5].cast<int>(),
                       work[6].cast<bool>()};
-    check_shard(shard, problem_);
-    const int free = problem_.variables - shard.fixed;
-    for (const auto& [size, table] : entropies_)
-      require(size <= free && table.shape(1) == Binomials(size, free - size)(free, size),
-              "a table of entropies has the wrong shape");
+    check_shard(shard, sizes_.variables);
     return shard;
   }
 
-  Metric view(int measure, const Maybe<Index>& groups, bool per_dataset) const {
-    require(!groups || has_shape(*groups, {problem_.datasets}), "one group per dataset");
-    const Metric metric{measure, view_of(groups), per_dataset};
-    check_metric(metric, problem_.datasets);
-    return metric;
-  }
-
-  In<double> matrices_, bias_, inverses_, scales_;
-  std::vector<py::array> kept_;
-  std::map<int, py::array> entropies_;
-  std::shared_ptr<Labels> labels_;
-  Problem problem_{};
-  const Kernels* kernels_ = nullptr;
+  py::tuple kept_;
+  std::unique_ptr<Engine> engine_;
+  Sizes sizes_{};
 };
 
 // Calls take(row, n-plet) for `count` consecutive ranks.
@@ -363,7 +298,7 @@ PYBIND11_MODULE(_native, module) {
   module.attr("openmp") = kHasOpenMP;
   module.def("thread_limit", thread_limit);
   std::vector<std::string> names;
-  for (const Kernels* kernels : supported_kernels()) names.emplace_back(kernels->name);
+  for (const InstructionSet* kernels : supported_kernels()) names.emplace_back(kernels->name);
   module.attr("instruction_sets") = names;
   module.def("list_nplets", list_nplets);
   module.def("unrank_nplets", unrank_nplets);
@@ -372,14 +307,11 @@ PYBIND11_MODULE(_native, module) {
   module.def("ranking_keys", ranking_keys);
   module.def("score_ranks", score_ranks);
   module.def("parse_lines", parse_lines);
-  py::class_<Engine>(module, "Engine")
-      .def(py::init<In<double>, In<double>, double, const std::string&>())
-      .def("with_inverses", &Engine::with_inverses)
-      .def("with_labels", &Engine::with_labels)
-      .def("with_entropies", &Engine::with_entropies)
-      .def("listed", &Engine::listed)
-      .def("table", &Engine::table)
-      .def("sweep", &Engine::sweep)
-      .def("neighbours", &Engine::neighbours)
-      .def("local", &Engine::local);
+  py::class_<PythonEngine>(module, "Engine")
+      .def(py::init<const std::string&, const py::dict&, const std::string&>())
+      .def("listed", &PythonEngine::listed)
+      .def("table", &PythonEngine::table)
+      .def("sweep", &PythonEngine::sweep)
+      .def("toggles", &PythonEngine::toggles)
+      .def("local", &PythonEngine::local);
 }

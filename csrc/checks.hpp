@@ -2,16 +2,11 @@
 #pragma once
 
 #include <limits>
-#include <stdexcept>
 
 #include "api.hpp"
 #include "combinations.hpp"
 
 namespace thoi {
-
-inline void require(bool condition, const char* message) {
-  if (!condition) throw std::invalid_argument(message);
-}
 
 inline void check_orders(const NpletList& list) {
   require(list.width >= 1, "an n-plet needs a variable");
@@ -34,8 +29,7 @@ inline void check_ranks(int variables, int order, Index first, Index count) {
   require(first >= 0 && count >= 0 && count <= total - first, "ranks are out of range");
 }
 
-inline void check_shard(const Shard& shard, const Problem& problem) {
-  const int variables = problem.variables;
+inline void check_shard(const Shard& shard, int variables) {
   require(shard.fixed >= 0 && shard.fixed <= shard.min_order && shard.min_order >= 1 &&
               shard.min_order <= shard.max_order && shard.max_order <= variables,
           "the orders are out of range");
@@ -54,8 +48,7 @@ inline void check_shard(const Shard& shard, const Problem& problem) {
       require(binomials(free, size) < kLargest, "ranks do not fit in 63 bits");
     const int size = static_cast<int>(head);
     Index expected = groups(count, kUnitLanes);
-    require(!problem.labels || kind == kDirect || kind == kSampled, "labels cannot be walked");
-    if (kind == kDirect || kind == kSampled || (kind == kComplement && problem.inverses)) {
+    if (kind == kDirect || kind == kSampled || kind == kComplement) {
       require(count <= binomials(free, static_cast<int>(low)) - (kind == kSampled ? 0 : first),
               "ranks are out of range");
       expected = groups(count, kUnitLanes * width);
@@ -72,36 +65,6 @@ inline void check_shard(const Shard& shard, const Problem& problem) {
   }
   require(shard.start >= 0 && shard.start <= shard.stop && shard.stop <= units,
           "the shard is out of range");
-}
-
-inline void check_labels(const Labels& labels, const Problem& problem, Index bytes, Index planes,
-                         Index terms) {
-  View<const Index> first = labels.firsts;
-  for (Index d = 0; d < problem.datasets; ++d, ++first) {
-    const Index samples = labels.lengths[d];
-    require(samples >= 1 && samples < std::min<Index>(terms, 1 << 28), "a length is out of range");
-    for (int v = 0; v <= problem.variables; ++v, ++first) {
-      require(0 <= first[0] && first[0] <= first[1] && first[1] <= planes, "a plane is missing");
-      for (Index p = first[0]; p < first[1]; ++p) {
-        const Index start = labels.table[2 * p], radix = labels.table[2 * p + 1];
-        require(start >= 0 && start % 64 == 0 && start <= bytes - samples && radix <= 16,
-                "a plane is out of range");
-        const std::uint8_t* digits = (labels.planes + start).pointer(samples);
-        require(*std::max_element(digits, digits + samples) < radix, "a digit is out of range");
-      }
-    }
-  }
-}
-
-inline void check_metric(const Metric& metric, Index datasets) {
-  require(metric.measure >= 0 && metric.measure < 4, "the measure is out of range");
-  if (!metric.groups) return;
-  bool present[2] = {};
-  for (Index d = 0; d < datasets; ++d) {
-    require(metric.groups[d] >= -1 && metric.groups[d] <= 1, "a group is out of range");
-    if (metric.groups[d] >= 0) present[metric.groups[d]] = true;
-  }
-  require(present[0] && present[1] && !metric.per_dataset, "an effect size needs two groups");
 }
 
 }  // namespace thoi

@@ -36,7 +36,8 @@ class Binomials {
     }
   }
 
-  // The same by lexicographic rank, which is the reversed colex order of the mirrored subsets.
+  // The k-subset with this lexicographic rank, which is the reversed colex order of the mirrored
+  // subsets.
   void unrank(Index rank, int n, int k, int* subset) const {
     unrank_colex((*this)(n, k) - 1 - rank, n, k, subset);
     std::reverse(subset, subset + k);

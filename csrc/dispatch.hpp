@@ -9,24 +9,24 @@ namespace thoi {
 
 #if defined(__x86_64__)
 namespace sse2 {
-extern const Kernels kKernels;
+extern const InstructionSet kKernels;
 }
 namespace avx2 {
-extern const Kernels kKernels;
+extern const InstructionSet kKernels;
 }
 namespace avx512 {
-extern const Kernels kKernels;
+extern const InstructionSet kKernels;
 }
 #else
 namespace neon {
-extern const Kernels kKernels;
+extern const InstructionSet kKernels;
 }
 #endif
 
 // Narrowest first.
-inline std::vector<const Kernels*> supported_kernels() {
+inline std::vector<const InstructionSet*> supported_kernels() {
 #if defined(__x86_64__)
-  std::vector<const Kernels*> found{&sse2::kKernels};
+  std::vector<const InstructionSet*> found{&sse2::kKernels};
   if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return found;
   found.push_back(&avx2::kKernels);
   if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512cd") &&

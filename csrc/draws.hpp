@@ -23,8 +23,8 @@ class Draws {
       chosen_.resize(pool / 64 + 1);
   }
 
-  // Of draws below the number of subsets. Member c of draw l goes to members[c * Lanes + l],
-  // ascending, with `offset` added.
+  // The numbers must be below the number of subsets. Member c of draw l goes to members[c * Lanes +
+  // l], ascending, with `offset` added.
   template <int Lanes>
   void draw(const Index* numbers, int offset, View<int> members) {
     if (narrow_.empty()) {

@@ -31,10 +31,10 @@ class Ranking {
     for (Index i = 0; i < samples_; ++i) keys[i] = (rising(i) & ~last_bits_) | i;
   }
 
-  // From the sorted keys. `scores` are those of the ranks 1, 1.5, 2, ... Ties share the score of
-  // their average rank, or are ranked in order of appearance.
+  // It takes the sorted keys. `scores` are those of the ranks 1, 1.5, 2, ... Ties share the score
+  // of their average rank, or are ranked in order of appearance.
   Ties score(const Index* keys, View<const double> scores, bool average, View<double> out) const {
-    score_roughly(keys, scores, out);
+    score_by_keys(keys, scores, out);
     const auto agree = [mask = ~last_bits_](Index a, Index b) { return !((a ^ b) & mask); };
     Ties ties{samples_, 1};
     std::vector<Sample> alike;
@@ -52,9 +52,9 @@ class Ranking {
  private:
   using Sample = std::pair<Index, Index>;  // its rising integer, and its position
 
-  // As if the keys were in the right order, with no ties. The loads of several samples go ahead
-  // of their scattered stores.
-  void score_roughly(const Index* keys, View<const double> scores, View<double> out) const {
+  // Scores as if the keys were in the right order, with no ties. The loads of several samples go
+  // ahead of their scattered stores.
+  void score_by_keys(const Index* keys, View<const double> scores, View<double> out) const {
     constexpr Index kAtOnce = 6;
     Index i = 0;
     for (; i + kAtOnce <= samples_; i += kAtOnce) {

@@ -60,7 +60,7 @@ class View {
   // A view of `count` elements alone, from `start` on.
   View part(Index start, Index count) const { return {(*this + start).pointer(count), count}; }
 
-  // The same memory as elements of another type, such as the lanes of vectors.
+  // Views the memory as elements of another type, such as the lanes of vectors.
   template <class Other>
   View<Other> as() const {
     View<Other> other;

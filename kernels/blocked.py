@@ -88,7 +88,7 @@ def _finish(
 
 @triton.jit
 def _pivots(tile: tl.tuple, live: tl.tensor, threshold: tl.tensor) -> tl.tuple:
-    """From a diagonal tile: inverse pivots, multipliers and the log of the pivots' product.
+    """Return a diagonal tile's inverse pivots, its multipliers and the log of the pivots' product.
     All are zero unless the rows are `live`."""
     rows, inverses, multipliers = (), (), ()
     det = tl.full(tile[0][0].shape, 1, tile[0][0].dtype)

@@ -60,8 +60,9 @@ def pick(rows: tl.tuple, index: tl.tensor) -> tl.tuple:
 
 @triton.jit
 def four_logs(x: tl.tuple) -> tl.tuple:
-    """Of positive normal numbers. In float64 they use the polynomial of csrc/algebra/simd.hpp and
-    share one division, which takes a third of the instructions of general logarithms."""
+    """Return the logarithms of four positive normal numbers. In float64 they use the polynomial of
+    csrc/algebra/simd.hpp and share one division, which takes a third of the instructions of general
+    logarithms."""
     if x[0].dtype == tl.float64:
         exponents, m, logs = (), (), ()
         for i in tl.static_range(4):
@@ -117,7 +118,7 @@ def take_member(rest: tl.tensor, row: tl.tensor, STEPS: tl.constexpr) -> tl.tupl
 
 @triton.jit
 def my_items(count: tl.tensor, BLOCK: tl.constexpr) -> tl.tuple:
-    """This program's dataset, and each thread's item. Spare threads repeat the last item."""
+    """Return this program's dataset, and each thread's item. Spare threads repeat the last item."""
     blocks = tl.cdiv(count, BLOCK)
     item = (tl.program_id(0) % blocks) * BLOCK + tl.arange(0, BLOCK)
     return (tl.program_id(0) // blocks).to(tl.int64), tl.minimum(item, count - 1), item < count

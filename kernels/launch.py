@@ -16,7 +16,7 @@ import torch
 import triton
 import triton.language as tl
 
-from . import bars, blocked, roots, scores, screen, unrolled, walk
+from . import blocked, cutoffs, roots, scores, screen, unrolled, walk
 
 THREADS = 128
 REDUCED_BLOCK = 1024  # n-plets that a program of a reduction takes
@@ -66,8 +66,8 @@ class Calls(NamedTuple):
     capacity: int
 
 
-class Sieve(NamedTuple):
-    """What screen.py calls a screen."""
+class Screening(NamedTuple):
+    """The arguments of a kernel that screens. screen.py describes them."""
 
     cells: torch.Tensor
     margins: torch.Tensor
@@ -83,7 +83,9 @@ class Sieve(NamedTuple):
     @property
     def arguments(self) -> tuple[Any, ...]:
         _, orders, copies, _ = self.sums.shape
-        return (*self[:3], *self.calls, copies, orders, *self[4:])
+        window = self.min_order, self.lowest, self.highest
+        buffers = self.cells, self.margins, self.sums, *self.calls
+        return (*buffers, copies, orders, *window, self.signs, self.first, self.picked)
 
 
 class Stored(NamedTuple):
@@ -138,7 +140,7 @@ def _block(items: int) -> int:
 
 
 def scratch_bytes(order: int, tail: int, itemsize: int) -> int:
-    """Per n-plet and dataset."""
+    """Return the scratch memory that one n-plet needs in one dataset."""
     if not tail and order <= unrolled.MAX_ORDER:
         return 0
     size = triton.cdiv(order, blocked.TILE) * blocked.TILE + tail
@@ -195,7 +197,7 @@ def _layout(device: torch.device) -> torch.Tensor:
 
 
 def _programs(items: int, block: int, datasets: int) -> int:
-    """For each dataset. Their threads are a multiple of 256."""
+    """Return how many programs each dataset gets. Their threads are a multiple of 256."""
     needed = triton.cdiv(items, block)
     wanted = max(min(needed, _PROGRAMS // datasets), triton.cdiv(needed, _MOST_TURNS))
     return wanted + wanted % 2 if block < 256 else wanted
@@ -210,20 +212,20 @@ def walk_tails(
     heads: Source,
     guarded: bool,
     store: bool,
-    sieve: Sieve | None = None,
+    screening: Screening | None = None,
     wholes: torch.Tensor | None = None,
 ) -> Stored:
-    """With `wholes`, tails are walked in float32, and the sieve's margins are raised to suit.
+    """With `wholes`, tails are walked in float32, and the screening's margins are raised to suit.
 
     Guarded float64 has no registers left for sums, so its measures are stored and then screened.
     """
     D, count, order = len(system.matrices), heads.size, heads.order
-    mixed = None if wholes is None or sieve is None else (wholes, sieve.margins)
+    mixed = None if wholes is None or screening is None else (wholes, screening.margins)
     tails = system._replace(biases=system.biases.float()) if mixed else system
     nodes = tails.biases.new_empty((D, count, root_bytes(order, 1)))
     _factorise(system, heads, TAIL, (nodes, nodes), mixed)
     double = nodes.dtype == torch.float64
-    fused = sieve is not None and not (guarded and double)
+    fused = screening is not None and not (guarded and double)
     store = store or not fused
     out = Stored(*_outputs(tails, store * count << TAIL), order, True)
     block = _block(count * walk.THREADS_PER_HEAD)
@@ -231,35 +233,44 @@ def walk_tails(
     arguments: tuple[Any, ...] = (tails.biases, system.limits, system.matrices.shape[1] - 1)
     arguments += (nodes, count, order, _layout(nodes.device))
     arguments += (*(out[:2] if store else (nodes, nodes)), programs)
-    arguments += sieve.arguments if sieve and fused else (*[nodes] * 6, *[0] * 9)  # stand-ins
+    arguments += (
+        screening.arguments if screening and fused else (*[nodes] * 6, *[0] * 9)
+    )  # stand-ins
     run(
         walk.walk, D * programs, *arguments, GUARDED=guarded, SCREEN=fused, STORE=store, BLOCK=block
     )
-    if sieve and not fused:
-        summarise(out, sieve)
+    if screening and not fused:
+        summarise(out, screening)
     return out
 
 
-def summarise(stored: Stored, sieve: Sieve) -> None:
+def summarise(stored: Stored, screening: Screening) -> None:
     D, count = stored.tc.shape
     block = _block(count)
     programs = _programs(count, block, D)
-    arguments = (*stored.arguments, programs, *sieve.arguments)
+    arguments = (*stored.arguments, programs, *screening.arguments)
     run(screen.summary, D * programs, *arguments, WALKED=stored.walked, BLOCK=block)
 
 
-def score(stored: Stored, sieve: Sieve, measure: int, members: torch.Tensor, in_a: int) -> None:
-    """Screens the measure's mean, or the effect size if some `members` are not in group a."""
-    (D, count), in_b = stored.tc.shape, len(members) - in_a
+def score(
+    stored: Stored,
+    screening: Screening,
+    measure: int,
+    formula: Any,
+    integers: torch.Tensor,
+    reals: torch.Tensor,
+) -> None:
+    """Screen a metric's scores. Its formula and its two arrays are as metrics/ describes them."""
+    D, count = stored.tc.shape
     wide = D >= _WIDE
     block = THREADS if wide else _block(count)
-    arguments = (*stored.arguments, D, measure, members, in_a, in_b, *sieve.arguments)
-    constants = {"WALKED": stored.walked, "EFFECT": in_b > 0, "WIDE": wide, "BLOCK": block}
+    arguments = (*stored.arguments, D, measure, integers, reals, *screening.arguments)
+    constants = {"WALKED": stored.walked, "FORMULA": formula, "WIDE": wide, "BLOCK": block}
     run(scores.scores, count if wide else triton.cdiv(count, block), *arguments, **constants)
 
 
 def _over_calls(kernel: Any, *arguments: Any) -> None:
-    programs, block = (1, 2**12) if unrolled.INTERPRETED else (bars.PROGRAMS, THREADS)
+    programs, block = (1, 2**12) if unrolled.INTERPRETED else (cutoffs.PROGRAMS, THREADS)
     run(kernel, programs, *arguments, BLOCK=block)
 
 
@@ -269,12 +280,12 @@ def tighten(
     """`buckets` is (lists, orders, 2, places), for the cells from this one on."""
     lists, orders, _, places = buckets.shape
     _over_calls(
-        bars.tighten, *calls, extremes, buckets, first_cell, lists * orders, measure, places
+        cutoffs.tighten, *calls, extremes, buckets, first_cell, lists * orders, measure, places
     )
 
 
 def keep(calls: Calls, cells: torch.Tensor, kept: Calls) -> None:
-    _over_calls(bars.keep, *calls, cells, *kept[:3])
+    _over_calls(cutoffs.keep, *calls, cells, *kept[:3])
 
 
 def try_out(device: torch.device) -> None:

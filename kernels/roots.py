@@ -2,7 +2,7 @@
 
 A root holds the logarithms of the head's det and of what was scaled out of its diagonal, the upper
 triangle of the tail's covariance, and for each member its diagonal entry and eight coefficients.
-In mixed precision those entries are scaled to 1, and the margin is that of csrc/traversal/rough.hpp
+In mixed precision those entries are scaled to 1, and the margin is that of csrc/traversal/mixed.hpp
 with two more roundings for the division.
 """
 

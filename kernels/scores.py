@@ -1,53 +1,72 @@
-"""Screens the scores of a metric that spans datasets: a measure's mean, or its Cohen's d."""
+"""Screens the scores of a metric that spans datasets. Its formula is in metrics/."""
 
 # Triton grows tuples in unrolled loops, which mypy takes for changes of type.
 # mypy: disable-error-code="assignment, misc, var-annotated"
+
+from typing import NamedTuple
 
 import triton
 import triton.language as tl
 
 from .common import load_measures
-from .screen import FLAG_BITS, NUMBERS, append, cell_of, locate
+from .screen import FLAG_BITS, NUMBERS, CallBuffer, Screen, append, cell_of, locate
+
+
+class Values(NamedTuple):
+    """Where a thread finds its n-plet's measure in each dataset."""
+
+    all_tc: tl.tensor  # (datasets, count), and likewise all_s
+    all_s: tl.tensor
+    count: tl.tensor
+    datasets: tl.tensor
+    measure: tl.tensor
+    position: tl.tensor  # of the thread's n-plet within a dataset
+    real: tl.tensor  # whether the thread has an n-plet
+    margins: tl.tensor  # points to its margin in dataset 0; the next is nine further on
 
 
 @triton.jit
-def _measure(
-    all_tc: tl.tensor, all_s: tl.tensor, at: tl.tensor, real: tl.tensor, measure: tl.tensor
-) -> tl.tensor:
-    four = load_measures(all_tc, all_s, at, real)
+def value_in(values: Values, dataset: tl.tensor) -> tl.tensor:
+    at = dataset.to(tl.int64) * values.count + values.position
+    four = load_measures(values.all_tc, values.all_s, at, values.real)
     chosen = four[0]
     for m in tl.static_range(1, 4):
-        chosen = tl.where(measure + 0 * at == m, four[m], chosen)
+        chosen = tl.where(values.measure + 0 * at == m, four[m], chosen)
     return chosen
 
 
 @triton.jit
-def _group(
-    source: tl.tuple,
-    members: tl.tensor,
-    size: tl.tensor,
-    position: tl.tensor,
-    taken: tl.tensor,
-    real: tl.tensor,
-    WIDE: tl.constexpr,
+def _member(members: tl.tensor | None, place: tl.tensor) -> tl.tensor:
+    if members is None:
+        return place
+    else:
+        return tl.load(members + place)
+
+
+@triton.jit
+def group_sums(
+    values: Values, members: tl.tensor | None, size: tl.tensor, WIDE: tl.constexpr
 ) -> tl.tuple:
-    """The mean, the squared deviations and the largest margin, in the `size` listed datasets."""
-    all_tc, all_s, count, measure, margins = source
+    """Return the mean, the squared deviations and the largest margin in `size` datasets.
+
+    They are those that `members` lists, or the first ones if it is None.
+    """
+    position = values.position
     lane = tl.arange(0, position.shape[0]) if WIDE else 0 * position
-    origin = _measure(all_tc, all_s, tl.load(members) * count + position, real, measure)
+    origin = value_in(values, _member(members, 0 * lane))
     steps, squares, margin = tl.zeros_like(origin), tl.zeros_like(origin), tl.zeros_like(origin)
     for start in tl.range(0, size, position.shape[0] if WIDE else 1):
-        dataset = tl.load(members + tl.where(start + lane < size, start + lane, 0))
-        step = _measure(all_tc, all_s, dataset * count + position, real, measure) - origin
+        dataset = _member(members, tl.where(start + lane < size, start + lane, 0))
+        step = value_in(values, dataset) - origin
         steps, squares = steps + step, squares + step * step
-        margin = tl.maximum(margin, tl.load(margins + 9 * dataset + taken))
+        margin = tl.maximum(margin, tl.load(values.margins + 9 * dataset))
     if WIDE:
         zero = tl.zeros_like(origin)
         steps, squares, margin = zero + tl.sum(steps), zero + tl.sum(squares), zero + tl.max(margin)
     return origin + steps / size, squares - steps * steps / size, margin
 
 
-@triton.jit(do_not_specialize=["count", "order", "datasets", "measure", "in_a", "in_b", *NUMBERS])
+@triton.jit(do_not_specialize=["count", "order", "datasets", "measure", *NUMBERS])
 def scores(
     all_tc: tl.tensor,
     all_s: tl.tensor,
@@ -56,9 +75,8 @@ def scores(
     layout: tl.tensor,
     datasets: tl.int32,
     measure: tl.int32,
-    members: tl.tensor,
-    in_a: tl.int32,
-    in_b: tl.int32,
+    integers: tl.tensor,
+    reals: tl.tensor,
     cells: tl.tensor,
     margins: tl.tensor,
     totals: tl.tensor,
@@ -75,30 +93,25 @@ def scores(
     first: tl.int64,
     picked: tl.int32,
     WALKED: tl.constexpr,
-    EFFECT: tl.constexpr,
+    FORMULA: tl.constexpr,
     WIDE: tl.constexpr,
     BLOCK: tl.constexpr,
 ) -> None:
-    """`members` lists the datasets of group a and then of b; a mean has all in a. A thread takes
-    one n-plet through them, or if they are WIDE, the threads of a program share one."""
-    screen = (cells, margins, totals, tags, values, counter, capacity, copies)
-    screen += (orders, min_order, lowest, highest, signs, first, picked)
+    """A thread takes one n-plet through the datasets, or if they are WIDE, a program shares one."""
+    calls = CallBuffer(tags, values, counter, capacity)
+    screen = Screen(
+        cells, margins, totals, copies, orders, min_order, lowest, highest, signs, first
+    )
     lane = tl.arange(0, BLOCK)
     item = tl.program_id(0) + 0 * lane if WIDE else tl.program_id(0) * BLOCK + lane
     offset, subset, taken, position = locate(item, count, layout, WALKED)
-    source, real = (all_tc, all_s, count, measure, margins), item < count
-    score, deviations, error = _group(source, members, in_a, position, taken, real, WIDE)
-    if EFFECT:
-        # An error in each value moves the difference by twice as much, and the spread by less.
-        other, more, margin = _group(source, members + in_a, in_b, position, taken, real, WIDE)
-        spread = tl.sqrt(tl.maximum(deviations + more, 0.0) / (in_a + in_b - 2))
-        moved = 2 * tl.maximum(error, margin)
-        score = (other - score) / tl.maximum(spread, moved)
-        error = tl.where(spread > moved, moved * (1 + tl.abs(score)) / (spread - moved), 1e30)
+    real = item < count
+    own = Values(all_tc, all_s, count, datasets, measure, position, real, margins + taken)
+    score, error = FORMULA(own, integers, reals, WIDE)
     cell, wanted = cell_of(screen, datasets + 0 * lane, order + taken)
     low, high = tl.load(cells + 10 * cell), tl.load(cells + 10 * cell + 1)
     close = ((score <= low + error) | (-score <= high + error)) & wanted & real
     if WIDE:
         close &= lane == 0
     tag = cell.to(tl.int64) << FLAG_BITS | subset
-    append(screen, tag, first + offset, (score, score, error), close)
+    append(calls, tag, first + offset, (score, score, error), close)

@@ -2,24 +2,15 @@
 
 Sums go to each thread's own accumulators. Beyond that, an n-plet matters only if it is a close
 call: within its margin of an extreme, of a top list's last place, or of O = 0. It is then appended
-to a buffer, for the host to settle. Keys are values and their negatives, so bars are upper ones.
-
-A `screen` is the tuple of a kernel's arguments from `cells` to `picked`:
-  cells     (datasets + 1, orders, 10): eight bars, and the TC and O that sums are taken about.
-            The last "dataset" holds the scores of a metric that spans datasets
-  margins   (datasets, 9), by the number of tail variables
-  sums      (datasets, orders, copies, 7): regular and surely synergistic n-plets, and with x and y
-            for TC and O, the sums of x, y, x x, y y and x y
-  tags      (capacity, 2): cell << 10 | flags | subset of the tail, and the rank or the head
-  values    (capacity, 3): TC, S and the margin
-  counter   of appended calls. It goes on beyond the capacity, which is how the host sees overflow
-  lowest, highest   the orders wanted, which are cells min_order + 0, 1, ... of a dataset
-  signs     whether the sign of O matters
-  first     the launch's first rank or head;  picked: an item that is appended in any case
+to a buffer, for the host to settle. Keys are values and their negatives, so every cut-off is an
+upper one. A kernel that screens takes the fields of `Screen` and `CallBuffer` as its arguments, and
+`picked`, an item that is appended in any case.
 """
 
 # Triton grows tuples in unrolled loops, which mypy takes for changes of type.
 # mypy: disable-error-code="assignment, misc, var-annotated"
+
+from typing import NamedTuple
 
 import triton
 import triton.language as tl
@@ -32,6 +23,34 @@ NUMBERS = [
 ]  # fmt: skip
 
 
+class Screen(NamedTuple):
+    """What n-plets are compared with, and where their sums go."""
+
+    # (datasets + 1, orders, 10): eight cut-offs, and the TC and O that sums are taken about. The
+    # last "dataset" holds the scores of a metric that spans datasets.
+    cells: tl.tensor
+    margins: tl.tensor  # (datasets, 9), by the number of tail variables
+    # (datasets, orders, copies, 7): regular and surely synergistic n-plets, and with x and y for TC
+    # and O, the sums of x, y, x x, y y and x y.
+    totals: tl.tensor
+    copies: tl.tensor
+    orders: tl.tensor
+    min_order: tl.tensor  # of a dataset's first cell
+    lowest: tl.tensor  # the orders that are wanted run from this one to the highest
+    highest: tl.tensor
+    signs: tl.tensor  # whether the sign of O matters
+    first: tl.tensor  # the launch's first rank or head
+
+
+class CallBuffer(NamedTuple):
+    """Where close calls are appended."""
+
+    tags: tl.tensor  # (capacity, 2): cell << 10 | flags | subset of the tail, and the rank or head
+    measures: tl.tensor  # (capacity, 3): TC, S and the margin
+    counter: tl.tensor  # it goes on beyond the capacity, which is how the host sees an overflow
+    capacity: tl.tensor
+
+
 @triton.jit
 def no_sums(like: tl.tensor) -> tl.tuple:
     zero = tl.zeros_like(like)
@@ -39,47 +58,47 @@ def no_sums(like: tl.tensor) -> tl.tuple:
 
 
 @triton.jit
-def cell_of(screen: tl.tuple, dataset: tl.tensor, order: tl.tensor) -> tl.tuple:
-    """And whether the order is wanted. If not, the cell is one that may be read."""
-    orders, min_order, lowest, highest = screen[8:12]
-    nearest = tl.minimum(tl.maximum(order, lowest), highest)
-    return dataset.to(tl.int32) * orders + (nearest - min_order), nearest == order
+def cell_of(screen: Screen, dataset: tl.tensor, order: tl.tensor) -> tl.tuple:
+    """Return the cell, and whether the order is wanted. If not, the cell may still be read."""
+    nearest = tl.minimum(tl.maximum(order, screen.lowest), screen.highest)
+    return dataset.to(tl.int32) * screen.orders + (nearest - screen.min_order), nearest == order
 
 
 @triton.jit
 def append(
-    screen: tl.tuple, tag: tl.tensor, number: tl.tensor, three: tl.tuple, chosen: tl.tensor
+    calls: CallBuffer, tag: tl.tensor, number: tl.tensor, three: tl.tuple, chosen: tl.tensor
 ) -> None:
-    tags, values, counter, capacity = screen[3:7]
-    place = tl.atomic_add(counter + tl.zeros(tag.shape, tl.int32), 1, chosen, sem="relaxed")
-    fits = chosen & (place < capacity)
-    tl.store(tags + 2 * place, tag, fits)
-    tl.store(tags + 2 * place + 1, number, fits)
+    place = tl.atomic_add(calls.counter + tl.zeros(tag.shape, tl.int32), 1, chosen, sem="relaxed")
+    fits = chosen & (place < calls.capacity)
+    tl.store(calls.tags + 2 * place, tag, fits)
+    tl.store(calls.tags + 2 * place + 1, number, fits)
     for i in tl.static_range(3):
-        tl.store(values + 3 * place + i, three[i], fits)
+        tl.store(calls.measures + 3 * place + i, three[i], fits)
 
 
 @triton.jit
 def _judge(
     tc: tl.tensor, s: tl.tensor, row: tl.tensor, margin: tl.tensor, signs: tl.tensor
 ) -> tl.tuple:
-    """Flags, what the two counts gain, x, y and the margin. `row` and `margin` are addresses."""
+    """Return flags, what the two counts gain, x, y and the margin. It is given addresses."""
     floats: tl.constexpr = tl.pointer_type(tc.dtype)
-    bars, width = load_vector(row.to(floats), 1, 10), tl.load(margin.to(floats))
+    cutoffs, width = load_vector(row.to(floats), 1, 10), tl.load(margin.to(floats))
     measures, regular = (tc, s - tc, tc - (s - tc), s), tc == tc
     doubtful = (tl.abs(measures[2]) <= width) & (signs != 0)
     close = doubtful
     for m in tl.static_range(4):
-        close |= (measures[m] <= bars[2 * m] + width) | (-measures[m] <= bars[2 * m + 1] + width)
+        close |= (measures[m] <= cutoffs[2 * m] + width) | (
+            -measures[m] <= cutoffs[2 * m + 1] + width
+        )
     flags = tl.where(doubtful, DOUBTFUL, tl.where(close, 0, -1))
     counted = tl.where(regular, tl.where(measures[2] < -width, 1 + (1 << 16), 1), 0)
-    x, y = tl.where(regular, tc - bars[8], 0.0), tl.where(regular, measures[2] - bars[9], 0.0)
+    x, y = tl.where(regular, tc - cutoffs[8], 0.0), tl.where(regular, measures[2] - cutoffs[9], 0.0)
     return flags, counted, x, y, width
 
 
 @triton.jit
 def take(
-    screen: tl.tuple,
+    screen: Screen,
     sums: tl.tuple,
     dataset: tl.tensor,
     order: tl.tensor,
@@ -88,13 +107,19 @@ def take(
     real: tl.tensor,
     picked: tl.tensor,
 ) -> tl.tuple:
-    """Of (TC, S, subset): the new sums, whose two counts share an integer, and the call to append,
-    which is (tag, TC, S, margin), with a negative tag for none."""
+    """Take an n-plet, which is (TC, S, subset). Return the new sums and the call to append.
+
+    The two counts of the sums share an integer. The call is (tag, TC, S, margin), with a negative
+    tag for none.
+    """
     cell, wanted = cell_of(screen, dataset, order)
     tc, s, subset = nplet
-    addresses = (screen[0] + 10 * cell).to(tl.int64), (screen[1] + 9 * dataset + taken).to(tl.int64)
+    addresses = (
+        (screen.cells + 10 * cell).to(tl.int64),
+        (screen.margins + 9 * dataset + taken).to(tl.int64),
+    )
     given = (tl.where(wanted & real, tc, float("nan")), tl.where(wanted & real, s, float("nan")))
-    given += addresses + (tl.where(order > 2, screen[12], 0),)
+    given += addresses + (tl.where(order > 2, screen.signs, 0),)
     if INTERPRETED:
         flags, counted, x, y, margin = _judge(*given)
     else:
@@ -108,15 +133,15 @@ def take(
 
 @triton.jit
 def flush(
-    screen: tl.tuple, sums: tl.tuple, dataset: tl.tensor, order: tl.tensor, thread: tl.tensor
+    screen: Screen, sums: tl.tuple, dataset: tl.tensor, order: tl.tensor, thread: tl.tensor
 ) -> None:
-    """The sums of this order and the next ones. Neighbouring threads add to different copies."""
-    copies, rows = screen[7], ()
+    """Add the sums of this order and the next. Neighbouring threads add to different copies."""
+    copies, rows = screen.copies, ()
     for k in tl.static_range(len(sums) // 6):
         rows += (sums[6 * k : 6 * k + 6],)
     for k in tl.range(len(rows)):
         own, cell = pick(rows, k), cell_of(screen, dataset, order + k)[0].to(tl.int64)
-        target = screen[2] + 7 * (cell * copies + (thread & (copies - 1)))
+        target = screen.totals + 7 * (cell * copies + (thread & (copies - 1)))
         numbers = (own[0] & 0xFFFF, own[0] >> 16) + own[1:]
         for i in tl.static_range(7):
             tl.atomic_add(target + i, numbers[i].to(tl.float64), own[0] != 0, sem="relaxed")
@@ -124,7 +149,7 @@ def flush(
 
 @triton.jit
 def locate(item: tl.tensor, count: tl.tensor, layout: tl.tensor, WALKED: tl.constexpr) -> tl.tuple:
-    """Of stored measures: the head or rank, the subset of the tail, its size, and the position.
+    """Return a stored item's head or rank, its subset of the tail, that size, and its position.
 
     The row of `layout` for a subset holds its size, how many subsets are smaller, how many have
     that size, and its place among those. A walk's output is thereby sorted by size, head and rank.
@@ -165,8 +190,10 @@ def summary(
 ) -> None:
     """Screens stored measures. A dataset's `programs` have a multiple of 256 threads, so that a
     thread stays with one subset of the tail."""
-    screen = (cells, margins, totals, tags, values, counter, capacity, copies)
-    screen += (orders, min_order, lowest, highest, signs, first, picked)
+    calls = CallBuffer(tags, values, counter, capacity)
+    screen = Screen(
+        cells, margins, totals, copies, orders, min_order, lowest, highest, signs, first
+    )
     dataset = (tl.program_id(0) // programs).to(tl.int64)
     thread = tl.program_id(0) % programs * BLOCK + tl.arange(0, BLOCK)
     sums = no_sums(tl.zeros([BLOCK], cells.dtype.element_ty))
@@ -178,5 +205,6 @@ def summary(
         sums, call = take(
             screen, sums, dataset, order + taken, taken, nplet, item < count, item == picked
         )
-        append(screen, call[0], first + offset, call[1:], call[0] >= 0)
+        tag, tc, s, margin = call
+        append(calls, tag, first + offset, (tc, s, margin), tag >= 0)
     flush(screen, sums, dataset, order + locate(thread, count, layout, WALKED)[2], thread)

@@ -14,15 +14,15 @@ import triton.language as tl
 
 from .common import INTERPRETED, assemble, four_logs, grow, invert_pivot, load_vector, minus, pick
 from .roots import MEMBERS, ROW
-from .screen import NUMBERS, append, flush, locate, no_sums, take
+from .screen import NUMBERS, CallBuffer, Screen, append, flush, locate, no_sums, take
 
 THREADS_PER_HEAD = 32
 
 
 @triton.jit
 def _entries(p: tl.tensor, b: tl.tuple, steps: tl.tuple, leaf: tl.tuple) -> tl.tuple:
-    """One member's diagonal entry in the eight subsets. `b` are its coefficients in the variables
-    that `steps` add, and then in a, b and c."""
+    """Return one member's diagonal entry in the eight subsets. `b` are its coefficients in the
+    variables that `steps` add, and then in a, b and c."""
     for i in tl.static_range(len(steps)):
         p = grow(p, b[0], steps[i][0])
         b = minus(b[1:], b[0], steps[i][1])
@@ -53,7 +53,7 @@ def _absorb(products: tl.tuple, traces: tl.tuple, entries: tl.tuple) -> tl.tuple
 
 @triton.jit
 def _leaf(c: tl.tuple, one: tl.tensor, threshold: tl.tensor) -> tl.tuple:
-    """From the upper triangle of a, b and c: each subset's last inverse pivot with the four
+    """Take the upper triangle of a, b and c. Return each subset's last inverse pivot with the four
     multipliers, and the product and trace of its own diagonal entries."""
     i_a, i_b = invert_pivot(c[0][0], threshold), invert_pivot(c[1][0], threshold)
     f_ab, f_ac, f_bc = c[0][1] * i_a, c[0][2] * i_a, c[1][1] * i_b
@@ -205,7 +205,8 @@ def _guarded(
 
 @triton.jit
 def _take(
-    screen: tl.tuple,
+    screen: Screen,
+    calls: CallBuffer,
     sums: tl.tuple,
     some: tl.tuple,
     where: tl.tuple,
@@ -214,13 +215,13 @@ def _take(
     """`some` n-plets have K of a, b and c, and go to the K-th six of the sums. More at once would
     not fit in the registers."""
     dataset, order, least, head, real, picked = where
-    calls, own, taken = (), sums[6 * K : 6 * K + 6], least + K
+    found, own, taken = (), sums[6 * K : 6 * K + 6], least + K
     for i in tl.static_range(len(some)):
         own, call = take(screen, own, dataset, order + taken, taken, some[i], real, picked)
-        calls += (call,)
+        found += (call,)
     for place in tl.range(len(some)):
-        one = pick(calls, place)
-        append(screen, one[0], screen[13] + head, one[1:], one[0] >= 0)
+        tag, tc, s, margin = pick(found, place)
+        append(calls, tag, screen.first + head, (tc, s, margin), tag >= 0)
     return sums[: 6 * K] + own + sums[6 * K + 6 :]
 
 
@@ -258,8 +259,10 @@ def walk(
 ) -> None:
     """A dataset's `programs` take its heads in turns. A thread keeps its subset of the first five
     tail variables, and so meets four orders, with sums for each."""
-    screen = (cells, margins, totals, tags, values, counter, capacity, copies)
-    screen += (orders, min_order, lowest, highest, signs, first, picked)
+    calls = CallBuffer(tags, values, counter, capacity)
+    screen = Screen(
+        cells, margins, totals, copies, orders, min_order, lowest, highest, signs, first
+    )
     dataset = (tl.program_id(0) // programs).to(tl.int64)
     thread = tl.program_id(0) % programs * BLOCK + tl.arange(0, BLOCK)
     bias = biases + dataset * (variables + 1) * 2
@@ -290,9 +293,9 @@ def walk(
                 tl.store(out_s + dataset * heads * 256 + position, s, real)
         if SCREEN:
             where = dataset, order, least, head, real, start + thread == picked
-            sums = _take(screen, sums, n[7:], where, 3)
-            sums = _take(screen, sums, n[3:4] + n[5:7], where, 2)
-            sums = _take(screen, sums, n[1:3] + n[4:5], where, 1)
-            sums = _take(screen, sums, n[:1], where, 0)
+            sums = _take(screen, calls, sums, n[7:], where, 3)
+            sums = _take(screen, calls, sums, n[3:4] + n[5:7], where, 2)
+            sums = _take(screen, calls, sums, n[1:3] + n[4:5], where, 1)
+            sums = _take(screen, calls, sums, n[:1], where, 0)
     if SCREEN:
         flush(screen, sums, dataset, order + tl.load(layout + 32 * (thread & 31)), thread)

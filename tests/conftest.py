@@ -1,5 +1,7 @@
 import importlib.util
 import os
+import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +13,11 @@ os.environ.setdefault("MPLBACKEND", "agg")
 if not torch.cuda.is_available():
     os.environ["TRITON_INTERPRET"] = "1"
 
+from series import CUBE, FRAME
+
 import thoi_fast as tf
-from thoi_fast.backends import cpu
+from thoi_fast.cli import main
+from thoi_fast.engine.cpu import backend as cpu
 
 cpu._WAKING_SECONDS = 0  # so that small cases use threads too
 
@@ -92,3 +97,21 @@ def saved(tmp_path):
         return tmp_path / name
 
     return save
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Runs a command line in a folder that has a.csv and cube.npy."""
+    monkeypatch.chdir(tmp_path)
+    FRAME.to_csv("a.csv", index=False)
+    np.save("cube.npy", CUBE)
+
+    def run(line, status=0):
+        monkeypatch.setattr(sys, "argv", ["thoi-fast", *line.split()])
+        with pytest.raises(SystemExit) as stopped, warnings.catch_warnings(action="always"):
+            main()
+        output = capsys.readouterr()
+        assert stopped.value.code == status, output.err
+        return output
+
+    return run

@@ -1,6 +1,8 @@
 """Generated time series and recordings."""
 
 import numpy as np
+import oracle
+import pandas as pd
 from scipy.signal import butter, filtfilt, lfilter
 
 
@@ -23,3 +25,18 @@ def eeg(channels=6, length=200, seed=0):
 
 def average_referenced(table):
     return table - table.mean(1, keepdims=True)
+
+
+def conditioned(N, condition, seed):
+    basis = np.linalg.qr(np.random.default_rng(seed).normal(size=(N, N)))[0]
+    return basis * np.geomspace(1, condition, N) @ basis.T
+
+
+FRAME = pd.DataFrame(oracle.samples(5, 80), columns=["=cmd()", "Größe", "s", "d", "e"])
+
+
+CUBE = np.stack([oracle.samples(5, 50, seed) for seed in range(6)])
+
+
+def centred(table):
+    return table - table.mean(0)

@@ -23,7 +23,7 @@ def parameters(function):
     words = {False: [], True: []}
     for p in inspect.signature(function).parameters.values():
         default = getattr(p.default, "__name__", p.default)
-        if not p.name.startswith("_"):
+        if not p.name.startswith("_") and p.kind != p.VAR_KEYWORD:
             words[p.kind == p.KEYWORD_ONLY].append(p.name + f"={default}" * (default != "_empty"))
     return " ".join([*words[False], "*", *words[True]])
 
@@ -31,8 +31,13 @@ def parameters(function):
 def members(name, value):
     if inspect.isfunction(value):
         yield name, parameters(value)
-    elif inspect.isclass(value) and not issubclass(value, Warning):
-        yield name, "*" if name.endswith(("Datasets", "SweepResult")) else parameters(value)
+    elif inspect.isclass(value) and not issubclass(value, Exception):
+        yield (
+            name,
+            "*"
+            if name.endswith(("Datasets", "SweepResult", "Significance", "Histogram"))
+            else parameters(value),
+        )
         for member in sorted({*dir(value), *getattr(value, "__annotations__", ())}):
             if not member.startswith("_"):
                 yield from members(f"{name}.{member}", getattr(value, member, None))

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import oracle
-import pytest
 from surface import surface
 
 import thoi_fast as tf
@@ -34,11 +33,6 @@ def test_thois_type_alias():
     from thoi_fast.typing import TensorLikeArray
 
     assert {torch.Tensor, np.ndarray} <= set(TensorLikeArray.__args__)
-
-
-def test_an_unknown_keyword_is_refused():
-    with pytest.raises(TypeError, match="'thread'"):
-        tf.sweep(oracle.samples(4), thread=1)
 
 
 def test_no_package_reaches_into_anothers_private_names():

@@ -15,8 +15,14 @@ with suppress(ModuleNotFoundError):
     import_module("thoi_fast._native")
 
 _HOMES = {
-    "backends.about": "info",
-    "inputs.metrics": "EffectSize",
+    "engine.about": "info",
+    "engine.reductions.histogram": "Histogram",
+    "metrics.effect_size": "EffectSize",
+    "support.limits": "TooLargeError",
+    "analysis.significance": "Significance",
+    "exhaustive.archive": "ArchiveError",
+    "exhaustive.evaluate": "evaluate",
+    "files.table": "ReadError",
     "support.warnings": "ThoiFastWarning",
     "analysis.bootstrap": "bootstrap_ci",
     "analysis.dynamic": "dynamic_o",

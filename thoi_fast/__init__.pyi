@@ -13,8 +13,8 @@ from thoi_fast.analysis.features import features as features
 from thoi_fast.analysis.gradients import gradients as gradients
 from thoi_fast.analysis.gradients import irreducible as irreducible
 from thoi_fast.analysis.permutation import permutation_test as permutation_test
+from thoi_fast.analysis.significance import Significance as Significance
 from thoi_fast.analysis.surrogate import surrogate_test as surrogate_test
-from thoi_fast.backends.about import info as info
 from thoi_fast.collectors import batch_to_csv as batch_to_csv
 from thoi_fast.collectors import batch_to_tensor as batch_to_tensor
 from thoi_fast.collectors import batched_results_to_dataframe as batched_results_to_dataframe
@@ -23,9 +23,14 @@ from thoi_fast.collectors import concat_batched_tensors as concat_batched_tensor
 from thoi_fast.collectors import top_k_nplets as top_k_nplets
 from thoi_fast.commons import gaussian_copula as gaussian_copula
 from thoi_fast.commons import gaussian_copula_covmat as gaussian_copula_covmat
+from thoi_fast.engine.about import info as info
+from thoi_fast.engine.reductions.histogram import Histogram as Histogram
+from thoi_fast.exhaustive.archive import ArchiveError as ArchiveError
+from thoi_fast.exhaustive.evaluate import evaluate as evaluate
 from thoi_fast.exhaustive.result import SweepResult as SweepResult
 from thoi_fast.exhaustive.sweep import sweep as sweep
 from thoi_fast.files.reader import read as read
+from thoi_fast.files.table import ReadError as ReadError
 from thoi_fast.heuristics import greedy as greedy
 from thoi_fast.heuristics import random_sampler as random_sampler
 from thoi_fast.heuristics import simulated_annealing as simulated_annealing
@@ -36,7 +41,6 @@ from thoi_fast.heuristics.simulated_annealing_multi_order import (
     simulated_annealing_multi_order as simulated_annealing_multi_order,
 )
 from thoi_fast.inputs.datasets import Datasets as Datasets
-from thoi_fast.inputs.metrics import EffectSize as EffectSize
 from thoi_fast.inputs.prepare import prepare as prepare
 from thoi_fast.measures.gaussian_copula import multi_order_measures as multi_order_measures
 from thoi_fast.measures.gaussian_copula import nplets_measures as nplets_measures
@@ -59,7 +63,9 @@ from thoi_fast.measures.gaussian_copula_local import local_nplets_measures as lo
 from thoi_fast.measures.gaussian_copula_local import (
     time_averaged_local_measures as time_averaged_local_measures,
 )
+from thoi_fast.metrics.effect_size import EffectSize as EffectSize
 from thoi_fast.searching.search import search as search
+from thoi_fast.support.limits import TooLargeError as TooLargeError
 from thoi_fast.support.warnings import ThoiFastWarning as ThoiFastWarning
 
 __version__: str

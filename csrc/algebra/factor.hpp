@@ -11,7 +11,7 @@
 
 #include <algorithm>
 
-#include "algebra/measures.hpp"
+#include "algebra/matrices.hpp"
 
 namespace thoi::THOI_ISA {
 

@@ -3,9 +3,13 @@
 //   DTC = S - TC                     O = TC - DTC
 #pragma once
 
-#include "algebra/rough.hpp"
+#include "algebra/float32.hpp"
 
 namespace thoi::THOI_ISA {
+
+// Kernels may take variables three at a time, so lists of members are padded to a multiple of that.
+constexpr int kTile = 3;
+constexpr int padded_order(int order) { return (order + kTile - 1) / kTile * kTile; }
 
 // An n-plet is singular unless every pivot is above the threshold and trace(P) is below its
 // reciprocal. The trace finds a dependence whose last pivot is only amplified rounding error.
@@ -52,9 +56,10 @@ struct BasicMeasures {
 };
 
 using Measures = BasicMeasures<Vec>;
-using RoughMeasures = BasicMeasures<RoughVec>;
+using Measures32 = BasicMeasures<Vec32>;
 
-// What the measures have beside the two logarithms: the bias, and in a rough walk the head's part.
+// What the measures have beside the two logarithms: the bias, and in a float32 walk the head's
+// part.
 template <class V>
 class BasicAssembly {
  public:
@@ -62,26 +67,17 @@ class BasicAssembly {
 
   BasicAssembly() : BasicAssembly(V(0), V(0), 0) {}
   BasicAssembly(V tc, V s, int order) : tc_(tc), s_(s), pair_(order <= 2) {}
-
-  BasicAssembly(const Problem& problem, Index dataset, int order)
-      : BasicAssembly(V(problem.bias_of(dataset, order)[0]), V(problem.bias_of(dataset, order)[1]),
-                      order) {}
-
-  // An order for each lane.
-  BasicAssembly(const Problem& problem, Index dataset, const int* orders)
-      : tc_(from_lanes([&](int l) { return problem.bias_of(dataset, orders[l])[0]; })),
-        s_(from_lanes([&](int l) { return problem.bias_of(dataset, orders[l])[1]; })),
-        pair_(from_lanes([&](int l) { return double(orders[l]); }) <= Vec(2.0)) {}
+  BasicAssembly(V tc, V s, typename V::batch_bool_type is_pair) : tc_(tc), s_(s), pair_(is_pair) {}
 
   template <bool MayBePair = true>
   THOI_INLINE Slot operator()(V half_log_det, V half_log_diagonal) const {
     return paired<MayBePair>(tc_ - half_log_det, s_ + half_log_diagonal);
   }
 
-  // From slots that hold det and the product of P's diagonal.
+  // Converts slots that hold det and the product of P's diagonal.
   template <int Count, bool MayBePair>
   THOI_INLINE void from_products(const Slot* raw, Slot* out) const {
-    if constexpr (kIsRough<V>) {
+    if constexpr (kIsFloat32<V>) {
       unroll<Count>([&](auto i) THOI_LAMBDA {
         out[i] =
             paired<MayBePair>(plus_half_log<-1>(tc_, raw[i].tc), plus_half_log<1>(s_, raw[i].s));
@@ -119,7 +115,7 @@ THOI_INLINE void store(const Output& out, Index row, Index dataset, double tc, d
   expect(row >= 0 && row < out.rows && dataset >= 0 && dataset < out.datasets,
          "a measure has no place in the output");
   const Index at = row * out.row_stride + dataset * out.dataset_stride;
-  if (out.single)
+  if (out.float32)
     for (int m = 0; m < 4; ++m)
       static_cast<float*>(out.data)[at + m * out.measure_stride] = static_cast<float>(values[m]);
   else

@@ -7,10 +7,6 @@
 
 namespace thoi::THOI_ISA {
 
-constexpr int kTile = 3;
-
-constexpr int padded_order(int order) { return (order + kTile - 1) / kTile * kTile; }
-
 class TiledFactor {
  public:
   // `from` has padded_order(order) columns.

@@ -3,20 +3,20 @@
 
 #include <numeric>
 
-#include "algebra/counting.hpp"
-#include "algebra/direct.hpp"
+#include "estimators/estimator.hpp"
 #include "parallel.hpp"
 
 namespace thoi::THOI_ISA {
 
 class ListedWorker {
  public:
-  ListedWorker(const Problem& problem, const NpletList& list, const Output& out)
-      : problem_(problem),
+  ListedWorker(const Estimator& estimator, const NpletList& list, const Output& out)
+      : sizes_(estimator.sizes),
+        evaluator_(estimator.evaluator()),
         list_(list),
         out_(out),
         variables_(static_cast<std::size_t>(padded_order(list.width)) * kLanes),
-        seen_(problem.variables, -1) {}
+        seen_(sizes_.variables, -1) {}
 
   // Evaluates rows[0 .. count), count <= kLanes, the longest last. Returns a bad row, or -1.
   Index evaluate(const Index* rows, int count) {
@@ -27,14 +27,11 @@ class ListedWorker {
       const Index row = rows[std::min(l, count - 1)];
       if (!read(row, l, orders[l])) return row;
       for (int c = orders[l]; c < padded_order(order); ++c)
-        variables_[c * kLanes + l] = problem_.variables;
+        variables_[c * kLanes + l] = sizes_.variables;
     }
-    if (problem_.labels) return count_states(rows, count, orders), -1;
-    for (Index dataset = 0; dataset < problem_.datasets; ++dataset) {
-      const Assembly assemble =
-          list_.orders ? Assembly(problem_, dataset, orders) : Assembly(problem_, dataset, order);
-      const Selection from{problem_.matrix(dataset), problem_.stride, variables_};
-      const Measures values = direct_measures(tiled_, from, order, assemble, problem_.threshold);
+    const LaneNplets nplets{variables_, order, list_.orders ? orders : nullptr, (1u << count) - 1};
+    for (Index dataset = 0; dataset < sizes_.datasets; ++dataset) {
+      const Measures values = evaluator_->evaluate(dataset, nplets);
       const Lanes tc(values.tc), s(values.s);
       for (int l = 0; l < kLanes; ++l)
         if (l < count) store(out_, rows[l], dataset, tc[l], s[l]);
@@ -43,17 +40,6 @@ class ListedWorker {
   }
 
  private:
-  THOI_NOINLINE void count_states(const Index* rows, int count, const int* orders) {
-    for (Index dataset = 0; dataset < problem_.datasets; ++dataset) {
-      counter_.open(dataset);
-      for (int l = 0; l < count; ++l) {
-        const Index* row = list_.members(rows[l]).pointer(orders[l]);
-        const auto [tc, s] = counter_.measures(std::vector<int>(row, row + orders[l]), orders[l]);
-        store(out_, rows[l], dataset, tc, s);
-      }
-    }
-  }
-
   // Copies a row into a lane, unless an index is out of range or repeated.
   THOI_INLINE bool read(Index row, int lane, int order) {
     const View<const Index> indices = list_.members(row);
@@ -65,7 +51,7 @@ class ListedWorker {
       bits |= std::uint64_t{1} << (variable & 63);
       variables[c * kLanes] = static_cast<int>(variable);
     }
-    if (largest >= static_cast<std::uint64_t>(problem_.variables)) return false;
+    if (largest >= static_cast<std::uint64_t>(sizes_.variables)) return false;
     if (__builtin_popcountll(bits) == order) return true;  // distinct even modulo 64
     ++stamp_;
     for (int c = 0; c < order; ++c)
@@ -73,17 +59,17 @@ class ListedWorker {
     return true;
   }
 
-  const Problem& problem_;
+  Sizes sizes_;
+  std::unique_ptr<Evaluator> evaluator_;
   const NpletList& list_;
   const Output& out_;
-  TiledFactor tiled_;
-  Counter counter_{problem_};
   std::vector<int> variables_;
   std::vector<Index> seen_;
   Index stamp_ = 0;
 };
 
-inline Index listed(const Problem& problem, const NpletList& list, const Output& out, int threads) {
+inline Index listed(const Estimator& estimator, const NpletList& list, const Output& out,
+                    int threads) {
   // Mixed orders are visited by order, so that lanes need little padding.
   std::vector<Index> sorted;
   if (list.orders) {
@@ -95,7 +81,7 @@ inline Index listed(const Problem& problem, const NpletList& list, const Output&
   }
   std::atomic<Index> bad_row{-1};
   in_parallel(0, (list.count + kLanes - 1) / kLanes, threads, [&](Tasks& tasks) {
-    ListedWorker worker(problem, list, out);
+    ListedWorker worker(estimator, list, out);
     tasks.drain([&](Index group) {
       const Index first = group * kLanes;
       const int count = static_cast<int>(std::min<Index>(kLanes, list.count - first));

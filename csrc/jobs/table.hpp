@@ -30,9 +30,9 @@ struct TableConsumer : Consumer {
   }
 };
 
-inline void table(const Problem& problem, const Shard& shard, View<const Index> offsets,
+inline void table(const Estimator& estimator, const Shard& shard, View<const Index> offsets,
                   const Output& out, int threads) {
-  traverse(problem, shard, threads, [&] {
+  traverse(estimator, shard, threads, [&] {
     Consumers consumers;
     consumers.push_back(std::make_unique<TableConsumer>(offsets, shard.min_order, out));
     return consumers;

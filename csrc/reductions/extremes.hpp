@@ -2,18 +2,19 @@
 // logarithm is taken.
 #pragma once
 
-#include "reductions/setup.hpp"
+#include "traversal/consumer.hpp"
 
 namespace thoi::THOI_ISA {
 
 class ExtremesReduction : public Consumer {
  public:
-  explicit ExtremesReduction(const Setup& setup)
-      : measure_(setup.metric().measure),
-        cells_(setup.cells()),
-        total_(setup.result<double>("extremes", {cells_.datasets, cells_.orders, 2})),
+  ExtremesReduction(const Arguments& given, Cells cells)
+      : measure_(given.measure()),
+        cells_(cells),
+        total_(given.output<double>("extremes", {cells_.datasets, cells_.orders, 2})),
         known_(cells_.size()) {
-    if (View<const double> known = setup.hint("known", {cells_.datasets, cells_.orders, 2}))
+    if (View<const double> known =
+            given.optional<double>("known", {cells_.datasets, cells_.orders, 2}))
       for (Range& range : known_) range = {known[0], known[1]}, known += 2;
   }
 
@@ -27,9 +28,9 @@ class ExtremesReduction : public Consumer {
     }
   }
 
-  bool consume(RoughBlock& block, Index dataset, Recheck& recheck) override {
+  bool consume(Block32& block, Index dataset, Recheck& recheck) override {
     calls_.clear();
-    for (RoughRun& run : block.runs)
+    for (Run32& run : block.runs)
       if (!recheck.pick_extremes(block, run, measure_, known_[cells_.at(dataset, run.order)],
                                  calls_))
         return false;

@@ -1,18 +1,18 @@
 // Counts of O between given edges. As in NumPy, only the last bin includes its right edge.
 #pragma once
 
-#include "reductions/setup.hpp"
+#include "traversal/consumer.hpp"
 
 namespace thoi::THOI_ISA {
 
 class HistogramReduction : public Consumer {
  public:
-  explicit HistogramReduction(const Setup& setup)
-      : cells_(setup.cells()),
-        bins_(setup.extent("edges", 0) - 1),
-        edges_(setup.setting<double>("edges", {bins_ + 1})),
-        spans_all_(*setup.setting<Index>("spans_all", {1})),
-        total_(setup.result<Index>("histogram", {cells_.datasets, cells_.orders, bins_})),
+  HistogramReduction(const Arguments& given, Cells cells)
+      : cells_(cells),
+        bins_(given.extent("edges", 0) - 1),
+        edges_(given.input<double>("edges", {bins_ + 1})),
+        spans_all_(given.number<Index>("spans_all")),
+        total_(given.output<Index>("histogram", {cells_.datasets, cells_.orders, bins_})),
         copies_(cells_.size() * bins_ <= kMostCopied ? kCopies : 1),
         counts_(cells_.size() * (bins_ + 1) * copies_) {
     require(bins_ > 0 && bins_ < 1 << 28, "the number of bins is out of range");

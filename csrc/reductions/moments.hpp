@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "reductions/setup.hpp"
+#include "traversal/consumer.hpp"
 
 namespace thoi::THOI_ISA {
 
@@ -109,23 +109,23 @@ THOI_NOINLINE Moments summarise(View<const Measures> slots, Index count) {
   return result;
 }
 
-// The same of a rough run, in one pass. Its extremes are rough, and only the n-plets that are
-// surely synergistic are counted. Sums are closed every few slots, before their rounding can build
-// up.
-THOI_NOINLINE inline Moments summarise(const RoughRun& run, View<const RoughMeasures> slots,
+// The moments of a float32 run, in one pass. Its extremes are approximate, and only the n-plets
+// that are surely synergistic are counted. Sums are closed every few slots, before their rounding
+// can build up.
+THOI_NOINLINE inline Moments summarise(const Run32& run, View<const Measures32> slots,
                                        bool& near_zero) {
   constexpr Index kAtOnce = 64;
-  const RoughMeasures origin{RoughVec(Lanes(slots[0].tc)[0]), RoughVec(Lanes(slots[0].s)[0])};
-  const RoughVec zero(0.0f), below(-float(run.margin));
-  RoughVec min[4], max[4], negative = zero, nearest = abs(slots[0].o());
-  RoughMeasures sum{zero, zero};
-  RoughVec squares[4] = {zero, zero, zero, zero};
+  const Measures32 origin{Vec32(Lanes(slots[0].tc)[0]), Vec32(Lanes(slots[0].s)[0])};
+  const Vec32 zero(0.0f), below(-float(run.margin));
+  Vec32 min[4], max[4], negative = zero, nearest = abs(slots[0].o());
+  Measures32 sum{zero, zero};
+  Vec32 squares[4] = {zero, zero, zero, zero};
   unroll<4>([&](auto m) THOI_LAMBDA { min[m] = max[m] = origin[m]; });
   for (Index first = 0; first < run.count; first += kAtOnce) {
-    RoughMeasures part{zero, zero};
-    RoughVec part_squares[4] = {zero, zero, zero, zero};
+    Measures32 part{zero, zero};
+    Vec32 part_squares[4] = {zero, zero, zero, zero};
     for (Index i = first, end = std::min(first + kAtOnce, run.count); i < end; ++i) {
-      const RoughMeasures values = slots[i], step{values.tc - origin.tc, values.s - origin.s};
+      const Measures32 values = slots[i], step{values.tc - origin.tc, values.s - origin.s};
       part.tc += step.tc;
       part.s += step.s;
       unroll<4>([&](auto m) THOI_LAMBDA {
@@ -133,7 +133,7 @@ THOI_NOINLINE inline Moments summarise(const RoughRun& run, View<const RoughMeas
         max[m] = xsimd::max(max[m], values[m]);
         part_squares[m] = fma(step[m], step[m], part_squares[m]);
       });
-      negative = select(values.o() < below, negative + RoughVec(1.0f), negative);
+      negative = select(values.o() < below, negative + Vec32(1.0f), negative);
       nearest = xsimd::min(nearest, abs(values.o()));
     }
     sum.tc += part.tc;
@@ -142,9 +142,9 @@ THOI_NOINLINE inline Moments summarise(const RoughRun& run, View<const RoughMeas
   }
 
   Lanes used(zero);
-  for (int l = 0; l < kRoughLanes; ++l) used[l] = run.end[l] > 0;
-  const auto total = [&](RoughVec lanes) { return double(xsimd::reduce_add(lanes * used.vec())); };
-  Moments result{run.count * Index(total(RoughVec(1.0f))), Index(total(negative))};
+  for (int l = 0; l < kLanes32; ++l) used[l] = run.end[l] > 0;
+  const auto total = [&](Vec32 lanes) { return double(xsimd::reduce_add(lanes * used.vec())); };
+  Moments result{run.count * Index(total(Vec32(1.0f))), Index(total(negative))};
   near_zero = xsimd::any(nearest <= -below);
   const double weight = 1 / double(result.regular);
   const Measures start{Vec(Lanes(origin.tc)[0]), Vec(Lanes(origin.s)[0])};
@@ -161,7 +161,7 @@ THOI_NOINLINE inline Moments summarise(const RoughRun& run, View<const RoughMeas
 // Whether float32 sums could have moved the mean or the standard deviation by a few millionths.
 // They are good to about a millionth of their terms, which are steps from the first value. A step
 // that is large beside the spread also cancels in the deviations.
-inline bool has_lost_digits(const Moments& found, const RoughMeasures& first) {
+inline bool has_lost_digits(const Moments& found, const Measures32& first) {
   constexpr double kLargestStep = 3;
   for (int m = 0; m < 4; ++m) {
     const double shift = found.mean[m] - Lanes(first[m])[0];
@@ -176,14 +176,14 @@ inline bool has_lost_digits(const Moments& found, const RoughMeasures& first) {
 
 class MomentsReduction : public Consumer {
  public:
-  explicit MomentsReduction(const Setup& setup)
-      : cells_(setup.cells()),
-        counts_(setup.result<Index>("counts", {cells_.datasets, cells_.orders, 2})),
-        values_(setup.result<double>("moments", {cells_.datasets, cells_.orders, 4, 4})),
+  MomentsReduction(const Arguments& given, Cells cells)
+      : cells_(cells),
+        counts_(given.output<Index>("counts", {cells_.datasets, cells_.orders, 2})),
+        values_(given.output<double>("moments", {cells_.datasets, cells_.orders, 4, 4})),
         moments_(cells_.size()) {
     const Index none[2] = {};
     if (const View<const double> known =
-            setup.hint("known", {cells_.datasets, cells_.orders, 4, 4}))
+            given.optional<double>("known", {cells_.datasets, cells_.orders, 4, 4}))
       for (Index cell = 0; cell < cells_.size(); ++cell)
         moments_[cell].merge_extremes(Moments::read(none, known + 16 * cell));
   }
@@ -192,15 +192,15 @@ class MomentsReduction : public Consumer {
     for (Run& run : block.runs) of(dataset, run.order).merge(exactly(block, run));
   }
 
-  // Sums stay rough. Signs and extremes are settled by the close calls.
-  bool consume(RoughBlock& block, Index dataset, Recheck& recheck) override {
+  // Sums stay approximate. Signs and extremes are settled by the close calls.
+  bool consume(Block32& block, Index dataset, Recheck& recheck) override {
     found_.clear(), signs_.clear(), extremes_.clear();
-    for (RoughRun& run : block.runs) {
-      const View<const RoughMeasures> slots = block.measures(run);
+    for (Run32& run : block.runs) {
+      const View<const Measures32> slots = block.measures(run);
       bool near_zero = false;
       note_ranges(run, found_.emplace_back(summarise(run, slots, near_zero)));
       if (has_lost_digits(found_.back(), slots[0])) sum_in_float64(run, slots, found_.back());
-      const RoughVec margin(float(run.margin));
+      const Vec32 margin(float(run.margin));
       const auto is_close = [&](Index i)
                                 THOI_LAMBDA { return (abs(slots[i].o()) <= margin).mask(); };
       if (near_zero && run.order > 2 && !recheck.pick(run, signs_, is_close)) return false;
@@ -237,8 +237,8 @@ class MomentsReduction : public Consumer {
     for (int m = 0; m < 4; ++m) (*run.ranges)[m] = {found.min[m], found.max[m]};
   }
 
-  // Replaces the means and deviations by float64 sums of the same rough values.
-  void sum_in_float64(const RoughRun& run, View<const RoughMeasures> slots, Moments& found) {
+  // Replaces the means and deviations by float64 sums of the same float32 values.
+  void sum_in_float64(const Run32& run, View<const Measures32> slots, Moments& found) {
     const View<Measures> widened = widened_.resize(2 * run.count);
     for (int half = 0; half < 2; ++half) {
       const Mask used =

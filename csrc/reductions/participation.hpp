@@ -7,7 +7,7 @@
 
 #include <numeric>
 
-#include "reductions/setup.hpp"
+#include "traversal/consumer.hpp"
 
 namespace thoi::THOI_ISA {
 
@@ -23,13 +23,13 @@ struct Shares {
 
 class ParticipationReduction : public Consumer {
  public:
-  explicit ParticipationReduction(const Setup& setup)
-      : cells_(setup.cells()),
-        variables_(setup.problem.variables),
-        pairs_(*setup.setting<Index>("pairs", {1}) != 0),
+  ParticipationReduction(const Arguments& given, Cells cells)
+      : cells_(cells),
+        variables_(cells.variables),
+        pairs_(given.number<Index>("pairs") != 0),
         places_(place(variables_ - 1, variables_ - 1) + 1),
-        counts_(setup.result<Index>("share_counts", {cells_.datasets, cells_.orders, places_, 2})),
-        sums_(setup.result<double>("share_sums", {cells_.datasets, cells_.orders, places_, 2})),
+        counts_(given.output<Index>("share_counts", {cells_.datasets, cells_.orders, places_, 2})),
+        sums_(given.output<double>("share_sums", {cells_.datasets, cells_.orders, places_, 2})),
         found_(cells_.size()),
         nplet_(variables_ + 1) {}
 
@@ -47,18 +47,18 @@ class ParticipationReduction : public Consumer {
   }
 
   // N-plets whose sign is in doubt are left out, and added from float64.
-  bool consume(RoughBlock& block, Index dataset, Recheck& recheck) override {
+  bool consume(Block32& block, Index dataset, Recheck& recheck) override {
     calls_.clear();
-    for (RoughRun& run : block.runs) {
-      const View<const RoughMeasures> slots = block.measures(run);
-      const RoughVec margin(float(run.margin));
+    for (Run32& run : block.runs) {
+      const View<const Measures32> slots = block.measures(run);
+      const Vec32 margin(float(run.margin));
       const auto is_close = [&](Index i)
                                 THOI_LAMBDA { return (abs(slots[i].o()) <= margin).mask(); };
       if (run.order > 2 && !recheck.pick(run, calls_, is_close)) return false;
     }
-    for (RoughRun& run : block.runs)
+    for (Run32& run : block.runs)
       for (int half = 0; half < 2 && run.order > 2; ++half) {
-        const View<const RoughMeasures> slots = block.measures(run);
+        const View<const Measures32> slots = block.measures(run);
         const Vec margin = from_lanes([&](int l) {
           return run.end[half * kLanes + l] ? double(float(run.margin)) : kInfinity;
         });
@@ -117,7 +117,7 @@ class ParticipationReduction : public Consumer {
       if (a[l] + b[l] > 0) body(l, Shares<double>{{a[l], b[l], c[l], d[l]}});
   }
 
-  // To ascending variables that lie `step` apart, and to their pairs.
+  // Adds shares to ascending variables that lie `step` apart, and to their pairs.
   THOI_INLINE void add_to_all(View<const int> members, int count, int step,
                               const Shares<double> own) {
     for (int i = 0; i < count; ++i) {

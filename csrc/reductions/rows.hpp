@@ -2,18 +2,18 @@
 // of rows, and within it they are in no particular order.
 #pragma once
 
-#include "reductions/setup.hpp"
+#include "traversal/consumer.hpp"
 
 namespace thoi::THOI_ISA {
 
 class RowsReduction : public Consumer {
  public:
-  explicit RowsReduction(const Setup& setup)
-      : cells_(setup.cells()),
-        capacity_(setup.extent("ranks", 0)),
-        ranks_(setup.result<Index>("ranks", {capacity_})),
-        next_(setup.result<Index>("next", {cells_.orders})),
-        out_{setup.result<double>("measures", {capacity_, cells_.datasets, 4}).pointer(0),
+  RowsReduction(const Arguments& given, Cells cells)
+      : cells_(cells),
+        capacity_(given.extent("ranks", 0)),
+        ranks_(given.output<Index>("ranks", {capacity_})),
+        next_(given.output<Index>("next", {cells_.orders})),
+        out_{given.output<double>("measures", {capacity_, cells_.datasets, 4}).pointer(0),
              false,
              capacity_,
              cells_.datasets,

@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "reductions/scores.hpp"
-#include "reductions/setup.hpp"
+#include "metrics/registry.hpp"
+#include "traversal/consumer.hpp"
 
 namespace thoi::THOI_ISA {
 
@@ -15,7 +15,7 @@ class TopList {
   explicit TopList(Index capacity) : capacity_(capacity) {}
 
   // No key above this one can enter.
-  double bar() const {
+  double cutoff() const {
     return static_cast<Index>(heap_.size()) < capacity_ ? ceiling_ : heap_.front().key;
   }
 
@@ -24,19 +24,19 @@ class TopList {
 
   // Offers a run whose keys are sign * scores[i].
   void scan(const Run& run, View<const Vec> scores, double sign) {
-    Lanes bars{Vec(bar())};
-    Vec limit = bars.vec();
+    Lanes cutoffs{Vec(cutoff())};
+    Vec limit = cutoffs.vec();
     for (Index i = 0; i < run.count; ++i) {
       const Vec keys = scores[i] * Vec(sign);
       if (xsimd::none(keys <= limit)) continue;
       const Lanes key(keys);
       for (int l = 0; l < kLanes; ++l) {
-        if (!(key[l] <= bars[l])) continue;
+        if (!(key[l] <= cutoffs[l])) continue;
         // Ranks rise along a lane: once it has lost a tie, it would lose every later one.
-        const bool lost_tie = !offer({key[l], run.base[l] + i}) && key[l] == bar();
-        bars[l] = lost_tie ? std::nextafter(bar(), -kInfinity) : bar();
+        const bool lost_tie = !offer({key[l], run.base[l] + i}) && key[l] == cutoff();
+        cutoffs[l] = lost_tie ? std::nextafter(cutoff(), -kInfinity) : cutoff();
       }
-      limit = bars.vec();
+      limit = cutoffs.vec();
     }
   }
 
@@ -74,72 +74,77 @@ class TopList {
 };
 
 // For each order the lowest scores and then the highest, whose keys are the negated scores.
+// Without a metric, each dataset has lists of its own, and the score is a measure.
 class TopReduction : public Consumer {
  public:
-  explicit TopReduction(const Setup& setup)
-      : metric_(setup.metric()),
-        cells_(setup.cells()),
-        separate_(metric_.per_dataset || cells_.datasets == 1),
-        top_(setup.extent("keys", 3)),
-        shape_{separate_ ? cells_.datasets : 1, cells_.orders, 2, top_},
-        keys_(setup.result<double>("keys", shape_)),
-        ranks_(setup.result<Index>("ranks", shape_)),
-        scorer_(metric_, cells_.datasets),
+  TopReduction(const Arguments& given, Cells cells)
+      : measure_(given.measure()),
+        cells_(cells),
+        separate_(given.metric.empty()),
+        top_(given.extent("keys", 3)),
+        shape_{top_ == 0   ? given.extent("keys", 0)
+               : separate_ ? cells_.datasets
+                           : 1,
+               cells_.orders, 2, top_},
+        keys_(given.output<double>("keys", shape_)),
+        ranks_(given.output<Index>("ranks", shape_)),
+        scorer_(separate_ ? nullptr : make_scorer(given.metric[0], cells_.datasets)),
         lists_(shape_[0] * cells_.orders * 2, TopList(top_)) {
-    if (View<const double> bars = setup.hint("bars", {shape_[0], cells_.orders, 2}))
-      for (TopList& list : lists_) list.lower_ceiling(*bars++);
+    if (View<const double> cutoffs =
+            given.optional<double>("cutoffs", {shape_[0], cells_.orders, 2}))
+      for (TopList& list : lists_) list.lower_ceiling(*cutoffs++);
   }
 
   bool spans_datasets() const override { return !separate_; }
 
   void consume(Block& block, Index dataset) override {
     if (top_ == 0) return;
-    if (!separate_) return scorer_.add(dataset, block.measures(), block.size);
+    if (!separate_) return scorer_->add(dataset, block.measures(), block.size);
     for (Run& run : block.runs)
-      if (TopList* lists = of(dataset, run.order);
-          reaches(block.range(run, metric_.measure), lists))
-        offer(lists, run, scorer_.values(block.measures(run), run.count));
+      if (TopList* lists = of(dataset, run.order); reaches(block.range(run, measure_), lists))
+        offer(lists, run, values(block.measures(run), run.count));
   }
 
   void finish(Block& block) override {
     if (top_ == 0 || separate_) return;
-    View<const Vec> scores = scorer_.finish(block.size);
+    View<const Vec> scores = scorer_->finish(block.size);
     for (const Run& run : block.runs) offer(of(0, run.order), run, scores + run.offset);
   }
 
-  bool consume(RoughBlock& block, Index dataset, Recheck& recheck) override {
+  bool consume(Block32& block, Index dataset, Recheck& recheck) override {
     if (top_ == 0) return true;
     if (!separate_) {
-      scorer_.add(dataset, block.measures(), 2 * block.size);
+      scorer_->add(dataset, block.measures(), 2 * block.size);
       margins_.resize(block.runs.size());
       for (std::size_t r = 0; r < margins_.size(); ++r)
         margins_[r] = std::max(dataset ? margins_[r] : 0, block.runs[r].margin);
       return true;
     }
     calls_.clear();
-    for (RoughRun& run : block.runs) {
+    for (Run32& run : block.runs) {
       const TopList* lists = of(dataset, run.order);
-      if (reaches(block.range(run, metric_.measure), lists) &&
-          !recheck.pick_beyond(block, run, metric_.measure, bars(lists), calls_))
+      if (reaches(block.range(run, measure_), lists) &&
+          !recheck.pick_beyond(block, run, measure_, cutoffs(lists), calls_))
         return false;
     }
     consume(recheck.evaluate(calls_, dataset), dataset);
     return true;
   }
 
-  bool finish(RoughBlock& block, Recheck& recheck) override {
+  bool finish(Block32& block, Recheck& recheck) override {
     if (top_ == 0) return true;
-    View<const Vec> scores = scorer_.finish(2 * block.size);
+    View<const Vec> scores = scorer_->finish(2 * block.size);
     calls_.clear();
     for (std::size_t r = 0; r < margins_.size(); ++r) {
-      const RoughRun& run = block.runs[r];
-      const Range bar = bars(of(0, run.order));
+      const Run32& run = block.runs[r];
+      const Range cutoff = cutoffs(of(0, run.order));
+      const View<const Vec> errors = scorer_->errors(2 * run.offset, 2 * run.count, margins_[r]);
       const auto is_close = [&](Index half) THOI_LAMBDA {
-        const Vec score = scores[half], error = scorer_.error(half, margins_[r]);
-        return (~((score - error > Vec(bar.low)) & (score + error < Vec(bar.high)))).mask();
+        const Vec score = scores[2 * run.offset + half], error = errors[half];
+        return (~((score - error > Vec(cutoff.low)) & (score + error < Vec(cutoff.high)))).mask();
       };
       const auto either = [&](Index i) THOI_LAMBDA {
-        return is_close(2 * (run.offset + i)) | is_close(2 * (run.offset + i) + 1) << kLanes;
+        return is_close(2 * i) | is_close(2 * i + 1) << kLanes;
       };
       if (!recheck.pick(run, calls_, either)) return false;
     }
@@ -159,12 +164,18 @@ class TopReduction : public Consumer {
  private:
   TopList* of(Index dataset, int order) { return &lists_[2 * cells_.at(dataset, order)]; }
 
+  View<const Vec> values(View<const Measures> slots, Index count) {
+    const View<Vec> values = values_.resize(count);
+    each_value(measure_, slots, count, [&](Index i, Vec value) THOI_LAMBDA { values[i] = value; });
+    return values;
+  }
+
   // A score must be as low as the first, or as high as the second, to enter a list.
-  static Range bars(const TopList* lists) { return {lists[0].bar(), -lists[1].bar()}; }
+  static Range cutoffs(const TopList* lists) { return {lists[0].cutoff(), -lists[1].cutoff()}; }
 
   // A run's range nearly always shows that it has no candidate.
   static bool reaches(const Range& range, const TopList* lists) {
-    return range.low <= bars(lists).low || range.high >= bars(lists).high;
+    return range.low <= cutoffs(lists).low || range.high >= cutoffs(lists).high;
   }
 
   static void offer(TopList* lists, const Run& run, View<const Vec> scores) {
@@ -172,16 +183,17 @@ class TopReduction : public Consumer {
     lists[1].scan(run, scores, -1);
   }
 
-  Metric metric_;
+  int measure_;
   Cells cells_;
   bool separate_;  // each dataset has lists of its own
   Index top_;
-  std::vector<Index> shape_;
+  Shape shape_;
   View<double> keys_;
   View<Index> ranks_;  // lexicographic, among the free variables
-  Scorer scorer_;
+  std::unique_ptr<Scorer> scorer_;
+  Scratch<Vec> values_;
   std::vector<TopList> lists_;
-  std::vector<double> margins_;  // of each rough run, over all datasets
+  std::vector<double> margins_;  // of each float32 run, over all datasets
   CloseCalls calls_;
 };
 

@@ -33,7 +33,7 @@ struct Membership {
 };
 
 // `count` consecutive slots of one order. Slot i of lane l is the n-plet of lexicographic rank
-// base[l] + i if begin[l] <= i < end[l]. Otherwise it is NaN, or in a rough run a repeat of the
+// base[l] + i if begin[l] <= i < end[l]. Otherwise it is NaN, or in a float32 run a repeat of the
 // last lane in use.
 template <class V>
 struct BasicRun {
@@ -43,7 +43,7 @@ struct BasicRun {
 
   Membership membership;
 
-  // Of the dataset in hand.
+  // These belong to the dataset in hand.
   bool raw = false;
   bool clean = false;  // no slot has a NaN
   double margin = 0;   // no measure is further than this from its float64 value
@@ -127,7 +127,7 @@ class BasicBlock {
  private:
   // Sets to NaN what lies outside each lane's range.
   void blank_unused(Run& run) {
-    if constexpr (!kIsRough<V>) {
+    if constexpr (!kIsFloat32<V>) {
       const Index begin = *std::max_element(run.begin, run.begin + kLanes);
       const Index end = *std::min_element(run.end, run.end + kLanes);
       if (begin == 0 && end == run.count) return;
@@ -213,7 +213,7 @@ class BasicBlock {
 
 using Run = BasicRun<Vec>;
 using Block = BasicBlock<Vec>;
-using RoughRun = BasicRun<RoughVec>;
-using RoughBlock = BasicBlock<RoughVec>;
+using Run32 = BasicRun<Vec32>;
+using Block32 = BasicBlock<Vec32>;
 
 }  // namespace thoi::THOI_ISA

@@ -6,17 +6,19 @@
 
 #include <optional>
 
+#include "algebra/factor.hpp"
 #include "traversal/ranks.hpp"
 
 namespace thoi::THOI_ISA {
 
-class ComplementTraversal {
+class ComplementTraversal : public Traversal {
  public:
-  explicit ComplementTraversal(Context& context) : context_(context) {}
+  ComplementTraversal(Context& context, const Matrices& matrices)
+      : context_(context), matrices_(matrices) {}
 
-  bool start(const Stage& stage, Index unit, int lane) {
+  bool start(const Stage& stage, Index unit, int lane) override {
     if (!add_ranks(context_, stage, unit, lane)) return false;
-    const int size = static_cast<int>(stage.lowest), N = context_.problem.variables;
+    const int size = static_cast<int>(stage.lowest), N = context_.variables;
     if (!binomials_ || missing_ != context_.free() - size) {
       missing_ = context_.free() - size;
       binomials_.emplace(missing_, size);
@@ -38,17 +40,16 @@ class ComplementTraversal {
     return true;
   }
 
-  void fill(Index dataset) {
-    const Problem& problem = context_.problem;
+  void fill(Index dataset) override {
     Run& run = context_.block.runs[0];
-    const int N = problem.variables, c = missing_;
-    const View<const double> scales = problem.scales_of(dataset);
-    const Selection from{problem.inverse(dataset), problem.stride, variables_};
-    const Factor factor = context_.workspace.factor(c, c + N);
-    const Assembly assemble(problem, dataset, run.order);
+    const int N = matrices_.variables, c = missing_;
+    const View<const double> scales = matrices_.scales_of(dataset);
+    const Selection from{matrices_.inverse(dataset), matrices_.stride, variables_};
+    const Factor factor = workspace_.factor(c, c + N);
+    const Assembly assemble = matrices_.assembly(dataset, run.order);
     for (Index i = 0; i < run.count; ++i) {
       std::copy_n(context_.members(run, i).pointer(c * kLanes), c * kLanes, variables_.begin());
-      factorise(factor, from, c, c + N, problem.threshold);
+      factorise(factor, from, c, c + N, matrices_.threshold);
       Product det, product;
       for (int v = 0; v < c; ++v)
         det.times(factor.row(v)[v] *
@@ -66,6 +67,8 @@ class ComplementTraversal {
 
  private:
   Context& context_;
+  const Matrices& matrices_;
+  Workspace workspace_;
   std::optional<Binomials> binomials_;
   std::vector<int> subset_, variables_;
   int missing_ = 0;

@@ -7,6 +7,15 @@
 
 namespace thoi::THOI_ISA {
 
+// Most results have a cell for each dataset and order.
+struct Cells : Sizes {
+  Index orders;
+  int min_order;
+
+  Index size() const { return datasets * orders; }
+  Index at(Index dataset, int order) const { return dataset * orders + order - min_order; }
+};
+
 class Consumer {
  public:
   virtual ~Consumer() = default;
@@ -20,9 +29,10 @@ class Consumer {
   // Other consumers get each dataset once, in either precision, and may not rely on `finish`.
   virtual bool spans_datasets() const { return false; }
 
-  // The same two in float32. False leaves the results as they were, and asks for float64.
-  virtual bool consume(RoughBlock&, Index, Recheck&) { return false; }
-  virtual bool finish(RoughBlock&, Recheck&) { return false; }
+  // These two take a block in float32. Returning false leaves the results as they were, and asks
+  // for float64.
+  virtual bool consume(Block32&, Index, Recheck&) { return false; }
+  virtual bool finish(Block32&, Recheck&) { return false; }
 
   // Adds what this thread has found to the results. Called once, under a lock.
   virtual void merge() {}

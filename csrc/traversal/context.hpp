@@ -1,50 +1,28 @@
-// What the traversals of one thread share.
+// What the traversals of one thread share: the shard, the block in hand, and an evaluator.
 #pragma once
 
-#include "algebra/direct.hpp"
+#include <memory>
+
 #include "combinations.hpp"
+#include "estimators/evaluator.hpp"
 #include "traversal/block.hpp"
 
 namespace thoi::THOI_ISA {
 
-struct Context {
-  const Problem& problem;
+struct Context : Sizes {
   const Shard& shard;
   const Binomials& binomials;
-  Workspace workspace{};
-  TiledFactor tiled{};
+  Evaluator& evaluator;
   Block block{};
-  std::vector<int> variables{};  // as in Selection
 
-  int free() const { return problem.variables - shard.fixed; }
-  Selection selection(Index dataset) const {
-    return {problem.matrix(dataset), problem.stride, variables};
-  }
+  int free() const { return variables - shard.fixed; }
 
-  // Sizes the selection, and starts every lane with the fixed variables.
-  void select_columns(int columns) {
-    variables.resize(static_cast<std::size_t>(columns) * kLanes);
-    for (int c = 0; c < shard.fixed; ++c) std::fill_n(&variables[c * kLanes], kLanes, c);
-  }
-
-  // Follows them with these free variables in one lane.
-  void select_lane(int lane, View<const int> subset, int size) {
-    for (int i = 0; i < size; ++i)
-      variables[(shard.fixed + i) * kLanes + lane] = shard.fixed + subset[i];
-  }
-
-  // Makes the selection's first columns the heads of the block's runs.
-  void publish_heads(int columns, int tail) {
-    block.members.assign(variables.begin(), variables.begin() + columns * kLanes);
-    for (Run& run : block.runs) run.membership = {0, 0, columns, tail};
-  }
-
-  // Gives each slot of a run its own selection for the direct kernel: the fixed variables, room
-  // for the free ones, and the padding variable.
+  // Gives each slot of a run a list of members: the fixed variables, room for the free ones, and
+  // the padding.
   void list_members(Run& run) {
     const Index first = block.members.size(), step = Index(padded_order(run.order)) * kLanes;
     run.membership = {first, step, run.order, 0};
-    block.members.resize(first + run.count * step, problem.variables);
+    block.members.resize(first + run.count * step, variables);
     for (Index i = 0; i < run.count; ++i)
       for (int c = 0; c < shard.fixed; ++c)
         std::fill_n((members(run, i) + c * kLanes).pointer(kLanes), kLanes, c);
@@ -55,6 +33,7 @@ struct Context {
     return View<int>(block.members).part(run.membership.first + slot * step, step);
   }
 
+  // `subset` counts from the first free variable.
   void set_members(const Run& run, Index slot, int lane, View<const int> subset) {
     const View<int> column = members(run, slot) + lane;
     for (int c = shard.fixed; c < run.order; ++c) column[c * kLanes] = shard.fixed + *subset++;
@@ -62,10 +41,11 @@ struct Context {
 
   // Fills a run whose members are listed.
   void evaluate(Run& run, Index dataset) {
-    const Assembly assemble(problem, dataset, run.order);
     for (Index i = 0; i < run.count; ++i) {
-      const Selection from{problem.matrix(dataset), problem.stride, members(run, i)};
-      block.slots(run)[i] = direct_measures(tiled, from, run.order, assemble, problem.threshold);
+      unsigned used = 0;
+      for (int l = 0; l < kLanes; ++l) used |= unsigned(i < run.end[l]) << l;
+      block.slots(run)[i] =
+          evaluator.evaluate(dataset, {members(run, i), run.order, nullptr, used});
     }
     block.filled(run, false);
   }

@@ -2,16 +2,42 @@
 // some of the tail: the last variables, which are the same in every lane.
 #pragma once
 
-#include "traversal/context.hpp"
+#include "algebra/factor.hpp"
+#include "traversal/traversal.hpp"
 
 namespace thoi::THOI_ISA {
+
+// What a walk works with: the matrices, the variables that each lane has selected from them, and
+// memory for their factorisation.
+struct WalkContext {
+  WalkContext(Context& context, const Matrices& own)
+      : matrices(own), shard(context.shard), binomials(context.binomials), block(context.block) {}
+
+  const Matrices& matrices;
+  const Shard& shard;
+  const Binomials& binomials;
+  Block& block;
+  Workspace workspace;
+  std::vector<int> variables;  // as in Selection
+
+  int free() const { return matrices.variables - shard.fixed; }
+  Selection selection(Index dataset) const {
+    return {matrices.matrix(dataset), matrices.stride, variables};
+  }
+
+  // Makes the selection's first columns the heads of the block's runs.
+  void publish_heads(int columns, int tail) {
+    block.members.assign(variables.begin(), variables.begin() + columns * kLanes);
+    for (Run& run : block.runs) run.membership = {0, 0, columns, tail};
+  }
+};
 
 // One head per lane, consecutive in colex order, so that their last variables are nearly the same.
 class Heads {
  public:
   // Takes heads `first`, `first` + 1, ... of the stage, drawn from the first `pool` free variables.
   // Lanes from `end` on repeat the head before it.
-  void load(const Context& context, const Stage& stage, Index first, Index end, int pool) {
+  void load(const WalkContext& context, const Stage& stage, Index first, Index end, int pool) {
     size_ = static_cast<int>(stage.head);
     used_ = static_cast<int>(std::min<Index>(kLanes, end - first));
     members_.resize(Index(size_) * kLanes);
@@ -27,18 +53,23 @@ class Heads {
   // The first free variable after the head.
   int after(int l) { return size_ ? lane(l)[size_ - 1] + 1 : 0; }
 
-  // Selects each head followed by the last `tail` variables.
-  void select(Context& context, int tail) {
-    const int pivots = context.shard.fixed + size_;
-    context.select_columns(pivots + tail);
-    for (int l = 0; l < kLanes; ++l) context.select_lane(l, lane(l), size_);
-    for (int i = 0; i < tail; ++i)
-      std::fill_n(&context.variables[(pivots + i) * kLanes], kLanes,
-                  context.problem.variables - tail + i);
+  // Selects the fixed variables and each head, followed by the last `tail` variables.
+  void select(WalkContext& context, int tail) {
+    const int fixed = context.shard.fixed, pivots = fixed + size_;
+    context.variables.resize(static_cast<std::size_t>(pivots + tail) * kLanes);
+    const View<int> columns = context.variables;
+    const auto in_every_lane = [&](int column, int variable) {
+      std::fill_n((columns + column * kLanes).pointer(kLanes), kLanes, variable);
+    };
+    for (int c = 0; c < fixed; ++c) in_every_lane(c, c);
+    for (int l = 0; l < kLanes; ++l)
+      for (int i = 0, size = size_; i < size; ++i)
+        columns[(fixed + i) * kLanes + l] = fixed + lane(l)[i];
+    for (int i = 0; i < tail; ++i) in_every_lane(pivots + i, context.matrices.variables - tail + i);
   }
 
   // The rank of the head joined with the first `taken`-subset of the tail.
-  Index first_rank(const Context& context, int l, int tail, int taken) {
+  Index first_rank(const WalkContext& context, int l, int tail, int taken) {
     const int free = context.free(), size = size_ + taken;
     Index rank = context.binomials(free, size) - context.binomials(tail, taken);
     for (int i = 0; i < size_; ++i) rank -= context.binomials(free - 1 - lane(l)[i], size - i);

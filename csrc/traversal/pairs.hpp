@@ -7,12 +7,12 @@
 namespace thoi::THOI_ISA {
 
 template <bool Guarded>
-class PairWalk {
+class PairWalk : public Traversal {
  public:
-  explicit PairWalk(Context& context) : context_(context) {}
+  PairWalk(Context& context, const Matrices& matrices) : context_(context, matrices) {}
 
   // A unit is a group of heads and a range of `width` values of u.
-  bool start(const Stage& stage, Index unit, int lane) {
+  bool start(const Stage& stage, Index unit, int lane) override {
     const int free = context_.free();
     const Index pieces = (free + stage.width - 1) / stage.width;
     const Index first = unit / pieces * kUnitLanes + lane, low = unit % pieces * stage.width;
@@ -35,12 +35,12 @@ class PairWalk {
     return true;
   }
 
-  void fill(Index dataset) {
+  void fill(Index dataset) override {
     with_constant<0, kMaxUnrolled + 1>(std::min(pivots_, kMaxUnrolled + 1), [&](auto pivots) {
       visit<(pivots > kMaxUnrolled ? -1 : pivots)>(dataset);
     });
     Block& block = context_.block;
-    block.filled_raw(block.runs[0], !Guarded, Assembly(context_.problem, dataset, pivots_ + 2));
+    block.filled_raw(block.runs[0], !Guarded, context_.matrices.assembly(dataset, pivots_ + 2));
   }
 
  private:
@@ -52,8 +52,8 @@ class PairWalk {
   template <int Pivots>
   THOI_NOINLINE void visit(Index dataset) {
     const int h = Pivots < 0 ? pivots_ : Pivots, tail = tail_;
-    const Problem& problem = context_.problem;
-    const double threshold = problem.threshold;
+    const Matrices& matrices = context_.matrices;
+    const double threshold = matrices.threshold;
     const Factor factor = context_.workspace.factor(h, h + tail);
     factorise(factor, context_.selection(dataset), h, h + tail, threshold);
     Vec head_det(1.0);
@@ -78,7 +78,7 @@ class PairWalk {
     const View<Vec> multipliers = Pivots < 0 ? state + tail * width : registers;
     const View<Vec> coefficients = multipliers + h, diagonal = coefficients + h;
     View<Measures> slot = context_.block.slots(context_.block.runs[0]);
-    const Index offset = problem.variables - tail;
+    const Index offset = matrices.variables - tail;
     for (int u = 0; u < rows_; ++u) {
       const View<Vec> first = state.part(u * width, width);
       const Vec inverse_u = invert_pivot<Guarded>(first[0], threshold), det = head_det * first[0];
@@ -88,7 +88,7 @@ class PairWalk {
         diagonal[j] = grow(factor.diagonal[j], coefficients[j], inverse_u);
       }
       const View<const double> correlations =
-          problem.matrix(dataset).part((offset + u) * problem.stride + offset, tail);
+          matrices.matrix(dataset).part((offset + u) * matrices.stride + offset, tail);
       for (int x = u + 1; x < tail; ++x) {
         const View<Vec> second = state.part(x * width, width);
         Vec covariance(correlations[x]);
@@ -105,7 +105,7 @@ class PairWalk {
     }
   }
 
-  Context& context_;
+  WalkContext context_;
   Heads heads_;
   Scratch<Vec> state_;
   int pivots_ = 0, tail_ = 0, rows_ = 0;

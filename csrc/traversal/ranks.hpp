@@ -1,9 +1,9 @@
-// The direct traversal: each lane steps through consecutive ranks, or draws, and factorises every
-// n-plet.
+// The direct traversal: each lane steps through consecutive ranks, or draws, and every n-plet is
+// evaluated by itself.
 #pragma once
 
 #include "draws.hpp"
-#include "traversal/counted.hpp"
+#include "traversal/traversal.hpp"
 
 namespace thoi::THOI_ISA {
 
@@ -22,25 +22,22 @@ inline bool add_ranks(Context& context, const Stage& stage, Index unit, int lane
   return true;
 }
 
-class RankTraversal {
+class RankTraversal : public Traversal {
  public:
   explicit RankTraversal(Context& context) : context_(context) {}
 
-  bool start(const Stage& stage, Index unit, int lane) {
+  bool start(const Stage& stage, Index unit, int lane) override {
     if (!add_ranks(context_, stage, unit, lane)) return false;
     Run& run = context_.block.runs[0];
     context_.list_members(run);
-    ranked_ = stage.kind != kSampled;
-    ranked_ ? step(static_cast<int>(stage.lowest), run) : draw(stage, run);
+    stage.kind != kSampled ? step(static_cast<int>(stage.lowest), run) : draw(stage, run);
     return true;
   }
 
-  void fill(Index dataset) {
-    Run& run = context_.block.runs[0];
-    if (!context_.problem.labels) return context_.evaluate(run, dataset);
-    if (!counted_) counted_.emplace(context_);
-    counted_->fill(run, dataset, ranked_);
-  }
+  void fill(Index dataset) override { context_.evaluate(context_.block.runs[0], dataset); }
+
+ protected:
+  Context& context_;
 
  private:
   void step(int size, const Run& run) {
@@ -63,12 +60,9 @@ class RankTraversal {
     }
   }
 
-  Context& context_;
   std::vector<int> subset_;
   std::optional<Draws> draws_;
   const Stage* drawn_for_ = nullptr;
-  std::optional<CountedFill> counted_;
-  bool ranked_ = true;
 };
 
 }  // namespace thoi::THOI_ISA

@@ -1,5 +1,5 @@
-// Close calls: n-plets whose rough values cannot settle a question. They are computed again by the
-// direct kernel, which gives the same bits as the float64 walk.
+// Close calls: n-plets whose float32 values cannot settle a question. They are computed again by
+// the evaluator, which gives the same bits as the float64 walk.
 #pragma once
 
 #include "traversal/context.hpp"
@@ -15,15 +15,16 @@ using CloseCalls = std::vector<CloseCall>;
 
 class Recheck {
  public:
-  explicit Recheck(const Context& outer) : context_{outer.problem, outer.shard, outer.binomials} {}
+  explicit Recheck(const Context& outer)
+      : context_{Sizes(outer), outer.shard, outer.binomials, outer.evaluator} {}
 
   // One n-plet from scratch costs as much as some tens in the float64 walk, which therefore takes
   // over beyond a small share of a block.
-  void allow_for(const RoughBlock& block) { allowance_ = block.size * kRoughLanes / 128 + 64; }
+  void allow_for(const Block32& block) { allowance_ = block.size * kLanes32 / 128 + 64; }
 
   // Adds the n-plets of a run for which is_close(slot) has a bit set. False if they are too many.
   template <class IsClose>
-  THOI_INLINE bool pick(const RoughRun& run, CloseCalls& calls, IsClose&& is_close) {
+  THOI_INLINE bool pick(const Run32& run, CloseCalls& calls, IsClose&& is_close) {
     for (Index i = 0; i < run.count && allowance_ >= 0; ++i)
       for (std::uint64_t lanes = is_close(i); lanes; lanes &= lanes - 1)
         if (const int l = __builtin_ctzll(lanes); run.end[l]) {
@@ -33,25 +34,24 @@ class Recheck {
     return allowance_ >= 0;
   }
 
-  // The same for those whose measure may be as low as `low`, or as high as `high`.
-  bool pick_beyond(RoughBlock& block, RoughRun& run, int measure, Range bars, CloseCalls& calls) {
-    const View<const RoughMeasures> slots = block.measures(run);
-    const auto rounded = [](double x) { return RoughVec(float(std::clamp(x, -1e30, 1e30))); };
-    const RoughVec low = rounded(bars.low + run.margin), high = rounded(bars.high - run.margin);
+  // Adds those whose measure may be as low as `low`, or as high as `high`.
+  bool pick_beyond(Block32& block, Run32& run, int measure, Range cutoffs, CloseCalls& calls) {
+    const View<const Measures32> slots = block.measures(run);
+    const auto rounded = [](double x) { return Vec32(float(std::clamp(x, -1e30, 1e30))); };
+    const Vec32 low = rounded(cutoffs.low + run.margin), high = rounded(cutoffs.high - run.margin);
     return pick(run, calls, [&](Index i) THOI_LAMBDA {
-      const RoughVec value = slots[i][measure];
+      const Vec32 value = slots[i][measure];
       return ((value <= low) | (value >= high)).mask();
     });
   }
 
-  // The same for those that may be the run's extremes and lie beyond the extremes known so far.
-  bool pick_extremes(RoughBlock& block, RoughRun& run, int measure, Range known,
-                     CloseCalls& calls) {
+  // Adds those that may be the run's extremes and lie beyond the extremes known so far.
+  bool pick_extremes(Block32& block, Run32& run, int measure, Range known, CloseCalls& calls) {
     const Range range = block.range(run, measure);
     if (range.low >= known.low && range.high <= known.high) return true;
-    const Range bars{std::min(known.low, range.low + 2 * run.margin),
-                     std::max(known.high, range.high - 2 * run.margin)};
-    return pick_beyond(block, run, measure, bars, calls);
+    const Range cutoffs{std::min(known.low, range.low + 2 * run.margin),
+                        std::max(known.high, range.high - 2 * run.margin)};
+    return pick_beyond(block, run, measure, cutoffs, calls);
   }
 
   // The calls' float64 values in one dataset, as runs of one slot.

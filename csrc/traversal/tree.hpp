@@ -17,11 +17,11 @@ struct Node {
 };
 
 // The node of the selected heads, which have h members.
-inline void factorise_heads(Context& context, Index dataset, int h, int tail, View<Vec> root) {
+inline void factorise_heads(WalkContext& context, Index dataset, int h, int tail, View<Vec> root) {
   const int columns = h + tail;
   const Selection from = context.selection(dataset);
   const Factor factor = context.workspace.factor(h + 1, columns);
-  factorise(factor, from, h, columns, context.problem.threshold);
+  factorise(factor, from, h, columns, context.matrices.threshold);
   const View<Vec> members = root + Node::kMembers, scratch = factor.row(h);
   root[0] = Vec(1.0);
   for (int j = 0; j < h; ++j) {
@@ -42,7 +42,7 @@ template <class V, bool Guarded>
 class TailWalk : Node {
  public:
   // Adds a run for each number of tail variables.
-  void start(const Context& context, const Stage& stage, BasicBlock<V>& block) {
+  void start(const WalkContext& context, const Stage& stage, BasicBlock<V>& block) {
     tail_ = static_cast<int>(stage.width);
     pivots_ = context.shard.fixed + static_cast<int>(stage.head);
     fewest_ = static_cast<int>(std::max<Index>(0, stage.lowest - stage.head));
@@ -160,11 +160,11 @@ class TailWalk : Node {
 };
 
 template <bool Guarded>
-class TreeWalk {
+class TreeWalk : public Traversal {
  public:
-  explicit TreeWalk(Context& context) : context_(context) {}
+  TreeWalk(Context& context, const Matrices& matrices) : context_(context, matrices) {}
 
-  bool start(const Stage& stage, Index unit, int lane) {
+  bool start(const Stage& stage, Index unit, int lane) override {
     const Index first = unit * kUnitLanes + lane;
     if (first >= stage.count) return false;
     tail_.start(context_, stage, context_.block);
@@ -179,16 +179,16 @@ class TreeWalk {
     return true;
   }
 
-  void fill(Index dataset) {
+  void fill(Index dataset) override {
     Block& block = context_.block;
     factorise_heads(context_, dataset, tail_.pivots(), tail_.length(), tail_.root());
-    tail_.walk(block, context_.problem.threshold);
+    tail_.walk(block, context_.matrices.threshold);
     for (Run& run : block.runs)
-      block.filled_raw(run, !Guarded, Assembly(context_.problem, dataset, run.order));
+      block.filled_raw(run, !Guarded, context_.matrices.assembly(dataset, run.order));
   }
 
  private:
-  Context& context_;
+  WalkContext context_;
   Heads heads_;
   TailWalk<Vec, Guarded> tail_;
 };

@@ -203,8 +203,9 @@ def draw_sweep(draw, study, highest):
 
 def draw_machinery(draw, monkeypatch):
     """The keywords of a backend. It also sets how work is planned and cut."""
-    from thoi_fast.backends import cpu, protocol
-    from thoi_fast.planning import planner
+    from thoi_fast.engine import backend as backends
+    from thoi_fast.engine.cpu import matrices as cpu
+    from thoi_fast.engine.planning import planner
 
     monkeypatch.setenv("THOI_FAST_SIMD", draw.one_of("sse2", "avx2", "avx512", "avx512"))
     monkeypatch.setattr(cpu, "_MIXED_SECONDS", 0)
@@ -217,5 +218,5 @@ def draw_machinery(draw, monkeypatch):
     if draw.chance(0.015) and find_spec("triton"):
         backend = "triton"  # its interpreter takes a second
     else:
-        monkeypatch.setattr(protocol, "CALL_SECONDS", draw.one_of(0.1, 1e-4, 2e-5))
+        monkeypatch.setattr(backends, "CALL_SECONDS", draw.one_of(0.1, 1e-4, 2e-5))
     return {"backend": backend, "threads": draw.one_of(1, 2, 3), "progress": False}

@@ -12,7 +12,7 @@ import pytest
 
 import thoi_fast as tf
 from combinations import cases, truth
-from combinations.truth import EXACT, ROUGH, Truth
+from combinations.truth import EXACT, MIXED, Truth
 from thoi_fast.exhaustive.state import State
 
 pytestmark = pytest.mark.filterwarnings(
@@ -81,7 +81,7 @@ def check_sweep(case):
         result = tf.SweepResult.load(case.folder / "result")
     lowest = max(case.lowest, len(options.get("include", ())))
     assert result.orders == range(lowest, case.highest + 1)
-    tolerance = ROUGH if result.precision == "mixed" else EXACT
+    tolerance = MIXED if result.precision == "mixed" else EXACT
     rows = result.summary.to_dict("records")
     for index, order in enumerate(result.orders):
         nplets = _visited(case, order, options)

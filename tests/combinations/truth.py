@@ -9,7 +9,7 @@ import itertools
 import numpy as np
 import oracle
 
-EXACT, ROUGH = 1e-8, 1e-5  # float64 on ill-conditioned data; means and stds of mixed precision
+EXACT, MIXED = 1e-8, 1e-5  # float64 on ill-conditioned data; means and stds of mixed precision
 
 
 def _codes(nplets):

@@ -17,11 +17,11 @@ import numpy as np
 import pandas as pd
 
 import thoi_fast as tf
-from thoi_fast.backends import protocol
+from thoi_fast.engine import backend as backends
 from thoi_fast.exhaustive.archive import ArchiveError
 from thoi_fast.exhaustive.state import State
-from thoi_fast.files.body import Body
 from thoi_fast.files.table import ReadError
+from thoi_fast.files.text.body import Body
 
 
 class Target(NamedTuple):
@@ -175,7 +175,7 @@ def checkpoint_seeds(path):
     for number, call in enumerate(CALLS):
         path.unlink(missing_ok=True)
         with (
-            mock.patch.object(protocol, "CALL_SECONDS", 1e-7),
+            mock.patch.object(backends, "CALL_SECONDS", 1e-7),
             mock.patch.object(State, "with_shard", first_only),
             contextlib.suppress(KeyboardInterrupt),
         ):

@@ -7,13 +7,17 @@ import numpy as np
 import oracle
 import pytest
 import torch
-from test_mixed import assert_as_promised
+from comparisons import assert_as_promised
 
 import thoi_fast as tf
 from gpu.offline import compiling_for, resources
-from thoi_fast.inputs.metrics import as_metric
-from thoi_fast.planning.plan import Shard
-from thoi_fast.reductions import HistogramCounts, Moments, TopLists
+from thoi_fast.engine.planning.plan import Shard
+from thoi_fast.engine.reductions.histogram import HistogramCounts
+from thoi_fast.engine.reductions.moments import Moments
+from thoi_fast.engine.reductions.top import TopLists
+from thoi_fast.inputs.datasets import problem_of
+from thoi_fast.metrics.contract import Cohort
+from thoi_fast.metrics.registry import as_metric
 
 TRITON = {"backend": "triton"}
 TOLERANCE = {np.float64: 1e-10, np.float32: 1e-4}
@@ -21,24 +25,25 @@ TOLERANCE = {np.float64: 1e-10, np.float32: 1e-4}
 
 def launch_everything(dtype):
     """Nothing runs, so only what needs no values is enqueued, on torch's meta device."""
-    from thoi_fast.backends import gpu, screen
+    from thoi_fast.engine.triton import screen
+    from thoi_fast.engine.triton.matrices import TritonWalks
 
     def enqueue(D, lowest, highest, reductions, mixed=False, twins=False):
         table = oracle.samples(16)[:, [*range(15), 0 if twins else 15]].astype(dtype)
-        backend = gpu.TritonBackend(tf.prepare([table] * D)._problem, torch.device("meta"), 1)
+        backend = TritonWalks(problem_of(tf.prepare([table] * D)), torch.device("meta"), 1)
         job = backend.job(lowest, highest, [Moments(), *reductions])
-        watch, others = job.watched(job.empty())
-        sifting = screen.Screen(watch, job.plan, backend.self_check, backend.device, 0)
+        criteria, others = job.criteria(job.empty())
+        own = screen.Screen(criteria, job.plan, backend.self_check, backend.device, 0)
         rest = backend.reducer(replace(job, reductions=others))
-        backend.sift(sifting, rest, Shard(job.plan.units // 2, job.plan.units // 2 + 1), mixed)
+        backend.enqueue(own, rest, Shard(job.plan.units // 2, job.plan.units // 2 + 1), mixed)
 
-    effect = TopLists(as_metric(tf.EffectSize([0], [1, 2]), 3), 1)
+    effect = TopLists(as_metric(tf.EffectSize([0], [1, 2]), Cohort(3)), 1)
     enqueue(1, 3, 16, [])
     enqueue(3, 3, 3, [effect, HistogramCounts.of(range(3))])
     if dtype == np.float64:
         enqueue(1, 3, 16, [], mixed=True)
         enqueue(1, 3, 16, [], twins=True)
-        enqueue(130, 3, 16, [TopLists(as_metric("o", 130), 1)])
+        enqueue(130, 3, 16, [TopLists(as_metric("o", Cohort(130)), 1)])
 
 
 def compiles(target):

@@ -17,7 +17,7 @@ from triton.backends.compiler import GPUTarget
 from triton.runtime.jit import JITFunction
 
 from gpu import ptx
-from thoi_fast.backends import choose
+from thoi_fast.engine import runtime as runtimes
 
 TARGETS = {
     "sm_80": GPUTarget("cuda", 80, 32),
@@ -55,7 +55,7 @@ def compiling_for(target, execute=False):
     with (
         mock.patch.object(triton.runtime.driver, "_active", driver),
         mock.patch.object(JITFunction, "__getitem__", launcher),
-        mock.patch.object(choose, "triton_problem", lambda device: None),
+        mock.patch.object(runtimes, "triton_problem", lambda device: None),
     ):
         yield launches
 

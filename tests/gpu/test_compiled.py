@@ -11,6 +11,7 @@ import pytest
 pytest.importorskip("triton")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["sm_80", "sm_90", "gfx942", "float64", "float32"])
 def test_compiles_for_a_target_or_computes_in_a_type(case):
     environment = {k: v for k, v in os.environ.items() if k != "TRITON_INTERPRET"}

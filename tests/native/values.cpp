@@ -17,6 +17,11 @@ constexpr int kN = 14, kStride = 16, kSamples = 11;
 std::vector<double> matrix((kN + 1) * kStride), bias((kN + 1) * 2), series(kN * 16);
 double worst = 0;
 
+template <class T>
+Buffer buffer(T* data, Shape shape) {
+  return {data, std::is_integral_v<T> ? 'i' : 'f', sizeof(T), true, shape};
+}
+
 // The Gaussian entropy up to a constant per variable; with a sample, its surprise.
 long double entropy(const Set& set, int sample = -1) {
   std::vector<std::vector<long double>> a;
@@ -51,7 +56,7 @@ void compare(const double* values, const Set& set, int sample = -1) {
   }
 }
 
-void check_order(const Problem& problem, const Kernels& kernels, int order) {
+void check_order(const Engine& engine, int order) {
   const Binomials binomials(kN, kN);
   const Index count = binomials(kN, order), zero = 0;
   const auto groups = [](Index items) { return (items + kUnitLanes - 1) / kUnitLanes; };
@@ -62,8 +67,7 @@ void check_order(const Problem& problem, const Kernels& kernels, int order) {
     binomials.unrank(rank, kN, order, set.data());
     indices.insert(indices.end(), set.begin(), set.end());
   }
-  kernels.listed(problem, {indices, {}, count, order}, {listed.data(), false, count, 1, 4, 4, 1},
-                 1);
+  engine.listed({indices, {}, count, order}, {listed.data(), false, count, 1, 4, 4, 1}, 1);
   for (Index rank = 0; rank < count; rank += 37)
     compare(&listed[4 * rank], Set(&indices[rank * order], &indices[rank * order] + order));
 
@@ -77,19 +81,21 @@ void check_order(const Problem& problem, const Kernels& kernels, int order) {
   for (const auto& stages : plans) {
     Shard shard{stages.data(), Index(stages.size()), 0, 0, 0, order, order, order % 2 == 0};
     for (const Stage& stage : stages) shard.stop += stage.units;
-    check_shard(shard, problem);
-    kernels.table(problem, shard, {&zero, 1}, {walked.data(), false, count, 1, 4, 4, 1}, 1);
+    check_shard(shard, kN);
+    engine.table(shard, {&zero, 1}, {walked.data(), false, count, 1, 4, 4, 1}, 1);
     require(walked == listed, "a walk differs from the direct kernel");
-    Index counts[2] = {}, ranks[2] = {-1, -1}, metric[2] = {3, 0};
+    Index counts[2] = {}, ranks[2] = {-1, -1}, measure = 3;
     double moments[16] = {}, keys[2], sum = 0;
-    const Request summary{"moments",
-                          {{"counts", {counts, true, true, {1, 1, 2}}},
-                           {"moments", {moments, false, true, {1, 1, 4, 4}}}}};
-    const Request top{"top",
-                      {{"metric", {metric, true, false, {2}}},
-                       {"keys", {keys, false, true, {1, 1, 2, 1}}},
-                       {"ranks", {ranks, true, true, {1, 1, 2, 1}}}}};
-    kernels.sweep(problem, shard, {summary, top}, 1);
+    const Arguments summary{
+        "moments",
+        {{"counts", buffer(counts, {1, 1, 2})}, {"moments", buffer(moments, {1, 1, 4, 4})}}};
+    const Arguments mean{"mean", {{"measure", buffer(&measure, {})}}};
+    const Arguments top{"top",
+                        {{"measure", buffer(&measure, {})},
+                         {"keys", buffer(keys, {1, 1, 2, 1})},
+                         {"ranks", buffer(ranks, {1, 1, 2, 1})}},
+                        {mean}};
+    engine.sweep(shard, {summary, top}, 1);
     for (Index rank = 0; rank < count; ++rank) {
       require(keys[0] <= listed[4 * rank + 3], "the top list missed an n-plet");
       sum += listed[4 * rank + 3];
@@ -100,12 +106,12 @@ void check_order(const Problem& problem, const Kernels& kernels, int order) {
   }
 
   double local[kSamples * 4], toggled[kN * 4];
-  kernels.local(problem, {{&indices[(count - 1) * order], order}, {}, 1, order},
-                {series, kSamples, 16}, {local, false, kSamples, 1, 4, 0, 1}, 1);
+  engine.local({{&indices[(count - 1) * order], order}, {}, 1, order}, kSamples,
+               {local, false, kSamples, 1, 4, 0, 1}, 1);
   for (int t = 0; t < kSamples; ++t) compare(local + 4 * t, set, t);
   bool mask[kN] = {};
   for (int v : set) mask[v] = true;
-  kernels.neighbours(problem, mask, 1, nullptr, toggled, 1);
+  engine.toggles(mask, 1, nullptr, toggled, 1);
   for (int v = 0; v < kN; ++v) {
     Set other;
     for (int w = 0; w < kN; ++w)
@@ -123,7 +129,16 @@ int main() {
     for (int j = 0; j <= i; ++j)
       matrix[i * kStride + j] = matrix[j * kStride + i] = i == j ? 1 : 0.4 + 0.08 * uniform(random);
   for (double& value : series) value = uniform(random);
-  const Problem problem{matrix, bias, 1, kStride, kN, 1e-12};
-  for (int order = 2; order <= kN; ++order) check_order(problem, tested::kKernels, order);
+  Index datasets = 1, variables = kN;
+  double threshold = 1e-12;
+  const auto engine =
+      tested::kKernels.open({"matrices",
+                             {{"datasets", buffer(&datasets, {})},
+                              {"variables", buffer(&variables, {})},
+                              {"threshold", buffer(&threshold, {})},
+                              {"matrices", buffer(matrix.data(), {1, kN + 1, kStride})},
+                              {"bias", buffer(bias.data(), {1, kN + 1, 2})},
+                              {"samples", buffer(series.data(), {1, kN, 16})}}});
+  for (int order = 2; order <= kN; ++order) check_order(*engine, order);
   std::printf("%d lanes, largest error %.1e\n", tested::kLanes, worst);
 }

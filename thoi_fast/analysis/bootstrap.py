@@ -6,19 +6,19 @@ import numpy as np
 import pandas as pd
 
 from thoi_fast.analysis.significance import MAX_RESAMPLES
-from thoi_fast.backends.choose import Running, Runtime, shows_running
-from thoi_fast.backends.protocol import spans
+from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.exhaustive.tables import listed_measures
 from thoi_fast.inputs.datasets import Data
 from thoi_fast.inputs.nplets import Nplets, as_nplets
 from thoi_fast.inputs.prepare import as_samples
 from thoi_fast.inputs.resampling import of_rows
 from thoi_fast.support.frames import nplet_columns
-from thoi_fast.support.limits import choice, integer, real, require_memory
+from thoi_fast.support.limits import choice, integer, real, require_memory, spans
 from thoi_fast.support.progress import Progress
+from thoi_fast.support.public import public
 from thoi_fast.support.random import generator
 from thoi_fast.support.tensors import to_numpy
-from thoi_fast.support.types import MEASURES, Measure, NpletsLike
+from thoi_fast.support.types import MEASURES, Measure, NpletsLike, Seed
 from thoi_fast.support.warnings import warn
 
 _AT_ONCE = 64
@@ -43,7 +43,7 @@ def _warn_if_autocorrelated(parts: list[np.ndarray]) -> None:
 
 
 def _inference(estimates: np.ndarray, draws: np.ndarray, confidence: float) -> np.ndarray:
-    """Rows low, high and p, from (n-plets, resamples) draws.
+    """Return the rows low, high and p, from (n-plets, resamples) draws.
 
     The draws are centred on the estimate. Repeated rows shift all of them, by about the size of the
     finite-sample bias, and would shift a plain percentile interval too.
@@ -62,7 +62,7 @@ def _inference(estimates: np.ndarray, draws: np.ndarray, confidence: float) -> n
     return result
 
 
-@shows_running
+@public(keywords=RUNNING)
 def bootstrap_ci(
     X: Data,
     nplets: NpletsLike | None = None,
@@ -72,14 +72,42 @@ def bootstrap_ci(
     n_resamples: int = 999,
     block_length: int | None = None,
     fdr: bool = False,
-    seed: int | None = None,
+    seed: Seed = None,
     **running: Unpack[Running],
 ) -> pd.DataFrame:
-    """A confidence interval for each dataset and n-plet, from resampled rows or blocks of rows.
+    """Give confidence intervals for listed n-plets, from resampled rows or blocks of rows.
 
-    The columns are dataset, order, nplet, names, estimate, low, high, and `p_value` for the measure
-    being zero. `fdr` adds `q_value`, by Benjamini and Hochberg over all rows. The n-plets must be
-    chosen beforehand: intervals do not allow for having picked them from the same data.
+    The n-plets must be chosen beforehand: the intervals do not allow for having picked them from
+    the same data.
+
+    Parameters
+    ----------
+    %(X)s
+    %(nplets)s
+    %(measure)s
+    confidence : float
+        The share of intervals that should cover the true value.
+    n_resamples : int
+        The number of resamples.
+    block_length : int, optional
+        The samples in a block. For a time series, take several times its correlation time.
+    fdr : bool
+        Whether to add `q_value`, by Benjamini and Hochberg over all rows.
+    %(seed)s
+    %(running)s
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each dataset and n-plet: `dataset`, `order`, `nplet`, `names`, the `estimate` and
+        its interval from `low` to `high` in nats, and the `p_value` of the measure being zero.
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> interval = tf.bootstrap_ci(X, [[3, 4, 5]], n_resamples=199, seed=0).iloc[0]
+    >>> bool(interval["low"] < interval["estimate"] < interval["high"] < 0)
+    True
     """
     data, parts = as_samples(X, "bootstrap_ci")
     listed, column = as_nplets(nplets, data), MEASURES.index(choice("measure", measure, MEASURES))
@@ -106,17 +134,17 @@ def bootstrap_ci(
         _warn_if_autocorrelated(parts)
     members = nplet_columns([listed.row(row) for row in range(listed.size)], data.names)
     frames, draws = [], np.empty((listed.size, count))
-    with Progress(runtime.progress, count * data.D, "Bootstrap") as bar:
+    with Progress(runtime.progress, count * data.D, "Bootstrap") as meter:
         for dataset, series in enumerate(parts):
             for first, size in spans(0, count, _AT_ONCE):
                 rows = [_blocks(series.shape[1], block, random) for _ in range(size)]
                 engine = runtime.open(of_rows(data, dataset, used, rows))
                 draws[:, first : first + size] = to_numpy(
                     engine.listed(
-                        compact, np.dtype(np.float32 if engine.single else np.float64), False
+                        compact, np.dtype(np.float32 if engine.float32 else np.float64), False
                     )
                 )[..., column]
-                bar.advance(size)
+                meter.advance(size)
             low, high, p = _inference(estimates[:, dataset], draws, confidence)
             values = {"estimate": estimates[:, dataset], "low": low, "high": high, "p_value": p}
             frames.append(pd.DataFrame({"dataset": dataset} | members | values))

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from thoi_fast.analysis.permutation import permutation_test
-from thoi_fast.backends.choose import Runtime
+from thoi_fast.engine.runtime import Runtime
 from thoi_fast.exhaustive.sweep import sweep
 from thoi_fast.exhaustive.tables import listed_measures
-from thoi_fast.inputs.metrics import EffectSize
 from thoi_fast.inputs.nplets import Nplets
 from thoi_fast.inputs.prepare import prepare
+from thoi_fast.metrics.effect_size import EffectSize
 from thoi_fast.support.random import permutations
 from thoi_fast.support.tensors import to_numpy
 from thoi_fast.support.types import BackendName

@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 
 from thoi_fast.analysis.entropies import Correlations, levels
-from thoi_fast.backends.choose import Running, Runtime, shows_running
-from thoi_fast.inputs.cautions import warn_if_undersampled
+from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.inputs.datasets import Data, variable_indices, warn_singular
 from thoi_fast.inputs.prepare import as_samples
 from thoi_fast.inputs.resampling import lagged
 from thoi_fast.support import extension
-from thoi_fast.support.frames import nplet_columns
+from thoi_fast.support.frames import nplets_by_dataset
 from thoi_fast.support.limits import count_nplets, integer, require_memory
 from thoi_fast.support.progress import Progress
+from thoi_fast.support.public import public
 from thoi_fast.support.types import Variables
 from thoi_fast.support.wording import keyword
 
 
-@shows_running
+@public(keywords=RUNNING)
 def dynamic_o(
     X: Data,
     target: int | str,
@@ -31,12 +31,44 @@ def dynamic_o(
     drivers: Variables | None = None,
     **running: Unpack[Running],
 ) -> pd.DataFrame:
-    """Whether drivers tell of a target's next value redundantly (above zero) or in synergy.
+    """Measure whether drivers tell of a target's next value redundantly or in synergy.
 
-    With X and Y0 the last `lags` values of n drivers and of the target Y, it is
-    (1 - n) I(Y; X | Y0) + the sum over j of I(Y; X without j | Y0). The columns are dataset,
-    order, nplet, names and dynamic_o, for all n-plets of `drivers`, by default the other variables.
-    Lags never reach across dropped rows, a gap in a frame's index, or the end of an epoch.
+    With X and Y0 the last `lags` values of n drivers and of the target Y, it is (1 - n) I(Y; X |
+    Y0) plus the sum over j of I(Y; X without j | Y0). Values below zero mean synergy. Lags never
+    reach across dropped rows, a gap in a frame's index, or the end of an epoch.
+
+    Parameters
+    ----------
+    %(X)s
+    target : int or str
+        The variable whose next value is predicted.
+    min_order : int
+        The fewest drivers in an n-plet.
+    max_order : int, optional
+        The most drivers in an n-plet. By default it is all of them.
+    lags : int
+        How many past values count.
+    drivers : sequence of int or str, optional
+        The variables to choose from. By default they are all but the target.
+    %(running)s
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each dataset and n-plet of drivers: `dataset`, `order`, `nplet`, `names`, and
+        `dynamic_o` in nats.
+
+    References
+    ----------
+    Stramaglia et al., Frontiers in Physiology 11, 595736 (2021).
+
+    Examples
+    --------
+    >>> import thoi_fast as tf
+    >>> X = tf.systems.sample(tf.systems.independent(4), T=1000, seed=0)
+    >>> X[1:, 0] += X[:-1, 1] + X[:-1, 2]
+    >>> tf.dynamic_o(X, target=0, max_order=2).nsmallest(1, "dynamic_o")["nplet"].item()
+    (1, 2)
     """
     data, _ = as_samples(X, "dynamic_o")
     if len(targets := variable_indices(data, target, "target")) != 1:
@@ -60,14 +92,14 @@ def dynamic_o(
         1 + (1 + highest) * lags,
     )
     problem, runtime = lagged(data, variables, steps, widest), Runtime.of(**running)
-    warn_if_undersampled(problem, widest)
+    problem.caution(widest)
     correlations, past = Correlations(runtime.open(problem)), list(range(1, lags + 1))
     wanted = {
         k: extension.list_nplets(len(pool), k, 0, math.comb(len(pool), k))
         for k in range(lowest, highest + 1)
     }
     own, parts, below = correlations.mutual([0], past), [], np.empty(0)
-    with Progress(runtime.progress, sum(counts), "Dynamic O-information") as bar:
+    with Progress(runtime.progress, sum(counts), "Dynamic O-information") as meter:
         for order, level in enumerate(levels(wanted, len(pool))):
             columns = 1 + lags * (1 + level.sets[:, :, None]) + np.arange(lags)
             pasts = np.hstack(
@@ -76,13 +108,11 @@ def dynamic_o(
             transfer = correlations.mutual(pasts, [0]) - own
             if order in wanted:
                 parts.append(((1 - order) * transfer + below[level.without].sum(1))[level.wanted])
-                bar.advance(len(level.wanted))
+                meter.advance(len(level.wanted))
             below = transfer
     values = np.concatenate(parts)
     nplets = [row for rows in wanted.values() for row in np.array(pool)[rows]]
     if (singular := np.isnan(values)).any():
         row, dataset = np.argwhere(singular)[0]
         warn_singular(data, int(singular.sum()), dataset, [*targets, *nplets[row]])
-    frame = pd.concat([pd.DataFrame(nplet_columns(nplets, data.names))] * data.D, ignore_index=True)
-    frame.insert(0, "dataset", np.repeat(np.arange(data.D), len(nplets)))
-    return frame.assign(dynamic_o=values.T.ravel())
+    return nplets_by_dataset(nplets, data.names, data.D).assign(dynamic_o=values.T.ravel())

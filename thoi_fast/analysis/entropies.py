@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thoi_fast.backends.protocol import Backend
+from thoi_fast.engine.backend import Backend
 from thoi_fast.inputs.nplets import Nplets
 from thoi_fast.support.limits import MAX_COUNT, require_memory
 from thoi_fast.support.tensors import to_numpy
@@ -61,8 +61,8 @@ class Level(NamedTuple):
 
 
 def levels(wanted: dict[int, np.ndarray], variables: int, closed: bool = False) -> Iterator[Level]:
-    """From size 0 up: the wanted sets and those with one member less, or if `closed`, all their
-    subsets. Only the sets whose subsets are there have links to them; others have -1."""
+    """Return, from size 0 up, the wanted sets and those with one member less, or if `closed`, all
+    their subsets. Only the sets whose subsets are there have links to them; others have -1."""
     found: list[Level] = []
     links: np.ndarray = np.empty(0, np.int64)
     above = np.empty((0, max(wanted) + 1), np.int64)

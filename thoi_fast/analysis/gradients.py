@@ -5,26 +5,28 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from thoi_fast.backends.choose import Running, Runtime, shows_running
+from thoi_fast.engine.runtime import RUNNING, Running, Runtime
+from thoi_fast.estimators.contract import Problem
 from thoi_fast.exhaustive.tables import listed_measures
 from thoi_fast.inputs.datasets import Data, problem_of, variable_indices
-from thoi_fast.inputs.metrics import as_metric
 from thoi_fast.inputs.nplets import as_nplets
 from thoi_fast.inputs.prepare import as_datasets
-from thoi_fast.inputs.problem import Problem
-from thoi_fast.support.frames import masks_of, nplet_columns
+from thoi_fast.metrics.contract import Cohort
+from thoi_fast.metrics.registry import as_metric
+from thoi_fast.support.frames import masks_of, nplets_by_dataset
+from thoi_fast.support.public import public
 from thoi_fast.support.tensors import to_numpy
 from thoi_fast.support.types import Lengths, NpletsLike, Variables
 
 
 def _after_removals(problem: Problem, masks: np.ndarray, runtime: Runtime) -> np.ndarray:
-    """(D, masks, N): the O-information of each mask with each variable toggled."""
+    """Return the (D, masks, N) O-information of each mask with each variable toggled."""
     engines = (runtime.open(problem.only([dataset])) for dataset in range(problem.D))
-    scores = [to_numpy(e.neighbours(e.array(masks), as_metric("o", 1))) for e in engines]
+    scores = [to_numpy(e.toggles(e.array(masks), as_metric("o", Cohort(1)))) for e in engines]
     return np.where(masks & (masks.sum(1, keepdims=True) <= 3), 0.0, scores)
 
 
-@shows_running
+@public(keywords=RUNNING)
 def gradients(
     X: Data,
     nplet: Variables | None = None,
@@ -34,11 +36,33 @@ def gradients(
     pairs: bool = False,
     **running: Unpack[Running],
 ) -> pd.DataFrame:
-    """O(S) - O(S - j) for each variable j of the n-plet S; None is the whole system.
+    """Show who carries an n-plet's synergy or redundancy.
 
-    The columns are dataset, variable, name and gradient. A variable with a negative gradient
-    brings synergy, one with a positive gradient redundancy. With `pairs`, they are dataset, first,
-    second and the second-order gradient O(S) - O(S - i) - O(S - j) + O(S - i - j).
+    The gradient of the variable j in the n-plet S is O(S) - O(S - j). It is negative if j brings
+    synergy, and positive if it brings redundancy.
+
+    Parameters
+    ----------
+    %(X)s
+    nplet : sequence of int or str, optional
+        The variables of the n-plet. By default they are all.
+    %(covmat_precomputed)s
+    %(T)s
+    pairs : bool
+        Whether to give the second-order gradients O(S) - O(S - i) - O(S - j) + O(S - i - j).
+    %(running)s
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns `dataset`, `variable`, `name` and `gradient`, in nats. With `pairs`, they are
+        `dataset`, `first`, `second` and `gradient`.
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> (tf.gradients(X)["gradient"] < 0).tolist()
+    [False, False, False, True, True, True]
     """
     data, runtime = as_datasets(X, covmat_precomputed, T), Runtime.of(**running)
     members = list(range(data.N)) if nplet is None else variable_indices(data, nplet, "nplet")
@@ -63,7 +87,7 @@ def gradients(
     )
 
 
-@shows_running
+@public(keywords=RUNNING)
 def irreducible(
     X: Data,
     nplets: NpletsLike | None = None,
@@ -72,10 +96,28 @@ def irreducible(
     T: Lengths = None,
     **running: Unpack[Running],
 ) -> pd.DataFrame:
-    """Whether n-plets are irreducibly synergistic: O is below zero, and no removal lowers it.
+    """Say which n-plets are irreducibly synergistic: O is below zero, and no removal lowers it.
 
-    A row for each dataset and n-plet, with the columns dataset, order, nplet, names, o, the
-    `largest_gradient` of its variables, and `irreducible`, which is False for a singular n-plet.
+    Parameters
+    ----------
+    %(X)s
+    %(nplets)s
+    %(covmat_precomputed)s
+    %(T)s
+    %(running)s
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each dataset and n-plet: `dataset`, `order`, `nplet`, `names`, `o`, the
+        `largest_gradient` of its variables, and `irreducible`, which is False for a singular
+        n-plet.
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.irreducible(X, [[3, 4, 5], [0, 1, 2]])["irreducible"].tolist()
+    [True, False]
     """
     data, runtime = as_datasets(X, covmat_precomputed, T), Runtime.of(**running)
     listed = as_nplets(nplets, data)
@@ -85,8 +127,6 @@ def irreducible(
     masks = masks_of(listed.padded(data.N), data.N + 1)[:, :-1].copy()
     reduced = np.where(masks, _after_removals(problem_of(data), masks, runtime), np.inf)
     largest = o - reduced.min(2)
-    members = nplet_columns([listed.row(row) for row in range(listed.size)], data.names)
-    frame = pd.concat([pd.DataFrame(members)] * data.D, ignore_index=True)
-    frame.insert(0, "dataset", np.repeat(np.arange(data.D), listed.size))
+    frame = nplets_by_dataset([listed.row(row) for row in range(listed.size)], data.names, data.D)
     verdicts = (o < 0) & (largest <= 0)
     return frame.assign(o=o.ravel(), largest_gradient=largest.ravel(), irreducible=verdicts.ravel())

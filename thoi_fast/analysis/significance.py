@@ -1,24 +1,40 @@
 """What the family-wise tests share."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from thoi_fast.backends.choose import Runtime
+from thoi_fast.engine.runtime import Runtime
 from thoi_fast.exhaustive.result import SweepResult
 from thoi_fast.inputs.datasets import Datasets, problem_of, with_problem
 from thoi_fast.support.display import Ranking
 from thoi_fast.support.limits import choice
+from thoi_fast.support.public import public
 
 MAX_RESAMPLES = 1_000_000
 _DIRECTIONS = {"two-sided": (False, True), "less": (False,), "greater": (True,)}
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Significance:
-    """`table` has the columns of `SweepResult.top` and `p_value`. `null` holds the most extreme
-    statistic under each relabelling or surrogate, signed so that larger is more extreme."""
+    """The result of `permutation_test` or `surrogate_test`.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The most extreme n-plets, with the columns of `SweepResult.top` and their p-values.
+    null : numpy.ndarray
+        The most extreme score under each relabelling or surrogate, signed so that larger is more
+        extreme.
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.surrogate_test(X, max_order=4, n_surrogates=19, seed=0).null.shape
+    (19, 2)
+    """
 
     table: pd.DataFrame
     null: np.ndarray
@@ -35,7 +51,7 @@ class Significance:
 
 
 def directions(alternative: str) -> tuple[bool, ...]:
-    """The values of `largest` that an alternative looks at."""
+    """Return the values of `largest` that an alternative looks at."""
     return _DIRECTIONS[choice("alternative", alternative, _DIRECTIONS)]
 
 
@@ -44,10 +60,12 @@ def extremity(low: np.ndarray, high: np.ndarray, sides: tuple[bool, ...]) -> np.
 
 
 def in_float64(data: Datasets, runtime: Runtime) -> tuple[Datasets, float]:
-    """A null in float32 would miss its ties with the scores. Returns the data marked as float64,
-    and how near counts as a tie, which is wide on a device that has only float32."""
+    """Return the data marked as float64, and how near a score counts as a tie.
+
+    A null in float32 would miss its ties. On a device that has nothing else, ties are wide.
+    """
     tie = 1e-3 if runtime.device.startswith("mps") else 1e-9
-    return with_problem(data, replace(problem_of(data), single=False)), tie
+    return with_problem(data, problem_of(data).with_dtype(False)), tie
 
 
 def p_values(
@@ -60,7 +78,7 @@ def p_values(
 
 
 def most_extreme(frames: list[pd.DataFrame], sides: tuple[bool, ...], top: int) -> pd.DataFrame:
-    """The `top` most extreme distinct n-plets of each order, most extreme first."""
+    """Return the `top` most extreme distinct n-plets of each order, most extreme first."""
     table = pd.concat(frames, ignore_index=True).drop_duplicates("nplet")
     scores = table["score"].to_numpy()
     table = table.iloc[np.argsort(-extremity(scores, scores, sides), kind="stable")]

@@ -6,19 +6,19 @@ import numpy as np
 
 from thoi_fast.analysis import significance
 from thoi_fast.analysis.significance import MAX_RESAMPLES, Significance
-from thoi_fast.backends.choose import Running, Runtime, shows_running
-from thoi_fast.backends.protocol import spans
+from thoi_fast.engine.reductions.extremes import Extremes
+from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.exhaustive.forecast import forecast
 from thoi_fast.exhaustive.runner import Runner
 from thoi_fast.exhaustive.sweep import sweep
 from thoi_fast.inputs.datasets import Data, order_range
 from thoi_fast.inputs.prepare import as_samples
 from thoi_fast.inputs.resampling import rotated
-from thoi_fast.reductions.extremes import Extremes
-from thoi_fast.support.limits import MAX_TOP, choice, integer
+from thoi_fast.support.limits import MAX_TOP, choice, integer, spans
 from thoi_fast.support.progress import Progress
+from thoi_fast.support.public import public
 from thoi_fast.support.random import generator
-from thoi_fast.support.types import MEASURES, Alternative, Measure
+from thoi_fast.support.types import MEASURES, Alternative, Measure, Seed
 
 _AT_ONCE = 16
 
@@ -26,7 +26,7 @@ _AT_ONCE = 16
 def _across_orders(
     scores: np.ndarray, columns: np.ndarray, null: np.ndarray, sides: tuple[bool, ...]
 ) -> np.ndarray:
-    """P-values against each surrogate's most extreme order, once all orders are on one scale.
+    """Return p-values against each surrogate's most extreme order, with all on one scale.
 
     The data count as one more draw in that scale, which keeps the test exact.
     """
@@ -41,7 +41,7 @@ def _across_orders(
     return significance.p_values(standard, highest, (True,))
 
 
-@shows_running
+@public(keywords=RUNNING)
 def surrogate_test(
     X: Data,
     min_order: int = 3,
@@ -51,15 +51,41 @@ def surrogate_test(
     measure: Measure = "o",
     alternative: Alternative = "two-sided",
     top: int = 10,
-    seed: int | None = None,
+    seed: Seed = None,
     **running: Unpack[Running],
 ) -> Significance:
     """Test one dataset against copies in which each variable is rotated in time at random.
 
     The null hypothesis is that all variables are independent of one another, each keeping its own
     values and autocorrelation. It is not "no interaction beyond pairs": ordinary correlations are
-    enough to reject it. `p_value` is family-wise within each order, and `p_corrected` across all
-    the orders tested. `null` has a column per order.
+    enough to reject it.
+
+    Parameters
+    ----------
+    %(X)s
+    %(min_order)s
+    %(max_order)s
+    n_surrogates : int
+        The number of rotated copies.
+    %(measure)s
+    %(alternative)s
+    top : int
+        The most n-plets of each order that the table has.
+    %(seed)s
+    %(running)s
+
+    Returns
+    -------
+    Significance
+        The most extreme n-plets. `p_value` is family-wise within each order, and `p_corrected`
+        across all the orders tested. The null has a column for each order.
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> test = tf.surrogate_test(X, max_order=3, n_surrogates=99, alternative="less", seed=0)
+    >>> test.table["nplet"][0], test.table["p_value"][0].item()
+    ((3, 4, 5), 0.01)
     """
     data, parts = as_samples(X, "surrogate_test")
     if data.D != 1:
@@ -81,15 +107,15 @@ def surrogate_test(
 
     N, T = parts[0].shape
     null = np.empty((count, highest - lowest + 1))
-    with Progress(runtime.progress, count, "Surrogates") as bar:
+    with Progress(runtime.progress, count, "Surrogates") as meter:
         for first, size in spans(0, count, _AT_ONCE):
-            engine = runtime.open(rotated(data, parts[0], random.integers(T, size=(size, N))))
+            engine = runtime.open(rotated(data, random.integers(T, size=(size, N))))
             job = engine.job(lowest, highest, [Extremes(measure)])
             extremes = Runner(engine).run(job)[1]["extremes"]
             null[first : first + size] = significance.extremity(
                 extremes[..., 0], extremes[..., 1], sides
             )
-            bar.advance(size)
+            meter.advance(size)
 
     table = significance.most_extreme(significance.top_frames(result, sides), sides, top)
     table = table.sort_values("order", kind="stable", ignore_index=True)

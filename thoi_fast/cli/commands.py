@@ -198,6 +198,27 @@ def measures(
 
 @app.command()
 @with_groups
+def evaluate(
+    reading: Reading,
+    output: Output,
+    preparing: Preparing,
+    running: Running,
+    nplet: Annotated[
+        list[str] | None,
+        flag(None, "The variables of one n-plet; repeat it for more. Default: all."),
+    ] = None,
+) -> None:
+    """List the measures of the n-plets that you name, beside each dataset's metadata."""
+    from thoi_fast.cli import delivery, inputs, results
+
+    loaded = delivery.begin(reading, preparing, output, "measures")
+    nplets = [inputs.variables_of([own], loaded.data, "--nplet") for own in nplet or ()]
+    table = thoi_fast.evaluate(loaded.data, nplets or None, **vars(running))
+    delivery.deliver(results.Offer("Measures", {"measures": table}), output, delivery.notes(loaded))
+
+
+@app.command()
+@with_groups
 def gradients(
     reading: Reading,
     output: Output,

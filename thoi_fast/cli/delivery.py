@@ -11,10 +11,12 @@ from typing import Any
 import pandas as pd
 
 import thoi_fast
-from thoi_fast.cli import inputs, report, study, tables, warned
+from thoi_fast.cli import inputs, study, tables
 from thoi_fast.cli.options import Grouping, Output, Plots, Preparing, Reading, stated
-from thoi_fast.cli.results import Offer
+from thoi_fast.cli.running import warned
 from thoi_fast.exhaustive.result import SweepResult, notes_of
+from thoi_fast.report import page
+from thoi_fast.report.offer import Offer
 from thoi_fast.support.atomic import atomic_write, require_writable
 from thoi_fast.support.limits import choice
 from thoi_fast.support.signals import exit_on_signals
@@ -82,7 +84,7 @@ def begin(
 
 
 def notes(loaded: inputs.Loaded | None) -> dict[str, Any]:
-    """What stands behind a result, as plain JSON."""
+    """Return what stands behind a result, as plain JSON."""
     facts: dict[str, Any] = {
         "command": shlex.join(["thoi-fast", *sys.argv[1:]]),
         "options": dict(stated),
@@ -94,7 +96,7 @@ def notes(loaded: inputs.Loaded | None) -> dict[str, Any]:
     return facts | {
         "data": inputs.described(loaded.data),
         "datasets": rows,
-        "labels": loaded.labels,
+        "labels": loaded.group_names,
     }
 
 
@@ -147,7 +149,7 @@ def deliver(
         if name in offer.figures
     ]
     if output.report is not None:
-        steps.append(partial(report.write, output.report, offer, facts))
+        steps.append(partial(page.write, output.report, offer, facts, warned))
     lacking = [f"--{name.replace('_', '-')}" for name in _plots(plots) if name not in offer.figures]
     if output.table is None or output.table in offer.tables:
         steps.append(partial(_print, offer, output))

@@ -13,9 +13,11 @@ from thoi_fast.cli.tables import as_text
 from thoi_fast.cli.wording import WORDING
 from thoi_fast.files.reader import aligned, read_each
 from thoi_fast.files.selection import positions
+from thoi_fast.files.sheets import read_sheet
 from thoi_fast.inputs.datasets import Datasets
-from thoi_fast.inputs.metrics import EffectSize
+from thoi_fast.inputs.metadata import of_file_names, positions_of, with_stated
 from thoi_fast.inputs.prepare import prepare
+from thoi_fast.metrics.effect_size import EffectSize
 from thoi_fast.support.progress import say
 from thoi_fast.support.types import Measure
 from thoi_fast.support.warnings import optional
@@ -26,7 +28,7 @@ class Loaded(NamedTuple):
     data: Datasets
     datasets: pd.DataFrame  # dataset, file, and where they are known subject, group and pair
     groups: tuple[list[int], list[int]] | None
-    labels: tuple[str, str]
+    group_names: tuple[str, str]
     paired: bool
 
     def metric(self, measure: str) -> Any:
@@ -82,7 +84,7 @@ def _frames(reading: Reading, study: Study | None, labels: bool) -> list[pd.Data
 
 
 def _roster(frames: list[pd.DataFrame], study: Study | None, grouping: Grouping) -> tuple[Any, ...]:
-    """The fields of `Loaded` after the data."""
+    """Return the fields of `Loaded` after the data."""
     items = (f"[{f.attrs['item']}]" if "item" in f.attrs else "" for f in frames)
     files = [frame.attrs["file"] + item for frame, item in zip(frames, items, strict=True)]
     table = pd.DataFrame({"dataset": range(len(frames))})
@@ -90,7 +92,7 @@ def _roster(frames: list[pd.DataFrame], study: Study | None, grouping: Grouping)
     if study is not None:
         table["subject"], labels, paired = (
             [m.subject for m in study.members],
-            study.labels,
+            study.group_names,
             study.paired,
         )
         if study.members[0].group is not None:
@@ -123,11 +125,26 @@ def _say_roster(table: pd.DataFrame) -> None:
 def load(reading: Reading, preparing: Preparing, study: Study | None, grouping: Grouping) -> Loaded:
     discrete = _discrete_of(preparing.discrete)
     frames = _frames(reading, study, discrete is True)
+    stated = None if preparing.metadata is None else read_sheet(preparing.metadata)
+    metadata = of_file_names([frame.attrs["file"] for frame in frames])
+    metadata = metadata if stated is None else with_stated(metadata, stated, len(frames))
+    if study is not None and "subject" not in metadata:
+        metadata.insert(0, "subject", [member.subject for member in study.members])
+    if preparing.select is not None:
+        if study is not None or grouping.group_a is not None:
+            raise ValueError("--select would shift the groups. Narrow their patterns instead.")
+        chosen = positions_of(preparing.select, metadata)
+        frames, metadata = [frames[d] for d in chosen], metadata.iloc[chosen]
     table, *groups = _roster(frames, study, grouping)
     if len(table.columns) > 2:
         _say_roster(table)
     given = positions(preparing.given, list(frames[0].columns), "--given") or None
-    options: dict[str, Any] = vars(preparing) | {"given": given, "discrete": discrete}
+    options: dict[str, Any] = vars(preparing) | {
+        "given": given,
+        "discrete": discrete,
+        "metadata": metadata,
+    }
+    del options["select"]
     WORDING.files = list(table["file"])
     data = prepare(frames, **options)
     origin = f", from {frames[0].attrs['origin']}" if "origin" in frames[0].attrs else ""

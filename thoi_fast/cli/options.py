@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from thoi_fast.cli import load_quickly
+from thoi_fast.cli.running import load_quickly
 
 
 def flag(panel: str | None, text: str, *names: str, **settings: Any) -> Any:
@@ -91,6 +91,14 @@ class Preparing:
     ] = None
     given: Annotated[
         list[str] | None, flag(_PREPARING, "Condition on these columns, which leave the variables.")
+    ] = None
+    metadata: Annotated[
+        Path | None,
+        flag(_PREPARING, "A table with a row for each dataset, in their order.", metavar="FILE"),
+    ] = None
+    select: Annotated[
+        str | None,
+        flag(_PREPARING, "Keep the datasets whose metadata meet this, as in \"task == 'rest'\"."),
     ] = None
     discrete: Annotated[
         str | None,

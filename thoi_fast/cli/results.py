@@ -1,7 +1,6 @@
 """The tables and figures that each kind of result offers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -11,9 +10,12 @@ import pandas as pd
 import thoi_fast
 from thoi_fast.analysis.significance import Significance
 from thoi_fast.cli.inputs import Loaded
-from thoi_fast.exhaustive.result import SweepResult, has_pairs
-from thoi_fast.inputs.metrics import EffectSize
-from thoi_fast.plot.figures import LABELS
+from thoi_fast.exhaustive.result import SweepResult, has_pairs, score_of
+from thoi_fast.metrics.contract import Cohort, Score
+from thoi_fast.metrics.effect_size import EffectSize
+from thoi_fast.metrics.registry import as_metric
+from thoi_fast.report.offer import Offer
+from thoi_fast.support.types import MEASURE_NAMES, MEASURES
 
 _BRIEF = [
     "dataset",
@@ -28,18 +30,6 @@ _BRIEF = [
 ]
 
 
-@dataclass
-class Offer:
-    """`figures` are keyed by the option that saves them; a report has them all."""
-
-    title: str
-    tables: dict[str, pd.DataFrame]
-    titles: dict[str, str] = field(default_factory=dict)
-    figures: dict[str, Callable[[], Any]] = field(default_factory=dict)
-    brief: dict[str, pd.DataFrame] = field(default_factory=dict)  # for people, in a table's place
-    sweep: SweepResult | None = None
-
-
 def with_pair_names(frame: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
     pairs = zip(frame["first"], frame["second"], strict=True)
     return frame.assign(
@@ -47,18 +37,13 @@ def with_pair_names(frame: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame
     )
 
 
-def score_name(metric: str, labels: tuple[str, str]) -> str:
-    return LABELS.get(metric) or (
-        f"effect size of {labels[1]} against {labels[0]}"
-        if metric.startswith("EffectSize")
-        else metric
-    )
-
-
-def _ranked_title(scores: pd.Series, metric: str, labels: tuple[str, str], largest: bool) -> str:
-    side, name = "highest" if largest else "lowest", score_name(metric, labels)
-    if metric == "o" and len(scores) and ((scores if largest else -scores) > 0).all():
-        return f"Most {'redundant' if largest else 'synergistic'} ({side} {name})"
+def _ranked_title(
+    scores: pd.Series, score: Score, group_names: tuple[str, str], largest: bool
+) -> str:
+    side, kind = ("highest", score.positive) if largest else ("lowest", score.negative)
+    name = score.name + f" of {group_names[1]} against {group_names[0]}" * score.compares_groups
+    if kind and len(scores) and ((scores if largest else -scores) > 0).all():
+        return f"Most {kind} ({side} {name})"
     return f"{side.capitalize()} {name}"
 
 
@@ -116,6 +101,7 @@ def _add_maps(
 
 def of_sweep(result: SweepResult, facts: dict[str, Any], tse: bool) -> Offer:
     plot, summary, labels = thoi_fast.plot, result.summary, facts.get("labels", ("a", "b"))
+    score = score_of(result)
     roster = facts.get("datasets", ())
     groups = {
         name: own
@@ -126,14 +112,13 @@ def of_sweep(result: SweepResult, facts: dict[str, Any], tse: bool) -> Offer:
     offer.brief["summary"] = summary[_BRIEF + ["sampled", "o_se"] * bool(result.sampled)]
     for name, largest in (("lowest", False), ("highest", True)):
         best = offer.tables[name] = result.top(largest)
-        offer.titles[name] = _ranked_title(best["score"], result.metric, labels, largest)
+        offer.titles[name] = _ranked_title(best["score"], score, labels, largest)
         if len(best) and "dataset" not in best:
-            score = "Cohen's d" if result.metric.startswith("EffectSize") else "Score (nats)"
             offer.figures[f"Members of the {name} n-plets"] = partial(
-                plot.membership, result, largest=largest, score=score
+                plot.membership, result, largest=largest, score=score.axis
             )
     first: dict[str, Callable[[], Any]] = {"plot": result.plot}
-    if result.metric.startswith("EffectSize") and len(offer.tables["lowest"]):
+    if score.compares_groups and len(offer.tables["lowest"]):
         first = {"plot": partial(plot.effects, result, labels=labels), "O-information": result.plot}
     offer.figures = first | offer.figures
     if result.histogram is not None:
@@ -147,24 +132,22 @@ def of_sweep(result: SweepResult, facts: dict[str, Any], tse: bool) -> Offer:
 
 
 def of_search(best: pd.DataFrame, loaded: Loaded, metric: str, largest: bool) -> Offer:
-    plot, grouped = thoi_fast.plot, loaded.groups is not None
-    title = _ranked_title(
-        best["score"], "EffectSize" if grouped else metric, loaded.labels, largest
-    )
+    plot, score = thoi_fast.plot, as_metric(loaded.metric(metric), Cohort.of(loaded.data)).score
+    title = _ranked_title(best["score"], score, loaded.group_names, largest)
     offer = Offer("Search", {"best": best}, {"best": title})
     if len(best):
-        score = "Cohen's d" if grouped else f"{metric.upper()} (nats)"
-        offer.figures["plot"] = partial(plot.membership, best, largest=largest, score=score)
-        if grouped:
+        offer.figures["plot"] = partial(plot.membership, best, largest=largest, score=score.axis)
+        if score.compares_groups:
             offer.figures["Effect size by order"] = partial(
-                plot.effects, best, labels=loaded.labels
+                plot.effects, best, labels=loaded.group_names
             )
     return offer
 
 
 def of_permutations(test: Significance, loaded: Loaded, effect: EffectSize) -> Offer:
-    plot, (a, b) = thoi_fast.plot, loaded.labels
-    title = f"Cohen's d of {LABELS[effect.measure]}, with p-values corrected over all n-plets"
+    plot, (a, b) = thoi_fast.plot, loaded.group_names
+    measure = MEASURE_NAMES[MEASURES.index(effect.measure)]
+    title = f"Cohen's d of {measure}, with p-values corrected over all n-plets"
     offer = Offer(f"{b} against {a}", {"tests": test.table}, {"tests": title})
     if len(test.table):
         best = test.table.iloc[0]

@@ -7,12 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from thoi_fast.backends.choose import Runtime
 from thoi_fast.cli import tables
 from thoi_fast.cli.options import Orders, Output, Running
+from thoi_fast.engine.runtime import Runtime
 from thoi_fast.exhaustive.singular import SingularTally
-from thoi_fast.inputs.cautions import caution
-from thoi_fast.inputs.datasets import Datasets, order_range, problem_of
+from thoi_fast.inputs.datasets import Datasets, caution, order_range, problem_of
 from thoi_fast.support import extension
 from thoi_fast.support.frames import masks_of, nplet_columns, nplet_frame
 from thoi_fast.support.limits import count_nplets, size_text
@@ -26,9 +25,9 @@ _CELLS_AT_ONCE, _WORTH_SAYING = 2**20, 10**7
 def _every_row(
     data: Datasets, orders: range, total: int, running: Running, named: bool
 ) -> Iterator[pd.DataFrame]:
-    """The rows of `multi_order_measures`, in its order; if `named`, with names for masks."""
+    """Yield the rows of `multi_order_measures`, in its order; if `named`, with names for masks."""
     tally = SingularTally(data)
-    with Progress(running.progress, total, "Measures") as bar:
+    with Progress(running.progress, total, "Measures") as meter:
         for dataset in range(data.D):
             problem = problem_of(data).only([dataset])
             engine = Runtime.of(**vars(running)).open(problem)
@@ -46,7 +45,7 @@ def _every_row(
                         yield frame.assign(names=nplet_columns(list(nplets), data.names)["names"])
                     else:
                         yield nplet_frame(keys[0], values, masks, keys[1], data.names)
-                    bar.advance(count)
+                    meter.advance(count)
     tally.warn()
 
 

@@ -6,12 +6,10 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
-from unicodedata import normalize
 
 from thoi_fast.cli.options import Grouping
-from thoi_fast.files.decoding import decode_lines, load_bytes
-from thoi_fast.files.delimited import is_comment
-from thoi_fast.files.labelled import split_lines
+from thoi_fast.files.sheets import read_sheet
+from thoi_fast.inputs.metadata import subject_key
 from thoi_fast.support.progress import say
 from thoi_fast.support.warnings import warn
 from thoi_fast.support.wording import listing
@@ -32,14 +30,8 @@ class Member:
 @dataclass
 class Study:
     members: list[Member]
-    labels: tuple[str, str]
+    group_names: tuple[str, str]
     paired: bool
-
-
-def _key(label: str) -> str:
-    """sub-007, Sub7 and 7 are one subject."""
-    label = re.sub(r"(?i)^sub(ject|j)?([-_]|(?=\d))", "", label.strip()).casefold()
-    return re.sub(r"(?<!\d)0+(?=\d)", "", label)
 
 
 def _natural(text: str) -> list[int | str]:
@@ -47,7 +39,7 @@ def _natural(text: str) -> list[int | str]:
 
 
 def _distinctive(texts: list[str]) -> list[str]:
-    """Of each, the words that not all of them have in that place."""
+    """Return, of each text, the words that not all of them have in that place."""
     words = [re.findall(r"[^\W_]+", text) for text in texts]
     if len(set(map(len, words))) == 1:
         kept = [
@@ -61,7 +53,7 @@ def _distinctive(texts: list[str]) -> list[str]:
 
 
 def _subjects(files: list[Path], pattern: str | None) -> list[tuple[str, str]]:
-    """Each file's subject, and its path without that."""
+    """Return each file's subject, and its path without that."""
     try:
         finder = re.compile(pattern or _SUBJECT)
     except re.error as error:
@@ -70,19 +62,20 @@ def _subjects(files: list[Path], pattern: str | None) -> list[tuple[str, str]]:
     if all(found):
         labels = [next(filter(None, match.groups()), match[0]) for (match,) in found]
         return [
-            (_key(label), finder.sub("", str(f))) for label, f in zip(labels, files, strict=True)
+            (subject_key(label), finder.sub("", str(f)))
+            for label, f in zip(labels, files, strict=True)
         ]
     if pattern or any(found):
         raise ValueError(
             f"{files[found.index([])]} has no subject label. Leave it out, or say where labels "
             r"stand, as in --subject 'P(\d+)'."
         )
-    return [(_key(label), "") for label in _distinctive(list(map(str, files)))]
+    return [(subject_key(label), "") for label in _distinctive(list(map(str, files)))]
 
 
 def _members(files: list[Path], grouping: Grouping, group: int | None) -> dict[str, Member]:
     excluded = {
-        _key(label) for text in grouping.exclude_subjects or () for label in text.split(",")
+        subject_key(label) for text in grouping.exclude_subjects or () for label in text.split(",")
     }
     named = zip(_subjects(files, grouping.subject), files, strict=True)
     kept = [(subject, rest, file) for (subject, rest), file in named if subject not in excluded]
@@ -134,26 +127,18 @@ def _by_patterns(patterns: tuple[str, str], files: list[Path], grouping: Groupin
 
 
 def _participants(path: Path, column: str) -> dict[str, str]:
-    """Each subject's value in that column. Titles may stand above the header."""
-    lines = [normalize("NFC", line) for line in decode_lines(load_bytes(path), None, str(path))]
-    rows = [[cell.strip() for cell in row] for _, row in split_lines(lines or [""], None).rows()]
-    rows = [row for row in rows if any(row) and not is_comment(row[0])]
-    naming = (row for row in rows if column.casefold() in map(str.casefold, row))
-    header = next(naming, None) or max(rows, key=lambda row: sum(map(bool, row)), default=[])
-    if not (body := rows[rows.index(header) + 1 :] if rows else []):
-        raise ValueError(f"{path} lists nobody. It needs a header, and a row for each subject.")
-    places = {name.casefold(): place for place, name in enumerate(header)}
+    """Return each subject's value in that column."""
+    table = read_sheet(path, column, as_text=True)
+    places = {str(name).casefold(): name for name in table}
     if column.casefold() not in places:
-        raise ValueError(f"--group-by must name a column of {path}: one of {listing(header, 20)}.")
-    place = header.index(column) if column in header else places[column.casefold()]
-    values: dict[str, str] = {}
-    for row in body:
-        cells = row + [""] * len(header)
-        if (subject := _key(cells[places.get("participant_id", 0)])) in values:
-            raise ValueError(f"{path} lists subject {subject} twice.")
-        if subject:
-            values[subject] = cells[place]
-    return values
+        raise ValueError(
+            f"--group-by must name a column of {path}: one of {listing(list(table), 20)}."
+        )
+    subjects = table[places.get("participant_id", table.columns[0])].map(subject_key)
+    if repeated := subjects[subjects.duplicated() & (subjects != "")].tolist():
+        raise ValueError(f"{path} lists subject {repeated[0]} twice.")
+    values = table[column if column in table else places[column.casefold()]]
+    return {subject: value for subject, value in zip(subjects, values, strict=True) if subject}
 
 
 def _by_table(path: Path, files: list[Path], grouping: Grouping) -> Study:
@@ -187,7 +172,7 @@ def _by_table(path: Path, files: list[Path], grouping: Grouping) -> Study:
 
 
 def find(files: list[Path], grouping: Grouping) -> Study | None:
-    """None if the files are datasets as they are listed, and any groups are positions."""
+    """Return the study, or None if each file is a dataset and any groups are positions."""
     a, b = grouping.group_a, grouping.group_b
     if not grouping.participants and (a is None) != (b is None):
         raise ValueError("Give both --group-a and --group-b.")

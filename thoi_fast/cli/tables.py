@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from thoi_fast.support.atomic import atomic_write
-from thoi_fast.support.display import names_text
+from thoi_fast.support.display import cell_text, plain_text
 from thoi_fast.support.warnings import optional
 
 FORMAT_VERSION = 1
@@ -37,19 +37,6 @@ def check_suffix(path: Path | None) -> None:
         raise ValueError(f"--out must end in one of {', '.join(SUFFIXES)}, which sets its format.")
     if path is not None and path.suffix.lower() == ".parquet":
         optional("pyarrow.parquet", "io", "Writing Parquet")
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, tuple):
-        return names_text(value)
-    return f"{value:.6f}" if isinstance(value, float) else str(value)
-
-
-def cell_text(value: Any) -> str:
-    """On one line."""
-    return (
-        names_text((value,)) if isinstance(value, str) and not value.isprintable() else _cell(value)
-    )
 
 
 def as_text(frames: Frames) -> Iterator[str]:
@@ -79,7 +66,7 @@ def as_text(frames: Frames) -> Iterator[str]:
 
 
 def as_json(sections: Sections, extra: Mapping[str, Any] | None = None) -> Iterator[str]:
-    """One object with a list of rows for each section. Missing values are null."""
+    """Yield one object with a list of rows for each section. Missing values are null."""
     yield "{" + "".join(f"{json.dumps(k)}: {json.dumps(v)}, " for k, v in (extra or {}).items())
     for index, (name, frames) in enumerate(sections.items()):
         yield f"{', ' * (index > 0)}{json.dumps(name)}: ["
@@ -96,7 +83,7 @@ def as_json(sections: Sections, extra: Mapping[str, Any] | None = None) -> Itera
 
 def _as_label(value: Any) -> str:
     """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
-    text = _cell(value)
+    text = plain_text(value)
     return (
         "'" + text
         if text.lstrip().startswith(("=", "+", "-", "@")) or text[:1] in ("\t", "\r")

@@ -11,16 +11,25 @@ from typing import Any
 
 import numpy as np
 
-from thoi_fast.backends.job import Arrays
 from thoi_fast.support.atomic import PathLike, atomic_write
 from thoi_fast.support.limits import MAX_FILE_BYTES, require_memory, size_text
+from thoi_fast.support.types import Arrays
 
-VERSIONS = {"result": 2, "checkpoint": 2}
+VERSIONS = {"result": 3, "checkpoint": 2}
 _HEADER = "thoi-fast.json"
 
 
 class ArchiveError(ValueError):
-    """A file that cannot be used, with the cause."""
+    """A result or checkpoint that cannot be used. The message gives the cause.
+
+    Examples
+    --------
+    >>> import thoi_fast as tf
+    >>> _ = open("notes.txt", "w").write("This is no result.")
+    >>> tf.SweepResult.load("notes.txt")
+    Traceback (most recent call last):
+    thoi_fast.exhaustive.archive.ArchiveError: notes.txt is not a thoi-fast result. ...
+    """
 
 
 def write(path: PathLike, kind: str, header: dict[str, Any], arrays: Arrays) -> None:
@@ -33,7 +42,7 @@ def write(path: PathLike, kind: str, header: dict[str, Any], arrays: Arrays) -> 
 
 
 def _parse(content: bytes) -> np.ndarray:
-    """An array no larger than its bytes, whatever its header claims."""
+    """Return an array no larger than its bytes, whatever its header claims."""
     stream = io.BytesIO(content)
     np.lib.format.read_magic(stream)
     shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
@@ -46,7 +55,7 @@ def _parse(content: bytes) -> np.ndarray:
 
 @contextmanager
 def opened(path: PathLike, kind: str) -> Iterator[tuple[dict[str, Any], Arrays]]:
-    """The header and arrays. Whatever fails while the caller interprets them is damage too."""
+    """Yield the header and arrays. What fails while the caller interprets them is damage too."""
     if (size := os.path.getsize(path)) > MAX_FILE_BYTES:
         raise ArchiveError(f"{path} has {size_text(size)}, more than any thoi-fast {kind}.")
     foreign = ArchiveError(f"{path} is not a thoi-fast {kind}. Check the file name.")

@@ -11,11 +11,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from thoi_fast.backends.job import Arrays, Job, expect
-from thoi_fast.exhaustive import archive, migrations
-from thoi_fast.exhaustive.state import State
-from thoi_fast.inputs.problem import Problem
-from thoi_fast.planning.plan import (
+from thoi_fast.engine.job import Job
+from thoi_fast.engine.planning.plan import (
     COMPLEMENT,
     DIRECT,
     PAIRS,
@@ -28,7 +25,13 @@ from thoi_fast.planning.plan import (
     pair_stage,
     tree_stages,
 )
+from thoi_fast.engine.reductions.contract import Resumable
+from thoi_fast.estimators.contract import Problem
+from thoi_fast.exhaustive import archive, migrations
+from thoi_fast.exhaustive.state import State
 from thoi_fast.support.atomic import PathLike, require_writable
+from thoi_fast.support.limits import expect
+from thoi_fast.support.types import Arrays
 from thoi_fast.support.warnings import warn
 
 SAVE_SECONDS = 2.0
@@ -39,7 +42,7 @@ def _close(a: np.ndarray, b: np.ndarray, tolerance: float) -> bool:
 
 
 def _checked_plan(like: Plan, table: np.ndarray) -> Plan:
-    """The stored stages, if they cover every order exactly once."""
+    """Return the plan of the stored stages, if they cover every order exactly once."""
     stages = [Stage(*row) for row in table.tolist()]
     rebuilt: list[Stage] = []
     size, highest = like.min_order - like.fixed, like.max_order - like.fixed
@@ -70,12 +73,17 @@ def _without_prefix(arrays: Arrays, prefix: str) -> Arrays:
 
 
 def _state(job: Job, names: list[str], stored: Arrays) -> State:
-    """One pass, which did the reductions of these names."""
+    """Restore one pass, which did the reductions of these names."""
     known = {reduction.name: reduction for reduction in job.reductions}
     plan = _checked_plan(job.plan, stored["stages"])
     job = replace(job, plan=plan, reductions=tuple(known[name] for name in names))
     arrays = {name: expect(stored, name, f.shape, f.dtype) for name, f in job.fields.items()}
-    job = replace(job, reductions=tuple(r.resumed(stored, plan) for r in job.reductions))
+    job = replace(
+        job,
+        reductions=tuple(
+            r.resumed(stored, plan) if isinstance(r, Resumable) else r for r in job.reductions
+        ),
+    )
     bounds = expect(stored, "done", (len(stored["done"]), 2), np.int64)
     if (np.diff([0, *bounds.ravel().tolist(), plan.units]) < 0).any():
         raise ValueError("its finished shards overlap")
@@ -152,7 +160,12 @@ class Checkpoint:
         arrays, started = {"fingerprint": self._fingerprint, "probe": self._probe}, time.monotonic()
         for index, state in enumerate(states):
             own = (
-                {k: v for r in state.job.reductions for k, v in r.settings().items()}
+                {
+                    k: v
+                    for r in state.job.reductions
+                    if isinstance(r, Resumable)
+                    for k, v in r.stored().items()
+                }
                 | state.arrays
                 | {
                     "stages": state.job.plan.table,

@@ -7,11 +7,11 @@ import uuid
 from collections.abc import Generator
 from typing import Any
 
-from thoi_fast.backends.job import Arrays
+from thoi_fast.engine.planning.plan import Shard
 from thoi_fast.exhaustive.pacing import Pacing
 from thoi_fast.exhaustive.worker import Payload, run_shard
-from thoi_fast.planning.plan import Shard
 from thoi_fast.support.progress import say
+from thoi_fast.support.types import Arrays
 
 _POLL_SECONDS, _RECOUNT_SECONDS = 0.5, 2.0
 
@@ -57,7 +57,7 @@ class _Flight:
             self._finished.put(number)  # its `result` will wait
 
     def take(self) -> tuple[Shard, Arrays] | None:
-        """The next finished shard, or None after a short wait."""
+        """Return the next finished shard, or None after a short wait."""
         try:
             shard, future = self.pending.pop(self._finished.get(timeout=_POLL_SECONDS))
         except queue.Empty:
@@ -75,7 +75,7 @@ def _identity(payload: Payload) -> Payload:
 def remote_results(
     executor: Any, payload: Payload, gaps: list[Shard], call: float
 ) -> Generator[tuple[Shard, Arrays], None, None]:
-    """Of shards that cover the gaps. `call` is the cost of a local shard."""
+    """Yield the results of shards that cover the gaps. `call` is the cost of a local shard."""
     plan, flight = payload.job.plan, _Flight(executor, payload)
     deserted = False
 

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from thoi_fast.backends.counting import exact_backend
-from thoi_fast.backends.job import Job
-from thoi_fast.backends.protocol import Backend
+from thoi_fast.engine.backend import Backend
+from thoi_fast.engine.cpu.matrices import exact_backend
+from thoi_fast.engine.job import Job
 from thoi_fast.support.limits import TooLargeError
 from thoi_fast.support.progress import HOUR, YEAR, say, time_text
 from thoi_fast.support.wording import function, option, setting

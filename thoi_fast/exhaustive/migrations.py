@@ -1,8 +1,11 @@
 """Files of earlier format versions, in today's form."""
 
-from typing import Any
+from typing import Any, cast
 
-from thoi_fast.backends.job import Arrays
+from thoi_fast.inputs.metadata import of_file_names, to_stored
+from thoi_fast.metrics.contract import Cohort, Score
+from thoi_fast.metrics.registry import as_metric
+from thoi_fast.support.types import MEASURES, Arrays, Measure
 
 Header = dict[str, Any]
 
@@ -15,11 +18,25 @@ def result(header: Header, arrays: Arrays) -> Header:
             "precision_note": "",
             "sample": 0,
         }
-    return {"files": [], "notes": {}} | header
+    if header["version"] <= 2:
+        files = header.get("files", [])
+        named = of_file_names(files) if files and len(files) == header["datasets"] else None
+        added = {"metadata": [] if named is None else to_stored(named), "notes": {}}
+        header = added | {"score": _score(header["metric"])._asdict()} | header
+    return header
+
+
+def _score(label: str) -> Score:
+    """Up to version 2, a result had only the label of its metric."""
+    if label in MEASURES:
+        return as_metric(cast(Measure, label), Cohort(1)).score
+    if label.startswith("EffectSize"):
+        return Score("effect size", "Cohen's d", compares_groups=True)
+    return Score(label, "Score")
 
 
 def checkpoint(header: Header, arrays: Arrays) -> Header:
-    """It may add to the arrays."""
+    """Return the header of today's format, and add to the arrays what they lack."""
     if header["version"] == 1:
         # It counted its passes, and stored every array for each, the unused ones empty. A histogram
         # took its range from the moments.

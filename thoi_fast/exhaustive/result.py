@@ -8,39 +8,62 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from thoi_fast.backends.job import Arrays
+from thoi_fast.engine.reductions.histogram import Histogram, HistogramCounts, stored_histogram
+from thoi_fast.engine.reductions.moments import Moments, standard_errors, summary_frame
+from thoi_fast.engine.reductions.participation import Participation, pair_frame, variable_frame
+from thoi_fast.engine.reductions.top import TopLists, top_frame
 from thoi_fast.exhaustive import archive, migrations
-from thoi_fast.reductions import PUBLISHED
-from thoi_fast.reductions.histogram import Histogram, stored_histogram
-from thoi_fast.reductions.moments import standard_errors, summary_frame
-from thoi_fast.reductions.participation import pair_frame, variable_frame
-from thoi_fast.reductions.top import top_frame
+from thoi_fast.inputs.metadata import from_stored
+from thoi_fast.metrics.contract import Score
+from thoi_fast.plot.figures import landscape
 from thoi_fast.support.atomic import PathLike
 from thoi_fast.support.display import Ranking
 from thoi_fast.support.limits import MAX_COUNT, integer
+from thoi_fast.support.public import public
+from thoi_fast.support.types import Arrays
 from thoi_fast.support.wording import keyword, option, setting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_PUBLISHED = (Moments, TopLists, HistogramCounts, Participation)  # those that a result can hold
 
+
+@public
 class SweepResult:
-    """Summaries and best n-plets of a sweep. Get one from `sweep` or `SweepResult.load`."""
+    """The summaries and best n-plets of a sweep.
+
+    Get one from `sweep` or `SweepResult.load`. Values are in nats.
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> result = tf.sweep(X, max_order=4)
+    >>> result.summary[["order", "count"]].values.tolist()
+    [[3, 20], [4, 15]]
+    """
 
     def __init__(self, header: dict[str, Any], arrays: Arrays) -> None:
         self._header, self._arrays = header, arrays
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The names of the variables."""
         return tuple(self._header["names"])
 
     @property
     def files(self) -> tuple[str, ...]:
         """The file of each dataset, if they came from `read`."""
-        return tuple(self._header["files"])
+        return tuple(map(str, self.metadata.get("file", ())))
+
+    @cached_property
+    def metadata(self) -> pd.DataFrame:
+        """The metadata of the datasets, with a row for each."""
+        return from_stored(self._header["metadata"], self._header["datasets"])
 
     @property
     def orders(self) -> range:
+        """The orders that were swept."""
         return range(self._header["min_order"], self._header["max_order"] + 1)
 
     @property
@@ -66,7 +89,10 @@ class SweepResult:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """A row per dataset and order. Only `count` includes the `singular` n-plets.
+        """A row per dataset and order.
+
+        It has the `count` of n-plets, of which some are `singular` and some `synergistic`, and the
+        min, max, mean and std of each measure over the regular ones.
 
         After `sample`, all is of the n-plets drawn. `sampled` then marks those rows, and `*_se` are
         the standard errors of the means and of the share of synergistic n-plets.
@@ -93,8 +119,31 @@ class SweepResult:
         """
         return variable_frame(self._arrays, self.orders, self.names)
 
+    @public
     def pairs(self, dataset: int = 0, order: int | None = None) -> pd.DataFrame:
-        """The same for each pair of variables, `first` < `second`, in one order or all together."""
+        """Map how much each pair of variables takes part in redundancy and in synergy.
+
+        The sweep must have been given ``participation="pairs"``.
+
+        Parameters
+        ----------
+        dataset : int
+            The position of the dataset.
+        order : int, optional
+            The order of the n-plets. By default all orders count together.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each pair, `first` < `second`, with the last four columns of `participation`.
+
+        Examples
+        --------
+        %(one_dataset)s
+        >>> pairs = tf.sweep(X, participation="pairs").pairs(order=3)
+        >>> pairs.nlargest(3, "synergy")[["first", "second"]].stack().ge(3).all().item()
+        True
+        """
         dataset = integer("dataset", dataset, 0, self._header["datasets"] - 1)
         if order is None and self.sampled and len(self.orders) > 1:
             raise ValueError(
@@ -102,11 +151,23 @@ class SweepResult:
             )
         return pair_frame(self._arrays, len(self.names), dataset, self._chosen(order))
 
+    @public
     def tse_complexity(self) -> pd.DataFrame:
-        """Tononi, Sporns and Edelman's complexity of each dataset: `tse` and its standard error.
+        """Compute Tononi, Sporns and Edelman's complexity of each dataset.
 
         It sums k / N times the whole system's TC, less the mean TC of order k, over all k. So the
         sweep must run from order 2 to N. It is NaN for a singular system.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `dataset`, `tse` in nats, and `se`, the standard error that sampling adds.
+
+        Examples
+        --------
+        %(one_dataset)s
+        >>> tf.sweep(X, min_order=2).tse_complexity().columns.tolist()
+        ['dataset', 'tse', 'se']
         """
         N, D = len(self.names), self._header["datasets"]
         if self.orders[0] > 2 or self.orders[-1] < N or self._header["include"]:
@@ -131,30 +192,100 @@ class SweepResult:
         """Counts of the O-information with their edges, if the sweep was given `bins`."""
         return stored_histogram(self._arrays)
 
+    @public
     def top(self, largest: bool = False, order: int | None = None) -> pd.DataFrame:
-        """The `top` best n-plets of one order, or of all together, best first.
+        """List the best n-plets of one order, or of all together.
 
-        Equal scores are in lexicographic order. The measures are means over the datasets; after
-        `per_dataset=True` each dataset has its own rows, and a `dataset` column comes first.
+        Equal scores are in lexicographic order.
+
+        Parameters
+        ----------
+        %(largest)s
+        order : int, optional
+            The order to list. By default the lists of all orders are merged.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `order`, `score`, `nplet`, `names`, `tc`, `dtc`, `o` and `s` of each, best first.
+            The measures are means over the datasets. After ``per_dataset=True`` each dataset has
+            its own rows, and a `dataset` column comes first.
+
+        Examples
+        --------
+        %(one_dataset)s
+        >>> tf.sweep(X).top(largest=True, order=3)["nplet"][0]
+        (0, 1, 2)
         """
         return top_frame(self._header, self._arrays, self._chosen(order), bool(largest))
 
+    @public
     def save(self, path: PathLike) -> None:
-        """Write one file, under exactly this name. It appears whole or not at all."""
+        """Write the result to one file, which appears whole or not at all.
+
+        Parameters
+        ----------
+        path : path
+            The file's name, which is used exactly as it is.
+
+        Examples
+        --------
+        %(one_dataset)s
+        >>> tf.sweep(X).save("result.npz")
+        >>> tf.SweepResult.load("result.npz").orders
+        range(3, 7)
+        """
         archive.write(path, "result", self._header, self._arrays)
 
     @classmethod
+    @public
     def load(cls, path: PathLike) -> "SweepResult":
+        """Read a result that this or an earlier release saved.
+
+        Parameters
+        ----------
+        path : path
+            The file that `save` wrote.
+
+        Returns
+        -------
+        SweepResult
+            The result as it was saved.
+
+        Examples
+        --------
+        %(one_dataset)s
+        >>> tf.sweep(X).save("result.npz")
+        >>> tf.SweepResult.load("result.npz").orders
+        range(3, 7)
+        """
         with archive.opened(path, "result") as (header, arrays):
             header = migrations.result(header, arrays)
             result = cls({key: header[key] for key in _HEADER_TYPES}, arrays)
             result._validate()
         return result
 
+    @public
     def plot(self, ax: "Axes | None" = None, dataset: int | None = None) -> "Axes":
-        """Draw `thoi_fast.plot.landscape`, and return its axes."""
-        from thoi_fast.plot import landscape
+        """Draw the O-information by order, as `thoi_fast.plot.landscape` does.
 
+        Parameters
+        ----------
+        %(ax)s
+        dataset : int, optional
+            The one dataset to draw. By default the n-plets of all are pooled.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        %(one_dataset)s
+        >>> tf.sweep(X).plot().get_xlabel()
+        'Order'
+        """
         return landscape(self, ax, dataset)
 
     def __repr__(self) -> str:
@@ -176,11 +307,12 @@ class SweepResult:
                 raise ValueError(f"its {key} has the wrong type")
         N, fixed = len(self.names), len(header["include"])
         in_range = max(1, fixed) <= header["min_order"] <= header["max_order"] <= N
-        named = all(isinstance(name, str) for name in self.names + self.files)
+        named = all(isinstance(name, str) for name in self.names)
         if not (in_range and named and header["top"] >= 0 and header["datasets"] > 0):
             raise ValueError("its header contradicts itself")
-        for reduction in PUBLISHED:
+        for reduction in _PUBLISHED:
             reduction.check_published(header, arrays)
+        _ = self.metadata, score_of(self)
         if not 0 < max(self._visited()) <= MAX_COUNT:
             raise ValueError("it claims more n-plets than a sweep can count")
 
@@ -189,8 +321,12 @@ def has_pairs(result: SweepResult) -> bool:
     return "pair_counts" in result._arrays
 
 
+def score_of(result: SweepResult) -> Score:
+    return Score(**result._header["score"])
+
+
 def notes_of(result: SweepResult) -> dict[str, Any]:
-    """Where the command line keeps how the result was made. They are saved with it."""
+    """Return the command line's notes on how the result was made. They are saved with it."""
     return result._header["notes"]
 
 
@@ -206,6 +342,7 @@ _HEADER_TYPES = {
     "precision": str,
     "precision_note": str,
     "sample": int,
-    "files": list,
+    "metadata": list,
+    "score": dict,
     "notes": dict,
 }

@@ -4,17 +4,18 @@ from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 
-from thoi_fast.backends.choose import Runtime
-from thoi_fast.backends.job import Arrays, Job
-from thoi_fast.backends.protocol import Backend
+from thoi_fast.engine.backend import Backend
+from thoi_fast.engine.job import Job
+from thoi_fast.engine.planning.plan import Shard
+from thoi_fast.engine.reductions.contract import TwoPass, prerequisite_of
+from thoi_fast.engine.runtime import Runtime
 from thoi_fast.exhaustive.checkpoint import Checkpoint
 from thoi_fast.exhaustive.executors import remote_results
 from thoi_fast.exhaustive.state import State
 from thoi_fast.exhaustive.worker import Payload
-from thoi_fast.planning.plan import Shard
 from thoi_fast.support.progress import Progress
 from thoi_fast.support.signals import exit_on_signals
-from thoi_fast.support.types import Executor
+from thoi_fast.support.types import Arrays, Executor
 
 
 @dataclass
@@ -27,8 +28,8 @@ class Runner:
     _states: list[State] = field(default_factory=list)
 
     def run(self, job: Job) -> tuple[Job, Arrays]:
-        """The job as it was done, and its state. Prerequisites get a pass of their own."""
-        needed = tuple(filter(None, (reduction.prerequisite for reduction in job.reductions)))
+        """Return the job as it was done, and its state. Prerequisites get a pass of their own."""
+        needed = tuple(filter(None, map(prerequisite_of, job.reductions)))
         if self.checkpoint is not None:
             self._states = self.checkpoint.load(replace(job, reductions=job.reductions + needed))
         first = self._pass(replace(job, reductions=needed or job.reductions), 0)
@@ -37,7 +38,11 @@ class Runner:
         wanted = {reduction.name for reduction in job.reductions}
         done = tuple(r for r in first.job.reductions if r.name in wanted)
         wanted -= {reduction.name for reduction in done}
-        waiting = tuple(r.after(first.arrays) for r in job.reductions if r.name in wanted)
+        waiting = tuple(
+            r.after(first.arrays) if isinstance(r, TwoPass) else r
+            for r in job.reductions
+            if r.name in wanted
+        )
         second = self._pass(replace(first.job, reductions=waiting), 1)
         reductions = done + second.job.reductions
         return replace(second.job, reductions=reductions), first.arrays | second.arrays
@@ -60,12 +65,12 @@ class Runner:
         state = self._states[index]
         plan = state.job.plan
         done = sum(map(plan.cost, state.done))
-        bar = Progress(self.progress, plan.total_cost, "Second pass" if index else "Sweep", done)
-        with bar, closing(self._results(index)) as results:
+        meter = Progress(self.progress, plan.total_cost, "Second pass" if index else "Sweep", done)
+        with meter, closing(self._results(index)) as results:
             for shard, arrays in results:
                 self._states[index] = self._states[index].with_shard(shard, arrays)
                 if self.progress is not False:
-                    bar.advance(plan.cost(shard))
+                    meter.advance(plan.cost(shard))
                 if self.checkpoint is not None:
                     self.checkpoint.save_if_due(self._states)
         return self._states[index]

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from thoi_fast.backends.counting import exact_backend
-from thoi_fast.backends.cpu import CpuBackend
-from thoi_fast.backends.job import Outcome
-from thoi_fast.backends.protocol import spans
-from thoi_fast.inputs.datasets import Datasets, problem_of, warn_singular
+from thoi_fast.engine.cpu.backend import CpuBackend
+from thoi_fast.engine.cpu.matrices import exact_backend
+from thoi_fast.engine.reductions.contract import Outcome
+from thoi_fast.inputs.datasets import Datasets, highest_order, problem_of, warn_singular
+from thoi_fast.support.limits import spans
 from thoi_fast.support.tensors import Array, to_numpy
 
 _WORTH_PROVING = 4096
@@ -43,8 +43,8 @@ class SingularTally:
 def warn_after_sweep(
     data: Datasets, outcome: Outcome, regular: np.ndarray, first_dataset: int = 0
 ) -> None:
-    """`regular` counts the other n-plets, by dataset and order."""
-    problem, plan, originals = outcome
+    """Warn of a sweep's singular n-plets. `regular` counts the others, by dataset and order."""
+    problem, plan, originals, _ = outcome
     totals = plan.counts
     singular = np.array(totals) - regular
     if not singular.any():
@@ -52,7 +52,7 @@ def warn_after_sweep(
     index = int(singular.any(0).argmax())
     dataset, order = int(singular[:, index].argmax()), plan.orders[index]
     backend = exact_backend(problem.only([dataset]))
-    core = _dependent_set(backend, plan.fixed, order)
+    core = _dependent_set(backend, plan.fixed, order, highest_order(data))
     if len(core) > order:  # some smaller set is singular too: look through the order for it
         for first, count in spans(0, totals[index], backend.batch_rows(order)):
             nplets = plan.nplets(order, np.arange(first, first + count))
@@ -64,10 +64,13 @@ def warn_after_sweep(
     warn_singular(data, int(singular.sum(dtype=object)), first_dataset + dataset, example)
 
 
-def _dependent_set(backend: CpuBackend, fixed: int, largest: int) -> list[int]:
-    """A singular set, found by bisection since its supersets are singular too. If that finds none
-    of at most `largest` variables, some larger list."""
-    N, supported = backend.problem.N, int(np.isfinite(backend.problem.bias[0, 1:, 0]).sum())
+def _dependent_set(backend: CpuBackend, fixed: int, largest: int, supported: int) -> list[int]:
+    """Find a singular set by bisection, since its supersets are singular too.
+
+    It looks among the first `supported` variables. If that finds none of at most `largest`
+    variables, it returns some larger list.
+    """
+    N = backend.problem.N
 
     def is_singular(variables: list[int]) -> bool:
         if not variables:

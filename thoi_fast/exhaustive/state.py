@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-from thoi_fast.backends.job import Arrays, Job
-from thoi_fast.planning.plan import Shard
+from thoi_fast.engine.job import Job
+from thoi_fast.engine.planning.plan import Shard
+from thoi_fast.support.types import Arrays
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,41 +8,46 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from thoi_fast.backends.choose import Running, Runtime, shows_running
-from thoi_fast.backends.counting import exact_backend
-from thoi_fast.backends.job import IN_FLOAT32, Arrays, Job, Outcome, Reduction
-from thoi_fast.backends.protocol import Backend
+from thoi_fast.engine.backend import Backend
+from thoi_fast.engine.cpu.matrices import exact_backend
+from thoi_fast.engine.job import IN_FLOAT32, Job
+from thoi_fast.engine.planning.plan import Plan
+from thoi_fast.engine.planning.sampling import Sampling
+from thoi_fast.engine.reductions.contract import Outcome, Published, Reduction
+from thoi_fast.engine.reductions.histogram import HistogramCounts
+from thoi_fast.engine.reductions.moments import Moments
+from thoi_fast.engine.reductions.participation import Participation
+from thoi_fast.engine.reductions.top import TopLists
+from thoi_fast.engine.runtime import RUNNING, Running, Runtime
+from thoi_fast.estimators.contract import Ability
 from thoi_fast.exhaustive.checkpoint import Checkpoint
 from thoi_fast.exhaustive.forecast import forecast
 from thoi_fast.exhaustive.result import SweepResult
 from thoi_fast.exhaustive.runner import Runner
 from thoi_fast.exhaustive.singular import warn_after_sweep
-from thoi_fast.inputs.cautions import caution
 from thoi_fast.inputs.datasets import (
     Data,
     Datasets,
+    caution,
     estimator_of,
-    files_of,
     included_variables,
     order_range,
     problem_of,
+    stated_metadata,
 )
-from thoi_fast.inputs.metrics import EffectSize, MetricLike, as_metric
+from thoi_fast.inputs.metadata import to_stored
 from thoi_fast.inputs.prepare import as_datasets
-from thoi_fast.planning.plan import Plan
-from thoi_fast.planning.sampling import Sampling
-from thoi_fast.reductions.histogram import HistogramCounts
-from thoi_fast.reductions.moments import Moments
-from thoi_fast.reductions.participation import Participation
-from thoi_fast.reductions.top import TopLists
+from thoi_fast.metrics.contract import Cohort, Metric
+from thoi_fast.metrics.registry import MetricLike, as_metric
 from thoi_fast.support.atomic import PathLike
 from thoi_fast.support.limits import MAX_SAMPLE, MAX_TOP, choice, integer, require_memory
-from thoi_fast.support.random import generator
-from thoi_fast.support.types import Executor, Lengths, Variables
+from thoi_fast.support.public import public
+from thoi_fast.support.random import generator, seed_number
+from thoi_fast.support.types import Arrays, Executor, Lengths, Seed, Variables
 from thoi_fast.support.wording import keyword
 
 
-@shows_running
+@public(keywords=RUNNING)
 def sweep(
     X: Data,
     min_order: int = 3,
@@ -58,43 +63,73 @@ def sweep(
     precision: Literal["double", "mixed"] = "double",
     participation: Literal["variables", "pairs"] | None = None,
     sample: int | None = None,
-    seed: int | None = None,
+    seed: Seed = None,
     checkpoint: PathLike | None = None,
     executor: Executor | None = None,
     **running: Unpack[Running],
 ) -> SweepResult:
-    """Summarise every n-plet from `min_order` to `max_order`, in constant memory.
+    """Summarise every n-plet of a range of orders, and keep the best.
 
-    Args:
-        top: How many of the lowest and of the highest n-plets to keep for each order.
-        metric: What ranks them: "tc", "dtc", "o" or "s", averaged over the datasets, an
-            `EffectSize`, or a function from a (B, D, 4) tensor to (B,) scores.
-        per_dataset: Rank each dataset on its own.
-        include: Variables, by index or name, that every n-plet contains. They count in the order.
-        bins: For a histogram of the O-information: its edges, or a number of bins, which costs a
-            quick first pass for the range.
-        precision: "mixed" is over twice as fast where it applies. Counts, extremes and top lists
-            stay exact, and means and stds are within 1e-5. The result says what ran.
-        participation: Also map how much each of the "variables", or they and their "pairs", take
-            part in redundant and in synergistic n-plets.
-        sample: Of an order that has more n-plets, visit only so many distinct random ones. `seed`
-            fixes which.
-        checkpoint: A file that progress is saved to. The same call resumes from it.
-        executor: A dask Client, or any object with `submit`, to run the shards on. `backend`,
-            `device` and `threads` then describe each worker; `threads` defaults to 1.
+    Memory does not grow with the number of n-plets. Over all orders, each further variable doubles
+    the time.
+
+    Parameters
+    ----------
+    %(X)s
+    %(min_order)s
+    %(max_order)s
+    %(covmat_precomputed)s
+    %(T)s
+    top : int
+        How many of the lowest and of the highest n-plets to keep for each order.
+    %(metric)s
+    per_dataset : bool
+        Whether each dataset gets top lists of its own.
+    %(include)s
+    bins : int or sequence of float, optional
+        The edges of a histogram of the O-information, in nats, or a number of bins, which costs a
+        quick first pass for the range.
+    precision : {"double", "mixed"}
+        "mixed" is about twice as fast where it applies. Counts, extremes and top lists stay exact,
+        and means and stds are within 1e-5. The result says what ran.
+    participation : {"variables", "pairs"}, optional
+        Also map how much each variable, or also each pair, takes part in redundant and in
+        synergistic n-plets.
+    sample : int, optional
+        Of an order that has more n-plets, visit only so many distinct random ones.
+    %(seed)s
+    %(checkpoint)s
+    %(executor)s
+    %(running)s
+
+    Returns
+    -------
+    SweepResult
+        The summaries, the top lists, and whatever else was asked for.
+
+    References
+    ----------
+    Belloli et al., PLOS ONE 21(5), e0348005 (2026), for the measures and their estimator.
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> result = tf.sweep(X)
+    >>> result.top(order=3)["nplet"][0], result.top(largest=True, order=3)["nplet"][0]
+    ((3, 4, 5), (0, 1, 2))
     """
     data = as_datasets(X, covmat_precomputed, T)
     lowest, highest = order_range(data, min_order, max_order)
     runtime = Runtime.of(**running)
     included = included_variables(data, include, highest)
-    scoring = as_metric(metric, data.D, problem_of(data).single, runtime.device)
-    if per_dataset and isinstance(metric, EffectSize):
-        raise ValueError("An EffectSize compares datasets, so it cannot rank each on its own.")
-    histogram = None if bins is None else HistogramCounts.of(bins)
-    if precision == "mixed" and estimator_of(data).discrete:
+    scoring = as_metric(metric, Cohort.of(data, runtime.device))
+    if per_dataset and scoring.compares_datasets:
         raise ValueError(
-            "Discrete data is counted exactly, and has no mixed precision. Leave it out."
+            f"The {scoring.score.name} compares datasets, so it cannot rank each on its own."
         )
+    histogram = None if bins is None else HistogramCounts.of(bins)
+    if precision == "mixed":
+        problem_of(data).require(Ability.MIXED_PRECISION)
     maps = None
     if participation is not None:
         maps = Participation(
@@ -105,11 +140,13 @@ def sweep(
     if sample is not None:
         count = integer("sample", sample, 1, MAX_SAMPLE)
         sampling = Sampling(count, int(generator(seed).integers(2**62)))
-        identity |= {"sample": count, "seed": seed if seed is None else int(seed)}
+        identity |= {"sample": count, "seed": seed_number(seed)}
     request = Request(
         max(lowest, len(included)),
         highest,
-        TopLists(scoring, integer("top", top, 0, MAX_TOP), bool(per_dataset)),
+        scoring,
+        integer("top", top, 0, MAX_TOP),
+        bool(per_dataset),
         included,
         others=tuple(filter(None, [histogram, maps])),
         identity=identity,
@@ -125,7 +162,9 @@ class Request:
 
     lowest: int
     highest: int
-    lists: TopLists
+    metric: Metric
+    top: int
+    per_dataset: bool = False
     included: Sequence[int] = ()
     others: tuple[Reduction, ...] = ()
     identity: dict[str, Any] = field(default_factory=dict)  # what a checkpoint knows the others by
@@ -140,35 +179,37 @@ def run_sweep(
     checkpoint: PathLike | None = None,
     executor: Executor | None = None,
 ) -> tuple[dict[str, Any], Arrays]:
-    """The header and the arrays of a result."""
+    """Return the header and the arrays of a result."""
     problem, originals = problem_of(data).with_first(request.included)
     runtime = _for_workers(runtime, executor)
     engine = runtime.open(problem, remote=executor is not None)
-    lists = replace(request.lists, rescore=engine.single)
+    lists = TopLists.of(request.metric, request.top, data.D, request.per_dataset)
+    lists = replace(lists, rescore=engine.float32)
     reductions = [Moments(), lists, *request.others]
     job = engine.job(
         request.lowest, request.highest, reductions, len(request.included), request.sampling
     )
     job = replace(job, mixed=request.precision == "mixed")
     _require_room(engine, job)
-    caution(data, request.highest, lists.metric.given)
+    caution(data, request.highest)
+    request.metric.caution()
     options = {
         "include": list(request.included),
         "min_order": request.lowest,
         "max_order": request.highest,
         "metric": lists.metric.label,
         "top": lists.top,
-        "per_dataset": lists.per_dataset,
+        "per_dataset": request.per_dataset,
     }
     runner = Runner(engine, runtime.progress, runtime, executor)
     if checkpoint is not None:
         identity = (
             options
             | request.identity
+            | estimator_of(data).identity
             | {
-                "backend": f"{engine.name} in torch.float{32 if engine.single else 64}",
+                "backend": f"{engine.name} in torch.float{32 if engine.float32 else 64}",
                 "singularity threshold": problem.threshold,
-                "bias": estimator_of(data).bias,
                 "precision": request.precision,
             }
         )
@@ -179,12 +220,15 @@ def run_sweep(
     forecast(engine, job, runtime.progress, resumable, remote=executor is not None)
     with runner.checkpoint.locked() if runner.checkpoint else nullcontext():
         job, state = runner.run(job)
-    outcome = Outcome(problem, job.plan, originals)
+    outcome = Outcome(problem, job.plan, originals, exact_backend)
     warn_after_sweep(data, outcome, state["counts"][..., 0])
-    arrays = {k: v for r in job.reductions for k, v in r.publish(state, outcome).items()}
+    published = (r for r in job.reductions if isinstance(r, Published))
+    arrays = {k: v for r in published for k, v in r.publish(state, outcome).items()}
     header = {"names": list(data.names), "datasets": data.D} | options
     header["sample"] = request.sampling.size if request.sampling else 0
-    header["files"], header["notes"] = list(files_of(data)), {}
+    metadata = stated_metadata(data)
+    header["metadata"] = [] if metadata is None else to_stored(metadata)
+    header["score"], header["notes"] = request.metric.score._asdict(), {}
     return header | _precision_used(engine, job, state), arrays
 
 
@@ -216,8 +260,8 @@ def _require_room(backend: Backend, job: Job) -> None:
 
 
 def _probe(backend: Backend, plan: Plan, lists: TopLists) -> np.ndarray:
-    """A callable metric's scores of a few n-plets: what a checkpoint knows it by."""
-    if lists.metric.measure is not None:
+    """Return a function's scores of a few n-plets, which is what a checkpoint knows it by."""
+    if lists.metric.kernel is not None:
         return np.empty(0)
     ranks = np.array([plan.counts[0] * step // 16 for step in range(16)])
     nplets = plan.nplets(plan.min_order, ranks)

@@ -6,10 +6,9 @@ import mmap
 import numpy as np
 import pandas as pd
 
-from thoi_fast.backends.protocol import Backend
+from thoi_fast.engine.backend import Backend
 from thoi_fast.exhaustive.singular import SingularTally
-from thoi_fast.inputs.cautions import caution
-from thoi_fast.inputs.datasets import Datasets, problem_of
+from thoi_fast.inputs.datasets import Datasets, caution, problem_of
 from thoi_fast.inputs.nplets import Nplets
 from thoi_fast.support import extension
 from thoi_fast.support.frames import nplet_frame

@@ -4,11 +4,12 @@ import threading
 from collections import OrderedDict
 from dataclasses import dataclass
 
-from thoi_fast.backends.choose import Runtime
-from thoi_fast.backends.job import Arrays, Job
-from thoi_fast.backends.protocol import Backend
-from thoi_fast.inputs.problem import Problem
-from thoi_fast.planning.plan import Shard
+from thoi_fast.engine.backend import Backend
+from thoi_fast.engine.job import Job
+from thoi_fast.engine.planning.plan import Shard
+from thoi_fast.engine.runtime import Runtime
+from thoi_fast.estimators.contract import Problem
+from thoi_fast.support.types import Arrays
 
 _KEPT = 2
 _opened: OrderedDict[str, tuple[Backend, Job]] = OrderedDict()

@@ -6,7 +6,7 @@ from thoi_fast.support.wording import listing
 
 
 def align(found: list[str], wanted: list[str], where: str, reference: str) -> list[int]:
-    """The positions in `found` of the names in `wanted`."""
+    """Return the positions in `found` of the names in `wanted`."""
     if found == wanted:
         return list(range(len(found)))
     if sorted(found) != sorted(wanted):
@@ -31,7 +31,7 @@ def lone_triangle(table: np.ndarray) -> str | None:
 
 
 def is_matrix(table: np.ndarray) -> bool:
-    """Whether a table has variables on both axes: it is symmetric, or one triangle of such."""
+    """Tell whether a table has variables on both axes: it is symmetric, or one triangle of such."""
     if table.shape[0] != table.shape[1] or len(table) < 3:
         return False
     symmetric = np.allclose(table, table.T, 1e-3, 1e-6 * _typical(table), equal_nan=True)

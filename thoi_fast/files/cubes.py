@@ -46,7 +46,7 @@ def as_tables(content: Content, axis: int, stated: bool, source: str) -> list[Ta
         return [content]
     require_few_datasets(len(content) if isinstance(content, list) else 1)
     arrays = [np.asarray(item) for item in (content if isinstance(content, list) else [content])]
-    tables = []
+    tables: list[Table] = []
     for array in arrays:
         if array.dtype.kind not in "biuf" or array.ndim not in (2, 3) or array.size == 0:
             raise ReadError(

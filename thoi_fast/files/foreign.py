@@ -36,7 +36,10 @@ def recording_frame(recording: Any) -> pd.DataFrame:
 
 
 def _labelled_frame(array: Any) -> Any:
-    """A 2-D xarray array. A dimension that is called time runs over samples wherever it stands."""
+    """Return the frame of a 2-D xarray array.
+
+    A dimension that is called time runs over samples wherever it stands.
+    """
     array = array.T if str(array.dims[1]).lower() in _TIME_AXES else array
     return pd.DataFrame(array.values, columns=array.indexes.get(array.dims[1]))
 

@@ -9,12 +9,12 @@ import pandas as pd
 
 from thoi_fast.files.alignment import align, is_matrix
 from thoi_fast.files.cubes import as_tables
-from thoi_fast.files.formats import read_content
-from thoi_fast.files.grid import GridOptions
+from thoi_fast.files.formats.registry import read_content
 from thoi_fast.files.selection import Selection, Selector
-from thoi_fast.files.table import ReadError
+from thoi_fast.files.table import ReadError, ReadOptions
 from thoi_fast.support.atomic import PathLike
 from thoi_fast.support.limits import choice, integer
+from thoi_fast.support.public import public
 from thoi_fast.support.warnings import gathered
 
 
@@ -56,6 +56,7 @@ def _naming(file: Path) -> Iterator[None]:
         raise ReadError(message) from error
 
 
+@public
 def read(
     path: PathLike | Iterable[PathLike],
     *,
@@ -71,22 +72,54 @@ def read(
     dataset_axis: int = FIRST_AXIS,
     labels: bool = False,
 ) -> pd.DataFrame | list[pd.DataFrame]:
-    """Read a file, ready to pass as X: delimited text (gzip too), .npy, .npz, .mat, HDF5, Parquet,
-    .xlsx, an EDF, BDF, FIF, BrainVision or EEGLAB recording, or a CIFTI parcel series.
+    """Read files, ready to pass as X.
 
-    One table gives a DataFrame of samples by variables. Several paths, a 3-D array or a cell array
-    give a list of them, with their columns aligned by name.
+    The format is told from the content: delimited text (gzip too), .npy, .npz, .mat, HDF5, Parquet,
+    .xlsx, an EDF, BDF, FIF, BrainVision or EEGLAB recording, or a CIFTI parcel series. Nothing is
+    unpickled. Each table remembers its file, from which `prepare` fills the metadata.
 
-    Args:
-        columns, exclude: Variables to keep or leave out: names, positions from 0, or "3-7". Of a
-            covariance matrix, the same rows are chosen.
-        transpose: The file has variables in rows.
-        variable: The array of an .npz, .mat or HDF5 file, or the sheet of a workbook.
-        header, delimiter, decimal, encoding: Detected unless given.
-        skip_rows: Lines to pass over first.
-        dataset_axis: The axis of a 3-D array that runs over datasets.
-        labels: Cells are labels, text too, for `prepare(X, discrete=True)`. They come back as
-            numbers that only tell them apart.
+    Parameters
+    ----------
+    path : path or iterable of paths
+        The files.
+    columns : str, int, or iterable of those, optional
+        The variables to keep: names, positions from 0, or ranges such as "3-7". Of a covariance
+        matrix, the same rows are chosen.
+    exclude : str, int, or iterable of those, optional
+        The variables to leave out, named likewise.
+    transpose : bool
+        Whether the file has variables in rows.
+    variable : str, optional
+        The array of an .npz, .mat or HDF5 file, or the sheet of a workbook.
+    header : bool, optional
+        Whether the first row holds names. By default that is detected.
+    delimiter : str, optional
+        One character, "tab" or "space". By default it is detected.
+    decimal : {".", ","}, optional
+        The decimal mark. By default it is detected.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1250". By default it is detected.
+    skip_rows : int
+        The number of lines to pass over first.
+    dataset_axis : int
+        The axis of a 3-D array that runs over datasets.
+    labels : bool
+        Whether cells are labels, text too, for ``prepare(X, discrete=True)``. They come back as
+        numbers that only tell them apart.
+
+    Returns
+    -------
+    pandas.DataFrame or list of pandas.DataFrame
+        One table of samples by variables. Several paths, a 3-D array or a cell array give a list of
+        them, with their columns aligned by name.
+
+    Examples
+    --------
+    >>> import thoi_fast as tf
+    >>> with open("rest.csv", "w") as file:
+    ...     print("a;b", "0,5;1,5", "2,5;0,25", sep="\\n", file=file)
+    >>> tf.read("rest.csv").to_dict("list")
+    {'a': [0.5, 2.5], 'b': [1.5, 0.25]}
     """
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     if not paths:
@@ -117,13 +150,16 @@ def read_each(
 ) -> list[pd.DataFrame]:
     """Each frame has its "file" in `attrs`, and if that holds several, its "item" there."""
     decimal = None if decimal is None else choice("decimal", decimal, (".", ","))
-    options = GridOptions(header, decimal, integer("skip_rows", skip_rows, 0), transpose, labels)
+    skipped = integer("skip_rows", skip_rows, 0)
+    options = ReadOptions(
+        variable, header, delimiter, decimal, encoding, skipped, transpose, labels
+    )
     axis = integer("dataset_axis", dataset_axis, -3, 2)
     selection, frames = Selection(columns, exclude, transpose), []
     with gathered():
         for file in (Path(item).expanduser() for item in paths):
             with _naming(file):
-                content = read_content(file, variable, options, delimiter, encoding)
+                content = read_content(file, options)
                 tables = as_tables(content, axis, dataset_axis is not FIRST_AXIS, str(file))
                 for item, table in enumerate(tables):
                     frames.append(selection.apply(table, str(file)))

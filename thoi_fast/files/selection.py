@@ -85,7 +85,7 @@ def _check_counters(values: np.ndarray, names: list[str], source: str) -> None:
 
 
 def _may_be_labels(table: Table, kept: list[int], faulty: int) -> bool:
-    """Whether the faulty column has no numbers, and the others only whole ones."""
+    """Tell whether the faulty column has no numbers, and the others only whole ones."""
     values = table.values[:, kept]
     return bool(np.isnan(table.values[:, faulty]).all() and not (values > np.floor(values)).any())
 

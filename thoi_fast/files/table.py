@@ -8,7 +8,16 @@ from thoi_fast.support.wording import setting
 
 
 class ReadError(ValueError):
-    """A file that cannot be read as asked, with the cause and the way out."""
+    """A file that cannot be read as asked. The message gives the cause and the way out.
+
+    Examples
+    --------
+    >>> import thoi_fast as tf
+    >>> _ = open("empty.csv", "w").write("")
+    >>> tf.read("empty.csv")
+    Traceback (most recent call last):
+    thoi_fast.files.table.ReadError: empty.csv: It is empty.
+    """
 
 
 def if_labels() -> str:
@@ -17,6 +26,20 @@ def if_labels() -> str:
 
 def header_or_not() -> str:
     return f"Say which with {setting(header=True)} or {setting(header=False)}."
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The arguments of `read` that a format's reader may need."""
+
+    variable: str | None = None
+    header: bool | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    skip_rows: int = 0
+    transpose: bool = False
+    labels: bool = False
 
 
 @dataclass(frozen=True)

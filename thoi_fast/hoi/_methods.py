@@ -7,20 +7,29 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import digamma
 
-from thoi_fast.inputs.bias import bias_terms, no_terms
+from thoi_fast.estimators.counting.estimator import Counting
+from thoi_fast.estimators.gaussian.bias import bias_terms, no_terms
+from thoi_fast.estimators.matrices import MatrixProblem
 from thoi_fast.inputs.cleaning import complete_rows, varying_columns
 from thoi_fast.inputs.datasets import Datasets, with_problem
-from thoi_fast.inputs.estimator import Estimator
-from thoi_fast.inputs.labels import from_labels
-from thoi_fast.inputs.prepare import as_samples, prepare
-from thoi_fast.inputs.problem import Problem
+from thoi_fast.inputs.prepare import as_samples, of_clean_tables, prepare
 from thoi_fast.support.blas import products
 from thoi_fast.support.frames import default_names
 from thoi_fast.support.limits import integer, real
 from thoi_fast.support.warnings import warn
-from thoi_fast.support.wording import listing
+from thoi_fast.support.wording import Wording, listing
 
 _METHODS = ("gc", "gauss", "binning", "histogram")
+
+
+class HoiWording(Wording):
+    """The library's advice about the bias, in terms of hoi's argument."""
+
+    def setting(self, name: str, value: object) -> str:
+        return super().setting("biascorrect" if name == "bias" else name, value)
+
+    def passed_to(self, function: str, setting: str) -> str:
+        return setting
 
 
 @dataclass(frozen=True)
@@ -36,7 +45,7 @@ class Lag:
         return integer("tau", self.tau, 1, variables - 1 if self.axis else samples - 2)
 
     def joined(self, tables: np.ndarray) -> np.ndarray:
-        """The features in the past, and then in the present."""
+        """Return the features in the past, and then in the present."""
         tau = self._steps(*tables.shape[:2])
         past, present = (
             (tables[:-tau], tables[tau:]) if self.axis else (tables[:, :-tau], tables[:, tau:])
@@ -44,7 +53,7 @@ class Lag:
         return np.concatenate([past, present], axis=2)
 
     def moments(self, scores: list[np.ndarray], covariances: np.ndarray) -> tuple[np.ndarray, int]:
-        """Of the joined (features, samples) scores, once centred, and the samples that remain.
+        """Return the moments of the joined scores, once centred, and the samples that remain.
 
         Within the past and within the present they follow from the covariances, less what was cut
         off. Scores have no outliers, so little cancels.
@@ -83,11 +92,11 @@ class Method:
 
     @property
     def unit(self) -> float:
-        """Of results, in nats."""
+        """The unit of results, in nats."""
         return math.log(real("base", self.base, 1.001))
 
     def estimate(self, tables: np.ndarray, lag: Lag | None = None) -> tuple[Datasets, np.ndarray]:
-        """The prepared data, and the (variables, features) entropy of each feature, in nats."""
+        """Return the prepared data, and the (variables, features) single entropies in nats."""
         if self.name in ("binning", "histogram"):
             return self._counted(tables if lag is None else lag.joined(tables))
         tables = tables.astype(np.float64, copy=False)
@@ -130,7 +139,7 @@ class Method:
                 f'"binning" counts integers, not {tables.dtype}. Use thoi_fast.hoi.utils.digitize, '
                 "or astype(int) if the values are whole."
             )
-        data = from_labels(list(tables), names, Estimator(bias="none", discrete=1), True)
+        data = of_clean_tables(list(tables), Counting(True, "none"))
         shares = [
             [np.bincount(row) / len(row) for row in rows] for rows in as_samples(data, "hoi")[1]
         ]
@@ -154,5 +163,5 @@ def _from_moments(
 ) -> tuple[Datasets, np.ndarray]:
     terms = (bias_terms if corrected else no_terms)(samples, moments.shape[1])
     entropies = _gaussian_entropies(np.diagonal(moments, axis1=1, axis2=2), samples, corrected)
-    data = with_problem(data, Problem.of(moments, terms))
+    data = with_problem(data, MatrixProblem.of(moments, terms))
     return replace(data, T=(samples,) * len(moments)), entropies

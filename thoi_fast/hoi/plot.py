@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 from thoi_fast.hoi.utils import landscape, one_variable
 from thoi_fast.plot.style import order_axis
 from thoi_fast.support.limits import choice
+from thoi_fast.support.public import public
 from thoi_fast.support.warnings import optional
 
 __all__ = ["plot_landscape"]
 
 
+@public
 def plot_landscape(
     hoi: ArrayLike,
     model: Any = None,
@@ -25,7 +27,42 @@ def plot_landscape(
     hist_kwargs: dict[str, Any] | None = None,
     plt_kwargs: dict[str, Any] | None = None,
 ) -> Any:
-    """The values by order on the current axes, which are returned: a "hist" or a "scatter"."""
+    """Draw the values by order on the current axes.
+
+    Parameters
+    ----------
+    hoi : array
+        What `fit` returned, for one variable.
+    model : fitted model, optional
+        The model that it came from.
+    orders : array of int, optional
+        The size of each multiplet, if there is no model.
+    %(minsize)s
+    %(maxsize)s
+    kind : {"hist", "scatter"}
+        Whether to draw a histogram or each value.
+    undersampling : bool
+        Whether to mark the order from which the samples are too few.
+    cbar : bool
+        Whether to add a colour bar.
+    hist_kwargs : dict, optional
+        Arguments of `thoi_fast.hoi.utils.landscape`.
+    plt_kwargs : dict, optional
+        Arguments of matplotlib's `pcolormesh` or `scatter`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> model = tf.hoi.Oinfo(X)
+    >>> values = model.fit(minsize=3)
+    >>> tf.hoi.plot.plot_landscape(values, model).get_xlabel()
+    'Order'
+    """
     pyplot = optional("matplotlib.pyplot", "plot", "Plotting")
     frame = one_variable(hoi, orders if model is None else model.order, minsize, maxsize)
     ax, style = pyplot.gca(), dict(plt_kwargs or {})

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from thoi_fast.support.limits import choice, integer
+from thoi_fast.support.public import public
 from thoi_fast.support.tensors import to_numpy
 
 __all__ = ["digitize", "get_nbest_mult", "landscape", "normalize"]
@@ -17,7 +18,7 @@ __all__ = ["digitize", "get_nbest_mult", "landscape", "normalize"]
 def one_variable(
     hoi: ArrayLike, orders: ArrayLike | None, minsize: int | None, maxsize: int | None
 ) -> pd.DataFrame:
-    """The columns index, order and hoi, of the multiplets within these sizes."""
+    """Return the columns index, order and hoi, of the multiplets within these sizes."""
     values = to_numpy(hoi)
     if orders is None or values.size != np.size(orders):
         raise ValueError(
@@ -28,6 +29,7 @@ def one_variable(
     return frame[frame["order"].between(minsize or 0, maxsize or np.inf)]
 
 
+@public
 def get_nbest_mult(
     hoi: ArrayLike,
     model: Any = None,
@@ -38,7 +40,38 @@ def get_nbest_mult(
     maxsize: int | None = None,
     names: Sequence[str] | None = None,
 ) -> pd.DataFrame:
-    """The `n_best` highest values above zero, and the lowest below, in falling order."""
+    """Tabulate the highest values above zero and the lowest below, in falling order.
+
+    Parameters
+    ----------
+    hoi : array
+        What `fit` returned, for one variable.
+    model : fitted model, optional
+        The model that it came from.
+    orders : array of int, optional
+        The size of each multiplet, if there is no model.
+    multiplets : array, optional
+        The features of each multiplet, padded with -1, if there is no model.
+    n_best : int
+        How many of each sign to keep.
+    %(minsize)s
+    %(maxsize)s
+    names : sequence of str, optional
+        The names of the features.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns `index`, `order`, `hoi`, `multiplet`, and with `names` those too.
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> model = tf.hoi.Oinfo(X)
+    >>> values = model.fit(minsize=3)
+    >>> tf.hoi.utils.get_nbest_mult(values, model, maxsize=3)["multiplet"][0].tolist()
+    [0, 1, 2]
+    """
     if model is not None:
         orders, multiplets = model.order, model.multiplets
     frame = one_variable(hoi, orders, minsize, maxsize).sort_values(
@@ -53,6 +86,7 @@ def get_nbest_mult(
     return frame
 
 
+@public
 def landscape(
     x: ArrayLike,
     mult_size: ArrayLike,
@@ -61,8 +95,36 @@ def landscape(
     stat: str = "probability",
     output: str = "numpy",
 ) -> Any:
-    """A (bins, orders) histogram, NaN where it is empty, with the orders and the bins' centres. As
-    "pandas" or "xarray" output it carries those as labels."""
+    """Count the values of each order in a histogram.
+
+    Parameters
+    ----------
+    x : array
+        One value for each multiplet.
+    mult_size : array of int
+        The size of each multiplet.
+    %(n_bins)s
+    centered : bool
+        Whether the bins lie symmetrically about zero.
+    stat : {"probability", "proportion", "percent", "count", "frequency", "density"}
+        What the heights are.
+    output : {"numpy", "pandas", "xarray"}
+        The form of the result.
+
+    Returns
+    -------
+    tuple of numpy.ndarray, pandas.DataFrame or xarray.DataArray
+        The (bins, orders) histogram, NaN where it is empty, with the orders and the bins' centres.
+        A frame or a labelled array carries those as its labels.
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> model = tf.hoi.Oinfo(X)
+    >>> values = model.fit(minsize=3)
+    >>> tf.hoi.utils.landscape(values, model.order, n_bins=10)[0].shape
+    (10, 4)
+    """
     values, sizes = to_numpy(x).ravel(), to_numpy(mult_size)
     low, high = np.nanmin(values), np.nanmax(values)
     low, high = (min(low, -high), max(high, -low)) if centered else (low, high)
@@ -81,10 +143,35 @@ def landscape(
     return import_module("xarray").DataArray(heights, labels, list(labels), stat, facts)
 
 
+@public
 def digitize(
     x: ArrayLike, n_bins: int, axis: int = 0, use_sklearn: bool = False, **options: Any
 ) -> np.ndarray:
-    """Bins of equal width along an axis, or those of scikit-learn's KBinsDiscretizer."""
+    """Cut values into bins of equal width.
+
+    Parameters
+    ----------
+    x : array
+        The values.
+    %(n_bins)s
+    axis : int
+        The axis that runs over samples.
+    use_sklearn : bool
+        Whether scikit-learn's KBinsDiscretizer cuts them.
+    **options : dict
+        Its arguments.
+
+    Returns
+    -------
+    numpy.ndarray
+        The bin of each value, from 0.
+
+    Examples
+    --------
+    >>> import thoi_fast as tf
+    >>> tf.hoi.utils.digitize([0.0, 0.2, 0.7, 1.0], n_bins=2).tolist()
+    [0, 0, 1, 1]
+    """
     values = to_numpy(x).astype(np.float64)
     if not np.isfinite(values).all():
         raise ValueError("x has missing or infinite values, which fit no bin. Remove them.")
@@ -99,8 +186,30 @@ def digitize(
     return np.minimum(steps.astype(int), n_bins - 1)
 
 
+@public
 def normalize(x: ArrayLike, to_min: float = 0.0, to_max: float = 1.0) -> np.ndarray:
-    """The whole array, stretched to this range."""
+    """Stretch a whole array to a range.
+
+    Parameters
+    ----------
+    x : array
+        The values.
+    to_min : float
+        What the lowest becomes.
+    to_max : float
+        What the highest becomes.
+
+    Returns
+    -------
+    numpy.ndarray
+        The stretched values, in float32.
+
+    Examples
+    --------
+    >>> import thoi_fast as tf
+    >>> tf.hoi.utils.normalize([2, 3, 4]).tolist()
+    [0.0, 0.5, 1.0]
+    """
     values = to_numpy(x).astype(np.float64)
     return (to_min + (to_max - to_min) * (values - values.min()) / np.ptp(values)).astype(
         np.float32

@@ -9,7 +9,7 @@ import pandas as pd
 
 from thoi_fast.files.alignment import align
 from thoi_fast.files.foreign import as_frame
-from thoi_fast.files.labelled import label_codes
+from thoi_fast.files.text.labelled import label_codes
 from thoi_fast.support.limits import (
     MAX_DATASETS,
     MAX_SAMPLES,
@@ -106,7 +106,7 @@ def _column_names(table: Any) -> list[str] | None:
 
 
 def split_datasets(X: Any) -> list[Any]:
-    """The datasets in X, each as it was given."""
+    """Return the datasets in X, each as it was given."""
     if isinstance(X, str | bytes | os.PathLike):
         raise ValueError(f"X must be data, not a file name. Use thoi_fast.read({X!r}).")
     X = as_frame(X)
@@ -122,7 +122,7 @@ def split_datasets(X: Any) -> list[Any]:
 def as_tables(
     X: Any, covariances: bool, labels: bool = False
 ) -> tuple[list[np.ndarray], list[str] | None]:
-    """The datasets, with their columns in one order, and the names of those columns. With
+    """Return the datasets, with their columns in one order, and the names of those columns. With
     `labels`, any values become numbers that only tell them apart."""
     return tables_of(split_datasets(X), covariances, labels)
 

@@ -39,7 +39,7 @@ def complete_rows(table: np.ndarray, dataset: int, names: Sequence[str], nan: st
 
 
 def filled_columns(empty: list[np.ndarray]) -> np.ndarray:
-    """The columns to keep, given a mask of the empty ones in each dataset."""
+    """Return the columns to keep, given a mask of the empty ones in each dataset."""
     keep = np.flatnonzero(~np.any(empty, axis=0))
     if len(keep) == 0:
         raise ValueError("Every column is empty in some dataset, so nothing is left to analyse.")
@@ -49,7 +49,7 @@ def filled_columns(empty: list[np.ndarray]) -> np.ndarray:
 def varying_columns(
     flat: np.ndarray, names: Sequence[str], constant: str, fault: str
 ) -> np.ndarray:
-    """The columns to keep, given a (D, N) mask of the constant ones."""
+    """Return the columns to keep, given a (D, N) mask of the constant ones."""
     if flat.any() and constant == "raise":
         dataset = int(np.argmax(flat.any(1)))
         columns = [names[column] for column in np.flatnonzero(flat[dataset]).tolist()]

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from thoi_fast.inputs.estimator import Estimator
-from thoi_fast.inputs.problem import Problem
+from thoi_fast.estimators.contract import Estimator, Fit, Problem, Series
+from thoi_fast.inputs.metadata import positions_of
 from thoi_fast.support.limits import integer
+from thoi_fast.support.public import public
 from thoi_fast.support.tensors import torch_dtype
 from thoi_fast.support.types import Recording
 from thoi_fast.support.warnings import warn
@@ -19,38 +21,94 @@ if TYPE_CHECKING:
     import torch
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Datasets:
-    """D datasets of the same N variables. Make it with `prepare`, and pass it as X anywhere.
+    """Checked and transformed datasets of the same variables, accepted as X everywhere.
 
-    `covariances` is a read-only (D, N, N) array, `T` the number of samples of each dataset (None
-    for covariances given without it), and `names` the variables' names.
+    Get one from `prepare`.
+
+    Attributes
+    ----------
+    D, N : int
+        The numbers of datasets and of variables.
+    T : tuple of int or None
+        The number of samples of each dataset. It is None for covariances given without it.
+    names : tuple of str
+        The names of the variables.
+    covariances : numpy.ndarray
+        The read-only (D, N, N) covariances that the measures come from, or NaN if there are none.
+    metadata : pandas.DataFrame
+        A row for each dataset.
+    dtype : torch.dtype
+        The type of results: float32 if all input was, and otherwise float64.
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> data = tf.prepare([X[:200], X[200:]], metadata={"half": ["first", "second"]})
+    >>> data.D, data.N, data.T
+    (2, 6, (200, 300))
     """
 
-    covariances: np.ndarray
     T: tuple[int, ...] | None
     names: tuple[str, ...]
-    _problem: Problem
-    _series: list[np.ndarray] | None  # (N, T) each, after the copula
     _estimator: Estimator
-    _excerpts: dict[int, np.ndarray]  # of autocorrelated datasets whose bias ignores that
-    _given: int = 0  # the most independent covariates of any dataset
-    _bases: list[np.ndarray] | None = None  # of each dataset's covariates, orthonormal (C, T)
-    _times: list[np.ndarray] | None = None  # of the samples; successive ones differ by 1
-    _files: tuple[str, ...] = ()  # that `read` took the datasets from
+    _fit: Fit
+    _times: tuple[np.ndarray, ...] | None = None  # of the samples; successive ones differ by 1
+    _metadata: pd.DataFrame | None = None
 
     @property
     def D(self) -> int:
-        return self._problem.D
+        return self._fit.problem.D
 
     @property
     def N(self) -> int:
-        return self._problem.N
+        return self._fit.problem.N
+
+    @property
+    def covariances(self) -> np.ndarray:
+        known = np.nan if self._fit.covariances is None else self._fit.covariances
+        return np.broadcast_to(known, (self.D, self.N, self.N))
+
+    @property
+    def metadata(self) -> pd.DataFrame:
+        table = pd.DataFrame(index=range(self.D)) if self._metadata is None else self._metadata
+        return table.rename_axis("dataset")
 
     @property
     def dtype(self) -> "torch.dtype":
-        """The type of results: float32 if all input was, else float64."""
-        return torch_dtype(self._problem.dtype)
+        return torch_dtype(self._fit.problem.dtype)
+
+    @public
+    def select(self, rows: ArrayLike | slice | str) -> "Datasets":
+        """Return some of the datasets, with their metadata, without preparing them again.
+
+        Parameters
+        ----------
+        rows : int, sequence of int, slice, sequence of bool or str
+            Positions from 0, a mask with an entry for each dataset, or a query of the metadata as
+            `pandas.DataFrame.query` takes it.
+
+        Returns
+        -------
+        Datasets
+            The chosen datasets, numbered from 0 again.
+
+        Examples
+        --------
+        %(people)s
+        >>> data = tf.prepare(people, metadata={"age": range(20, 80, 5)})
+        >>> data.select("age >= 70").metadata["age"].tolist()
+        [70, 75]
+        """
+        chosen = positions_of(rows, self.metadata)
+        table = (
+            None if self._metadata is None else self._metadata.iloc[chosen].reset_index(drop=True)
+        )
+        T = self.T and tuple(self.T[d] for d in chosen)
+        times = self._times and tuple(self._times[d] for d in chosen)
+        return replace(self, T=T, _fit=self._fit.only(chosen), _times=times, _metadata=table)
 
     def __len__(self) -> int:
         return self.D
@@ -64,38 +122,50 @@ Data = ArrayLike | Recording | Iterable[ArrayLike | Recording] | Datasets
 
 
 def problem_of(data: Datasets) -> Problem:
-    return data._problem
-
-
-def files_of(data: Datasets) -> tuple[str, ...]:
-    return data._files
+    return data._fit.problem
 
 
 def estimator_of(data: Datasets) -> Estimator:
     return data._estimator
 
 
+def series_of(data: Datasets, purpose: str) -> tuple[Series, ...]:
+    if data._fit.series is None:
+        raise ValueError(f"{purpose} needs samples, but X was prepared from covariance matrices.")
+    return data._fit.series
+
+
+def stated_metadata(data: Datasets) -> pd.DataFrame | None:
+    """Return the metadata if there is any, which saves making an empty table."""
+    return data._metadata
+
+
 def with_problem(data: Datasets, problem: Problem) -> Datasets:
-    return replace(data, _problem=problem)
+    return replace(data, _fit=data._fit._replace(problem=problem))
+
+
+def caution(data: Datasets, order: int) -> None:
+    """Give the estimator's warnings about n-plets up to this order. Each call does so once."""
+    data._estimator.caution(data._fit, data.T or (), order)
+    data._fit.problem.caution(order)
 
 
 def highest_order(data: Datasets) -> int:
-    """The largest order that every dataset has enough samples for."""
-    unlimited = data.T is None or data._estimator.discrete
-    return data.N if unlimited else min(data.N, min(data.T or ()) - data._given - 1)
+    """Return the largest order that every dataset has enough samples for."""
+    if data.T is None:
+        return data.N
+    limit = data._estimator.highest_order(min(data.T) - max(data._fit.spent, default=0))
+    return data.N if limit is None else min(data.N, limit)
 
 
 def require_samples(data: Datasets, order: int) -> None:
-    if (
-        data.T is not None
-        and not data._estimator.discrete
-        and order + data._given >= (fewest := min(data.T))
-    ):
-        given = f" and {data._given} for the covariates" if data._given else ""
+    if data.T is not None and min(order, data.N) > (limit := highest_order(data)):
+        spent, fewest = max(data._fit.spent, default=0), min(data.T)
+        given = f" and {spent} for the covariates" if spent else ""
         raise ValueError(
             f"Order {order} needs more than {order} samples{given}, but dataset "
-            f"{numbered(data.T.index(fewest))} has T = {fewest}. Keep to orders up to "
-            f"{highest_order(data)} ({keyword('max_order')}), or use more samples."
+            f"{numbered(data.T.index(fewest))} has T = {fewest}. Keep to orders up to {limit} "
+            f"({keyword('max_order')}), or use more samples."
         )
 
 
@@ -115,7 +185,7 @@ def order_range(data: Datasets, min_order: Any, max_order: Any) -> tuple[int, in
 
 
 def indices_among(names: tuple[str, ...], variables: Any, what: str) -> list[int]:
-    """Indices from distinct indices or names, or from a single one."""
+    """Return indices from distinct indices or names, or from a single one."""
     single = isinstance(variables, str) or getattr(variables, "ndim", 1) == 0
     indices = []
     for variable in [variables] if single or not isinstance(variables, Iterable) else variables:

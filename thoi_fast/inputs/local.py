@@ -1,10 +1,10 @@
 """Standardised samples for the local measures."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from thoi_fast.estimators.contract import Ability
 from thoi_fast.inputs.arrays import as_tables
 from thoi_fast.inputs.cleaning import complete_rows
 from thoi_fast.inputs.datasets import Datasets, estimator_of, problem_of, with_problem
@@ -21,25 +21,22 @@ def _stack(series: list[np.ndarray]) -> np.ndarray:
 
 
 def local_inputs(X: Any, covmats: Any) -> tuple[Datasets, np.ndarray]:
-    """The datasets, and (D, N, T) series in units of their standard deviations."""
+    """Return the datasets, and (D, N, T) series in units of their standard deviations."""
     if covmats is None:
         data, parts = as_samples(X, "A local measure")
-        series = _stack(parts)
-        if estimator_of(data).discrete:
-            return data, series
-        series -= series.mean(2, keepdims=True)
-    else:
-        if isinstance(X, Datasets):
-            raise ValueError("X is already prepared, so it has its covariances. Leave covmats out.")
-        (tables, names), (matrices, _) = as_tables(X, False), as_tables(covmats, True)
-        series = _stack([table.T for table in tables])
-        D, N, T = series.shape
-        if len(matrices) not in (1, D) or matrices[0].shape[1] != N:
-            raise ValueError(f"covmats must have the shape ({D}, {N}, {N}) to match the samples.")
-        data = prepare(matrices * (D // len(matrices)), covmat_precomputed=True, T=T, names=names)
-        for dataset, table in enumerate(tables):
-            complete_rows(table, dataset, data.names, "raise")
-        single = all(table.dtype == np.float32 for table in tables)
-        data = with_problem(data, replace(problem_of(data), single=single))
+        problem_of(data).require(Ability.LOCAL_MEASURES)
+        return data, estimator_of(data).local_samples(data._fit, _stack(parts))
+    if isinstance(X, Datasets):
+        raise ValueError("X is already prepared, so it has its covariances. Leave covmats out.")
+    (tables, names), (matrices, _) = as_tables(X, False), as_tables(covmats, True)
+    series = _stack([table.T for table in tables])
+    D, N, T = series.shape
+    if len(matrices) not in (1, D) or matrices[0].shape[1] != N:
+        raise ValueError(f"covmats must have the shape ({D}, {N}, {N}) to match the samples.")
+    data = prepare(matrices * (D // len(matrices)), covmat_precomputed=True, T=T, names=names)
+    for dataset, table in enumerate(tables):
+        complete_rows(table, dataset, data.names, "raise")
+    float32 = all(table.dtype == np.float32 for table in tables)
+    data = with_problem(data, problem_of(data).with_dtype(float32))
     series /= np.sqrt(np.diagonal(data.covariances, axis1=1, axis2=2))[..., None]
     return data, series

@@ -53,8 +53,8 @@ def require_square(matrix: np.ndarray, dataset: int) -> None:
         )
 
 
-def checked_covariance(matrix: np.ndarray, dataset: int, names: Sequence[str]) -> np.ndarray:
-    """A square matrix in float64, exactly symmetric."""
+def require_covariance(matrix: np.ndarray, dataset: int, names: Sequence[str]) -> None:
+    """Refuse a square matrix unless it is finite and symmetric, and has no negative variance."""
     where = f"The covariance matrix of dataset {numbered(dataset)}"
     variances = matrix.diagonal().astype(np.float64)
     if not np.isfinite(matrix).all():
@@ -83,10 +83,9 @@ def checked_covariance(matrix: np.ndarray, dataset: int, names: Sequence[str]) -
             f"{where} is not symmetric: for {names[row]!r} and {names[column]!r} it has both "
             f"{matrix[row, column]:g} and {matrix[column, row]:g}. {_if_samples()}"
         )
-    return matrix / 2 + matrix.T / 2
 
 
 def empty_variables(matrix: np.ndarray) -> np.ndarray:
-    """Those with no finite covariance with any other."""
+    """Mark the variables that have no finite covariance with any other."""
     known = np.isfinite(matrix) & ~np.eye(len(matrix), dtype=bool)
     return ~(known.any(0) | known.any(1))

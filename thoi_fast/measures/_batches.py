@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 import torch
 
-from thoi_fast.backends.protocol import Backend
 from thoi_fast.collectors import batched_results_to_dataframe, concat_and_sort_csv
+from thoi_fast.engine.backend import Backend
 from thoi_fast.exhaustive.singular import SingularTally
 from thoi_fast.inputs.datasets import Datasets
 from thoi_fast.support import extension
@@ -32,7 +32,8 @@ def _accepts(collector: Collector, count: int) -> bool:
 
 
 def as_collector(collector: Collector, prefer_split: bool = False) -> Collector:
-    """A function of (nplets, measures, bn), from that form or (nplets, tc, dtc, o, s, bn)."""
+    """Return a function of (nplets, measures, bn), from that form or (nplets, tc, dtc, o, s, bn).
+    """
     whole, split = _accepts(collector, 3), _accepts(collector, 6)
     if split and (prefer_split or not whole):
         return lambda nplets, measures, bn: collector(nplets, *measures.unbind(-1), bn)
@@ -54,11 +55,11 @@ def require_batch(
 def order_batches(
     data: Datasets, lowest: int, highest: int, size: int, backend: Backend, progress: bool | None
 ) -> Iterator[Batch]:
-    """Every n-plet, on the backend's device. Batch numbers restart at each order."""
+    """Yield every n-plet, on the backend's device. Batch numbers restart at each order."""
     counts = count_nplets(data.N, lowest, highest)
     require_batch(data, counts, size, highest)
     tally = SingularTally(data)
-    with Progress(progress, sum(counts), "Measures") as bar:
+    with Progress(progress, sum(counts), "Measures") as meter:
         for order in range(lowest, highest + 1):
             for number, (first, count, measures) in enumerate(backend.batches(order, size)):
                 nplets = extension.list_nplets(data.N, order, first, count)
@@ -68,7 +69,7 @@ def order_batches(
                     torch.as_tensor(measures).to(dtype_on(backend.device, data.dtype)),
                     number,
                 )
-                bar.advance(count)
+                meter.advance(count)
     tally.warn()
 
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import torch
 
-from thoi_fast.backends.choose import Runtime
+from thoi_fast.engine.runtime import Runtime
 from thoi_fast.exhaustive import tables
-from thoi_fast.inputs.cautions import caution
-from thoi_fast.inputs.datasets import Data, order_range
+from thoi_fast.inputs.datasets import Data, caution, order_range
 from thoi_fast.inputs.nplets import as_nplets
 from thoi_fast.inputs.prepare import as_datasets
 from thoi_fast.measures import _batches
 from thoi_fast.support.limits import count_nplets, integer
+from thoi_fast.support.public import public
 from thoi_fast.support.types import BackendName, Lengths, NpletsLike
 
 __all__ = ["multi_order_measures", "nplets_measures"]
@@ -20,6 +20,7 @@ __all__ = ["multi_order_measures", "nplets_measures"]
 _CPU = torch.device("cpu")
 
 
+@public
 def nplets_measures(
     X: Data,
     nplets: NpletsLike | None = None,
@@ -34,17 +35,39 @@ def nplets_measures(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> torch.Tensor:
-    """The measures of the given n-plets, as a (n-plets, datasets, 4) tensor of (TC, DTC, O, S).
+    """Compute the four measures of listed n-plets.
 
-    `nplets` lists variables by index or name and may mix orders; None is the whole system.
-    X, `covmat_precomputed` and T are as in `prepare`. Singular n-plets are NaN.
-    `verbose`, `batch_size` and `batch_size_D` are accepted and have no effect.
+    Parameters
+    ----------
+    %(X)s
+    %(nplets)s
+    %(covmat_precomputed)s
+    %(T)s
+    %(device)s
+    %(verbose)s
+    %(batch_size)s
+    %(batch_size_D)s
+    %(backend)s
+    %(threads)s
+    %(progress)s
+
+    Returns
+    -------
+    torch.Tensor
+        The (n-plets, datasets, 4) values of TC, DTC, O and S, in nats. Singular n-plets have NaN.
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.nplets_measures(X, [[0, 1, 2], [3, 4, 5]])[:, 0, 2].sign().tolist()
+    [1.0, -1.0]
     """
     data = as_datasets(X, covmat_precomputed, T)
-    engine = Runtime.of(backend, device, threads).open(data)
+    engine = Runtime.of(backend, device, threads, progress).open(data)
     return torch.as_tensor(tables.listed_measures(data, as_nplets(nplets, data), engine, progress))
 
 
+@public
 def multi_order_measures(
     X: Data,
     min_order: int = 3,
@@ -63,20 +86,47 @@ def multi_order_measures(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Any:
-    """The measures of every n-plet from `min_order` to `max_order`.
+    """Tabulate the four measures of every n-plet of a range of orders.
 
-    By default, returns a DataFrame with the columns dataset, tc, dtc, o, s, one boolean column per
-    variable, and order. Rows run by dataset, then order, then as `itertools.combinations` does.
+    Above about 25 variables the table is too large, and `sweep` serves better.
 
-    `batch_data_collector` takes (nplets, measures, bn) or (nplets, tc, dtc, o, s, bn), with at most
-    `batch_size` / D n-plets of one order, and `batch_aggregation` takes the list of what it
-    returned. `num_workers` and `batch_size_D` are accepted and have no effect.
+    Parameters
+    ----------
+    %(X)s
+    %(min_order)s
+    %(max_order)s
+    %(covmat_precomputed)s
+    %(T)s
+    batch_size : int
+        The most n-plets, times datasets, in a collector's batch.
+    %(batch_size_D)s
+    %(device)s
+    %(num_workers)s
+    %(offload_to_cpu)s
+    %(batch_data_collector)s
+    %(batch_aggregation)s
+    %(backend)s
+    %(threads)s
+    %(progress)s
+
+    Returns
+    -------
+    pandas.DataFrame, or what the collector and the aggregation make
+        By default a row for each dataset and n-plet, with `dataset`, `tc`, `dtc`, `o` and `s` in
+        nats, a boolean column for each variable, and `order`. Rows run by dataset, then by order,
+        and then as `itertools.combinations` does.
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.multi_order_measures(X, 3, 4).shape
+    (35, 12)
     """
     data = as_datasets(X, covmat_precomputed, T)
     lowest, highest = order_range(data, min_order, max_order)
     caution(data, highest)
     size = max(1, integer("batch_size", batch_size, 1) // data.D)
-    engine = Runtime.of(backend, device, threads).open(data)
+    engine = Runtime.of(backend, device, threads, progress).open(data)
     collector = None
     if batch_data_collector is not None:
         collector = _batches.as_collector(batch_data_collector)

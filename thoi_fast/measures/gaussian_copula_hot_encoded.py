@@ -6,15 +6,15 @@ from typing import Any
 
 import torch
 
-from thoi_fast.backends.choose import Runtime
 from thoi_fast.collectors import batch_to_csv
+from thoi_fast.engine.runtime import Runtime
 from thoi_fast.exhaustive import tables
-from thoi_fast.inputs.cautions import caution
-from thoi_fast.inputs.datasets import Data, order_range, require_samples
+from thoi_fast.inputs.datasets import Data, caution, order_range, require_samples
 from thoi_fast.inputs.nplets import as_masks, as_nplets, from_masks
 from thoi_fast.inputs.prepare import as_datasets
 from thoi_fast.measures import _batches
 from thoi_fast.support.limits import count_nplets, integer
+from thoi_fast.support.public import public
 from thoi_fast.support.types import BackendName, Lengths, NpletsLike
 
 __all__ = ["multi_order_measures_hot_encoded", "nplets_measures_hot_encoded"]
@@ -22,6 +22,7 @@ __all__ = ["multi_order_measures_hot_encoded", "nplets_measures_hot_encoded"]
 _CPU = torch.device("cpu")
 
 
+@public
 def nplets_measures_hot_encoded(
     X: Data,
     nplets: NpletsLike | None = None,
@@ -35,11 +36,38 @@ def nplets_measures_hot_encoded(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> torch.Tensor:
-    """As `nplets_measures`, for an (n-plets, variables) array of zeros and ones."""
+    """Compute the four measures of n-plets that are given as masks.
+
+    Parameters
+    ----------
+    %(X)s
+    nplets : array of shape (n-plets, variables), optional
+        Ones for the members of each n-plet, and otherwise zeros. By default there is one n-plet, of
+        all variables.
+    %(covmat_precomputed)s
+    %(T)s
+    %(batch_size)s
+    %(batch_size_D)s
+    %(device)s
+    %(backend)s
+    %(threads)s
+    %(progress)s
+
+    Returns
+    -------
+    torch.Tensor
+        The (n-plets, datasets, 4) values of TC, DTC, O and S, in nats. Singular n-plets have NaN.
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.nplets_measures_hot_encoded(X, [[1, 1, 1, 0, 0, 0]]).shape
+    torch.Size([1, 1, 4])
+    """
     data = as_datasets(X, covmat_precomputed, T)
     listed = as_nplets(None, data) if nplets is None else from_masks(as_masks(nplets, data.N))
     require_samples(data, listed.width)
-    engine = Runtime.of(backend, device, threads).open(data)
+    engine = Runtime.of(backend, device, threads, progress).open(data)
     return torch.as_tensor(tables.listed_measures(data, listed, engine, progress))
 
 
@@ -60,6 +88,7 @@ def _mask_batches(
         yield held[0], held[1], number
 
 
+@public
 def multi_order_measures_hot_encoded(
     X: Data,
     min_order: int = 3,
@@ -77,13 +106,46 @@ def multi_order_measures_hot_encoded(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Any:
-    """As `multi_order_measures`, but a collector gets (masks, tc, dtc, o, s, bn), and batches and
-    their numbers run on across orders."""
+    """Tabulate every n-plet as `multi_order_measures` does, but hand masks to a collector.
+
+    Parameters
+    ----------
+    %(X)s
+    %(min_order)s
+    %(max_order)s
+    %(covmat_precomputed)s
+    %(T)s
+    batch_size : int
+        The most n-plets, times datasets, in a collector's batch.
+    %(batch_size_D)s
+    %(device)s
+    %(num_workers)s
+    %(batch_aggregation)s
+    batch_data_collector : callable, optional
+        It is called with (masks, tc, dtc, o, s, bn). Batches and their numbers bn run on across
+        orders.
+    %(backend)s
+    %(threads)s
+    %(progress)s
+
+    Returns
+    -------
+    pandas.DataFrame, or what the collector and the aggregation make
+        By default a row for each dataset and n-plet, with `dataset`, `tc`, `dtc`, `o` and `s` in
+        nats, a boolean column for each variable, and `order`. Rows run by dataset, then by order,
+        and then as `itertools.combinations` does.
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.multi_order_measures_hot_encoded(X, 3, 4).shape
+    (35, 12)
+    """
     data = as_datasets(X, covmat_precomputed, T)
     lowest, highest = order_range(data, min_order, max_order)
     caution(data, highest)
     size = max(1, integer("batch_size", batch_size, 1) // data.D)
-    engine = Runtime.of(backend, device, threads).open(data)
+    engine = Runtime.of(backend, device, threads, progress).open(data)
     if batch_data_collector is None:
         if batch_aggregation is None:
             return tables.full_frame(data, lowest, highest, engine, progress)

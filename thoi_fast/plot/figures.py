@@ -7,38 +7,46 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from thoi_fast.backends.choose import Runtime
-from thoi_fast.exhaustive.tables import listed_measures
-from thoi_fast.inputs.cautions import warn_if_ungrouped
-from thoi_fast.inputs.datasets import Data, variable_indices
-from thoi_fast.inputs.metrics import EffectSize, as_metric
+from thoi_fast.engine.cpu.matrices import exact_backend
+from thoi_fast.inputs.datasets import Data, caution, problem_of, variable_indices
 from thoi_fast.inputs.nplets import as_nplets
 from thoi_fast.inputs.prepare import as_datasets
+from thoi_fast.metrics.contract import Cohort
+from thoi_fast.metrics.effect_size import EffectSize
+from thoi_fast.metrics.registry import as_metric
+from thoi_fast.plot.results import Swept, Tested
 from thoi_fast.plot.style import HIGH, LOW, NEUTRAL, name_ticks, order_axis, own_axes, short
 from thoi_fast.support.limits import integer
-from thoi_fast.support.types import MEASURES, Variables
+from thoi_fast.support.public import public
+from thoi_fast.support.types import MEASURE_NAMES, MEASURES, Variables
 from thoi_fast.support.warnings import optional
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from thoi_fast.analysis.significance import Significance
-    from thoi_fast.exhaustive.result import SweepResult
 
-LABELS = {
-    "tc": "Total correlation",
-    "dtc": "Dual total correlation",
-    "o": "O-information",
-    "s": "S-information",
-}
+@public
+def landscape(result: Swept, ax: "Axes | None" = None, dataset: int | None = None) -> "Axes":
+    """Draw the O-information by order: its extremes, its mean, and its histogram or its spread.
 
+    Parameters
+    ----------
+    result : SweepResult
+        What `sweep` returned.
+    %(ax)s
+    dataset : int, optional
+        The one dataset to draw. By default the n-plets of all are pooled.
 
-def landscape(
-    result: "SweepResult", ax: "Axes | None" = None, dataset: int | None = None
-) -> "Axes":
-    """The O-information by order: its extremes, its mean, and its histogram or else its spread.
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
-    The n-plets of all datasets are pooled unless `dataset` picks one.
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.plot.landscape(tf.sweep(X, bins=20)).get_ylabel()
+    'O-information (nats)'
     """
     ax, orders = own_axes(ax, (7, 4.2)), np.array(result.orders)
     D = len(result.summary) // len(orders)
@@ -84,18 +92,37 @@ def landscape(
     return ax
 
 
+@public
 def membership(
-    best: "SweepResult | pd.DataFrame",
+    best: Swept | pd.DataFrame,
     ax: "Axes | None" = None,
     largest: bool = False,
     names: Sequence[str] | None = None,
     score: str = "Score",
 ) -> "Axes":
-    """Which variables are in the best n-plet of each order.
+    """Draw which variables are in the best n-plet of each order, below its score.
 
-    `best` is a sweep's result, or a table like that of `search`, whose first row of each order is
-    drawn, below its `score`.
-    Variables that never appear are left out unless `names` lists all of them.
+    Parameters
+    ----------
+    best : SweepResult or pandas.DataFrame
+        A sweep's result, or a table like that of `search`, whose first row of each order is drawn.
+    %(ax)s
+    %(largest)s
+    names : sequence of str, optional
+        The names of all variables. Without them, those that never appear are left out.
+    score : str
+        The label of the scores' axis.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.plot.membership(tf.search(X)).get_xlabel()
+    'Order'
     """
     if not isinstance(best, pd.DataFrame):
         best = pd.concat([best.top(largest, order) for order in best.orders])
@@ -130,6 +157,7 @@ def membership(
     return ax
 
 
+@public
 def contrast(
     X: Data,
     nplet: Variables,
@@ -138,14 +166,40 @@ def contrast(
     labels: tuple[str, str] = ("a", "b"),
     p: float | None = None,
 ) -> "Axes":
-    """One n-plet's measure in the two groups of `effect`, with a line for each pair. `p` is its
-    corrected p-value, for the title."""
+    """Draw one n-plet's measure in two groups, with a line for each pair.
+
+    Parameters
+    ----------
+    %(X)s
+    nplet : sequence of int or str
+        The variables of the n-plet.
+    effect : EffectSize
+        The groups and the measure.
+    %(ax)s
+    labels : pair of str
+        The names of the groups a and b.
+    p : float, optional
+        The n-plet's corrected p-value, for the title.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    %(people)s
+    >>> effect = tf.EffectSize(range(6), range(6, 12))
+    >>> tf.plot.contrast(people, [3, 4, 5], effect, labels=("before", "after")).get_ylabel()
+    'O-information (nats)'
+    """
     data = as_datasets(X)
     members = variable_indices(data, nplet, "nplet")
-    measures = listed_measures(data, as_nplets([members], data), Runtime.of().open(data), False)
-    measures = measures.astype(np.float64)
-    d = as_metric(effect, data.D).scores(measures)[0]
-    warn_if_ungrouped(data, effect)
+    metric = as_metric(effect, Cohort.of(data))
+    measures = exact_backend(problem_of(data)).evaluate(as_nplets([members], data).indices)
+    d = metric.scores(measures)[0]
+    caution(data, len(members))
+    metric.caution()
     groups = [
         measures[0, list(group), MEASURES.index(effect.measure)] for group in (effect.a, effect.b)
     ]
@@ -156,7 +210,7 @@ def contrast(
         ax.scatter(np.full(len(values), place), values, s=20, color=color, zorder=2)
         ax.hlines(values.mean(), place - 0.18, place + 0.18, color=NEUTRAL, zorder=3)
     ax.set_xticks([0, 1], labels, parse_math=False)
-    ax.set(xlim=(-0.5, 1.5), ylabel=f"{LABELS[effect.measure]} (nats)")
+    ax.set(xlim=(-0.5, 1.5), ylabel=f"{MEASURE_NAMES[MEASURES.index(effect.measure)]} (nats)")
     listed = ", ".join(short(data.names[variable]) for variable in members)
     lines = textwrap.wrap(listed, 44, max_lines=4, placeholder=" …")
     tested = "" if p is None else f", corrected p = {p:.3g}"
@@ -165,13 +219,36 @@ def contrast(
     return ax
 
 
+@public
 def effects(
-    best: "SweepResult | Significance | pd.DataFrame",
+    best: Swept | Tested | pd.DataFrame,
     ax: "Axes | None" = None,
     labels: tuple[str, str] = ("a", "b"),
 ) -> "Axes":
-    """The most extreme effect sizes of each order, from a sweep, a search or a permutation test.
-    Of a test, it also shows how far those of 95% of the relabellings reach."""
+    """Draw the most extreme effect sizes of each order.
+
+    For a test, it also shows how far those of 95% of the relabellings reach.
+
+    Parameters
+    ----------
+    best : SweepResult, Significance or pandas.DataFrame
+        The result of a sweep, a permutation test or a search.
+    %(ax)s
+    labels : pair of str
+        The names of the groups a and b.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    %(people)s
+    >>> effect = tf.EffectSize(range(6), range(6, 12))
+    >>> tf.plot.effects(tf.permutation_test(people, effect)).get_xlabel()
+    'Order'
+    """
     ax, null = own_axes(ax, (7, 4.2)), getattr(best, "null", None)
     table: Any = getattr(best, "table", best)
     if not isinstance(table, pd.DataFrame):
@@ -187,8 +264,8 @@ def effects(
                 label=f"Higher in {short(group)}",
             )
             if null is not None and len(null) >= 19:
-                bar = side * np.sort(null)[-((len(null) + 1) // 20)]
-                ax.axhline(bar, color=color, linestyle=":", linewidth=1)
+                limit = side * np.sort(null)[-((len(null) + 1) // 20)]
+                ax.axhline(limit, color=color, linestyle=":", linewidth=1)
     if null is not None and len(null) >= 19:
         ax.plot([], ":", color=NEUTRAL, linewidth=1, label="Corrected p = 0.05")
     ax.axhline(0, color="black", linewidth=0.6)

@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from thoi_fast.plot.results import Swept
 from thoi_fast.plot.style import name_ticks, order_axis, subplots
 from thoi_fast.support.limits import integer
+from thoi_fast.support.public import public
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from thoi_fast.exhaustive.result import SweepResult
 
 _KINDS = (("redundancy", "Reds", "mean Ω where Ω > 0"), ("synergy", "Blues", "mean −Ω where Ω < 0"))
 _NONE = "#e6e6e6"
 
 
-def _chosen(result: "SweepResult", dataset: int | Iterable[int] | None) -> list[int]:
+def _chosen(result: Swept, dataset: int | Iterable[int] | None) -> list[int]:
     D = int(result.summary["dataset"].max()) + 1
     listed = (
         range(D) if dataset is None else dataset if isinstance(dataset, Iterable) else [dataset]
@@ -43,14 +43,34 @@ def _draw(
         name_ticks(ax.yaxis, names)
 
 
+@public
 def participation(
-    result: "SweepResult",
+    result: Swept,
     axes: "Sequence[Axes] | None" = None,
     dataset: int | Iterable[int] | None = None,
 ) -> "Sequence[Axes]":
-    """Variables by order on two axes: redundancy beside synergy.
+    """Map the variables by order: redundancy beside synergy.
 
-    It is the mean over all datasets, or over those that `dataset` picks.
+    Parameters
+    ----------
+    result : SweepResult
+        What `sweep` returned.
+    axes : pair of matplotlib.axes.Axes, optional
+        Where to draw redundancy and synergy. By default a new figure is made.
+    dataset : int or iterable of int, optional
+        The datasets to average. By default they are all.
+
+    Returns
+    -------
+    pair of matplotlib.axes.Axes
+        The axes of redundancy and of synergy.
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> axes = tf.plot.participation(tf.sweep(X, participation="variables"))
+    >>> axes[1].get_title()
+    'Synergy'
     """
     if (table := result.participation) is None:
         raise ValueError('This sweep kept no maps. Run it with participation="variables".')
@@ -62,13 +82,37 @@ def participation(
     return axes
 
 
+@public
 def pairs(
-    result: "SweepResult",
+    result: Swept,
     axes: "Sequence[Axes] | None" = None,
     dataset: int | Iterable[int] | None = None,
     order: int | None = None,
 ) -> "Sequence[Axes]":
-    """The matrix of pairs likewise, for one order or all together."""
+    """Map the pairs of variables: redundancy beside synergy.
+
+    Parameters
+    ----------
+    result : SweepResult
+        What `sweep` returned.
+    axes : pair of matplotlib.axes.Axes, optional
+        Where to draw redundancy and synergy. By default a new figure is made.
+    dataset : int or iterable of int, optional
+        The datasets to average. By default they are all.
+    order : int, optional
+        The order of the n-plets. By default all orders count together.
+
+    Returns
+    -------
+    pair of matplotlib.axes.Axes
+        The axes of redundancy and of synergy.
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.plot.pairs(tf.sweep(X, participation="pairs"), order=3)[1].get_title()
+    'Synergy, order 3'
+    """
     table = pd.concat([result.pairs(each, order) for each in _chosen(result, dataset)])
     table = pd.concat([table, table.rename(columns={"first": "second", "second": "first"})])
     side = min(8, 3.6 + 0.08 * len(result.names))

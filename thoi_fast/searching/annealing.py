@@ -20,13 +20,13 @@ class Moves(Protocol):
     """The state of all chains, and a way to change it."""
 
     def state(self) -> Array:
-        """A row per chain."""
+        """Return the state, with a row for each chain."""
 
     def energies(self) -> Array:
-        """Of the current state."""
+        """Return the energies of the current state."""
 
     def draw(self, random: np.random.Generator, iterations: int) -> Array:
-        """One move per iteration and chain."""
+        """Return one move per iteration and chain."""
 
     def propose(self, move: Array) -> Array:
         """The energies that the move would give. The state stays as it is."""
@@ -97,7 +97,7 @@ def anneal(
         start = _typical_temperature(moves, energies, random)
     stride, patience = 1 if xp is np else _WAIT_EVERY, max(schedule.early_stop, 1)
     steps = _steps(objective, moves, schedule, start, random)
-    with Progress(progress, schedule.max_iterations, "Annealing") as bar:
+    with Progress(progress, schedule.max_iterations, "Annealing") as meter:
         for iteration, (move, slack) in enumerate(steps, 1):
             proposed = moves.propose(move)
             accepted = proposed <= energies + slack
@@ -114,5 +114,5 @@ def anneal(
                 lowest = xp.where(improved, energies, lowest)
             if iteration % stride == 0 and idle >= patience:
                 break
-            bar.advance(1)
+            meter.advance(1)
     return best

@@ -17,13 +17,13 @@ class Beam:
         self._codes = objective.backend.array(codes)
 
     def moves(self, masks: Array, grow: bool) -> tuple[Array, Array, Array]:
-        """(row, variable, energy) of the best moves that lead to distinct sets, best first.
+        """Return (row, variable, energy) for the best moves that lead to distinct sets, best first.
 
         Singular sets come last. They are not left out, so that the beam keeps its width.
         """
         objective, xp, N = self._objective, self._objective.xp, masks.shape[1]
         allowed = ~masks if grow else masks
-        energies = xp.where(allowed, objective.of_neighbours(masks), math.nan).reshape(-1)
+        energies = xp.where(allowed, objective.of_toggles(masks), math.nan).reshape(-1)
         members = int(masks[0].sum())
         choices, routes = (N - members, members + 1) if grow else (members, N - members + 1)
         best = xp.argsort(energies, stable=True)[: min(len(masks) * choices, self._width * routes)]

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from thoi_fast.backends.choose import Runtime
-from thoi_fast.backends.counting import exact_backend
-from thoi_fast.backends.protocol import Backend, spans
+from thoi_fast.engine.backend import Backend
+from thoi_fast.engine.cpu.matrices import exact_backend
+from thoi_fast.engine.reductions.top import TopLists
+from thoi_fast.engine.runtime import Runtime
 from thoi_fast.exhaustive.runner import Runner
-from thoi_fast.inputs.datasets import Datasets, highest_order, problem_of
-from thoi_fast.inputs.metrics import Metric, MetricLike, as_metric
-from thoi_fast.reductions.top import TopLists
+from thoi_fast.inputs.datasets import Datasets, caution, highest_order, problem_of
+from thoi_fast.metrics.contract import Cohort, Metric
+from thoi_fast.metrics.registry import MetricLike, as_metric
 from thoi_fast.support import extension
-from thoi_fast.support.limits import MAX_TOP, integer, require_memory
+from thoi_fast.support.limits import MAX_TOP, integer, require_memory, spans
 from thoi_fast.support.tensors import Array, to_numpy
 from thoi_fast.support.warnings import warn
 
@@ -39,17 +40,24 @@ class Objective:
     def of(
         cls,
         data: Datasets,
-        metric: MetricLike,
+        metric: MetricLike | Metric,
         largest: bool,
         runtime: Runtime,
         include: Sequence[int] = (),
     ) -> "Objective":
         problem, originals = problem_of(data).with_first(include)
-        engine, scoring = (
-            runtime.open(problem),
-            as_metric(metric, data.D, problem.single, runtime.device),
+        engine = runtime.open(problem)
+        scoring = (
+            metric
+            if isinstance(metric, Metric)
+            else as_metric(metric, Cohort.of(data, runtime.device))
         )
         return cls(data, engine, scoring, -1.0 if largest else 1.0, len(include), originals)
+
+    def caution(self, order: int) -> None:
+        """Give the warnings of the estimator, up to this order, and of the metric."""
+        caution(self.data, order)
+        self.metric.caution()
 
     @property
     def free(self) -> int:
@@ -72,7 +80,7 @@ class Objective:
         return self.xp.concatenate([included, masks], 1)
 
     def of_prefixes(self, sequence: np.ndarray) -> np.ndarray:
-        """On the host: the energy of each prefix of a sequence of variables."""
+        """Return, on the host, the energy of each prefix of a sequence of variables."""
         whole = np.append(np.arange(self.fixed), self.fixed + sequence)
         scores = self.metric.scores(
             exact_backend(self.backend.problem).prefixes(whole)[self.fixed :]
@@ -86,16 +94,16 @@ class Objective:
         measures = self.backend.evaluate_masks(self._whole(masks), widest and widest + self.fixed)
         return self._energies(self.metric.scores(measures))
 
-    def of_neighbours(self, masks: Array) -> Array:
+    def of_toggles(self, masks: Array) -> Array:
         return self._energies(
-            self.backend.neighbours(self._whole(masks), self.metric)[:, self.fixed :]
+            self.backend.toggles(self._whole(masks), self.metric)[:, self.fixed :]
         )
 
     def best_of_orders(
         self, lowest: int, highest: int, count: int, progress: bool | None
     ) -> list[np.ndarray]:
-        """By a sweep, up to `count` best n-plets of each order, best first, on the host."""
-        lists, fixed = TopLists(self.metric, count), self.fixed
+        """Sweep for up to `count` best n-plets of each order. They are on the host, best first."""
+        lists, fixed = TopLists.of(self.metric, count, self.data.D), self.fixed
         job = self.backend.job(lowest + fixed, highest + fixed, [lists], fixed)
         ranks = Runner(self.backend, progress).run(job)[1]["ranks"]
         return [
@@ -104,9 +112,9 @@ class Objective:
         ]
 
     def fresh_scores(self, nplets: Array, masks: bool = False) -> Array:
-        """Scores computed from scratch, and in float64 if the backend's are not."""
+        """Compute scores from scratch, and in float64 if the backend's are not."""
         backend = self.backend
-        if backend.single:
+        if backend.float32:
             backend, nplets = exact_backend(backend.problem, backend.threads), to_numpy(nplets)
         evaluate = backend.evaluate_masks if masks else backend.evaluate
         step = max(1, backend.batch_values // self.data.D)
@@ -121,7 +129,7 @@ def chain_count(repeat: Any, variables: int) -> int:
 
 
 def default_order(data: Datasets) -> int:
-    """N, or with a warning the highest order that the samples support."""
+    """Return N, or with a warning the highest order that the samples support."""
     if (order := highest_order(data)) < data.N:
         warn(f"With T = {order + 1} samples, the search stops at order {order} of {data.N}.")
     return order

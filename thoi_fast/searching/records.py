@@ -38,8 +38,8 @@ class Records:
         prefixes = array(places <= np.arange(count)[:, None])
         self.masks[rows] = where(better[:, None], prefixes, self.masks[rows])
 
-    def offer_neighbours(self, masks: Array, energies: Array) -> None:
-        """The best addition to and the best removal from each mask."""
+    def offer_toggles(self, masks: Array, energies: Array) -> None:
+        """Return the best addition to and the best removal from each mask."""
         xp = self._objective.xp
         moves = xp.concatenate([xp.where(side, energies, math.inf) for side in (masks, ~masks)])
         toggled = xp.concatenate([masks, masks]) ^ (moves.argmin(1)[:, None] == self._variables)

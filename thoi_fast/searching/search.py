@@ -9,13 +9,12 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from thoi_fast.backends.choose import Running, Runtime, shows_running
-from thoi_fast.backends.counting import exact_backend
-from thoi_fast.inputs.cautions import caution
+from thoi_fast.engine.cpu.matrices import exact_backend
+from thoi_fast.engine.reductions.top import TopLists
+from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.inputs.datasets import Data, highest_order, included_variables, order_range
-from thoi_fast.inputs.metrics import MetricLike
 from thoi_fast.inputs.prepare import as_datasets
-from thoi_fast.reductions.top import TopLists
+from thoi_fast.metrics.registry import MetricLike
 from thoi_fast.searching import nested
 from thoi_fast.searching.beam import Beam
 from thoi_fast.searching.objective import Objective, default_order
@@ -24,9 +23,10 @@ from thoi_fast.searching.tabu import tabu_round
 from thoi_fast.support.frames import best_frame, masks_of
 from thoi_fast.support.limits import TooLargeError, real
 from thoi_fast.support.progress import Progress
+from thoi_fast.support.public import public
 from thoi_fast.support.random import generator
 from thoi_fast.support.tensors import Array, to_numpy
-from thoi_fast.support.types import Lengths, Variables
+from thoi_fast.support.types import Lengths, Seed, Variables
 from thoi_fast.support.warnings import warn
 from thoi_fast.support.wording import listing
 
@@ -41,7 +41,7 @@ _FEWEST_STEPS = 32  # tabu search leaves an order alone if it cannot afford so m
 _REPAIRS = 16
 
 
-@shows_running
+@public(keywords=RUNNING)
 def search(
     X: Data,
     min_order: int = 3,
@@ -53,14 +53,40 @@ def search(
     largest: bool = False,
     effort: float = 1.0,
     include: Variables = (),
-    seed: int | None = None,
+    seed: Seed = None,
     **running: Unpack[Running],
 ) -> pd.DataFrame:
-    """The best n-plet found for each order, with the columns of `SweepResult.top`.
+    """Find the best n-plet of each order in a system that is too large to sweep.
 
-    Time grows in proportion to `effort`. Orders that are cheap enough are swept, and their rows
-    are the true optimum: `attrs["exact_orders"]` of the result lists them. Every n-plet holds the
-    variables of `include`, given by index or name, and they count in the order.
+    Orders that are cheap enough are swept, and their rows are the true optimum. The others are
+    reached by beam and tabu search, and are not proven optimal.
+
+    Parameters
+    ----------
+    %(X)s
+    %(min_order)s
+    %(max_order)s
+    %(covmat_precomputed)s
+    %(T)s
+    %(metric)s
+    %(largest)s
+    effort : float
+        The work allowed, which the time grows in proportion to. 1 is some tens of seconds at most.
+    %(include)s
+    %(seed)s
+    %(running)s
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each order, with the columns of `SweepResult.top`. Its ``attrs["exact_orders"]``
+        lists the orders that were swept.
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.search(X, max_order=4, seed=0)["nplet"][0]
+    (3, 4, 5)
     """
     data = as_datasets(X, covmat_precomputed, T)
     lowest, _ = order_range(data, min_order, min_order if max_order is None else max_order)
@@ -70,7 +96,7 @@ def search(
     runtime = Runtime.of(**running)
     objective = Objective.of(data, metric, largest, runtime, included)
     effort = real("effort", effort, 1e-6)
-    caution(data, highest, metric)
+    objective.caution(highest)
     frame = search_orders(objective, lowest, highest, effort, generator(seed), runtime.progress)
     if missing := sorted(set(range(lowest, highest + 1)) - set(frame["order"])):
         warn(
@@ -108,7 +134,7 @@ def search_orders(
 
 
 def _final_measures(objective: Objective, masks: np.ndarray) -> np.ndarray:
-    """From scratch and in float64."""
+    """Compute the measures of the records from scratch, in float64."""
     problem = objective.backend.problem
     backend = exact_backend(problem, objective.backend.threads)
     measures, alone = np.empty((len(masks), problem.D, 4)), np.ones(len(masks), bool)
@@ -124,7 +150,7 @@ class _Search:
         self.objective, self.lowest, self.highest, self.budget = objective, lowest, highest, budget
         self.records, self.spent = Records(objective), 0.0
         self.exact: dict[int, np.ndarray] = {}
-        self.bar = Progress(False, budget, "")
+        self.meter = Progress(False, budget, "")
         orders = range(objective.fixed, objective.data.N + 1)
         self.move_costs = np.array(
             [objective.backend.move_cost(k, objective.metric) for k in orders]
@@ -134,26 +160,26 @@ class _Search:
         if self.sweep_cost(self.lowest, self.highest) <= _WHOLE_SWEEP * self.budget:
             self.sweep(self.lowest, self.highest, 1, progress)
             return
-        with Progress(progress, self.budget, "Search") as self.bar:
+        with Progress(progress, self.budget, "Search") as self.meter:
             self.explore(random)
-            self.bar.advance(self.budget)
+            self.meter.advance(self.budget)
 
     def spend(self, cost: float) -> None:
         self.spent += cost
-        self.bar.advance(cost)
+        self.meter.advance(cost)
 
     def sweep_cost(self, lowest: int, highest: int) -> float:
         backend, N, fixed = self.objective.backend, self.objective.free, self.objective.fixed
         if math.comb(N, min(max(N // 2, lowest), highest)) > 2**50:
             return math.inf
-        lists = TopLists(self.objective.metric, 1)
+        lists = TopLists.of(self.objective.metric, 1, self.objective.data.D)
         try:
             return backend.sweep_cost(backend.job(lowest + fixed, highest + fixed, [lists], fixed))
         except TooLargeError:
             return math.inf
 
     def sweep(self, lowest: int, highest: int, count: int, progress: bool | None) -> list[Array]:
-        """The best masks of each order, which also enter the records."""
+        """Return the best masks of each order, which also enter the records."""
         objective, beams = self.objective, []
         for order, nplets in enumerate(
             objective.best_of_orders(lowest, highest, count, progress), lowest
@@ -166,7 +192,7 @@ class _Search:
         return beams
 
     def cheap_orders(self, orders: range) -> list[int]:
-        """As many of these orders, from the first on, as the share for exact sweeps pays for."""
+        """Return as many of the first orders as the share for exact sweeps pays for."""
         chosen, total = [], 0.0
         for order in orders:
             total += self.sweep_cost(order, order)
@@ -198,7 +224,7 @@ class _Search:
             self.polish()
 
     def beams(self, seeds: Array, ceiling: int, width: int) -> None:
-        """Up from the seeds, down again, and up again, as far as the budget goes."""
+        """Go up from the seeds, down again, and up again, as far as the budget goes."""
         N, grown = self.objective.free, self.beam(seeds, ceiling, width)
         if ceiling == N and (high := self.cheap_orders(range(N, int(seeds[0].sum()), -1))):
             pruned = self.sweep(high[-1], N, width, False)[0]
@@ -213,7 +239,7 @@ class _Search:
         stops = nested.stops(costs, len(sequence), self.highest, _ONE_PASS * self.budget)
         for order, target in zip(stops, [*stops[1:], objective.free], strict=True):
             mask = masks_of(sequence[None], objective.free)
-            energies = to_numpy(objective.of_neighbours(objective.backend.array(mask)))[0]
+            energies = to_numpy(objective.of_toggles(objective.backend.array(mask)))[0]
             if not np.isfinite(energies[~mask[0]]).any():
                 target = objective.free
             best = np.argsort(np.where(mask[0], np.nan, energies), kind="stable")
@@ -260,7 +286,7 @@ class _Search:
                 improved_at = self.spent
 
     def polish(self) -> None:
-        """Until no record improves on a neighbouring order's by one move."""
+        """Go on until no record improves on a neighbouring order's by one move."""
         changed = np.arange(max(self.lowest - 1, 1), min(self.highest + 1, self.objective.free) + 1)
         while len(changed) and self.spent < _OVERRUN * self.budget:
             left = _OVERRUN * self.budget - self.spent
@@ -271,5 +297,5 @@ class _Search:
                 self.energies(),
                 self.records.masks[self.objective.backend.array(changed)],
             )
-            self.records.offer_neighbours(masks, self.objective.of_neighbours(masks))
+            self.records.offer_toggles(masks, self.objective.of_toggles(masks))
             changed = self.lowest + np.flatnonzero(self.energies() < before - 1e-9)

@@ -44,8 +44,8 @@ def tabu_round(
     tenures = array(random.integers(3, 8 + N // 8, (steps, chains)))
     visited = []
     for step in range(steps):
-        energies = objective.of_neighbours(masks)
-        records.offer_neighbours(masks, energies)
+        energies = objective.of_toggles(masks)
+        records.offer_toggles(masks, energies)
         sizes = masks.sum(1)
         allowed = xp.where(masks, (sizes > floor)[:, None], (sizes < ceiling)[:, None])
         # A chain with only singular or tabu moves takes a random one, and leaves a singular set by

@@ -36,7 +36,7 @@ def _quietly(operations: int, call: Callable[[], Result]) -> Result:
 
 
 def products(rows: np.ndarray, others: np.ndarray | None = None) -> np.ndarray:
-    """Of each row with each, or with each of the others."""
+    """Return the product of each row with each, or with each of the others."""
     columns = (rows if others is None else others).T
     return _quietly(rows.size * columns.shape[1], lambda: rows @ columns)
 

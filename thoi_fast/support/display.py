@@ -60,3 +60,18 @@ class Ranking(pd.DataFrame):
             shown = shown.assign(names=list(map(names_text, self["names"])))
         with pd.option_context("display.max_colwidth", None):
             return shown._repr_html_()
+
+
+def plain_text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return names_text(value)
+    return f"{value:.6f}" if isinstance(value, float) else str(value)
+
+
+def cell_text(value: Any) -> str:
+    """Return a table's cell as text on one line."""
+    return (
+        names_text((value,))
+        if isinstance(value, str) and not value.isprintable()
+        else plain_text(value)
+    )

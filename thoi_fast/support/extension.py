@@ -1,8 +1,9 @@
-"""The compiled extension, and its helpers that need no data."""
+"""The compiled extension and the Triton modules, and the helpers that need no data."""
 
 import os
 from functools import cache
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ def load() -> Any:
 
 
 def instruction_set() -> str:
-    """The widest one that the processor runs and THOI_FAST_SIMD allows."""
+    """Return the widest instruction set that the processor runs and THOI_FAST_SIMD allows."""
     available = load().instruction_sets
     if not (cap := os.environ.get("THOI_FAST_SIMD", "").strip().lower()):
         return available[-1]
@@ -37,14 +38,14 @@ def instruction_set() -> str:
 
 
 def list_nplets(variables: int, order: int, first: int, count: int) -> np.ndarray:
-    """The (count, order) n-plets from lexicographic rank `first` on."""
+    """Return the (count, order) n-plets from lexicographic rank `first` on."""
     nplets = np.empty((count, order), np.int64)
     load().list_nplets(variables, first, nplets)
     return nplets
 
 
 def mark_nplets(order: int, first: int, masks: np.ndarray) -> None:
-    """The same n-plets, set in a zeroed (count, N) view."""
+    """Set the members of the n-plets from rank `first` on, in a zeroed (count, N) view."""
     step = max(1, 2**24 // order)  # short calls let Ctrl-C through
     for start in range(0, len(masks), step):
         load().mark_nplets(order, first + start, masks[start : start + step])
@@ -53,11 +54,27 @@ def mark_nplets(order: int, first: int, masks: np.ndarray) -> None:
 def unrank(
     variables: int, order: int, ranks: np.ndarray, fixed: int = 0, key: int | None = None
 ) -> np.ndarray:
-    """The n-plets with these ranks, among those that contain the first `fixed` variables. With a
-    key, they are the draws with these numbers."""
+    """Return the n-plets with these ranks, among those that contain the first `fixed` variables.
+
+    With a key, they are the draws with these numbers.
+    """
     free = np.empty((len(ranks), order - fixed), np.int64)
     if key is None:
         load().unrank_nplets(variables - fixed, ranks, free)
     else:
         load().draw_nplets(variables - fixed, key, ranks, free)
     return np.hstack([np.broadcast_to(np.arange(fixed), (len(ranks), fixed)), free + fixed])
+
+
+@cache
+def has_triton_module(*path: str | None) -> bool:
+    """Tell whether the folder of Triton kernels has this module. Asking needs no Triton."""
+    return (
+        None not in path and find_spec(".".join(["thoi_fast.kernels", *map(str, path)])) is not None
+    )
+
+
+def triton_module(*path: str | None) -> Any:
+    """Import a module of the folder of Triton kernels, or return None if there is none."""
+    name = ".".join(["thoi_fast.kernels", *map(str, path)])
+    return import_module(name) if has_triton_module(*path) else None

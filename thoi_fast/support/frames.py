@@ -49,14 +49,14 @@ def nplet_frame(
 
 
 def masks_of(nplets: np.ndarray, variables: int) -> np.ndarray:
-    """(B, N) masks from (B, order) indices."""
+    """Return (B, N) masks from (B, order) indices."""
     masks = np.zeros((len(nplets), variables), bool)
     np.put_along_axis(masks, nplets, True, axis=1)
     return masks
 
 
 def frame_by_dataset(masks: np.ndarray, measures: np.ndarray, names: Sequence[Any]) -> pd.DataFrame:
-    """Rows by dataset, n-plet and time, from measures (B, D, 4) or (B, D, T, 4)."""
+    """Return rows by dataset, n-plet and time, from measures (B, D, 4) or (B, D, T, 4)."""
     count, datasets = measures.shape[:2]
     samples = measures.shape[2] if measures.ndim == 4 else 1
     return nplet_frame(
@@ -70,7 +70,7 @@ def frame_by_dataset(masks: np.ndarray, measures: np.ndarray, names: Sequence[An
 
 
 def nplet_columns(nplets: Sequence[Any], names: Sequence[str]) -> dict[str, Any]:
-    """The columns `order`, `nplet` (sorted tuples of indices) and `names`."""
+    """Return the columns `order`, `nplet` (sorted tuples of indices) and `names`."""
     members = [tuple(np.sort(nplet).tolist()) for nplet in nplets]
     return {
         "order": np.array([len(nplet) for nplet in members], np.int64),
@@ -81,10 +81,18 @@ def nplet_columns(nplets: Sequence[Any], names: Sequence[str]) -> dict[str, Any]
     }
 
 
+def nplets_by_dataset(nplets: Sequence[Any], names: Sequence[str], datasets: int) -> pd.DataFrame:
+    """Return a row for each dataset and n-plet, with `dataset` and the columns of the n-plet."""
+    members = pd.DataFrame(nplet_columns(nplets, names))
+    table = members.iloc[np.tile(np.arange(len(members)), datasets)].reset_index(drop=True)
+    table.insert(0, "dataset", np.repeat(np.arange(datasets), len(members)))
+    return table
+
+
 def best_frame(
     nplets: Sequence[Any], scores: np.ndarray, measures: np.ndarray, names: Sequence[str]
 ) -> pd.DataFrame:
-    """The table of `SweepResult.top` and `search`, from (B,) scores and (B, 4) measures."""
+    """Return the table of `SweepResult.top` and `search`, from (B,) scores and (B, 4) measures."""
     frame = Ranking(nplet_columns(nplets, names) | dict(zip(MEASURES, measures.T, strict=True)))
     frame.insert(1, "score", scores)
     return frame

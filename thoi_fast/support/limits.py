@@ -2,11 +2,14 @@
 
 import math
 import operator
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
+
+import numpy as np
 
 from thoi_fast.support.machine import available_memory
 from thoi_fast.support.tensors import loaded_torch
+from thoi_fast.support.types import Arrays
 from thoi_fast.support.wording import function, keyword, option, setting
 
 MAX_VARIABLES = 50_000
@@ -69,7 +72,15 @@ def size_text(size: float) -> str:
 
 
 class TooLargeError(MemoryError, ValueError):
-    """A job refused before it started: its arguments ask for more memory than there is."""
+    """A job that was refused before it started, for the memory or the time that it would take.
+
+    Examples
+    --------
+    >>> import thoi_fast as tf
+    >>> tf.sweep(tf.systems.independent(100), covmat_precomputed=True)
+    Traceback (most recent call last):
+    thoi_fast.support.limits.TooLargeError: Choosing 3 to 100 of 100 variables gives too many ...
+    """
 
 
 def require_memory(size: int, what: str, remedy: str) -> None:
@@ -108,3 +119,15 @@ def count_nplets(variables: int, lowest: int, highest: int) -> list[int]:
                 f"{function('search')} to find the best ones without visiting all."
             )
     return counts
+
+
+def spans(start: int, stop: int, size: int) -> Iterator[tuple[int, int]]:
+    """Cut a range into consecutive pieces, each given by its first number and its count."""
+    return ((first, min(size, stop - first)) for first in range(start, stop, size))
+
+
+def expect(arrays: Arrays, name: str, shape: tuple[int, ...], dtype: type | np.dtype) -> np.ndarray:
+    """Return a stored array if it has this form."""
+    if arrays[name].shape != shape or arrays[name].dtype != dtype:
+        raise ValueError(f"the array {name} has the wrong form")
+    return arrays[name]

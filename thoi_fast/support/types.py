@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any, Literal, Protocol
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 
@@ -24,11 +25,14 @@ class Executor(Protocol):
     def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Any: ...
 
 
+Arrays = dict[str, np.ndarray]
+Seed = int | np.random.Generator | None
 Device = str | TorchDevice | None
 BackendName = Literal["auto", "cpu", "triton", "torch"]
 Measure = Literal["tc", "dtc", "o", "s"]
 MEASURES = ("tc", "dtc", "o", "s")
 Alternative = Literal["two-sided", "greater", "less"]
+MEASURE_NAMES = ("Total correlation", "Dual total correlation", "O-information", "S-information")
 Lengths = int | ArrayLike | None  # of samples: one for all datasets, or one for each
 Variables = int | str | Iterable[int | str]  # by index or by name
 NpletsLike = ArrayLike | Iterable[Iterable[int | str]]

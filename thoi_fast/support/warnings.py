@@ -16,7 +16,14 @@ _OURS = (os.path.dirname(os.path.dirname(__file__)) + os.sep, contextmanager.__c
 
 
 class ThoiFastWarning(UserWarning):
-    """Something about the data or the set-up that may change how results should be read."""
+    """Something about the data or the set-up that may change how results should be read.
+
+    Examples
+    --------
+    >>> import thoi_fast as tf
+    >>> import warnings
+    >>> warnings.simplefilter("error", tf.ThoiFastWarning)  # so that none can be overlooked
+    """
 
 
 @dataclass

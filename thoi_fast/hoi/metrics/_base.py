@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from thoi_fast.analysis.entropies import Correlations, Level, levels
-from thoi_fast.backends.choose import Running, Runtime
-from thoi_fast.hoi._methods import Lag, Method
-from thoi_fast.inputs.cautions import warn_if_autocorrelated, warn_if_undersampled
+from thoi_fast.engine.runtime import RUNNING, Running, Runtime
+from thoi_fast.hoi._methods import HoiWording, Lag, Method
 from thoi_fast.inputs.datasets import (
     Datasets,
+    caution,
     problem_of,
     require_samples,
     warn_singular,
@@ -21,7 +21,9 @@ from thoi_fast.inputs.datasets import (
 from thoi_fast.inputs.nplets import Nplets, as_nplets, check_indices
 from thoi_fast.support import extension
 from thoi_fast.support.limits import count_nplets, integer, require_memory
+from thoi_fast.support.public import public
 from thoi_fast.support.tensors import to_numpy
+from thoi_fast.support.wording import worded
 
 
 def _as_cube(values: Any, name: str, smallest: int) -> np.ndarray:
@@ -43,6 +45,7 @@ class Options(Running, total=False):
     base: float
 
 
+OPTIONS = {"biascorrect": None, "copnorm": True, "n_bins": 8, "base": 2} | RUNNING
 MethodName = Literal["gc", "gauss", "binning", "histogram"]
 
 
@@ -56,7 +59,7 @@ class Fitting(NamedTuple):
 
 
 class Model(ABC):
-    """x is (samples, features) or (samples, features, variables). `verbose` has no effect."""
+    """What hoi's classes have in common."""
 
     __name__: str
     _positive = _negative = "null"
@@ -66,6 +69,7 @@ class Model(ABC):
     _dtype: type = np.float32
     _joins_y = False  # y is in every multiplet, though not in its order
 
+    @public
     def __init__(
         self,
         x: ArrayLike,
@@ -91,6 +95,7 @@ class Model(ABC):
         self._sizes: range | None = None
         self._multiplets: np.ndarray | None = None
 
+    @public(keywords=OPTIONS)
     def fit(
         self,
         minsize: int | None = 2,
@@ -99,12 +104,31 @@ class Model(ABC):
         samples: ArrayLike | None = None,
         **options: Unpack[Options],
     ) -> np.ndarray:
-        """The metric in bits, as a float32 (multiplets, variables) array.
+        """Compute the metric for each multiplet.
 
-        `method` is "gc" (Gaussian copula), "gauss", "binning" for integers or "histogram", and
-        `samples` selects rows. As in hoi, "gc" applies the copula whatever `copnorm` is.
-        `biascorrect="spectrum"` corrects "gc" for autocorrelated samples. `backend`, `device`,
-        `threads` and `progress` are those of thoi_fast.
+        Parameters
+        ----------
+        %(minsize)s
+        %(maxsize)s
+        %(method)s
+        %(samples)s
+        %(biascorrect)s
+        %(copnorm)s
+        %(n_bins)s
+        %(base)s
+        %(running)s
+
+        Returns
+        -------
+        numpy.ndarray
+            The (multiplets, variables) values in bits, as float32. `multiplets` and `order` of the
+            model describe its rows.
+
+        Examples
+        --------
+        %(one_dataset)s
+        >>> tf.hoi.metrics.Oinfo(X).fit(3, 4).shape
+        (35, 1)
         """
         return self._fit(minsize, maxsize, method, samples, None, **options)
 
@@ -127,9 +151,11 @@ class Model(ABC):
         data, entropies = method.estimate(tables, lag)
         widest = self._choose(minsize, maxsize, data) + len(self._targets) + (lag is not None)
         require_samples(data, widest)
-        warn_if_undersampled(problem_of(data), widest)
         if lag is None:
-            warn_if_autocorrelated(data, widest, 'biascorrect="spectrum"')
+            with worded(HoiWording()):
+                caution(data, widest)
+        else:  # a lagged measure models the autocorrelation
+            problem_of(data).caution(widest)
         values = self._compute(Fitting(data, runtime, entropies))
         if (singular := np.isnan(values)).any():
             row, variable = np.argwhere(singular)[0]
@@ -138,7 +164,7 @@ class Model(ABC):
         return (values / method.unit).astype(self._dtype)
 
     def _choose(self, minsize: int | None, maxsize: int | None, data: Datasets) -> int:
-        """The multiplets. Returns the size of the largest."""
+        """Choose the multiplets, and return the size of the largest."""
         self.minsize = max(self._smallest, 1 if minsize is None else integer("minsize", minsize, 1))
         self.maxsize = self.n_features
         if maxsize is not None:
@@ -159,14 +185,14 @@ class Model(ABC):
 
     @abstractmethod
     def _compute(self, fitting: Fitting) -> np.ndarray:
-        """(multiplets, variables), in nats."""
+        """Return the (multiplets, variables) values, in nats."""
 
     @property
     def _targets(self) -> list[int]:
         return list(range(self._own, self._x.shape[1]))
 
     def _rows(self) -> dict[int, np.ndarray]:
-        """The multiplets by size, without y."""
+        """Return the multiplets by size, without y."""
         if (listed := self._listed) is not None:
             if (order := listed.orders) is None:
                 return {listed.width: listed.indices}
@@ -223,6 +249,7 @@ class Model(ABC):
         return float(np.floor(np.log2(self.n_samples)))
 
 
+@public(keywords=OPTIONS)
 def from_size_one(
     self: Model,
     minsize: int | None = 1,
@@ -231,5 +258,30 @@ def from_size_one(
     samples: ArrayLike | None = None,
     **options: Unpack[Options],
 ) -> np.ndarray:
-    """As `Oinfo.fit`, from single features on."""
+    """Compute the metric for each multiplet.
+
+    Parameters
+    ----------
+    %(minsize)s
+    %(maxsize)s
+    %(method)s
+    %(samples)s
+    %(biascorrect)s
+    %(copnorm)s
+    %(n_bins)s
+    %(base)s
+    %(running)s
+
+    Returns
+    -------
+    numpy.ndarray
+        The (multiplets, variables) values in bits, as float32. `multiplets` and `order` of the
+        model describe its rows.
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.hoi.metrics.InfoTopo(X).fit(maxsize=2).shape
+    (21, 1)
+    """
     return Model.fit(self, minsize, maxsize, method, samples, **options)

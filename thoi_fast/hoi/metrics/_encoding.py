@@ -7,11 +7,13 @@ from numpy.typing import ArrayLike
 
 from thoi_fast.analysis.entropies import Correlations
 from thoi_fast.hoi.metrics._base import Fitting, Model, from_size_one
+from thoi_fast.support.public import public
 
 
 class _Encoding(Model):
     _encoding, _symmetric, _corrected, _smallest = True, False, False, 2
 
+    @public
     def __init__(
         self,
         x: ArrayLike,
@@ -27,8 +29,23 @@ class _Encoding(Model):
         return correlations.mutual(np.arange(self._own)[:, None], self._targets)
 
 
+@public
 class InfoTot(_Encoding):
-    """The mutual information of the multiplet and y."""
+    """The mutual information of the multiplet and y.
+
+    Parameters
+    ----------
+    %(x)s
+    %(y)s
+    %(multiplets)s
+    %(verbose)s
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.hoi.metrics.InfoTot(X[:, :5], X[:, 5]).fit(minsize=3, maxsize=3).shape
+    (10, 1)
+    """
 
     __name__, _positive, _smallest = "Total information", "info", 1
 
@@ -39,8 +56,23 @@ class InfoTot(_Encoding):
         return np.concatenate([mutual(rows, self._targets) for rows in self._rows().values()])
 
 
+@public
 class RSI(InfoTot):
-    """That, less the sum of what each feature tells on its own."""
+    """What a multiplet tells about y, less the sum of what each feature tells on its own.
+
+    Parameters
+    ----------
+    %(x)s
+    %(y)s
+    %(multiplets)s
+    %(verbose)s
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.hoi.metrics.RSI(X[:, :5], X[:, 5]).fit(minsize=3, maxsize=3).shape
+    (10, 1)
+    """
 
     __name__, _positive, _negative = "Redundancy-Synergy Index", "synergy", "redundancy"
     _symmetric, _smallest = True, 2
@@ -53,8 +85,23 @@ class RSI(InfoTot):
         return super()._compute(fitting) - np.concatenate(apart)
 
 
+@public
 class RedundancyMMI(_Encoding):
-    """The least that any of the features tells about y."""
+    """The least that any of the features tells about y.
+
+    Parameters
+    ----------
+    %(x)s
+    %(y)s
+    %(multiplets)s
+    %(verbose)s
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.hoi.metrics.RedundancyMMI(X[:, :5], X[:, 5]).fit(minsize=3, maxsize=3).shape
+    (10, 1)
+    """
 
     __name__, _positive = "Redundancy MMI", "redundancy"
 
@@ -63,8 +110,23 @@ class RedundancyMMI(_Encoding):
         return np.concatenate([singles[rows].min(1) for rows in self._rows().values()])
 
 
+@public
 class SynergyMMI(_Encoding):
-    """What the multiplet tells about y beyond its best part with one feature less."""
+    """What the multiplet tells about y beyond its best part with one feature less.
+
+    Parameters
+    ----------
+    %(x)s
+    %(y)s
+    %(multiplets)s
+    %(verbose)s
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.hoi.metrics.SynergyMMI(X[:, :5], X[:, 5]).fit(minsize=3, maxsize=3).shape
+    (10, 1)
+    """
 
     __name__, _positive = "Synergy MMI", "synergy"
 

@@ -11,12 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from thoi_fast.hoi._methods import Lag
-from thoi_fast.hoi.metrics._base import Fitting, MethodName, Model, Options
+from thoi_fast.hoi.metrics._base import OPTIONS, Fitting, MethodName, Model, Options
+from thoi_fast.support.public import public
 
 
 class Lagged(Model):
     _symmetric = False
 
+    @public
     def __init__(
         self,
         x: ArrayLike,
@@ -26,11 +28,26 @@ class Lagged(Model):
         super().__init__(x, None, multiplets, verbose)
 
 
+@public
 class DOtot(Lagged):
-    """The dynamic O-information, summed over each feature of the multiplet as the target."""
+    """The dynamic O-information, summed over each feature of the multiplet as the target.
+
+    Parameters
+    ----------
+    %(x)s
+    %(multiplets)s
+    %(verbose)s
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.hoi.metrics.DOtot(X).fit(minsize=3, maxsize=3).shape
+    (20, 1)
+    """
 
     __name__, _positive, _negative = "Dynamic O-information total", "redundancy", "synergy"
 
+    @public(keywords=OPTIONS)
     def fit(  # type: ignore[override]
         self,
         minsize: int | None = 3,
@@ -41,7 +58,34 @@ class DOtot(Lagged):
         samples: ArrayLike | None = None,
         **options: Unpack[Options],
     ) -> np.ndarray:
-        """As `Oinfo.fit`. The past is `tau` steps back along the samples (0) or variables (2)."""
+        """Compute the metric for each multiplet.
+
+        Parameters
+        ----------
+        %(minsize)s
+        %(tau)s
+        %(direction_axis)s
+        %(maxsize)s
+        %(method)s
+        %(samples)s
+        %(biascorrect)s
+        %(copnorm)s
+        %(n_bins)s
+        %(base)s
+        %(running)s
+
+        Returns
+        -------
+        numpy.ndarray
+            The (multiplets, variables) values in bits, as float32. `multiplets` and `order` of the
+            model describe its rows.
+
+        Examples
+        --------
+        %(one_dataset)s
+        >>> tf.hoi.metrics.DOtot(X).fit(maxsize=3).shape
+        (20, 1)
+        """
         return self._fit(minsize, maxsize, method, samples, Lag(tau, direction_axis), **options)
 
     def _compute(self, fitting: Fitting) -> np.ndarray:
@@ -59,12 +103,27 @@ class DOtot(Lagged):
         return np.concatenate(parts)
 
 
+@public
 class RedundancyphiID(Lagged):
-    """The least that the past of any feature tells about the present of any."""
+    """The least that the past of any feature tells about the present of any.
+
+    Parameters
+    ----------
+    %(x)s
+    %(multiplets)s
+    %(verbose)s
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.hoi.metrics.RedundancyphiID(X).fit(minsize=3, maxsize=3).shape
+    (20, 1)
+    """
 
     __name__, _positive = "Redundancy phiID MMI", "redundancy"
     _corrected, _smallest = False, 2
 
+    @public(keywords=OPTIONS)
     def fit(  # type: ignore[override]
         self,
         minsize: int | None = 2,
@@ -75,7 +134,34 @@ class RedundancyphiID(Lagged):
         samples: ArrayLike | None = None,
         **options: Unpack[Options],
     ) -> np.ndarray:
-        """As `DOtot.fit`."""
+        """Compute the metric for each multiplet.
+
+        Parameters
+        ----------
+        %(minsize)s
+        %(tau)s
+        %(direction_axis)s
+        %(maxsize)s
+        %(method)s
+        %(samples)s
+        %(biascorrect)s
+        %(copnorm)s
+        %(n_bins)s
+        %(base)s
+        %(running)s
+
+        Returns
+        -------
+        numpy.ndarray
+            The (multiplets, variables) values in bits, as float32. `multiplets` and `order` of the
+            model describe its rows.
+
+        Examples
+        --------
+        %(one_dataset)s
+        >>> tf.hoi.metrics.RedundancyphiID(X).fit(maxsize=2).shape
+        (15, 1)
+        """
         return self._fit(minsize, maxsize, method, samples, Lag(tau, direction_axis), **options)
 
     def _compute(self, fitting: Fitting) -> np.ndarray:

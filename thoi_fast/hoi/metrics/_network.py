@@ -1,44 +1,30 @@
 """The metrics of a multiplet's features among themselves."""
 
+import inspect
 from collections.abc import Iterable, Sequence
-from typing import Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from thoi_fast.backends.choose import Running, Runtime, shows_running
-from thoi_fast.hoi.metrics._base import Fitting, MethodName, Model, from_size_one
+from thoi_fast.engine.runtime import Runtime
+from thoi_fast.hoi.metrics._base import OPTIONS, Fitting, Model, from_size_one
 from thoi_fast.inputs.datasets import Datasets, problem_of
 from thoi_fast.inputs.nplets import Nplets
 from thoi_fast.support.limits import count_nplets
 from thoi_fast.support.progress import Progress
+from thoi_fast.support.public import public
 from thoi_fast.support.tensors import to_numpy
 from thoi_fast.support.types import MEASURES
 from thoi_fast.support.warnings import warn
 
 
 class _Measure(Model):
-    """The features of y join every multiplet, and do not count in its order."""
+    """One of the four measures. The features of y join every multiplet."""
 
     _measure: str
     _joins_y = True
 
-    @shows_running
-    def fit(
-        self,
-        minsize: int | None = 2,
-        maxsize: int | None = None,
-        method: MethodName = "gc",
-        samples: ArrayLike | None = None,
-        *,
-        biascorrect: bool | Literal["spectrum"] = True,
-        copnorm: bool = True,
-        n_bins: int = 8,
-        base: float = 2,
-        **running: Unpack[Running],
-    ) -> np.ndarray:
-        options = (biascorrect, copnorm, n_bins, base)
-        return self._fit(minsize, maxsize, method, samples, None, *options, **running)
+    fit = public(keywords=OPTIONS | {"biascorrect": True})(inspect.unwrap(Model.fit))
 
     def _compute(self, fitting: Fitting) -> np.ndarray:
         return self._values(fitting.data, len(self._targets), fitting.runtime)
@@ -59,42 +45,123 @@ class _Measure(Model):
         sizes = self._fitted_sizes()
         counts = count_nplets(self._own, sizes[0], sizes[-1])
         parts = []
-        with Progress(runtime.progress, sum(counts), self.__name__) as bar:
+        with Progress(runtime.progress, sum(counts), self.__name__) as meter:
             for size, count in zip(sizes, counts, strict=True):
                 parts.append(
                     to_numpy(engine.ranked(size + targets, 0, count, targets)[..., column]).copy()
                 )
-                bar.advance(count)
+                meter.advance(count)
         return np.concatenate(parts)
 
 
+@public
 class Oinfo(_Measure):
-    """O-information."""
+    """The O-information: redundancy above zero, and synergy below.
+
+    Parameters
+    ----------
+    %(x)s
+    y : array, optional
+        Features that join every multiplet, and do not count in its size.
+    %(multiplets)s
+    %(verbose)s
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.hoi.metrics.Oinfo(X).fit(minsize=3, maxsize=3).shape
+    (20, 1)
+    """
 
     __name__, _measure = "O-Information", "o"
     _positive, _negative = "redundancy", "synergy"
 
 
+@public
 class TC(_Measure):
-    """Total correlation."""
+    """The total correlation.
+
+    Parameters
+    ----------
+    %(x)s
+    y : array, optional
+        Features that join every multiplet, and do not count in its size.
+    %(multiplets)s
+    %(verbose)s
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.hoi.metrics.TC(X).fit(minsize=3, maxsize=3).shape
+    (20, 1)
+    """
 
     __name__, _measure = "Total correlation", "tc"
 
 
+@public
 class DTC(_Measure):
-    """Dual total correlation."""
+    """The dual total correlation.
+
+    Parameters
+    ----------
+    %(x)s
+    y : array, optional
+        Features that join every multiplet, and do not count in its size.
+    %(multiplets)s
+    %(verbose)s
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.hoi.metrics.DTC(X).fit(minsize=3, maxsize=3).shape
+    (20, 1)
+    """
 
     __name__, _measure = "Dual Total Correlation", "dtc"
 
 
+@public
 class Sinfo(_Measure):
-    """S-information."""
+    """The S-information.
+
+    Parameters
+    ----------
+    %(x)s
+    y : array, optional
+        Features that join every multiplet, and do not count in its size.
+    %(multiplets)s
+    %(verbose)s
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.hoi.metrics.Sinfo(X).fit(minsize=3, maxsize=3).shape
+    (20, 1)
+    """
 
     __name__, _measure = "S-Information", "s"
 
 
+@public
 class GradientOinfo(Oinfo):
-    """The O-information (or `base_model`'s metric) with y, minus that without it."""
+    """The O-information (or `base_model`'s metric) with y, minus that without it.
+
+    Parameters
+    ----------
+    %(x)s
+    %(y)s
+    %(multiplets)s
+    base_model : class
+        Oinfo, TC, DTC or Sinfo.
+    %(verbose)s
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.hoi.metrics.GradientOinfo(X[:, :5], X[:, 5]).fit(minsize=3, maxsize=3).shape
+    (10, 1)
+    """
 
     _encoding, _joins_y = True, False
 
@@ -118,8 +185,25 @@ class GradientOinfo(Oinfo):
         return super()._compute(fitting) - self._values(fitting.data, 0, fitting.runtime)
 
 
+@public
 class InfoTopo(Model):
-    """Co-information: the alternating sum of the entropies of all subsets. y is not used."""
+    """Co-information: the alternating sum of the entropies of all subsets.
+
+    y is not used.
+
+    Parameters
+    ----------
+    %(x)s
+    y : array, optional
+        It is not used.
+    %(verbose)s
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.hoi.metrics.InfoTopo(X).fit(minsize=3, maxsize=3).shape
+    (20, 1)
+    """
 
     __name__, _positive, _negative = "Topological Information", "redundancy", "synergy"
 

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from thoi_fast.hoi._methods import Lag
-from thoi_fast.hoi.metrics._base import Fitting, MethodName, Options
+from thoi_fast.hoi.metrics._base import OPTIONS, Fitting, MethodName, Options
 from thoi_fast.hoi.metrics._lagged import Lagged
 from thoi_fast.inputs.datasets import Datasets
 from thoi_fast.inputs.nplets import Nplets
 from thoi_fast.support.limits import choice
+from thoi_fast.support.public import public
 
 # An atom of integrated information decomposition (Mediano et al., arXiv:2109.13186) goes from one
 # node to another. A node's redundancy is the least that its parts give: 0 and 1 are the features, 2
@@ -30,6 +31,7 @@ _ATOMS = {f"{past}t{present}": (past, present) for past in _PARTS for present in
 class _Pairwise(Lagged):
     _directed, _lagged = False, True
 
+    @public(keywords=OPTIONS)
     def fit(  # type: ignore[override]
         self,
         minsize: int | None = 2,
@@ -41,7 +43,35 @@ class _Pairwise(Lagged):
         matrix: bool = False,
         **options: Unpack[Options],
     ) -> np.ndarray:
-        """As `DOtot.fit`. With `matrix`, a (features, features, variables) array."""
+        """Compute the metric for each multiplet.
+
+        Parameters
+        ----------
+        %(minsize)s
+        %(tau)s
+        %(direction_axis)s
+        %(maxsize)s
+        %(method)s
+        %(samples)s
+        %(matrix)s
+        %(biascorrect)s
+        %(copnorm)s
+        %(n_bins)s
+        %(base)s
+        %(running)s
+
+        Returns
+        -------
+        numpy.ndarray
+            The (multiplets, variables) values in bits, as float32. `multiplets` and `order` of the
+            model describe its rows. With `matrix`, they are arranged as a matrix.
+
+        Examples
+        --------
+        %(one_dataset)s
+        >>> tf.hoi.metrics.MI(X).fit(matrix=True).shape
+        (6, 6, 1)
+        """
         if (minsize or 2, maxsize or 2) != (2, 2) or any(
             len(row) != 2 for row in self._given or ()
         ):
@@ -57,8 +87,24 @@ class _Pairwise(Lagged):
         return full
 
 
+@public
 class MI(_Pairwise):
-    """Mutual information at the same time. As in hoi, `tau` has no effect."""
+    """Mutual information at the same time.
+
+    As in hoi, `tau` has no effect.
+
+    Parameters
+    ----------
+    %(x)s
+    %(multiplets)s
+    %(verbose)s
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.hoi.metrics.MI(X).fit(minsize=2, maxsize=2).shape
+    (15, 1)
+    """
 
     __name__, _positive, _symmetric = "MI (phiID-style)", "info", True
     _corrected = _lagged = False
@@ -67,8 +113,22 @@ class MI(_Pairwise):
         return fitting.correlations().total(self._rows()[2])
 
 
+@public
 class TransferEntropy(_Pairwise):
-    """What the first feature's past adds about the second's present, beyond the second's past."""
+    """What the first feature's past adds about the second's present, beyond the second's past.
+
+    Parameters
+    ----------
+    %(x)s
+    %(multiplets)s
+    %(verbose)s
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.hoi.metrics.TransferEntropy(X).fit(minsize=2, maxsize=2).shape
+    (30, 1)
+    """
 
     __name__, _positive, _directed = "Transfer Entropy", "info", True
 
@@ -84,11 +144,26 @@ class TransferEntropy(_Pairwise):
         return total(pairs, N + pairs[:, 1:]) - total(pairs, repeats=True) - kept
 
 
+@public
 class AtomsPhiID(_Pairwise):
-    """Atoms of integrated information decomposition, by minimum mutual information."""
+    """Atoms of integrated information decomposition, by minimum mutual information.
+
+    Parameters
+    ----------
+    %(x)s
+    %(multiplets)s
+    %(verbose)s
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> tf.hoi.metrics.AtomsPhiID(X).fit(minsize=2, maxsize=2).shape
+    (15, 1)
+    """
 
     __name__, _corrected = "phiID MMI", False
 
+    @public(keywords=OPTIONS)
     def fit(  # type: ignore[override]
         self,
         minsize: int | None = 2,
@@ -101,7 +176,37 @@ class AtomsPhiID(_Pairwise):
         matrix: bool = False,
         **options: Unpack[Options],
     ) -> np.ndarray:
-        """As `MI.fit`, for the sum of the `atoms`, each named as "rtr" or "u1ts"."""
+        """Compute the metric for each multiplet.
+
+        Parameters
+        ----------
+        %(minsize)s
+        %(tau)s
+        %(direction_axis)s
+        %(maxsize)s
+        %(method)s
+        %(samples)s
+        atoms : iterable of str
+            The atoms to sum, each named as "rtr", "u1ts" or "sts".
+        %(matrix)s
+        %(biascorrect)s
+        %(copnorm)s
+        %(n_bins)s
+        %(base)s
+        %(running)s
+
+        Returns
+        -------
+        numpy.ndarray
+            The (multiplets, variables) values in bits, as float32. `multiplets` and `order` of the
+            model describe its rows. With `matrix`, they are arranged as a matrix.
+
+        Examples
+        --------
+        %(one_dataset)s
+        >>> tf.hoi.metrics.AtomsPhiID(X).fit(atoms=["rtr"]).shape
+        (15, 1)
+        """
         names = [atoms] if isinstance(atoms, str) else atoms
         self._atoms = [_ATOMS[choice("An atom", name, _ATOMS)] for name in names]
         return super().fit(

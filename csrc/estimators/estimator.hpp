@@ -1,0 +1,35 @@
+// The contract of an estimator. It is made once from its arrays, which it checks, and is shared by
+// all threads. With an evaluator alone it serves every job; the rest are abilities that it may add.
+#pragma once
+
+#include "traversal/traversal.hpp"
+
+namespace thoi::THOI_ISA {
+
+class Estimator {
+ public:
+  explicit Estimator(const Arguments& given) : sizes(sizes_in(given)) {}
+  virtual ~Estimator() = default;
+
+  const Sizes sizes;
+
+  virtual std::unique_ptr<Evaluator> evaluator() const = 0;
+
+  // Each of the following returns null if the estimator lacks that ability.
+
+  // Its own way through a kind of stage. Without one, direct and sampled stages are listed.
+  virtual std::unique_ptr<Traversal> traversal(Kind, Context&) const { return nullptr; }
+  virtual std::unique_ptr<Traversal32> mixed_traversal(Context&) const { return nullptr; }
+  virtual std::unique_ptr<Toggles> toggles() const { return nullptr; }
+  virtual std::unique_ptr<LocalEvaluator> local(Index /* samples */) const { return nullptr; }
+
+ private:
+  static Sizes sizes_in(const Arguments& given) {
+    const Index datasets = given.number<Index>("datasets"),
+                variables = given.number<Index>("variables");
+    require(datasets >= 1 && variables >= 1 && variables < 1 << 20, "a size is out of range");
+    return {datasets, static_cast<int>(variables)};
+  }
+};
+
+}  // namespace thoi::THOI_ISA

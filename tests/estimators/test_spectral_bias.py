@@ -1,0 +1,131 @@
+"""The bias of autocorrelated samples: its correction, and its warning."""
+
+import numpy as np
+import oracle
+import pytest
+from entries import ENTRIES, WITHOUT_BIAS
+from oracle import close
+from series import autoregressive, band_passed
+
+import thoi_fast as tf
+from thoi_fast.estimators.gaussian.bias import bias_terms, spectral_terms
+
+quiet = pytest.mark.filterwarnings("ignore:.*autocorrelated")
+
+
+def whole(X, bias):
+    """(D, 2): TC and O of all variables."""
+    return tf.nplets_measures(tf.prepare(X, bias=bias))[0, :, ::2].numpy()
+
+
+@pytest.mark.parametrize("length", [12, 245, 100_000])
+def test_a_flat_spectrum_gives_the_usual_correction(length):
+    close(spectral_terms(np.ones(length - 1), 20), bias_terms(length, 20), 1e-10)
+
+
+def test_a_band_is_as_many_independent_samples_as_it_has_frequencies():
+    power = np.where(np.arange(300) < 70, 1, 1e-14)
+    close(spectral_terms(power, 40), bias_terms(71, 40), 1e-9)
+
+
+def test_no_correction():
+    table = oracle.samples(6)
+    expected = oracle.measures(oracle.covariance(table), [range(6)])[:, ::2]
+    close(whole(table, "none"), expected)
+    data = tf.prepare(oracle.covariance(table), covmat_precomputed=True, T=200, bias="none")
+    close(tf.nplets_measures(data)[0, :, ::2], expected)
+    with pytest.raises(ValueError, match="needs the samples"):
+        tf.prepare(np.eye(3), covmat_precomputed=True, bias="spectrum")
+
+
+def test_band_passed_series():
+    tables = [band_passed(np.random.default_rng(seed), 245, 55) for seed in range(20)]
+    with pytest.warns(tf.ThoiFastWarning, match='order 55 .* about 1[01] nats.*bias="spectrum"'):
+        biased = whole(tables, "independent").mean(0)
+    close(biased, [10.1, -3.5], 0.4)
+    assert (np.abs(whole(tables, "spectrum").mean(0)) < np.abs(biased) / 10).all()
+
+
+@quiet
+@pytest.mark.parametrize("make", [autoregressive, band_passed])
+def test_correlated_systems(make):
+    system, random = oracle.equicorrelated(30, 0.3), np.random.default_rng(0)
+    tables = [make(random, 200, 30) @ np.linalg.cholesky(system).T for _ in range(300)]
+    truth = oracle.equicorrelated_measures(30, 0.3)[0]
+    before, after = (
+        whole(tables, bias)[:, 0].mean() - truth for bias in ("independent", "spectrum")
+    )
+    assert abs(after) < 0.2 * before
+
+
+@quiet
+def test_regions_of_different_people_share_nothing(ageing):
+    random = np.random.default_rng(0)
+    draws = [ageing["X"][random.choice(161, 20, False), :, range(20)].T for _ in range(200)]
+    close(whole(draws, "independent").mean(0), [0.95, -0.13], 0.03)
+    assert (np.abs(whole(draws, "spectrum").mean(0)) < [0.1, 0.03]).all()
+
+
+def test_white_noise_is_left_alone():
+    tables = np.random.default_rng(0).normal(size=(100, 200, 20))
+    assert np.abs(whole(tables, "spectrum") - whole(tables, "independent"))[:, 1].max() < 0.02
+
+
+@quiet
+def test_each_dataset_has_its_own_spectrum():
+    random = np.random.default_rng(0)
+    tables = [band_passed(random, 200, 20), random.normal(size=(300, 20))]
+    close(whole(tables, "spectrum"), np.vstack([whole(table, "spectrum") for table in tables]))
+    close(whole(tables, "spectrum")[1], whole(tables, "independent")[1], 1e-9)
+
+
+def test_long_recordings():
+    tables = [autoregressive(np.random.default_rng(d), 20_000, 40, 0.98) for d in range(4)]
+    with pytest.warns(tf.ThoiFastWarning, match="autocorrelated"):
+        before = whole(tables, "independent")[:, 0].mean()
+    assert abs(whole(tables, "spectrum")[:, 0].mean()) < 0.1 * before
+
+
+def test_a_rhythm_with_no_correlation_at_lag_one():
+    table = band_passed(np.random.default_rng(0), 200, 20)
+    with pytest.warns(tf.ThoiFastWarning, match="autocorrelated"):
+        tf.nplets_measures(table * np.cos(np.pi / 2 * np.arange(200) + np.pi / 4)[:, None])
+
+
+SLOW = band_passed(np.random.default_rng(0), 100, 9)
+
+
+@pytest.mark.parametrize("name", ENTRIES)
+def test_every_entry_point_warns_once(name):
+    with pytest.warns(tf.ThoiFastWarning, match='autocorrelated.*="spectrum"') as caught:
+        ENTRIES[name](SLOW)
+    assert len(caught) == 1
+
+
+def test_no_warning_where_it_does_not_matter():
+    assert len(tf.multi_order_measures(SLOW, 3, 3)) == 84
+    for call in WITHOUT_BIAS.values():
+        assert call(SLOW) is not None
+
+
+def test_everything_follows_the_choice(tmp_path):
+    data = tf.prepare(SLOW, bias="spectrum")
+    tc, _, o, _ = tf.nplets_measures(data)[0, 0].numpy()
+    close(tf.features([data])["whole_o"], o)
+    close(tf.bootstrap_ci(data, n_resamples=39, block_length=10)["estimate"], o)
+    close(tf.hoi.Oinfo(SLOW).fit(9, biascorrect="spectrum"), o / np.log(2), 1e-6)
+    options = {"n_surrogates": 19, "measure": "tc", "alternative": "greater", "seed": 0}
+    plain = tf.surrogate_test(tf.prepare(SLOW, bias="none"), 9, **options)
+    close(tf.surrogate_test(data, 9, **options).null - tc, plain.null - plain.table["score"][0])
+    close(tf.sweep(data, checkpoint=tmp_path / "state").top(order=9)["o"], o)
+    with pytest.raises(ValueError, match="bias was 'spectrum'"):
+        tf.sweep(tf.prepare(SLOW, bias="none"), checkpoint=tmp_path / "state")
+
+
+def test_intervals_keep_a_true_zero():
+    """At the 5% level, 4 or more of 24 would happen in 3% of runs."""
+    data = tf.prepare(
+        [band_passed(np.random.default_rng(d), 245, 20) for d in range(24)], bias="spectrum"
+    )
+    rows = tf.bootstrap_ci(data, measure="tc", block_length=20, n_resamples=79, seed=0)
+    assert (rows["p_value"] <= 0.05).sum() < 4

@@ -1,1 +1,0 @@
-"""One protocol and its CPU, torch and Triton implementations. Internal."""

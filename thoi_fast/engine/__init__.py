@@ -1,0 +1,1 @@
+"""Runs jobs: plans, reductions, and the backends that compute them. Internal."""

@@ -1,0 +1,122 @@
+"""What the C++ extension adds for correlation matrices: walks, mixed precision and quick toggles.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from thoi_fast.engine.cpu.backend import CpuBackend
+from thoi_fast.engine.cpu.lapack import prefix_measures
+from thoi_fast.engine.job import Job
+from thoi_fast.engine.planning import costs, planner
+from thoi_fast.engine.planning.plan import COMPLEMENT, Plan, Shard
+from thoi_fast.engine.planning.ranges import Family, families
+from thoi_fast.estimators.contract import Problem
+from thoi_fast.estimators.matrices import MatrixProblem, direct_cost
+from thoi_fast.inputs.nplets import Nplets, check_indices
+from thoi_fast.metrics.contract import Metric
+from thoi_fast.support.limits import spans
+from thoi_fast.support.machine import default_threads
+from thoi_fast.support.progress import Progress
+
+_FAMILY_SECONDS = 1e-3  # of direct work, from which a part of a range is worth a walk of its own
+_MIXED_SECONDS, _MIXED_GAIN = 5e-4, 2  # the least work that is worth it, and what it gains
+_LARGEST_LANE_ORDER = 256  # above it, a vector of matrices has left the cache and LAPACK is faster
+
+
+class MatrixBackend(CpuBackend):
+    problem: MatrixProblem
+
+    @cached_property
+    def _inverting_engine(self) -> Any:
+        return self._open(self.problem.inverses())
+
+    def _engine_for(self, plan: Plan, shard: Shard, mixed: bool = False) -> Any:
+        inverts = mixed or any(stage.kind == COMPLEMENT for stage in plan.stages)
+        return self._inverting_engine if inverts else self._engine
+
+    def _cost_factor(self, plan: Plan) -> float:
+        return 1
+
+    def listed(self, nplets: Nplets, dtype: np.dtype, progress: bool | None) -> np.ndarray:
+        if nplets.width <= _LARGEST_LANE_ORDER or nplets.orders is not None:
+            return super().listed(nplets, dtype, progress)
+        out = np.empty((nplets.size, self.problem.D, 4), dtype)
+        check_indices(nplets, self.problem.N)
+        with Progress(progress, nplets.size, "Measures") as meter:
+            for row, nplet in enumerate(nplets.indices):
+                out[row] = self.prefixes(nplet, len(nplet))[0]
+                meter.advance(1)
+        return out
+
+    def prefixes(self, sequence: np.ndarray, shortest: int = 1) -> np.ndarray:
+        return prefix_measures(self.problem, sequence, shortest)
+
+    def ranked(self, order: int, first: int, count: int, fixed: int = 0) -> np.ndarray:
+        """The large families of the range are walked, and the rest is computed directly."""
+        N, out, done = self.problem.N, np.empty((count, self.problem.D, 4)), first
+
+        def directly(start: int, stop: int) -> None:
+            if start < stop:
+                stage = planner.ranked_stage(order - fixed, fixed, start, stop - start)
+                self._fill(Plan(N, fixed, order, order, (stage,)), [-first], out, False)
+
+        def worthwhile(family: Family) -> bool:
+            """A family needs matrices and a plan of its own."""
+            own = len(family.members) + N - family.start
+            setup = _FAMILY_SECONDS / self.problem.D + 1e-8 * own**2
+            return (own == N and family.size == count) or (
+                order - len(family.members) > 1 and family.size * direct_cost(order) > setup
+            )
+
+        for family in families(N, order, fixed, range(first, first + count), worthwhile):
+            directly(done, family.first)
+            variables = [*family.members, *range(family.start, N)]
+            part = (
+                self
+                if len(variables) == N
+                else MatrixBackend(self.problem.of_variables(variables), self.threads)
+            )
+            plan = planner.cpu_plan(part.problem, order, order, len(family.members))
+            part._fill(plan, [family.first - first], out, False)
+            done = family.first + family.size
+        directly(done, first + count)
+        return out
+
+    def plan(self, min_order: int, max_order: int, fixed: int, small_blocks: bool) -> Plan:
+        return planner.cpu_plan(self.problem, min_order, max_order, fixed, small_blocks)
+
+    def why_not_mixed(self, job: Job) -> str | None:
+        if job.plan.total_cost < _MIXED_SECONDS:
+            return "the sweep is too small to gain from it"
+        return job.why_not_mixed(self.problem)
+
+    def shard_budget(self, job: Job) -> float:
+        return super().shard_budget(job) * (1 if self.why_not_mixed(job) else _MIXED_GAIN)
+
+    def move_cost(self, order: int, metric: Metric) -> float:
+        in_python = 0 if metric.kernel else 3e-8 * self.problem.N
+        return (costs.toggles(order, self.problem.N) + in_python) * self.problem.D
+
+    def toggles(self, masks: np.ndarray, metric: Metric) -> np.ndarray:
+        N, D = self.problem.N, self.problem.D
+        cost = costs.toggles(int(np.count_nonzero(masks, axis=1).max(initial=0)), N)
+        kernel = (metric.kernel, metric.arrays()) if metric.kernel else None
+        step = self._rows_per_call(cost)
+        if kernel is None:
+            step = min(step, max(1, self.batch_values // (N * D)))
+        scores = np.empty(masks.shape)
+        for first, count in spans(0, len(masks), step):
+            rows, team = slice(first, first + count), self._team(cost * count)
+            out = scores[rows] if kernel else np.empty((count, N, D, 4))
+            self._engine.toggles(masks[rows], kernel, out, team)
+            if kernel is None:
+                scores[rows] = metric.scores(out.reshape(-1, D, 4)).reshape(count, N)
+        return scores
+
+
+def exact_backend(problem: Problem, threads: int | None = None) -> CpuBackend:
+    """Return the processor's backend for a problem. It computes in float64."""
+    kind = MatrixBackend if isinstance(problem, MatrixProblem) else CpuBackend
+    return kind(problem, threads or default_threads())

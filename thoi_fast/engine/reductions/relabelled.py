@@ -1,0 +1,86 @@
+"""The lowest and highest score under each relabelling of a permutation test."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from thoi_fast.engine.planning.plan import Plan
+from thoi_fast.engine.reductions.contract import (
+    Field,
+    OnHost,
+    Outcome,
+    Published,
+    Reduction,
+    Resumable,
+)
+from thoi_fast.engine.reductions.extremes import NO_RANGE, covering
+from thoi_fast.metrics.contract import Relabellings
+from thoi_fast.support.limits import spans
+from thoi_fast.support.tensors import Array, namespace
+from thoi_fast.support.types import Arrays
+
+if TYPE_CHECKING:
+    from thoi_fast.engine.reductions.batch import Batch, Tensors
+
+_STATISTICS_AT_ONCE = 2**19
+
+
+@dataclass(frozen=True, eq=False)
+class RelabelledExtremes(Resumable, Published):
+    name, holds_block = "permutation", True
+
+    relabellings: Relabellings
+
+    @staticmethod
+    def of(relabellings: Relabellings) -> "RelabelledExtremes":
+        return (RelabelledExtremes if relabellings.kernel else _RelabelledOnHost)(relabellings)
+
+    @property
+    def kernel(self) -> str:
+        return str(self.relabellings.kernel)
+
+    def weight(self, datasets: int) -> float:
+        return self.relabellings.weight(datasets)
+
+    def fields(self, plan: Plan, datasets: int) -> dict[str, Field]:
+        return {"relabelled": Field((len(self.relabellings), 2), np.float64, NO_RANGE)}
+
+    def arguments(self, known: Arrays | None) -> dict[str, Any]:
+        return self.relabellings.arrays() | (
+            {} if known is None else {"known": known["relabelled"]}
+        )
+
+    def merge(self, a: Arrays, b: Arrays) -> Arrays:
+        return {"relabelled": covering(a["relabelled"], b["relabelled"])}
+
+    def accumulate(self, state: "Tensors", batch: "Batch") -> None:
+        self._cover(state, batch.values.permute(2, 0, 1))
+
+    def _cover(self, state: dict[str, Array], measures: Array) -> None:
+        xp, known = namespace(measures), state["relabelled"]
+        for first, count in spans(0, len(measures), max(1, _STATISTICS_AT_ONCE // len(known))):
+            found = self.relabellings.statistics(measures[first : first + count], state)
+            known[:, 0] = xp.minimum(
+                known[:, 0], xp.amin(xp.where(found == found, found, math.inf), 1)
+            )
+            known[:, 1] = xp.maximum(
+                known[:, 1], xp.amax(xp.where(found == found, found, -math.inf), 1)
+            )
+
+    def stored(self) -> Arrays:
+        return self.relabellings.stored()
+
+    def resumed(self, stored: Arrays, plan: Plan) -> Reduction:
+        """The relabellings are those that the run began with, also without a seed."""
+        return replace(self, relabellings=self.relabellings.resumed(stored))
+
+    def publish(self, state: Arrays, outcome: Outcome) -> Arrays:
+        """The lowest is inf and the highest -inf if no n-plet has a score."""
+        return {"relabelled": self.relabellings.as_scores(state["relabelled"])}
+
+
+class _RelabelledOnHost(OnHost, RelabelledExtremes):
+    def take_rows(self, state: Arrays, index: int, measures: np.ndarray, ranks: np.ndarray) -> None:
+        self._cover(state, measures)

@@ -1,0 +1,122 @@
+"""Correlation matrices in plain torch, on any device."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import torch
+
+from thoi_fast.engine.cpu.matrices import exact_backend
+from thoi_fast.engine.reductions.batch import four_measures
+from thoi_fast.engine.torch import linalg
+from thoi_fast.engine.torch.backend import Pair, TensorBackend
+from thoi_fast.estimators.contract import FLOAT32_THRESHOLD
+from thoi_fast.estimators.matrices import MatrixProblem
+from thoi_fast.inputs.nplets import Nplets
+from thoi_fast.support.limits import require_device_memory, spans
+from thoi_fast.support.progress import Progress
+from thoi_fast.support.tensors import to_numpy, torch_dtype
+from thoi_fast.support.warnings import warn_once
+from thoi_fast.support.wording import setting
+
+# float32 arithmetic is used only where no n-plet's inverse has a larger trace. Nothing is then
+# near the singularity threshold, so the rule gives the same verdicts as in float64.
+LARGEST_FLOAT32_TRACE = 1e4
+_LARGEST_ELIMINATED_ORDER = 32
+_CPU_ENTRIES, _DEVICE_ENTRIES = 2**20, 2**24  # of the sub-matrices that are worked on at once
+
+
+@contextmanager
+def _using_threads(threads: int) -> Iterator[None]:
+    before = torch.get_num_threads()
+    if threads != before:
+        torch.set_num_threads(threads)
+    try:
+        yield
+    finally:
+        if threads != before:
+            torch.set_num_threads(before)
+
+
+def _slices(count: int, step: int) -> list[slice]:
+    return [slice(first, first + size) for first, size in spans(0, count, max(1, step))]
+
+
+class TorchBackend(TensorBackend):
+    name = "torch"
+    problem: MatrixProblem
+
+    def __init__(self, problem: MatrixProblem, device: torch.device, threads: int) -> None:
+        super().__init__(problem, device, threads)
+        pays = device.type != "cpu" or self.name == "triton"
+        is_safe = pays and problem.float32 and problem.largest_trace <= LARGEST_FLOAT32_TRACE
+        self.float32 = is_safe or device.type == "mps"
+        self.threshold = max(problem.threshold, FLOAT32_THRESHOLD if self.float32 else 0)
+        self.speed = 0.2 if device.type == "cpu" else 5
+
+    def local(
+        self, nplets: Nplets, series: np.ndarray, dtype: np.dtype, meter: Progress
+    ) -> torch.Tensor:
+        if self.device.type == "mps":  # it may lack the factorisation, and has no float64
+            return self.array(
+                exact_backend(self.problem, self.threads).local(nplets, series, dtype, meter)
+            )
+        D, N, T = series.shape
+        z = torch.zeros((D, N + 1, T), dtype=self.dtype, device=self.device)
+        z[:, :N] = self.array(series)
+        out = self._output((nplets.size, D, T, 4), torch_dtype(dtype))
+        indices, padded = self.array(nplets.padded(N)), nplets.orders is not None
+        for first, count in spans(0, nplets.size, max(1, self.batch_values // (D * T))):
+            chunk = indices[first : first + count]
+            tc, s = linalg.local_terms(self.arrays["matrices"], chunk, z)
+            whole_tc, whole_s = self.listed_pair(chunk, padded)
+            tc += whole_tc[..., None]
+            s = torch.where((chunk < N).sum(1)[:, None] <= 2, 2 * tc, s + whole_s[..., None])
+            out[first : first + count] = four_measures(tc, s).transpose(0, 1)
+            meter.advance(count)
+        return out
+
+    def listed_pair(self, indices: torch.Tensor, padded: bool) -> tuple[torch.Tensor, torch.Tensor]:
+        (count, width), D = indices.shape, self.problem.D
+        entries = _CPU_ENTRIES if self.device.type == "cpu" else _DEVICE_ENTRIES
+        fitting = max(1, entries // width**2)
+        # MPS lacks `cholesky_ex` in some versions of torch.
+        small = width <= _LARGEST_ELIMINATED_ORDER or self.device.type == "mps"
+        factorise = linalg.by_elimination if small else linalg.by_cholesky
+        halves = self.arrays["matrices"].new_empty((2, D, count))
+        require_device_memory(self.device, 32 * width**2, f"Order {width:,}", "Lower it")
+        is_coarse = self.float32 and self.problem.largest_trace > LARGEST_FLOAT32_TRACE
+        largest_trace = LARGEST_FLOAT32_TRACE if is_coarse else 1 / self.threshold
+        with _using_threads(self.threads):
+            for datasets, rows in itertools.product(
+                _slices(D, fitting), _slices(count, fitting // D)
+            ):
+                pivots, diagonal = factorise(self.arrays["matrices"][datasets], indices[rows])
+                regular = (pivots.amin(0) > self.threshold) & (diagonal.sum(0) < largest_trace)
+                logs = torch.stack([self._log_product(pivots), self._log_product(diagonal)])
+                halves[:, datasets, rows] = logs.where(regular, math.nan) / 2
+            orders = (indices < self.problem.N).sum(1) if padded else indices.new_full((1,), width)
+            bias = self.arrays["bias"][:, orders]
+            tc = bias[..., 0] - halves[0]
+            s = torch.where(orders <= 2, 2 * tc, bias[..., 1] + halves[1])
+        return self._with_help_of_cpu(indices, tc, s) if is_coarse else (tc, s)
+
+    def _with_help_of_cpu(self, indices: torch.Tensor, tc: torch.Tensor, s: torch.Tensor) -> Pair:
+        """Fill in the n-plets that a device without float64 could not resolve, which are NaN."""
+        if len(rows := np.flatnonzero(to_numpy(tc.isnan().any(0)))):
+            members = to_numpy(indices)[rows]
+            nplets = Nplets(members, (members < self.problem.N).sum(1))
+            exact = exact_backend(self.problem, self.threads).listed(nplets, np.dtype(float), False)
+            tc[:, rows], s[:, rows] = self.array(exact[..., 0].T), self.array(exact[..., 3].T)
+            warn_once(
+                f"{self.device.type} computes in float32, which is too coarse for some n-plets of "
+                f"this data. The CPU computes those, so {setting(device='cpu')} may be faster."
+            )
+        return tc, s
+
+    def _log_product(self, factors: torch.Tensor) -> torch.Tensor:
+        """Reduce the first axis, with a logarithm only as often as the range of floats demands."""
+        group = 24 if self.dtype == torch.float64 else 6
+        return torch.stack([part.prod(0) for part in factors.split(group)]).log_().sum(0)

@@ -1,0 +1,1 @@
+"""Entropies of discrete data, from the counts of its states. Internal."""

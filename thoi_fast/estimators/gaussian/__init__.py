@@ -1,0 +1,1 @@
+"""Gaussian entropies, usually of the copula. Internal."""

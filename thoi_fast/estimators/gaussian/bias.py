@@ -1,0 +1,83 @@
+"""The finite-sample bias of Gaussian entropies, as it enters TC and S.
+
+A log-determinant is the sum of its log-pivots. With g(j) half the bias of the j-th log-pivot, less
+that of the first, and eta(k) the entropy bias of k variables:
+  TC gains  eta(k) - k eta(1)                 = g(1) + ... + g(k)
+  S gains   k [eta(k) - eta(k - 1) - eta(1)]  = k g(k)
+Row k of a table is what order k adds to (TC, S). It is NaN where k >= T.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import digamma
+
+_BISECTIONS = 52
+_LEVELS = 512
+
+
+def _table(log_pivots: np.ndarray, variables: int) -> np.ndarray:
+    g, supported = (log_pivots - log_pivots[0]) / 2, len(log_pivots)
+    terms = np.full((variables + 1, 2), np.nan)
+    terms[0] = 0
+    terms[1 : supported + 1, 0] = np.cumsum(g)
+    terms[1 : supported + 1, 1] = np.arange(1, supported + 1) * g
+    terms.flags.writeable = False
+    return terms
+
+
+@lru_cache(maxsize=64)
+def no_terms(samples: int | None, variables: int) -> np.ndarray:
+    return _table(np.zeros(min(variables, (samples or variables + 1) - 1)), variables)
+
+
+@lru_cache(maxsize=64)
+def bias_terms(samples: int | None, variables: int) -> np.ndarray:
+    """Independent samples: the j-th pivot is a chi-square with T - j degrees of freedom."""
+    if samples is None:
+        return no_terms(None, variables)
+    orders = np.arange(1, min(variables, samples - 1) + 1)
+    return _table(digamma((samples - orders) / 2), variables)
+
+
+def _levels(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a long spectrum as a few levels and their counts. The strongest values stay apart."""
+    power = np.sort(power / power.sum())[::-1]
+    if len(power) <= 2 * _LEVELS:
+        return power, np.ones(len(power))
+    starts = np.unique(np.geomspace(1, len(power), 2 * _LEVELS).astype(int)) - 1
+    counts = np.diff(starts, append=len(power))
+    return np.add.reduceat(power, starts) / counts, counts
+
+
+def spectral_terms(power: np.ndarray, variables: int) -> np.ndarray:
+    """Variables that share this spectrum, given at the T - 1 non-zero Fourier frequencies.
+
+    Regression on q earlier variables takes the share a = power / (power + delta) of each frequency,
+    where the shares sum to q. What is left is close to a scaled chi-square with
+      mean = q delta        degrees of freedom = q^2 / sum(a^2) - q
+    A flat spectrum gives the terms of independent samples.
+    """
+    q = np.arange(1, min(variables, len(power)))
+    power, counts = _levels(power)
+    low, high = np.full(len(q), np.log(power[-1]) - 30), np.full(len(q), 1.0)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        shares = power / (power + np.exp(middle)[:, None])
+        too_much = np.einsum("ij,j->i", shares, counts) > q
+        low, high = np.where(too_much, middle, low), np.where(too_much, high, middle)
+    delta = np.exp(middle)[:, None]
+    mean = np.append(1, q * delta[:, 0])
+    # The same degrees of freedom, in a form that rounding cannot take below zero.
+    freedom = q * ((shares * delta / (power + delta)) @ counts) / (shares**2 @ counts)
+    freedom = np.append(1 / (power**2 @ counts), freedom)
+    return _table(np.log(mean) + digamma(freedom / 2) - np.log(freedom / 2), variables)
+
+
+def given_terms(terms: np.ndarray, covariates: int) -> np.ndarray:
+    """From a table that counts the covariates among its variables: they are the first pivots. For
+    independent samples, each then costs one sample."""
+    if not covariates:
+        return terms
+    g = terms[covariates + 1 :, 1] / np.arange(covariates + 1, len(terms))
+    return _table(2 * g, len(g))

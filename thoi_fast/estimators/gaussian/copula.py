@@ -1,0 +1,66 @@
+"""The Gaussian copula: each variable's ranks, mapped to normal quantiles."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from thoi_fast.support import extension
+from thoi_fast.support.blas import products
+from thoi_fast.support.machine import default_threads
+
+_VALUES_ON_ONE_THREAD = 2**18
+# Values in a block. Small ones reuse their memory, but would keep threads waiting for the GIL.
+_SMALL_BLOCK, _SHARED_BLOCK = 2**14, 2**16
+_CENTRED_VALUES = 2**20
+_FEW_LEVELS = 8
+
+
+@lru_cache(maxsize=2)
+def _quantiles(samples: int) -> np.ndarray:
+    """Return the normal score of the ranks 1, 1.5, 2, ... T."""
+    return ndtri((np.arange(2 * samples - 1) / 2 + 1) / (samples + 1))
+
+
+def copula_scores(table: np.ndarray, ties: str) -> tuple[np.ndarray, np.ndarray]:
+    """The (N, T) scores of a (T, N) table, and which variables are too discrete for the model."""
+    samples, variables = table.shape
+    native, quantiles = extension.load(), _quantiles(samples)
+    scores, counts = np.empty((variables, samples)), np.empty((variables, 2), np.int64)
+    alone = variables == 1 or table.size <= _VALUES_ON_ONE_THREAD
+    step = max(1, (_SMALL_BLOCK if alone else _SHARED_BLOCK) // samples)
+
+    def run(first: int) -> None:
+        """See csrc/ranks.hpp."""
+        rows = slice(first, first + step)
+        values = np.asarray(table.T[rows], np.float64)
+        native.ranking_keys(values, keys := np.empty(values.shape, np.int64))
+        keys.sort(axis=1)
+        native.score_ranks(values, keys, quantiles, ties == "average", scores[rows], counts[rows])
+
+    if alone:
+        for first in range(0, variables, step):
+            run(first)
+    else:
+        pool = ThreadPoolExecutor(default_threads())
+        try:
+            list(pool.map(run, range(0, variables, step)))
+        finally:
+            pool.shutdown(cancel_futures=True)
+    levels, commonest = counts.T
+    return scores, (levels <= min(_FEW_LEVELS - 1, samples // 2)) | (commonest > samples // 2)
+
+
+def covariance(series: np.ndarray) -> np.ndarray:
+    """Return the sample covariance of (N, T) series, centred a block at a time."""
+    variables, samples = series.shape
+    mean, total = series.mean(1, keepdims=True), np.zeros((variables, variables))
+    step = max(1024, _CENTRED_VALUES // variables)
+    # Scores without ties are centred already.
+    centred = (np.abs(mean) <= 1e-13 * np.abs(series[:, :4]).sum(1, keepdims=True)).all()
+    for first in range(0, samples, step):
+        block = series[:, first : first + step]
+        total += products(block if centred else block - mean)
+    total /= samples - 1
+    return total

@@ -1,0 +1,146 @@
+"""Problems that are correlation matrices with a table of bias terms.
+
+An estimator that returns one needs no kernel of its own, and gains every ability: the walks, mixed
+precision, GPUs and local measures.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from thoi_fast.estimators.contract import THRESHOLD, Ability, Problem
+from thoi_fast.support.blas import cholesky, inverse_factor
+from thoi_fast.support.types import Arrays
+
+ROW_MULTIPLE = 8  # the widest vector of doubles
+_LARGEST_INSPECTED = 512
+
+
+def factorisation_cost(pivots: int, columns: float) -> float:
+    """Estimate the seconds per lane of eliminating so many pivots, on one AVX2 thread."""
+    return (5 + 0.016 * pivots * columns**2 + 0.35 * columns**2) * 1e-9
+
+
+def direct_cost(order: int) -> float:
+    """Estimate the seconds of one n-plet that is factorised from scratch, and then reduced."""
+    beyond_cache = 1 + min(order / 100, 3)
+    return factorisation_cost(order, order) * beyond_cache + (3 * order + 4) * 1e-9
+
+
+def is_singular(covariance: np.ndarray, threshold: float) -> bool:
+    """Return the kernels' verdict on one n-plet."""
+    return MatrixProblem.of(covariance[None], None, threshold).whole_trace * threshold >= 1
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixProblem(Problem):
+    """Correlation matrices, padded with zeros so that index N is an independent variable."""
+
+    kernel, description, abilities = "matrices", "The Gaussian estimator", frozenset(Ability)
+
+    matrices: np.ndarray  # (D, N + 1, a multiple of ROW_MULTIPLE)
+    bias: np.ndarray  # (D, N + 1, 2)
+    threshold: float = THRESHOLD
+    float32: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        covariances: np.ndarray,
+        bias: np.ndarray | None,
+        threshold: float = THRESHOLD,
+        float32: bool = False,
+    ) -> "MatrixProblem":
+        """Scale and pad the covariances. `bias` is one table for all datasets, or one for each."""
+        D, N, _ = covariances.shape
+        matrices = np.zeros((D, N + 1, (N // ROW_MULTIPLE + 1) * ROW_MULTIPLE))
+        scale = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
+        correlations = matrices[:, :N, :N]
+        np.multiply(scale[:, :, None], scale[:, None, :], out=correlations)
+        np.divide(covariances, correlations, out=correlations)
+        matrices[:, np.arange(N), np.arange(N)] = 1
+        terms = np.zeros((D, N + 1, 2))
+        if bias is not None:
+            terms[:] = bias[..., : N + 1, :]
+        return cls(matrices, terms, threshold, float32)
+
+    @property
+    def D(self) -> int:
+        return self.matrices.shape[0]
+
+    @property
+    def N(self) -> int:
+        return self.matrices.shape[1] - 1
+
+    def arrays(self) -> Arrays:
+        return {"matrices": self.matrices, "bias": self.bias, "threshold": np.array(self.threshold)}
+
+    def cost(self, order: int) -> float:
+        return direct_cost(order)
+
+    def _inverse_factors(self) -> Iterator[np.ndarray | None]:
+        """Yield the inverse of each matrix's Cholesky factor, or None if it is singular."""
+        for matrix in self.matrices[:, : self.N, : self.N]:
+            factor = cholesky(matrix)
+            if factor is None or factor.diagonal().min() ** 2 <= self.threshold:
+                yield None
+            else:
+                yield inverse_factor(factor)
+
+    @cached_property
+    def whole_trace(self) -> float:
+        """The largest trace of a whole system's inverse, which no n-plet's exceeds."""
+        largest = 0.0
+        for factor in self._inverse_factors():
+            if factor is None:
+                return math.inf
+            largest = max(largest, float(np.square(factor).sum()))
+        return largest
+
+    @property
+    def largest_trace(self) -> float:
+        """That largest trace where it is cheap to find, and otherwise infinity."""
+        return self.whole_trace if self.N <= _LARGEST_INSPECTED else math.inf
+
+    def inverses(self) -> Arrays:
+        """Return the inverses and their scales, as csrc/algebra/matrices.hpp describes them."""
+        factors = np.array(list(self._inverse_factors()))
+        inverses = factors.swapaxes(1, 2) @ factors
+        half_log_det = -np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(1, keepdims=True)
+        scales = np.hstack([np.diagonal(inverses, axis1=1, axis2=2), half_log_det])
+        return {"inverses": MatrixProblem.of(inverses, None).matrices, "scales": scales}
+
+    @property
+    def regular(self) -> bool:
+        """Whether it is certain, with a margin for rounding, that no n-plet is singular."""
+        return self.largest_trace * self.threshold < 0.01
+
+    def of_variables(self, variables: Sequence[int]) -> "MatrixProblem":
+        part = self.matrices[:, variables][:, :, variables]
+        return MatrixProblem.of(part, self.bias, self.threshold, self.float32)
+
+    def condition(self, nplet: list[int]) -> float:
+        """It is the trace of the inverse."""
+        eigenvalues = np.linalg.eigvalsh(self.matrices[:, np.array(nplet)[:, None], nplet])
+        return float((1 / np.abs(eigenvalues).clip(1e-30)).sum(1).max())
+
+    def without_bias(self) -> "MatrixProblem":
+        return replace(self, bias=np.zeros_like(self.bias))
+
+    def fingerprint(self) -> np.ndarray:
+        """Return a few projections of each matrix.
+
+        Unlike a hash they survive the last-bit differences between machines, so a job can resume
+        on another node.
+        """
+        N = self.N
+        probes = np.sin(np.arange(1, N + 1)[:, None] * np.sqrt([2.0, 3.0, 5.0, 7.0]))
+        projections = self.matrices[:, :N, :N] @ probes / math.sqrt(N)
+        return np.concatenate([projections, np.nan_to_num(self.bias[:, 1:])], axis=2)
+
+    def only(self, datasets: Sequence[int]) -> "MatrixProblem":
+        rows = slice(datasets[0], datasets[0] + 1) if len(datasets) == 1 else list(datasets)
+        return replace(self, matrices=self.matrices[rows], bias=self.bias[rows])

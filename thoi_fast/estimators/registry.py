@@ -1,0 +1,24 @@
+"""The estimators, and how the keywords of `prepare` choose one."""
+
+from dataclasses import fields
+from typing import Any
+
+from thoi_fast.estimators.contract import Estimator
+from thoi_fast.estimators.counting.estimator import Counting
+from thoi_fast.estimators.gaussian.estimator import Gaussian
+from thoi_fast.support.wording import keyword
+
+ESTIMATORS: tuple[type[Estimator], ...] = (Gaussian, Counting)  # the first is the default
+DEFAULTS = {field.name: field.default for kind in ESTIMATORS for field in fields(kind)}
+
+
+def choose_estimator(options: dict[str, Any]) -> Estimator:
+    """Return the estimator that these options ask for, unless some belong to another."""
+    stated = {name: value for name, value in options.items() if value != DEFAULTS[name]}
+    kind = next((kind for kind in ESTIMATORS[1:] if kind.chosen_by in stated), ESTIMATORS[0])
+    if foreign := sorted(stated.keys() - {field.name for field in fields(kind)}):
+        raise ValueError(
+            f"With {keyword(kind.chosen_by)}, {' and '.join(map(keyword, foreign))} cannot apply. "
+            "Leave out one or the other."
+        )
+    return kind(**stated)

@@ -1,0 +1,1 @@
+"""Tables in delimited text and in sheets: from cells to names and numbers. Internal."""

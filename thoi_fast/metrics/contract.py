@@ -1,0 +1,137 @@
+"""What a metric is. Nothing outside this folder knows one kind from another.
+
+A metric turns the measures of an n-plet in every dataset into one score. It has to have a formula
+in Python. With a kernel of the same name in csrc/metrics it runs inside the C++ kernels, and with
+one in kernels/metrics inside Triton's.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from thoi_fast.inputs.datasets import Datasets, problem_of, stated_metadata
+from thoi_fast.support.limits import expect
+from thoi_fast.support.tensors import Array, namespace
+from thoi_fast.support.types import Arrays
+
+
+class Cohort(NamedTuple):
+    """What a metric may need to know of the datasets that it will score."""
+
+    size: int
+    float32: bool = False  # whether results are, so that a user's function gets that type
+    device: str = "cpu"  # where a user's function gets its tensors
+    lengths: tuple[int, ...] | None = None
+    metadata: pd.DataFrame | None = None
+
+    @classmethod
+    def of(cls, data: Datasets, device: str = "cpu") -> "Cohort":
+        return cls(data.D, problem_of(data).float32, device, data.T, stated_metadata(data))
+
+
+class Score(NamedTuple):
+    """How tables and figures speak of a metric's scores. A result stores it."""
+
+    name: str  # within a sentence
+    axis: str
+    compares_groups: bool = False
+    negative: str = ""  # what a score below zero says of an n-plet, if it says anything
+    positive: str = ""
+
+
+class Metric(ABC):
+    """A metric that has been checked against the datasets. It is sent to workers."""
+
+    kernel: str | None = None
+    compares_datasets = False  # if so, it cannot rank each dataset on its own
+    plain_measure: int | None = None  # the measure that it equals if there is one dataset
+
+    @classmethod
+    @abstractmethod
+    def of(cls, given: Any, cohort: Cohort) -> "Metric | None":
+        """Check what the user passed as a metric. Return None if it is not of this kind."""
+
+    @property
+    @abstractmethod
+    def label(self) -> str:
+        """What results and checkpoints know it by."""
+
+    @abstractmethod
+    def scores(self, measures: Array) -> Array:
+        """Return (B,) scores of (B, D, 4) measures, in NumPy or torch, and NaN where there is none.
+        """
+
+    def scores_in_place(self, measures: Array) -> Array:
+        """Return the scores of measures that nobody needs afterwards, which may save a copy."""
+        return self.scores(measures)
+
+    @property
+    def score(self) -> Score:
+        return Score(self.label, "Score")
+
+    def arrays(self) -> Arrays:
+        """Return what its kernels read. "measure" says which of the four they are given."""
+        return {}
+
+    def errors(self, measures: np.ndarray, margin: float) -> np.ndarray:
+        """Bound how far each score may be off if each measure is off by the margin."""
+        return np.full(len(measures), margin)
+
+    def caution(self) -> None:  # noqa: B027
+        """Warn if its scores may mislead on these datasets."""
+
+    def relabellings(self, count: int, random: np.random.Generator) -> "Relabellings":
+        """Draw the null of a permutation test: `count` relabellings, or all if there are fewer."""
+        raise ValueError("effect must be an EffectSize(a, b), which says what is compared.")
+
+
+@dataclass(frozen=True, eq=False)
+class Relabellings:
+    """The metrics of a permutation test's null, each made from a row of `draws`.
+
+    This form scores them one by one. A subclass may name a kernel in csrc/reductions that finds the
+    extremes of all at once, of any statistic that rises with the score.
+    """
+
+    kernel: ClassVar[str | None] = None
+
+    draws: np.ndarray
+    metric_of: Callable[[np.ndarray], Metric]
+
+    def __len__(self) -> int:
+        return len(self.draws)
+
+    @cached_property
+    def metrics(self) -> list[Metric]:
+        return list(map(self.metric_of, self.draws))
+
+    def weight(self, datasets: int) -> float:
+        """Estimate the time that they add, in plain sweeps."""
+        return 5 * len(self)
+
+    def arrays(self) -> Arrays:
+        """Return what the kernel reads, and what `statistics` gets on its device."""
+        return {}
+
+    def statistics(self, measures: Array, arrays: dict[str, Array]) -> Array:
+        """Return the (relabellings, B) statistics of (B, D, 4) measures."""
+        return namespace(measures).stack([metric.scores(measures) for metric in self.metrics])
+
+    def as_scores(self, statistics: np.ndarray) -> np.ndarray:
+        return statistics
+
+    def stored(self) -> Arrays:
+        """Return what a checkpoint keeps, so that a test without a seed can go on."""
+        return {"relabellings": self.draws.astype(np.int64)}
+
+    def resumed(self, stored: Arrays) -> Self:
+        """Return the relabellings of a checkpoint. Each row must be an order of the same items."""
+        draws = expect(stored, "relabellings", self.draws.shape, np.int64)
+        if (np.sort(draws) != np.sort(self.draws)).any():
+            raise ValueError("a relabelling is out of range")
+        return replace(self, draws=draws.astype(self.draws.dtype))

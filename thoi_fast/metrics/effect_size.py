@@ -1,0 +1,275 @@
+"""Cohen's d between two groups of datasets, and its relabellings."""
+
+import copy
+import itertools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from thoi_fast.metrics.contract import Cohort, Metric, Relabellings, Score
+from thoi_fast.metrics.function import FunctionMetric
+from thoi_fast.support.limits import choice, expect, integer
+from thoi_fast.support.public import public
+from thoi_fast.support.random import permutations
+from thoi_fast.support.tensors import Array, namespace
+from thoi_fast.support.types import MEASURES, Arrays, Measure
+from thoi_fast.support.warnings import warn
+from thoi_fast.support.wording import listing, passed_to, preparing
+
+_UNEQUAL = 0.02  # relative difference in the groups' lengths
+
+
+@public
+@dataclass(frozen=True, init=False)
+class EffectSize:
+    """A metric: Cohen's d of a measure in the datasets `b` against the datasets `a`.
+
+    The standard deviation is pooled by degrees of freedom. Where neither group varies, d is NaN.
+
+    Parameters
+    ----------
+    a, b : iterable of int
+        The positions of each group's datasets.
+    measure : {"tc", "dtc", "o", "s"}
+        The measure that is compared.
+    paired : bool
+        Whether a[i] and b[i] come from one subject. That decides how `permutation_test` relabels
+        them, and does not change d.
+
+    Examples
+    --------
+    %(people)s
+    >>> effect = tf.EffectSize(range(6), range(6, 12))
+    >>> tf.sweep(people, 3, 3, metric=effect).top()["nplet"][0]
+    (3, 4, 5)
+    """
+
+    a: tuple[int, ...]
+    b: tuple[int, ...]
+    measure: Measure
+    paired: bool
+
+    def __init__(
+        self, a: Iterable[int], b: Iterable[int], measure: Measure = "o", paired: bool = True
+    ) -> None:
+        first, second = (tuple(integer("A dataset position", d, 0) for d in g) for g in (a, b))
+        if not first or not second or len(first) + len(second) < 3:
+            raise ValueError("An effect size needs a dataset in each group, and three in all.")
+        if len({*first, *second}) < len(first) + len(second):
+            raise ValueError("A dataset may appear only once in the groups a and b together.")
+        values = (first, second, choice("measure", measure, MEASURES), bool(paired))
+        for name, value in zip(("a", "b", "measure", "paired"), values, strict=True):
+            object.__setattr__(self, name, value)
+
+    def __call__(self, measures: Array) -> Array:
+        """Return the (B,) effect sizes of (B, D, 4) measures."""
+        difference, spread = _difference_and_spread(self, measures)
+        return difference / spread
+
+
+def _difference_and_spread(effect: EffectSize, measures: Array) -> tuple[Array, Array]:
+    """Sums are taken about each group's first value, so that equal values have no spread."""
+    values, means, deviations = measures[..., MEASURES.index(effect.measure)], [], 0
+    for group in (effect.a, effect.b):
+        steps = values[:, list(group)] - values[:, group[0], None]
+        mean = steps.mean(1)
+        deviations = deviations + ((steps - mean[:, None]) ** 2).sum(1)
+        means.append(values[:, group[0]] + mean)
+    variance = namespace(values).where(deviations > 0, deviations, math.nan)
+    return means[1] - means[0], (variance / (len(effect.a) + len(effect.b) - 2)) ** 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class CohensD(Metric):
+    kernel, compares_datasets = "effect_size", True
+
+    effect: EffectSize
+    cohort: Cohort
+
+    @classmethod
+    def of(cls, given: Any, cohort: Cohort) -> Metric | None:
+        if not isinstance(given, EffectSize):
+            return None
+        if (last := max(*given.a, *given.b)) >= cohort.size:
+            raise ValueError(
+                f"The effect size names dataset {last}, but the positions run from 0 to "
+                f"{cohort.size - 1}."
+            )
+        has_own_formula = type(given).__call__ is not EffectSize.__call__
+        return (_OwnFormula if has_own_formula else cls)(given, cohort)
+
+    @property
+    def label(self) -> str:
+        return str(self.effect)
+
+    @property
+    def score(self) -> Score:
+        return Score("effect size", "Cohen's d", compares_groups=True)
+
+    def scores(self, measures: Array) -> Array:
+        return self.effect(measures)
+
+    def arrays(self) -> Arrays:
+        return self._arrays
+
+    @cached_property
+    def _arrays(self) -> Arrays:
+        """C++ reads each dataset's group, and Triton each group's datasets."""
+        a, b, groups = self.effect.a, self.effect.b, np.full(self.cohort.size, -1, np.int64)
+        groups[list(a)], groups[list(b)] = 0, 1
+        measure = np.array(MEASURES.index(self.effect.measure), np.int64)
+        return {
+            "measure": measure,
+            "groups": groups,
+            "integers": np.array([len(a), len(b), *a, *b]),
+        }
+
+    def errors(self, measures: np.ndarray, margin: float) -> np.ndarray:
+        difference, spread = _difference_and_spread(self.effect, measures)
+        with np.errstate(all="ignore"):
+            bound = 4 * margin * (1 + np.abs(difference / spread)) / spread
+        return np.where(spread > 4 * margin, bound, np.inf)
+
+    def caution(self) -> None:
+        D = self.cohort.size
+        if unused := sorted(set(range(D)) - {*self.effect.a, *self.effect.b}):
+            warn(
+                f"Of the {D} datasets, {listing(unused)} {'is' if len(unused) == 1 else 'are'} in "
+                "neither group. If the groups were counted for fewer datasets, they now hold the "
+                "wrong ones: check the positions, and pass only the datasets that are compared."
+            )
+
+    def relabellings(self, count: int, random: np.random.Generator) -> Relabellings:
+        in_b = _drawn_groups(self.effect, count, random)
+        self._warn_if_unequal()
+        if self.kernel is None:
+            return Relabellings(in_b, self._relabelled)
+        return _SignedSums(in_b, self._relabelled, self.effect)
+
+    def _relabelled(self, in_b: np.ndarray) -> Metric:
+        """Return a copy with other groups. A pair keeps its place, and a subclass its formula."""
+        a, b, other = self.effect.a, self.effect.b, copy.copy(self.effect)
+        groups = [np.array(a + b)[~in_b], np.array(a + b)[in_b]]
+        if self.effect.paired:
+            groups = [np.where(in_b[: len(a)], *sides) for sides in [(b, a), (a, b)]]
+        for name, group in zip("ab", groups, strict=True):
+            object.__setattr__(other, name, tuple(group.tolist()))
+        return replace(self, effect=other)
+
+    def _warn_if_unequal(self) -> None:
+        if (lengths := self.cohort.lengths) is None:
+            return
+        a, b = ([lengths[dataset] for dataset in group] for group in (self.effect.a, self.effect.b))
+        if abs(np.mean(a) - np.mean(b)) > _UNEQUAL * np.mean(a + b):
+            warn(
+                f"The groups have unequal lengths, {np.mean(a):.0f} and {np.mean(b):.0f} samples "
+                "on average. Bias and variance depend on the length, so the labels are not "
+                "exchangeable and that alone can be significant. Cut all series to one length, as "
+                f"{preparing(length=min(a + b))} does."
+            )
+
+
+class _OwnFormula(CohensD):
+    """A subclass of `EffectSize` with a `__call__` of its own, which is run like any function."""
+
+    kernel = None  # type: ignore[assignment]
+
+    @property
+    def score(self) -> Score:
+        return Score(type(self.effect).__name__, "Score")
+
+    def scores(self, measures: Array) -> Array:
+        return FunctionMetric(self.effect, self.cohort.float32, self.cohort.device).scores(measures)
+
+
+def _drawn_groups(effect: EffectSize, count: int, random: np.random.Generator) -> np.ndarray:
+    """Return rows that say which of the datasets a + b are in group b.
+
+    If there are no more than `count` besides the true labelling, these are all of them.
+    """
+    first, second = len(effect.a), len(effect.b)
+    if effect.paired:
+        if first != second:
+            raise ValueError(
+                f"Paired groups must be equally large, not {first} and {second}. For independent "
+                f"groups, pass {passed_to('EffectSize(a, b', paired=False)}."
+            )
+        if 2**first - 1 <= count:
+            swapped = np.array(list(itertools.product([False, True], repeat=first))[1:])
+        else:
+            swapped = random.random((count, first)) < 0.5
+        return np.hstack([swapped, ~swapped])
+    if math.comb(first + second, first) - 1 > count:
+        return permutations(random, count, first + second) < second
+    subsets = list(itertools.combinations(range(first + second), first))[1:]
+    in_b = np.ones((len(subsets), first + second), bool)
+    np.put_along_axis(in_b, np.array(subsets), False, axis=1)
+    return in_b
+
+
+@dataclass(frozen=True, eq=False)
+class _SignedSums(Relabellings):
+    """Relabellings of Cohen's d, each of which costs one signed sum.
+
+    Once an n-plet's values are centred and scaled to unit length, d rises with their sum in group b
+    less that in group a. In a paired design the sum has a term for each pair, its difference, and a
+    swap changes that term's sign.
+    """
+
+    kernel = "signed_sums"
+
+    effect: EffectSize
+
+    def weight(self, datasets: int) -> float:
+        return 0.3 + len(self) * (3 + self._signs.shape[1]) / (160 * datasets)
+
+    @cached_property
+    def _signs(self) -> np.ndarray:
+        """Bit i of a relabelling's entry t is set if term 4t + i is added."""
+        added = self.draws[:, len(self.effect.a) :] if self.effect.paired else self.draws
+        added = np.pad(added, ((0, 0), (0, -added.shape[1] % 4)))
+        return added.reshape(len(self), -1, 4) @ (1 << np.arange(4))
+
+    def arrays(self) -> Arrays:
+        """Each term is a dataset, and one to subtract from it or -1."""
+        a, b = self.effect.a, self.effect.b
+        terms = list(zip(b, a, strict=True)) if self.effect.paired else [(d, -1) for d in a + b]
+        measure = np.array(MEASURES.index(self.effect.measure), np.int64)
+        return {"measure": measure, "terms": np.array(terms), "signs": self._signs}
+
+    def statistics(self, measures: Array, arrays: dict[str, Array]) -> Array:
+        import torch
+
+        terms = arrays["terms"]
+        bits = arrays["signs"][..., None] >> torch.arange(4, device=terms.device) & 1
+        signs = (2 * bits.flatten(1)[:, : len(terms)] - 1).to(measures.dtype)
+        used = terms.T.flatten() if self.effect.paired else terms[:, 0]
+        values = measures[..., MEASURES.index(self.effect.measure)].T[used]
+        values = values - values[:1]
+        values -= values.mean(0)
+        values /= values.norm(dim=0)  # NaN where the values are all equal, as for a singular n-plet
+        return signs @ (
+            values[: len(terms)] - values[len(terms) :] if self.effect.paired else values
+        )
+
+    def as_scores(self, statistics: np.ndarray) -> np.ndarray:
+        a, b = len(self.effect.a), len(self.effect.b)
+        differences = statistics * (1 / a + 1 / b) / 2
+        within = np.maximum(1 - differences**2 * a * b / (a + b), 1e-300)
+        with np.errstate(over="ignore"):
+            return differences / np.sqrt(within / (a + b - 2))
+
+    def stored(self) -> Arrays:
+        return {"signs": self._signs}
+
+    def resumed(self, stored: Arrays) -> "_SignedSums":
+        signs, count = (
+            expect(stored, "signs", self._signs.shape, np.int64),
+            len(self.arrays()["terms"]),
+        )
+        added = (signs[..., None] >> np.arange(4) & 1).reshape(len(self), -1)[:, :count] == 1
+        return replace(self, draws=np.hstack([~added, added]) if self.effect.paired else added)

@@ -1,0 +1,25 @@
+"""The metrics, and how what a user passes becomes one."""
+
+from collections.abc import Callable
+
+from thoi_fast.metrics.contract import Cohort, Metric
+from thoi_fast.metrics.effect_size import CohensD, EffectSize
+from thoi_fast.metrics.function import FunctionMetric
+from thoi_fast.metrics.mean import Mean
+from thoi_fast.support.tensors import Array
+from thoi_fast.support.types import Measure
+from thoi_fast.support.wording import keyword
+
+# The first that accepts an argument takes it, so the one for any function comes last.
+METRICS: tuple[type[Metric], ...] = (Mean, CohensD, FunctionMetric)
+MetricLike = Measure | EffectSize | Callable[[Array], Array]  # a function gets a torch tensor
+
+
+def as_metric(given: MetricLike, cohort: Cohort) -> Metric:
+    for kind in METRICS:
+        if (metric := kind.of(given, cohort)) is not None:
+            return metric
+    raise ValueError(
+        f"{keyword('metric')} must be 'tc', 'dtc', 'o', 's', an EffectSize or a callable, not "
+        f"{given!r}."
+    )
