@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.signal import butter, filtfilt
@@ -11,9 +12,18 @@ from scipy.signal import butter, filtfilt
 import thoi_fast as tf
 from bench.harness import Settings
 from tests import oracle
-from tests.series import autoregressive, band_passed
+from tests.series import autoregressive, band_passed, regressed
 
 DRAWS = 200
+
+
+def _row(title: str, tables: Any, expected: np.ndarray | int = 0, **options: Any) -> None:
+    cells = []
+    for bias in ("independent", "spectrum"):
+        data = tf.prepare(tables, bias=bias, **options)
+        errors = tf.nplets_measures(data)[0, :, ::2].numpy() - expected
+        cells += [f"{column.mean():.3f} ± {column.std():.2f}" for column in errors.T]
+    print(f"| {title} | {' | '.join(cells)} |".replace("-0", "−0").replace(" -", " −"))
 
 
 def report(_: Settings) -> None:
@@ -43,8 +53,21 @@ def report(_: Settings) -> None:
     print('| Series | TC, default | Ω, default | TC, `"spectrum"` | Ω, `"spectrum"` |')
     print("|---|--:|--:|--:|--:|")
     for title, (draw, expected) in cases.items():
-        tables, cells = [draw() for _ in range(DRAWS)], []
-        for bias in ("independent", "spectrum"):
-            errors = tf.nplets_measures(tf.prepare(tables, bias=bias))[0, :, ::2].numpy() - expected
-            cells += [f"{column.mean():.3f} ± {column.std():.2f}" for column in errors.T]
-        print(f"| {title} | {' | '.join(cells)} |".replace("-0", "−0").replace(" -", " −"))
+        _row(title, [draw() for _ in range(DRAWS)], expected)
+
+    alpha = [band_passed(random, 30_000, 20, (8, 12), 1000) for _ in range(DRAWS // 10)]
+    _row("8 to 12 Hz at 1,000 Hz, order 20, T = 30,000 (20 draws)", alpha)
+    sine = 2**0.5 * np.sin(2 * np.pi * np.arange(200) / 40)[:, None]
+    rhythm = sine + random.normal(size=(DRAWS, 200, 12))
+    truth = oracle.equicorrelated_measures(12, 0.5)[::2]
+    _row("A shared sine in white noise, order 12, T = 200", rhythm, truth)
+    slow, confounds = ([band_passed(random, 250, n) for _ in range(DRAWS)] for n in (20, 36))
+    _row("Band-passed, order 20, T = 250, with 36 such `confounds`", slow, confounds=confounds)
+    _row(
+        "the same, denoised earlier: `removed=36`",
+        list(map(regressed, slow, confounds)),
+        removed=36,
+    )
+    motion = random.normal(size=(DRAWS, 250, 24))
+    moved = slow + motion @ random.normal(size=(DRAWS, 24, 20))
+    _row("the same, with 24 strong white `confounds`", moved, confounds=motion)

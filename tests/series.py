@@ -10,10 +10,11 @@ def autoregressive(random, length, variables, memory=0.7):
     return lfilter([1], [1, -memory], random.normal(size=(length + 50, variables)), axis=0)[50:]
 
 
-def band_passed(random, length, variables):
-    """Independent series with 0.01 to 0.08 Hz at a sample every 2 s, as in resting-state fMRI."""
-    noise = random.normal(size=(length + 400, variables))
-    return filtfilt(*butter(2, [0.01, 0.08], "band", fs=0.5), noise, axis=0)[200:-200]
+def band_passed(random, length, variables, band=(0.01, 0.08), rate=0.5):
+    """Independent series. By default they have the band and the rate of resting-state fMRI."""
+    margin = int(14 * rate / (band[1] - band[0]) + 100.5)
+    noise = random.normal(size=(length + 2 * margin, variables))
+    return filtfilt(*butter(2, band, "band", fs=rate), noise, axis=0)[margin:-margin]
 
 
 def eeg(channels=6, length=200, seed=0):
@@ -40,3 +41,8 @@ CUBE = np.stack([oracle.samples(5, 50, seed) for seed in range(6)])
 
 def centred(table):
     return table - table.mean(0)
+
+
+def regressed(table, confounds):
+    design = np.c_[np.ones(len(table)), confounds]
+    return table - design @ np.linalg.lstsq(design, table)[0]

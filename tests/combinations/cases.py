@@ -13,6 +13,7 @@ from pathlib import Path
 import entropic
 import numpy as np
 import oracle
+from series import regressed
 
 import thoi_fast as tf
 
@@ -89,13 +90,35 @@ def _copied_pair(table):
     return next(map(tuple, np.argwhere(np.triu(same, 1))), None)
 
 
-def gaussian_matrix(table, N, options):
-    """The covariance and the number of samples that these options should come to."""
-    matrix = oracle.covariance(table) if options.get("copula", True) else np.cov(table.T)
+def gaussian_matrix(table, N, options, design=None):
+    """The covariance and the number of samples that these options should come to.
+
+    `design` has a column for each run's mean and for each confound in each run.
+    """
+    scores = oracle.scores(table) if options.get("copula", True) else table
+    spent = options.get("removed", 0) + (0 if design is None else design.shape[1] - 1)
     if "given" in options:
-        matrix = matrix[:N, :N] - np.outer(matrix[N, :N], matrix[N, :N]) / matrix[N, N]
-    matrix = matrix * np.where(np.eye(N), 1, 1 - options.get("shrinkage", 0))
-    return matrix, None if options.get("bias") == "none" else len(table) - ("given" in options)
+        given = scores[:, N] if design is None else regressed(scores[:, N], design)
+        scores, spent = regressed(scores[:, :N], given), spent + 1
+    matrix = np.cov(scores.T) * np.where(np.eye(N), 1, 1 - options.get("shrinkage", 0))
+    return matrix, None if options.get("bias") == "none" else len(table) - spent
+
+
+def _with_nuisance(draw, tables, options):
+    """Add runs and confounds to the options. Return the clean tables, and each one's design."""
+    count, width = draw.whole(1, 3), draw.whole(0, 3)
+    runs = [np.arange(len(table)) * count // len(table) for table in tables]
+    confounds = [draw.random.normal(size=(len(table), width)) for table in tables]
+    options |= {"runs": runs} | ({"confounds": confounds} if width else {})
+    cleaned, designs = [], []
+    for table, run, own in zip(tables, runs, confounds, strict=True):
+        parts = [regressed(table[run == r], own[run == r]) for r in range(count)]
+        if not width:  # so that ties stay ties
+            parts = [table[run == r] - table[run == r].mean(0) for r in range(count)]
+        cleaned.append(np.vstack([part / part.std(0) for part in parts]))
+        inside = np.eye(count)[run]
+        designs.append(np.hstack([inside, *(inside * column[:, None] for column in own.T)]))
+    return cleaned, designs
 
 
 def gaussian_entropy(matrix, T):
@@ -126,7 +149,15 @@ def draw_study(draw, most_variables, may_be_discrete):
         )
     options |= {"copula": False} if draw.chance(0.3) else {}
     options |= {"shrinkage": 0.05} if draw.chance(0.1) else {}
-    matrices = [gaussian_matrix(table, N, options) for table in tables]
+    options |= {"removed": draw.whole(1, 9)} if draw.chance(0.1) else {}
+    cleaned, designs = tables, [None] * len(tables)
+    if draw.chance(0.2):
+        cleaned, designs = _with_nuisance(draw, tables, options)
+    elif draw.chance(0.1):
+        options |= {"missing": -99, "nan": "drop"}
+        tables = [np.insert(table, [0, 7, 7], -99, axis=0) for table in tables]
+    pairs = zip(cleaned, designs, strict=True)
+    matrices = [gaussian_matrix(table, N, options, design) for table, design in pairs]
     copies = [None if "shrinkage" in options else _copied_pair(table) for table in tables]
     if options or draw.chance(0.7):
         data = tf.prepare(tables, **options)

@@ -170,7 +170,7 @@ def check_permutation_test(case):
 
 def check_surrogate_test(case):
     table, options, N = case.study.tables[0], case.study.options, case.data.N
-    if {"discrete", "covmat_precomputed", "given"} & set(options):
+    if {"discrete", "covmat_precomputed", "given", "runs", "missing"} & set(options):
         return
     orders = range(case.lowest, case.highest + 1)
     test = tf.surrogate_test(

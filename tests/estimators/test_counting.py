@@ -163,6 +163,7 @@ def test_local_values_average_to_the_plug_in_ones():
     )
 
 
+@pytest.mark.filterwarnings("ignore:The labels seldom change")  # voices hold their notes
 def test_the_chorales(shared_data):
     stored = np.load(shared_data / "stored" / "chorales.npz")
     data = tf.prepare(stored["notes"], discrete=True, bias="none")
@@ -194,3 +195,18 @@ def test_undersampling_draws_one_warning_whose_advice_holds():
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call(tf.prepare(XOR, discrete=True))
+
+
+def test_labels_that_seldom_change():
+    """The surrogates that the warning names keep a true null, which zero would not."""
+
+    def slow(seed):
+        flips = np.random.default_rng(seed).random((3000, 6)) < 0.015
+        return tf.prepare(flips.cumsum(0) % 2, discrete=True)
+
+    with pytest.warns(tf.ThoiFastWarning, match="seldom change.*surrogate_test") as caught:
+        values = [tf.evaluate(slow(seed))["o"][0] for seed in range(20)]
+    stated = float(str(caught[0].message).split("O-information of ")[1].split()[0])
+    assert max(values) < 0 and stated == pytest.approx(np.mean(values), rel=0.5)
+    tests = (tf.surrogate_test(slow(seed), 6, n_surrogates=19, seed=0) for seed in range(20))
+    assert sum(test.table["p_value"][0] <= 0.05 for test in tests) <= 3

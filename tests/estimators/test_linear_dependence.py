@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import oracle
 import pandas as pd
 import pytest
 from entries import ENTRIES, WITHOUT_BIAS
@@ -57,7 +58,7 @@ def test_average_reference(channels, saved):
     message = the_warning(table)
     assert f"rank {channels - 1}" in message and f"more than {channels - 1} variables" in message
     assert "artefacts" in message and not relations(message)
-    assert channels - 1 == following_the_advice([table], message).N
+    assert "Leave out" not in message and "surrogate_test" in message
 
 
 def test_an_interpolated_channel_names_three_and_no_other():
@@ -71,7 +72,6 @@ def test_a_small_relation_beside_an_average_reference():
     table = frame(average_referenced(interpolated(eeg(20, 500))).round(2))
     message = the_warning(table)
     assert relations(message) == [{"v1", "v2", "v5"}] and "rank 18" in message
-    assert following_the_advice([table], message).N == 18
 
 
 @pytest.mark.parametrize("removed", [3, 20])
@@ -80,7 +80,29 @@ def test_removed_components(removed):
     table = frame((eeg(32, 2000) @ basis @ basis.T).astype(np.float32))
     message = the_warning(table)
     assert f"rank {32 - removed}" in message and not relations(message)
-    assert 32 - removed == following_the_advice([table], message).N
+
+
+def test_the_warning_gives_the_synergy_that_a_reference_makes():
+    """Half of N referenced channels have the correlation -1 / (N - 1)."""
+    table = average_referenced(np.random.default_rng(0).normal(size=(20_000, 16)))
+    stated = float(re.search(r"about (\S+) nats at order 8", the_warning(table))[1])
+    assert stated == pytest.approx(oracle.equicorrelated_measures(8, -1 / 15)[2], abs=0.002)
+
+
+@pytest.mark.filterwarnings("ignore:.*linearly dependent")
+@pytest.mark.parametrize("copula", [True, False])
+def test_surrogates_obey_the_relation(copula):
+    """Of 40 tests at the 5% level, more than 5 reject in 1% of runs."""
+
+    def p_value(seed, shared=0):
+        random = np.random.default_rng(seed)
+        sources = random.laplace(size=(600, 9)) * np.linspace(0.7, 1.5, 9)
+        sources[:, :3] += shared * random.normal(size=(600, 1))
+        data = tf.prepare(average_referenced(sources), copula=copula)
+        return tf.surrogate_test(data, 3, 7, n_surrogates=19, seed=seed).table["p_corrected"].min()
+
+    assert sum(p_value(seed) <= 0.05 for seed in range(40)) <= 5
+    assert p_value(0, shared=2) <= 0.05
 
 
 def test_shares_of_a_whole():

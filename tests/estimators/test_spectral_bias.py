@@ -1,5 +1,8 @@
 """The bias of autocorrelated samples: its correction, and its warning."""
 
+import shutil
+from pathlib import Path
+
 import numpy as np
 import oracle
 import pytest
@@ -129,3 +132,56 @@ def test_intervals_keep_a_true_zero():
     )
     rows = tf.bootstrap_ci(data, measure="tc", block_length=20, n_resamples=79, seed=0)
     assert (rows["p_value"] <= 0.05).sum() < 4
+
+
+def test_a_narrow_band():
+    table = band_passed(np.random.default_rng(1), 40_000, 16, band=(18, 22), rate=1000)
+    assert abs(whole(table, "spectrum")[0, 0]) < 0.1
+
+
+@quiet
+@pytest.mark.parametrize("period", [25, 50])
+def test_a_shared_rhythm_does_not_speak_for_all(period):
+    wave = np.sign(np.sin(2 * np.pi * (np.arange(300) + 0.5) / period))[:, None]
+    tables = wave + np.random.default_rng(0).normal(size=(40, 300, 10))
+    values = tf.evaluate(tf.prepare(tables, copula=False, bias="spectrum"))[["tc", "o"]]
+    close(values.mean(), oracle.equicorrelated_measures(10, 0.5)[::2], 0.06)
+
+
+@pytest.mark.parametrize("argument", ["confounds", "given"])
+def test_confounds_with_the_spectrum_of_the_data(argument):
+    random = np.random.default_rng(0)
+    tables, confounds = ([band_passed(random, 220, n) for _ in range(12)] for n in (16, 30))
+    data = tf.prepare(tables, bias="spectrum", **{argument: confounds})
+    assert abs(tf.nplets_measures(data)[0, :, 0].mean()) < 0.2
+
+
+@pytest.mark.parametrize("slow", [False, True])
+def test_strong_confounds_with_another_spectrum(slow):
+    random = np.random.default_rng(0)
+    confounds = random.normal(size=(12, 250, 12))
+    confounds = confounds.cumsum(1) if slow else confounds
+    tables = [
+        band_passed(random, 250, 20) + own @ random.normal(size=(12, 20)) for own in confounds
+    ]
+    data = tf.prepare(tables, confounds=confounds, bias="spectrum")
+    assert abs(tf.nplets_measures(data)[0, :, 0].mean()) < 0.2
+
+
+def test_a_checkpoint_of_the_first_spectral_term_is_finished_under_it(tmp_path):
+    """The expected values are those that the release which began it gave for the whole sweep."""
+    X = 1.5 * np.sin(np.arange(200) / 6)[:, None] + np.random.RandomState(0).normal(size=(200, 13))
+    data, path = tf.prepare(X, bias="spectrum"), tmp_path / "state"
+    shutil.copy(Path(__file__).parents[1] / "stored" / "checkpoint-2-spectrum.npz", path)
+    for _ in range(2):
+        with pytest.warns(tf.ThoiFastWarning, match="earlier form"):
+            means = tf.sweep(data, top=1, checkpoint=path).summary["tc_mean"]
+        close(means.iloc[[0, -1]], [0.30761319309469626, 1.9331711425904348])
+    assert tf.sweep(data, 13).summary["tc_mean"][0] > 3
+
+
+def test_real_data_draws_no_warning(fmri_file, ageing, shared_data):
+    folders = (shared_data / "anesthesia" / "nets_by_subject").iterdir()
+    files = (f.glob(f"*/*_Sub{n}.csv") for f in folders for n in set(range(1, 18)) - {10})
+    for X in (tf.read(fmri_file), ageing["X"], [np.hstack(tf.read(own)) for own in files]):
+        assert tf.sweep(tf.prepare(X, bias="spectrum"), 3, 3).orders == range(3, 4)

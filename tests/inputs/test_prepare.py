@@ -168,8 +168,10 @@ def test_too_few_samples():
 def test_average_reference(dtype):
     table = np.arcsinh(oracle.samples(8, 5000))
     matrix = np.cov((table - table.mean(1, keepdims=True)).T).astype(dtype)
+    with pytest.warns(tf.ThoiFastWarning, match="linearly dependent"):
+        data = tf.prepare(matrix, covmat_precomputed=True)
     with pytest.warns(tf.ThoiFastWarning, match="1 n-plet is singular"):
-        frame = tf.multi_order_measures(matrix, covmat_precomputed=True)
+        frame = tf.multi_order_measures(data)
     assert frame["tc"].isna().tolist() == (frame["order"] == 8).tolist()
 
 

@@ -11,7 +11,7 @@ from thoi_fast.exhaustive.tables import listed_measures
 from thoi_fast.inputs.datasets import Data
 from thoi_fast.inputs.nplets import Nplets, as_nplets
 from thoi_fast.inputs.prepare import as_samples
-from thoi_fast.inputs.resampling import of_rows
+from thoi_fast.inputs.resampling import of_rows, resampled_rows
 from thoi_fast.support.frames import nplet_columns
 from thoi_fast.support.limits import choice, integer, real, require_memory, spans
 from thoi_fast.support.progress import Progress
@@ -22,11 +22,6 @@ from thoi_fast.support.types import MEASURES, Measure, NpletsLike, Seed
 from thoi_fast.support.warnings import warn
 
 _AT_ONCE = 64
-
-
-def _blocks(T: int, block: int, random: np.random.Generator) -> np.ndarray:
-    """Circular blocks of rows. The draws need no bias term: they are centred on the estimate."""
-    return (random.integers(T, size=(-(-T // block), 1)) + np.arange(block)).ravel()[:T] % T
 
 
 def _warn_if_autocorrelated(parts: list[np.ndarray]) -> None:
@@ -91,6 +86,7 @@ def bootstrap_ci(
         The number of resamples.
     block_length : int, optional
         The samples in a block. For a time series, take several times its correlation time.
+        Blocks stay within their runs.
     fdr : bool
         Whether to add `q_value`, by Benjamini and Hochberg over all rows.
     %(seed)s
@@ -129,15 +125,14 @@ def bootstrap_ci(
 
     used, positions = np.unique(listed.padded(listed.indices[0, 0]), return_inverse=True)
     compact = Nplets(positions.reshape(listed.indices.shape), listed.orders)
-    parts = [series[used] for series in parts]
     if block_length is None:
-        _warn_if_autocorrelated(parts)
+        _warn_if_autocorrelated([series[used] for series in parts])
     members = nplet_columns([listed.row(row) for row in range(listed.size)], data.names)
     frames, draws = [], np.empty((listed.size, count))
     with Progress(runtime.progress, count * data.D, "Bootstrap") as meter:
-        for dataset, series in enumerate(parts):
+        for dataset in range(data.D):
             for first, size in spans(0, count, _AT_ONCE):
-                rows = [_blocks(series.shape[1], block, random) for _ in range(size)]
+                rows = [resampled_rows(data, dataset, block, random) for _ in range(size)]
                 engine = runtime.open(of_rows(data, dataset, used, rows))
                 draws[:, first : first + size] = to_numpy(
                     engine.listed(

@@ -19,6 +19,7 @@ from thoi_fast.support.progress import Progress
 from thoi_fast.support.public import public
 from thoi_fast.support.random import generator
 from thoi_fast.support.types import MEASURES, Alternative, Measure, Seed
+from thoi_fast.support.warnings import answered
 
 _AT_ONCE = 16
 
@@ -58,7 +59,8 @@ def surrogate_test(
 
     The null hypothesis is that all variables are independent of one another, each keeping its own
     values and autocorrelation. It is not "no interaction beyond pairs": ordinary correlations are
-    enough to reject it.
+    enough to reject it. The copies are rotated within runs, lose the same confounds as the data,
+    and obey any linear relation among its variables, such as an average reference.
 
     Parameters
     ----------
@@ -87,7 +89,7 @@ def surrogate_test(
     >>> test.table["nplet"][0], test.table["p_value"][0].item()
     ((3, 4, 5), 0.01)
     """
-    data, parts = as_samples(X, "surrogate_test")
+    data, _ = as_samples(X, "surrogate_test")
     if data.D != 1:
         raise ValueError(f"surrogate_test takes one dataset, not {data.D}. Test each on its own.")
     lowest, highest = order_range(data, min_order, max_order)
@@ -103,13 +105,13 @@ def surrogate_test(
     forecast(
         engine, engine.job(lowest, highest, [Extremes(measure)]), runtime.progress, repeats=count
     )
-    result = sweep(data, lowest, highest, top=top, metric=measure, **running)
+    with answered("persistence"):
+        result = sweep(data, lowest, highest, top=top, metric=measure, **running)
 
-    N, T = parts[0].shape
     null = np.empty((count, highest - lowest + 1))
     with Progress(runtime.progress, count, "Surrogates") as meter:
         for first, size in spans(0, count, _AT_ONCE):
-            engine = runtime.open(rotated(data, random.integers(T, size=(size, N))))
+            engine = runtime.open(rotated(data, size, random))
             job = engine.job(lowest, highest, [Extremes(measure)])
             extremes = Runner(engine).run(job)[1]["extremes"]
             null[first : first + size] = significance.extremity(

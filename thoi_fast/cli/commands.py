@@ -25,6 +25,7 @@ from thoi_fast.cli.options import (
     Running,
     Scheduler,
     Seed,
+    Subjects,
     SweepPlots,
     Top,
     flag,
@@ -182,7 +183,12 @@ def search(
 @app.command()
 @with_groups
 def measures(
-    reading: Reading, orders: Orders, output: Output, preparing: Preparing, running: Running
+    reading: Reading,
+    subjects: Subjects,
+    orders: Orders,
+    output: Output,
+    preparing: Preparing,
+    running: Running,
 ) -> None:
     """Stream a row for every n-plet, to --out or else to standard output."""
     from thoi_fast.cli import delivery, streaming
@@ -191,7 +197,7 @@ def measures(
         raise ValueError(
             "measures only streams its rows. For a report or tables, use `thoi-fast sweep`."
         )
-    loaded = delivery.begin(reading, preparing, output, "measures")
+    loaded = delivery.begin(reading, preparing, output, "measures", subjects)
     more = {"datasets": [loaded.datasets]} if loaded.data.D > 1 else {}
     streaming.stream_measures(loaded.data, orders, running, output, more)
 
@@ -200,6 +206,7 @@ def measures(
 @with_groups
 def evaluate(
     reading: Reading,
+    subjects: Subjects,
     output: Output,
     preparing: Preparing,
     running: Running,
@@ -211,7 +218,7 @@ def evaluate(
     """List the measures of the n-plets that you name, beside each dataset's metadata."""
     from thoi_fast.cli import delivery, inputs, results
 
-    loaded = delivery.begin(reading, preparing, output, "measures")
+    loaded = delivery.begin(reading, preparing, output, "measures", subjects)
     nplets = [inputs.variables_of([own], loaded.data, "--nplet") for own in nplet or ()]
     table = thoi_fast.evaluate(loaded.data, nplets or None, **vars(running))
     delivery.deliver(results.Offer("Measures", {"measures": table}), output, delivery.notes(loaded))
@@ -221,6 +228,7 @@ def evaluate(
 @with_groups
 def gradients(
     reading: Reading,
+    subjects: Subjects,
     output: Output,
     preparing: Preparing,
     running: Running,
@@ -230,7 +238,7 @@ def gradients(
     """Show who carries an n-plet's synergy, and whether that is irreducible."""
     from thoi_fast.cli import delivery, inputs, results
 
-    loaded = delivery.begin(reading, preparing, output, "gradients irreducible")
+    loaded = delivery.begin(reading, preparing, output, "gradients irreducible", subjects)
     data = loaded.data
     members = inputs.variables_of(nplet, data, "--nplet") or list(range(data.N))
     with gathered():
@@ -245,6 +253,7 @@ def gradients(
 @with_groups
 def dynamic_o(
     reading: Reading,
+    subjects: Subjects,
     output: Output,
     preparing: Preparing,
     running: Running,
@@ -257,7 +266,7 @@ def dynamic_o(
     """Measure how redundantly or synergistically drivers inform on a target's next value."""
     from thoi_fast.cli import delivery, inputs, results
 
-    loaded = delivery.begin(reading, preparing, output, "dynamic_o")
+    loaded = delivery.begin(reading, preparing, output, "dynamic_o", subjects)
     table = thoi_fast.dynamic_o(
         loaded.data,
         cast(Any, inputs.variables_of([target], loaded.data, "--target")),
@@ -281,10 +290,11 @@ def features(
     max_order: Annotated[int | None, flag(None, "The largest n-plets. Default: all.")] = None,
 ) -> None:
     """Describe each dataset by 21 features. The files may differ in their variables."""
-    from thoi_fast.cli import delivery, inputs, results
+    from thoi_fast.cli import delivery, inputs, results, study
 
     if not reading.path:
         raise ValueError("Name the files to read.")
+    reading.path = study.expanded(reading.path)
     delivery.check(reading.path, output, "features")
     prepared, files = [], []
     with gathered() as cautions:
@@ -351,6 +361,7 @@ def permutation_test(
 @with_groups
 def surrogate_test(
     reading: Reading,
+    subjects: Subjects,
     orders: Orders,
     output: Output,
     preparing: Preparing,
@@ -364,7 +375,7 @@ def surrogate_test(
     """Test one dataset against the null that all its variables are independent."""
     from thoi_fast.cli import delivery, results
 
-    loaded = delivery.begin(reading, preparing, output, "tests")
+    loaded = delivery.begin(reading, preparing, output, "tests", subjects)
     test = thoi_fast.surrogate_test(
         loaded.data,
         n_surrogates=n_surrogates,

@@ -12,7 +12,8 @@ import pandas as pd
 
 import thoi_fast
 from thoi_fast.cli import inputs, study, tables
-from thoi_fast.cli.options import Grouping, Output, Plots, Preparing, Reading, stated
+from thoi_fast.cli.confounds import files_among
+from thoi_fast.cli.options import Grouping, Output, Plots, Preparing, Reading, Subjects, stated
 from thoi_fast.cli.running import warned
 from thoi_fast.exhaustive.result import SweepResult, notes_of
 from thoi_fast.report import page
@@ -71,14 +72,17 @@ def begin(
     preparing: Preparing,
     output: Output,
     names: str,
-    grouping: Grouping | None = None,
+    grouping: Subjects | None = None,
     plots: Plots | None = None,
     checkpoint: Path | None = None,
 ) -> inputs.Loaded:
-    grouping, listed = grouping or Grouping(), reading.path or []
+    grouping = (
+        grouping if isinstance(grouping, Grouping) else Grouping(**vars(grouping or Subjects()))
+    )
+    listed = reading.path = study.expanded(reading.path or [])
     found = study.find(listed, grouping)
-    read = [file for member in (found.members if found else ()) for file in member.files.values()]
-    read += [*listed, *filter(None, [grouping.participants])]
+    read = [file for member in (found.members if found else ()) for file in member.files]
+    read += [*listed, *filter(None, [grouping.participants]), *files_among(preparing.confounds)]
     check(read, output, names, plots, checkpoint)
     return inputs.load(reading, preparing, found, grouping)
 

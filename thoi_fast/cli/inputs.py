@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from inspect import signature
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 import pandas as pd
 
+from thoi_fast.cli.assembly import assembled
 from thoi_fast.cli.options import Grouping, Preparing, Reading
-from thoi_fast.cli.study import Member, Study
+from thoi_fast.cli.study import Study
 from thoi_fast.cli.tables import as_text
 from thoi_fast.cli.wording import WORDING
-from thoi_fast.files.reader import aligned, read_each
 from thoi_fast.files.selection import positions
 from thoi_fast.files.sheets import read_sheet
 from thoi_fast.inputs.datasets import Datasets
@@ -45,42 +46,20 @@ def _discrete_of(text: str | None) -> bool | int:
     return int(text)
 
 
-def _joined(member: Member, frames: list[pd.DataFrame]) -> pd.DataFrame:
-    """Columns keep their names if those tell them apart, and else get that of their part."""
-    if len(lengths := {len(frame) for frame in frames}) > 1:
-        raise ValueError(
-            f"The files of subject {member.subject} have {listing(sorted(lengths))} rows, so they "
-            "cannot stand side by side. Cut them to the same samples."
-        )
-    joined = pd.concat(frames, axis=1)
-    if not joined.columns.is_unique:
-        pairs = zip(member.files, frames, strict=True)
-        joined.columns = [
-            f"{part}_{c.removeprefix('var_')}" for part, f in pairs for c in f.columns
-        ]
-    joined.attrs = {"file": " + ".join(map(str, member.files.values()))}
-    return joined
+def _missing_of(texts: list[str] | None) -> list[float]:
+    try:
+        return [float(part) for text in texts or () for part in text.split(",")]
+    except ValueError:
+        raise ValueError(f"--missing must list numbers, not {listing(texts or [])}.") from None
 
 
-def _frames(reading: Reading, study: Study | None, labels: bool) -> list[pd.DataFrame]:
-    stated = {name: value for name, value in vars(reading).items() if value is not None}
-    files = stated.pop("path", [])
-    if study is None:
-        return aligned(read_each(files, **stated, labels=labels))
-    files = [file for member in study.members for file in member.files.values()]
-    columns = stated.pop("columns", None) if len(files) > len(study.members) else None
-    frames = read_each(files, **stated, labels=labels)
-    if len(frames) > len(files):
-        several = next(frame.attrs["file"] for frame in frames if frame.attrs.get("item"))
-        raise ValueError(
-            f"{several} holds several datasets. List the files, and group by position."
-        )
-    if len(files) > len(study.members):
-        each = iter(frames)
-        frames = [_joined(member, [next(each) for _ in member.files]) for member in study.members]
-    frames = aligned(frames)
-    kept = positions(columns, list(frames[0].columns), "--columns")
-    return [frame.iloc[:, kept] for frame in frames] if kept else frames
+def _as_categories(frames: list[pd.DataFrame], selector: list[str] | None) -> list[pd.DataFrame]:
+    names = frames[0].columns[positions(selector, list(frames[0].columns), "--categorical")]
+    return (
+        [frame.astype(dict.fromkeys(names, "category")) for frame in frames]
+        if len(names)
+        else frames
+    )
 
 
 def _roster(frames: list[pd.DataFrame], study: Study | None, grouping: Grouping) -> tuple[Any, ...]:
@@ -124,7 +103,9 @@ def _say_roster(table: pd.DataFrame) -> None:
 
 def load(reading: Reading, preparing: Preparing, study: Study | None, grouping: Grouping) -> Loaded:
     discrete = _discrete_of(preparing.discrete)
-    frames = _frames(reading, study, discrete is True)
+    frames, confounds = assembled(
+        reading, preparing, study, discrete is True, preparing.given or []
+    )
     stated = None if preparing.metadata is None else read_sheet(preparing.metadata)
     metadata = of_file_names([frame.attrs["file"] for frame in frames])
     metadata = metadata if stated is None else with_stated(metadata, stated, len(frames))
@@ -135,16 +116,22 @@ def load(reading: Reading, preparing: Preparing, study: Study | None, grouping: 
             raise ValueError("--select would shift the groups. Narrow their patterns instead.")
         chosen = positions_of(preparing.select, metadata)
         frames, metadata = [frames[d] for d in chosen], metadata.iloc[chosen]
+        confounds = confounds and [confounds[d] for d in chosen]
     table, *groups = _roster(frames, study, grouping)
     if len(table.columns) > 2:
         _say_roster(table)
-    given = positions(preparing.given, list(frames[0].columns), "--given") or None
-    options: dict[str, Any] = vars(preparing) | {
-        "given": given,
+    options = {k: v for k, v in vars(preparing).items() if k in signature(prepare).parameters}
+    options |= {
         "discrete": discrete,
         "metadata": metadata,
+        "missing": _missing_of(preparing.missing),
     }
-    del options["select"]
+    names = list(frames[0].columns)
+    for argument in ("given", "runs") if confounds else ("given", "runs", "confounds"):
+        columns = positions(options[argument], names, f"--{argument}")
+        options[argument] = columns or None
+    options["confounds"] = confounds or options["confounds"]
+    frames = _as_categories(frames, preparing.categorical)
     WORDING.files = list(table["file"])
     data = prepare(frames, **options)
     origin = f", from {frames[0].attrs['origin']}" if "origin" in frames[0].attrs else ""

@@ -24,7 +24,7 @@ class Format(StrEnum):
     csv = "csv"
 
 
-_GROUPS = "Groups and subjects"
+_GROUPS, _DENOISING = "Groups and subjects", "Confounds, runs and gaps"
 _READING, _PREPARING, _RUNNING = "Reading files", "Preparing data", "Running"
 
 
@@ -63,7 +63,45 @@ class Reading:
 
 
 @dataclass
-class Preparing:
+class Denoising:
+    confounds: Annotated[
+        list[str] | None,
+        flag(
+            _DENOISING,
+            "What to regress out: columns, or a quoted pattern of files such as fMRIPrep's, which "
+            "are paired with the series by their BIDS entities.",
+        ),
+    ] = None
+    confound_columns: Annotated[
+        list[str] | None,
+        flag(
+            _DENOISING,
+            "Names or patterns in those files, as in 'trans_*,csf'. Default: of fMRIPrep's, the "
+            "six of motion, csf, white_matter and the cosines; of others, all.",
+        ),
+    ] = None
+    censor: Annotated[
+        float | None,
+        flag(
+            _DENOISING,
+            "Leave out volumes whose framewise displacement is above this.",
+            metavar="MM",
+        ),
+    ] = None
+    runs: Annotated[
+        list[str] | None, flag(_DENOISING, "The column that has each sample's run.")
+    ] = None
+    categorical: Annotated[
+        list[str] | None, flag(_DENOISING, "Covariates whose numbers are codes, not quantities.")
+    ] = None
+    removed: Annotated[int, flag(_DENOISING, "How many regressors were removed earlier.")] = 0
+    missing: Annotated[
+        list[str] | None, flag(_DENOISING, "Numbers that stand for no data, as in --missing=-99.")
+    ] = None
+
+
+@dataclass
+class Preparing(Denoising):
     """The arguments of `thoi_fast.prepare`."""
 
     covmat_precomputed: Annotated[
@@ -130,7 +168,22 @@ class Orders:
 
 
 @dataclass
-class Grouping:
+class Subjects:
+    """Which files make one dataset."""
+
+    subject: Annotated[
+        str | None,
+        flag(_GROUPS, "A regular expression for the label in a path. Default: sub-01, Sub1."),
+    ] = None
+    exclude_subjects: Annotated[list[str] | None, flag(_GROUPS, "Labels to leave out.")] = None
+    join: Annotated[bool, flag(_GROUPS, "Put a subject's files side by side.", "--join")] = False
+    concatenate: Annotated[
+        bool, flag(_GROUPS, "Lay a subject's runs end to end.", "--concatenate")
+    ] = False
+
+
+@dataclass
+class Grouping(Subjects):
     group_a: Annotated[
         str | None,
         flag(
@@ -152,12 +205,6 @@ class Grouping:
         Path | None, flag(_GROUPS, "A table of the subjects, such as BIDS's.", metavar="FILE")
     ] = None
     group_by: Annotated[str | None, flag(_GROUPS, "Its column that holds the groups.")] = None
-    subject: Annotated[
-        str | None,
-        flag(_GROUPS, "A regular expression for the label in a path. Default: sub-01, Sub1."),
-    ] = None
-    exclude_subjects: Annotated[list[str] | None, flag(_GROUPS, "Labels to leave out.")] = None
-    join: Annotated[bool, flag(_GROUPS, "Put a subject's files side by side.", "--join")] = False
 
 
 @dataclass

@@ -8,23 +8,28 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from thoi_fast.cli.options import Grouping
-from thoi_fast.files.sheets import read_sheet
-from thoi_fast.inputs.metadata import subject_key
+from thoi_fast.cli.participants import groups_in, require_listed
+from thoi_fast.inputs.metadata import entities, subject_key
 from thoi_fast.support.progress import say
 from thoi_fast.support.warnings import warn
 from thoi_fast.support.wording import listing
 
 _SUBJECT = r"(?i)(?<![a-z])sub(?:ject|j)?(?:[-_]([a-z0-9]+)|(\d+))"
+_RUN = r"(?i)(?<![a-z])(?:run|ses(?:sion)?)(?:-[a-z0-9]+|_?\d+)"
 _POSITIONS = r"[\d,\s-]+"
 
 
 @dataclass
 class Member:
-    """One dataset. Its files are named by their parts, in the order in which they are joined."""
+    """One dataset. Each run has its files by their parts, in the order in which they are joined."""
 
     subject: str
-    files: dict[str, Path]
+    runs: list[dict[str, Path]]
     group: int | None = None
+
+    @property
+    def files(self) -> list[Path]:
+        return [file for run in self.runs for file in run.values()]
 
 
 @dataclass
@@ -38,7 +43,20 @@ def _natural(text: str) -> list[int | str]:
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", text)]
 
 
-def _distinctive(texts: list[str]) -> list[str]:
+def expanded(paths: list[Path]) -> list[Path]:
+    """Replace the patterns that no shell has expanded by the files that they match."""
+    files = []
+    for path in paths:
+        if path.exists() or not set("*?[") & set(str(path)):
+            files.append(path)
+        elif found := glob.glob(os.path.expanduser(path), recursive=True):
+            files += map(Path, sorted(found, key=_natural))
+        else:
+            raise ValueError(f"No file matches {str(path)!r}.")
+    return files
+
+
+def distinctive(texts: list[str]) -> list[str]:
     """Return, of each text, the words that not all of them have in that place."""
     words = [re.findall(r"[^\W_]+", text) for text in texts]
     if len(set(map(len, words))) == 1:
@@ -61,19 +79,34 @@ def _subjects(files: list[Path], pattern: str | None) -> list[tuple[str, str]]:
     found = [list(finder.finditer(str(file)))[-1:] for file in files]
     if all(found):
         labels = [next(filter(None, match.groups()), match[0]) for (match,) in found]
-        return [
-            (subject_key(label), finder.sub("", str(f)))
-            for label, f in zip(labels, files, strict=True)
-        ]
+        if pattern is None:  # in sub-01_seg-Sub32, BIDS says which is the subject
+            labels = [
+                entities(str(f)).get("subject", own) for f, own in zip(files, labels, strict=True)
+            ]
+        rests = (finder.sub("", str(file)) for file in files)
+        return list(zip(map(subject_key, labels), rests, strict=True))
     if pattern or any(found):
         raise ValueError(
             f"{files[found.index([])]} has no subject label. Leave it out, or say where labels "
             r"stand, as in --subject 'P(\d+)'."
         )
-    return [(subject_key(label), "") for label in _distinctive(list(map(str, files)))]
+    return [(subject_key(label), "") for label in distinctive(list(map(str, files)))]
 
 
-def _members(files: list[Path], grouping: Grouping, group: int | None) -> dict[str, Member]:
+def _runs_and_parts(rests: list[str], grouping: Grouping) -> list[tuple[str, str]]:
+    """Tell from each path, less its subject, which run it is and which part of the variables."""
+    if not grouping.join:
+        return [(rest if grouping.concatenate else "", "") for rest in rests]
+    runs = [" ".join(re.findall(_RUN, rest)) for rest in rests]
+    parts = distinctive([re.sub(_RUN, "", rest) for rest in rests])
+    return list(zip(runs, parts, strict=True))
+
+
+def _members(
+    files: list[Path], grouping: Grouping, group: int | None, one_each: bool
+) -> list[Member]:
+    """With `one_each` a subject has one dataset. Otherwise its sessions and tasks stay apart, and
+    so do its runs unless they are concatenated."""
     excluded = {
         subject_key(label) for text in grouping.exclude_subjects or () for label in text.split(",")
     }
@@ -81,23 +114,35 @@ def _members(files: list[Path], grouping: Grouping, group: int | None) -> dict[s
     kept = [(subject, rest, file) for (subject, rest), file in named if subject not in excluded]
     if not kept:
         raise ValueError("--exclude-subjects leaves a group empty.")
-    parts = _distinctive([rest for _, rest, _ in kept]) if grouping.join else [""] * len(kept)
-    by_subject: dict[str, dict[str, Path]] = defaultdict(dict)
-    for (subject, _, file), part in sorted(
-        zip(kept, parts, strict=True), key=lambda x: _natural(x[1])
+    places = _runs_and_parts([rest for _, rest, _ in kept], grouping)
+    datasets: dict[tuple[str, str], dict[str, dict[str, Path]]] = defaultdict(dict)
+    for (subject, rest, file), (run, part) in sorted(
+        zip(kept, places, strict=True), key=lambda own: list(map(_natural, own[1]))
     ):
-        if (other := by_subject[subject].setdefault(part, file)) != file:
+        occasion = " ".join(entities(str(file)).get(key, "") for key in ("session", "task"))
+        occasion += "" if grouping.concatenate else run if grouping.join else rest
+        runs = datasets[subject, "" if one_each else occasion]
+        other = runs.setdefault(run, {}).setdefault(part, file)
+        if len(runs) > 1 and not grouping.concatenate:
+            other = next(iter(next(iter(runs.values())).values()))
+        if other != file:
+            joining = ", or pass --join if they hold different variables" * (not grouping.join)
             raise ValueError(
                 f"Subject {subject} has several files in one group, such as {other} and {file}. "
-                "Narrow the pattern, or pass --join if they hold different variables."
+                f"Pass --concatenate if they are runs. Otherwise narrow the pattern{joining}."
             )
-    for subject, own in by_subject.items():
-        if missing := sorted(set(parts) - set(own)):
+    members = [
+        Member(key[0], list(datasets[key].values()), group)
+        for key in sorted(datasets, key=lambda key: list(map(_natural, key)))
+    ]
+    for member, own in ((each, run) for each in members for run in each.runs):
+        if missing := sorted({part for _, part in places} - set(own)):
             raise ValueError(
-                f"Subject {subject} has {next(iter(own.values()))}, but no file for "
-                f"{listing(missing)}. Add what is missing, or pass --exclude-subjects {subject}."
+                f"Subject {member.subject} has {next(iter(own.values()))}, but no file for "
+                f"{listing(missing)}. Add what is missing, or pass --exclude-subjects "
+                f"{member.subject}."
             )
-    return {s: Member(s, by_subject[s], group) for s in sorted(by_subject, key=_natural)}
+    return members
 
 
 def _by_patterns(patterns: tuple[str, str], files: list[Path], grouping: Grouping) -> Study:
@@ -114,56 +159,40 @@ def _by_patterns(patterns: tuple[str, str], files: list[Path], grouping: Groupin
         )
     if both := sorted({f.resolve() for f in found[0]} & {f.resolve() for f in found[1]}):
         raise ValueError(f"{both[0]} is in both groups. Narrow the patterns.")
-    a, b = (_members(sorted(own), grouping, group) for group, own in enumerate(found))
+    a, b = (
+        {member.subject: member for member in _members(sorted(own), grouping, group, True)}
+        for group, own in enumerate(found)
+    )
     paired = grouping.paired is not False
     if paired and (alone := sorted(set(a) ^ set(b), key=_natural)):
         raise ValueError(
             f"Subject {listing(alone)} is in one group only, and cannot be paired. Pass --unpaired "
             f"for independent groups, or --exclude-subjects {','.join(alone)}."
         )
-    first, second = _distinctive(list(patterns))
+    first, second = distinctive(list(patterns))
     labels = (first, second) if first and second else ("a", "b")
     return Study([*a.values(), *b.values()], labels, paired)
-
-
-def _participants(path: Path, column: str) -> dict[str, str]:
-    """Return each subject's value in that column."""
-    table = read_sheet(path, column, as_text=True)
-    places = {str(name).casefold(): name for name in table}
-    if column.casefold() not in places:
-        raise ValueError(
-            f"--group-by must name a column of {path}: one of {listing(list(table), 20)}."
-        )
-    subjects = table[places.get("participant_id", table.columns[0])].map(subject_key)
-    if repeated := subjects[subjects.duplicated() & (subjects != "")].tolist():
-        raise ValueError(f"{path} lists subject {repeated[0]} twice.")
-    values = table[column if column in table else places[column.casefold()]]
-    return {subject: value for subject, value in zip(subjects, values, strict=True) if subject}
 
 
 def _by_table(path: Path, files: list[Path], grouping: Grouping) -> Study:
     if grouping.paired:
         raise ValueError("In a participants table nobody is in both groups. Leave out --paired.")
-    values = _participants(path, str(grouping.group_by))
-    kinds = sorted({value for value in values.values() if value.lower() not in ("", "n/a", "na")})
+    members = {member.subject: member for member in _members(files, grouping, None, True)}
+    values = groups_in(path, members, str(grouping.group_by))
+    kinds = sorted(filter(None, set(values.values())))
     chosen = [grouping.group_a, grouping.group_b] if grouping.group_a or grouping.group_b else kinds
     if len(set(chosen)) != 2 or not set(chosen) <= set(kinds):
         raise ValueError(
             f"--group-a and --group-b must be two of the values of {grouping.group_by!r}, which "
             f"has {listing(kinds, 20) or 'none'}."
         )
-    members = _members(files, grouping, None)
-    if unknown := [subject for subject in members if subject not in values]:
-        raise ValueError(
-            f"{path} does not list subject {listing(unknown)}. Add them, or pass "
-            f"--exclude-subjects {','.join(unknown)}."
-        )
+    require_listed(path, members, values)
     if left_out := [subject for subject in members if values[subject] not in chosen]:
         warn(f"Subject {listing(left_out)} is in neither group, and was left out.")
     if absent := [s for s, value in values.items() if value in chosen and s not in members]:
         say(f"Listed in {path}, but excluded or without a file: {listing(absent)}.")
     grouped = [
-        Member(subject, member.files, group)
+        Member(subject, member.runs, group)
         for group, label in enumerate(chosen)
         for subject, member in members.items()
         if values[subject] == label
@@ -184,8 +213,8 @@ def find(files: list[Path], grouping: Grouping) -> Study | None:
         raise ValueError("Name the files to read, or give --group-a and --group-b as patterns.")
     if grouping.participants:
         return _by_table(grouping.participants, files, grouping)
-    if grouping.join or grouping.exclude_subjects:
+    if grouping.join or grouping.concatenate or grouping.exclude_subjects:
         if a:
             raise ValueError("Files are now sorted by subject, so give the groups as patterns.")
-        return Study(list(_members(files, grouping, None).values()), ("a", "b"), False)
+        return Study(_members(files, grouping, None, not grouping.concatenate), ("a", "b"), False)
     return None

@@ -24,14 +24,17 @@ class CommandWording(Wording):
             return f"{self.keyword(name)} {value}"
         return _SETTINGS.get((name, value)) or self.keyword(name if value else f"no_{name}")
 
-    def passed_to(self, function: str, setting: str) -> str:
-        return setting
+    def passed_to(self, function: str, settings: list[str]) -> str:
+        return " ".join(settings)
 
     def function(self, name: str) -> str:
         return f"`thoi-fast {name.replace('_', '-')}`"
 
     def transposing(self) -> str:
         return "pass --transpose"
+
+    def as_category(self, column: str) -> str:
+        return f"pass --categorical {column}"
 
     def dataset(self, position: int) -> str:
         known = position < len(self.files)

@@ -85,8 +85,7 @@ class Backend(ABC):
 
     @abstractmethod
     def reduce(self, job: Job, shard: Shard, known: Arrays | None = None) -> Arrays:
-        """Return the job's state for this shard, less what cannot matter beside the `known` state.
-        """
+        """Return this shard's state, less what cannot matter beside the `known` state."""
 
     @property
     def call_budget(self) -> float:

@@ -7,13 +7,14 @@ to do is evaluate listed n-plets. What else it can do, the problem declares as i
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from enum import Enum
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from thoi_fast.estimators.nuisance import Nuisance
 from thoi_fast.support.types import Arrays
 from thoi_fast.support.wording import keyword
 
@@ -37,6 +38,11 @@ class Series(NamedTuple):
 
     values: np.ndarray  # (N, T)
     covariates: np.ndarray  # (C, T), in whatever form the estimator conditions on
+    nuisance: Nuisance = Nuisance()
+    relation: Any = None  # among the raw variables, if the estimator found one
+
+
+Rotation = Callable[[np.ndarray], np.ndarray]  # of (N, T) values, each row by its own shift
 
 
 class Problem(ABC):
@@ -189,9 +195,23 @@ class Estimator(ABC):
         rows = np.array(table.T, np.float64, order="C")
         return Series(rows[:variables], rows[variables:])
 
-    def fit(self, tables: list[np.ndarray], names: tuple[str, ...], keep_series: bool) -> Fit:
+    def fit(
+        self,
+        tables: list[np.ndarray],
+        nuisances: Sequence[Nuisance],
+        names: tuple[str, ...],
+        keep_series: bool,
+    ) -> Fit:
         """Check and transform the tables. Without `keep_series`, it may let the series go."""
-        series = tuple(self.transform(table, len(names)) for table in tables)
+        if any(nuisance.earlier for nuisance in nuisances):
+            raise ValueError(
+                f"With {keyword(self.chosen_by)}, the bias does not depend on "
+                f"{keyword('removed')}. Leave one of the two out."
+            )
+        series = tuple(
+            self.transform(table, len(names))._replace(nuisance=nuisance)
+            for table, nuisance in zip(tables, nuisances, strict=True)
+        )
         return Fit(self.estimate(series), series)
 
     def fit_covariances(
@@ -209,9 +229,23 @@ class Estimator(ABC):
         return False
 
     @property
+    def ranks_covariates(self) -> bool:
+        """Whether it conditions on a covariate's ranks, and not on its values or its states."""
+        return False
+
+    @property
     def identity(self) -> dict[str, Any]:
         """What a checkpoint knows the options by, beyond the problem's fingerprint."""
         return asdict(self)
+
+    def as_begun(
+        self, problem: Problem, identity: dict[str, Any], fingerprint: np.ndarray
+    ) -> tuple[Problem, dict[str, Any]]:
+        """Return the problem and the identity under which to resume a checkpoint with these.
+
+        They are today's, unless an earlier release estimated differently.
+        """
+        return problem, self.identity
 
     def highest_order(self, samples: int) -> int | None:
         """Return the largest order that so many samples allow, or None if there is no limit."""
@@ -220,9 +254,11 @@ class Estimator(ABC):
     def caution(self, fit: Fit, lengths: Sequence[int], order: int) -> None:  # noqa: B027
         """Warn about what `fit` noted, if it matters up to this order."""
 
-    def of_surrogates(self, copies: Iterable[Series], original: Problem) -> Problem:
-        """Return the problem of copies of one dataset in which the variables were rotated."""
-        return self.estimate(list(copies))
+    def of_surrogates(
+        self, series: Series, rotations: Iterable[Rotation], original: Problem
+    ) -> Problem:
+        """Return the problem of a copy of one dataset for each rotation of its variables."""
+        return self.estimate([series._replace(values=own(series.values)) for own in rotations])
 
     def of_resamples(self, copies: Iterable[Series]) -> Problem:
         """Return the problem of bootstrap resamples. They need no correction of their bias."""

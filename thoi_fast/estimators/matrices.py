@@ -141,6 +141,11 @@ class MatrixProblem(Problem):
         projections = self.matrices[:, :N, :N] @ probes / math.sqrt(N)
         return np.concatenate([projections, np.nan_to_num(self.bias[:, 1:])], axis=2)
 
+    def with_bias_of(self, fingerprint: np.ndarray) -> "MatrixProblem":
+        """Return the problem with the bias terms that this fingerprint holds."""
+        stored = np.pad(fingerprint[..., -2:], [(0, 0), (1, 0), (0, 0)])
+        return replace(self, bias=np.where(np.isnan(self.bias), np.nan, stored))
+
     def only(self, datasets: Sequence[int]) -> "MatrixProblem":
         rows = slice(datasets[0], datasets[0] + 1) if len(datasets) == 1 else list(datasets)
         return replace(self, matrices=self.matrices[rows], bias=self.bias[rows])

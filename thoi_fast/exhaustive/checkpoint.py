@@ -26,7 +26,7 @@ from thoi_fast.engine.planning.plan import (
     tree_stages,
 )
 from thoi_fast.engine.reductions.contract import Resumable
-from thoi_fast.estimators.contract import Problem
+from thoi_fast.estimators.contract import Estimator, Problem
 from thoi_fast.exhaustive import archive, migrations
 from thoi_fast.exhaustive.state import State
 from thoi_fast.support.atomic import PathLike, require_writable
@@ -88,6 +88,16 @@ def _state(job: Job, names: list[str], stored: Arrays) -> State:
     if (np.diff([0, *bounds.ravel().tolist(), plan.units]) < 0).any():
         raise ValueError("its finished shards overlap")
     return State(job, arrays, tuple(Shard(*pair) for pair in bounds.tolist()))
+
+
+def as_begun(
+    path: PathLike | None, estimator: Estimator, problem: Problem
+) -> tuple[Problem, dict[str, Any]]:
+    """Return the problem and the estimator's identity, as a checkpoint at this path needs them."""
+    if path is None or not os.path.isfile(path):
+        return problem, estimator.identity
+    with archive.opened(path, "checkpoint") as (header, arrays):
+        return estimator.as_begun(problem, dict(header["options"]), arrays["fingerprint"])
 
 
 class Checkpoint:

@@ -20,7 +20,7 @@ from thoi_fast.engine.reductions.participation import Participation
 from thoi_fast.engine.reductions.top import TopLists
 from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.estimators.contract import Ability
-from thoi_fast.exhaustive.checkpoint import Checkpoint
+from thoi_fast.exhaustive.checkpoint import Checkpoint, as_begun
 from thoi_fast.exhaustive.forecast import forecast
 from thoi_fast.exhaustive.result import SweepResult
 from thoi_fast.exhaustive.runner import Runner
@@ -181,6 +181,7 @@ def run_sweep(
 ) -> tuple[dict[str, Any], Arrays]:
     """Return the header and the arrays of a result."""
     problem, originals = problem_of(data).with_first(request.included)
+    problem, estimating = as_begun(checkpoint, estimator_of(data), problem)
     runtime = _for_workers(runtime, executor)
     engine = runtime.open(problem, remote=executor is not None)
     lists = TopLists.of(request.metric, request.top, data.D, request.per_dataset)
@@ -206,7 +207,7 @@ def run_sweep(
         identity = (
             options
             | request.identity
-            | estimator_of(data).identity
+            | estimating
             | {
                 "backend": f"{engine.name} in torch.float{32 if engine.float32 else 64}",
                 "singularity threshold": problem.threshold,

@@ -1,5 +1,7 @@
 """From the arrays in a file to tables. A 3-D array does not say which axis is which."""
 
+from typing import cast
+
 import numpy as np
 
 from thoi_fast.files.table import Content, ReadError, Table
@@ -44,6 +46,8 @@ def as_tables(content: Content, axis: int, stated: bool, source: str) -> list[Ta
     """`stated` says whether the caller chose the axis that runs over datasets."""
     if isinstance(content, Table):
         return [content]
+    if isinstance(content, list) and content and isinstance(content[0], Table):
+        return cast(list[Table], content)
     require_few_datasets(len(content) if isinstance(content, list) else 1)
     arrays = [np.asarray(item) for item in (content if isinstance(content, list) else [content])]
     tables: list[Table] = []

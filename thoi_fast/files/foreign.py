@@ -1,38 +1,21 @@
 """Tables of other libraries, as pandas frames. None of those libraries is imported here."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-_NOT_SIGNALS = ("stim", "chpi", "ias", "syst", "exci")
+from thoi_fast.files.recordings import covariance_table, recording_table
+
 _TIME_AXES = ("time", "times", "sample", "samples")
 
 
-def recording_frame(recording: Any) -> pd.DataFrame:
-    """mne's Raw, Epochs or Evoked as one dataset, with its epochs end to end.
-
-    Stimulus and system channels, bad channels and stretches annotated as bad are left out.
-    The index skips where time does.
-    """
-    channels = zip(recording.ch_names, recording.get_channel_types(), strict=True)
-    bad = set(recording.info["bads"])
-    names = [name for name, kind in channels if kind not in _NOT_SIGNALS and name not in bad]
-    if not names:
-        raise ValueError("The recording has only stimulus and bad channels.")
-    options = (
-        {"reject_by_annotation": "omit", "return_times": True}
-        if hasattr(recording, "first_samp")
-        else {}
-    )
-    picks = [recording.ch_names.index(name) for name in names]
-    values = recording.get_data(picks=picks, verbose="error", **options)
-    if options:
-        values, times = values[0], np.rint(values[1] * recording.info["sfreq"]).astype(np.int64)
-    else:
-        times = np.arange(values.size // len(names))
-        times += times // values.shape[-1]
-    return pd.DataFrame(np.moveaxis(values, -2, -1).reshape(-1, len(names)), times, names)
+def runs_in(table: Any) -> np.ndarray | None:
+    """Return the run of each row, if the table comes from a recording with boundaries."""
+    if isinstance(table, pd.DataFrame) and (starts := table.attrs.get("run_starts")):
+        return np.searchsorted(starts, table.index, "right")
+    return None
 
 
 def _labelled_frame(array: Any) -> Any:
@@ -44,12 +27,15 @@ def _labelled_frame(array: Any) -> Any:
     return pd.DataFrame(array.values, columns=array.indexes.get(array.dims[1]))
 
 
-def as_frame(table: Any) -> Any:
-    """Anything that is not such a table comes back as it is."""
+def as_frame(table: Any, named: Collection[str] = ()) -> Any:
+    """Anything that is not such a table comes back as it is. A recording keeps `named` channels."""
     if isinstance(table, np.ndarray | pd.DataFrame | list):
         return table
-    if hasattr(table, "ch_names") and hasattr(table, "get_data"):
-        return recording_frame(table)
+    if hasattr(table, "ch_names") and (hasattr(table, "get_data") or hasattr(table, "nfree")):
+        read = recording_table(table) if hasattr(table, "get_data") else covariance_table(table)
+        names = read.names or []
+        wanted = [column for column, name in enumerate(names) if name in named]
+        return read.frame(read.without_aside(list(range(len(names))), wanted), names)
     if hasattr(table, "dims") and hasattr(table, "indexes") and getattr(table, "ndim", 0) == 2:
         return _labelled_frame(table)
     if hasattr(table, "collect_schema") and not hasattr(table, "__len__"):

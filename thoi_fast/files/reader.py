@@ -3,15 +3,18 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from thoi_fast.files.alignment import align, is_matrix
 from thoi_fast.files.cubes import as_tables
 from thoi_fast.files.formats.registry import read_content
 from thoi_fast.files.selection import Selection, Selector
-from thoi_fast.files.table import ReadError, ReadOptions
+from thoi_fast.files.table import ReadError, ReadOptions, Table
 from thoi_fast.support.atomic import PathLike
 from thoi_fast.support.limits import choice, integer
 from thoi_fast.support.public import public
@@ -33,7 +36,7 @@ def _aligned(frame: pd.DataFrame, first: pd.DataFrame, where: str, reference: st
     if len(spelling) == len(wanted):
         found = [spelling.get(name.casefold(), name) for name in found]
     positions = align(found, wanted, where, reference)
-    if is_matrix(frame.to_numpy()):
+    if frame.shape[0] == frame.shape[1] and is_matrix(frame.to_numpy(np.float64)):
         frame = frame.iloc[positions].reset_index(drop=True)
     return frame.iloc[:, positions].set_axis(wanted, axis=1)
 
@@ -130,6 +133,10 @@ def read(
     return frames[0] if one_table and isinstance(path, str | os.PathLike) else frames
 
 
+def _labels_in(file: Path, options: ReadOptions) -> Table:
+    return as_tables(read_content(file, replace(options, labels=True)), 0, True, str(file))[0]
+
+
 def aligned(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
     return [_aligned(f, frames[0], f.attrs["file"], frames[0].attrs["file"]) for f in frames]
 
@@ -147,6 +154,7 @@ def read_each(
     skip_rows: int = 0,
     dataset_axis: int = FIRST_AXIS,
     labels: bool = False,
+    covariates: Sequence[str] = (),
 ) -> list[pd.DataFrame]:
     """Each frame has its "file" in `attrs`, and if that holds several, its "item" there."""
     decimal = None if decimal is None else choice("decimal", decimal, (".", ","))
@@ -155,14 +163,16 @@ def read_each(
         variable, header, delimiter, decimal, encoding, skipped, transpose, labels
     )
     axis = integer("dataset_axis", dataset_axis, -3, 2)
-    selection, frames = Selection(columns, exclude, transpose), []
+    selection, frames = Selection(columns, exclude, transpose, covariates), []
     with gathered():
         for file in (Path(item).expanduser() for item in paths):
             with _naming(file):
                 content = read_content(file, options)
                 tables = as_tables(content, axis, dataset_axis is not FIRST_AXIS, str(file))
                 for item, table in enumerate(tables):
-                    frames.append(selection.apply(table, str(file)))
+                    frames.append(
+                        selection.apply(table, str(file), partial(_labels_in, file, options))
+                    )
                     several = isinstance(content, list) or table.origin
                     frames[-1].attrs |= {"file": str(file)} | ({"item": item} if several else {})
     selection.require_excluded_found(str(paths[0]))

@@ -1,7 +1,8 @@
 """From a table as read to the variables that were asked for."""
 
+import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ def positions(
     selector: Selector, names: list[str], what: str, unknown: dict[str, ReadError] | None = None
 ) -> list[int]:
     """Names, positions from 0, and ranges such as 3-7; a string may list several, with commas.
+    A name that has a comma itself then stands in double quotes.
 
     An item that matches nothing is an error, which is put into `unknown` if that is given.
     """
@@ -38,10 +40,8 @@ def positions(
             found += [index for index, name in enumerate(names) if name == text]
         elif by_name and folded.count(text.casefold()) == 1:
             found.append(folded.index(text.casefold()))
-        elif "," in text:
-            found += positions(
-                [part for part in text.split(",") if part.strip()], names, what, unknown
-            )
+        elif (parts := next(csv.reader([text], skipinitialspace=True), [])) not in ([text], []):
+            found += positions([part for part in parts if part.strip()], names, what, unknown)
         elif (span := re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", text)) and (
             int(span[1]) <= int(span[2] or span[1]) < len(names)
         ):
@@ -120,30 +120,39 @@ def _matrix_rows(table: Table) -> dict[int, int] | None:
 class Selection:
     """The same choice of variables in many tables. What is excluded need not be in all of them."""
 
-    def __init__(self, columns: Selector, exclude: Selector, transpose: bool) -> None:
+    def __init__(
+        self, columns: Selector, exclude: Selector, transpose: bool, covariates: Sequence[str] = ()
+    ) -> None:
+        """The columns that `covariates` names may be set aside, hold text, or count the rows."""
         self._columns, self._exclude = (
             s if s is None or isinstance(s, str | int) else list(s) for s in (columns, exclude)
         )
-        self._transpose = transpose
+        self._transpose, self._covariates = transpose, covariates
         self._never_found: dict[str, ReadError] | None = None
 
-    def apply(self, table: Table, source: str) -> pd.DataFrame:
+    def apply(self, table: Table, source: str, as_labels: Callable[[], Table]) -> pd.DataFrame:
+        """Return the chosen columns. `as_labels` reads the table again, with its text as labels."""
         table = _transposed(table) if self._transpose and not table.upright else table
         names = list(table.names or default_names(table.values.shape[1]))
-        kept = self._kept(names)
-        _refuse_faults(table, kept, names)
+        extra = positions(self._covariates, names, "", {})
+        kept = list(dict.fromkeys([*self._kept(names), *extra]))
+        kept = table.without_aside(kept, extra if self._columns is None else kept)
+        texts = [c for c in extra if c in table.faults and np.isnan(table.values[:, c]).all()]
+        _refuse_faults(table, [column for column in kept if column not in texts], names)
         for column in filter(table.doubts.__contains__, kept):
-            doubt = f"Column {names[column]!r} of {source} {table.doubts[column]}."
-            warn(f"{doubt} If that is a slip, correct the file.", "labels")
-        values = table.values if kept == list(range(len(names))) else table.values[:, kept]
-        labels = [names[column] for column in kept]
-        if (rows := _matrix_rows(table)) is not None:
-            values = values[[rows[column] for column in kept]]
-        elif self._columns is None:
-            _check_counters(values, labels, source)
-        frame = pd.DataFrame(values, table.times if rows is None else None, labels, copy=False)
-        if table.origin:
-            frame.attrs["origin"] = table.origin
+            warn(f"Column {names[column]!r} of {source} {table.doubts[column]}.", "doubts")
+        frame = table.frame(kept, names)
+        if (rows := _matrix_rows(table)) is not None and not texts:
+            return frame.iloc[[rows[column] for column in kept]].reset_index(drop=True)
+        if self._columns is None:
+            own = [place for place, column in enumerate(kept) if column not in extra]
+            variables = frame.iloc[:, own] if extra else frame
+            _check_counters(variables.to_numpy(), list(variables.columns), source)
+        if texts:
+            labelled = as_labels()
+            for column in texts:
+                place = (labelled.names or names).index(names[column])
+                frame.isetitem(kept.index(column), pd.Categorical(labelled.values[:, place]))
         return frame
 
     def require_excluded_found(self, source: str) -> None:

@@ -1,19 +1,35 @@
-"""Tables about datasets, such as BIDS's participants.tsv.
+"""Tables that go with datasets, such as BIDS's participants.tsv and fMRIPrep's confounds.
 
 Their columns may hold text or numbers.
 """
 
 import re
+import zipfile
 from pathlib import Path
 from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
+from thoi_fast.files.formats.binary import workbook_rows
+from thoi_fast.files.table import ReadOptions
 from thoi_fast.files.text import numbers
 from thoi_fast.files.text.decoding import decode_lines, load_bytes
 from thoi_fast.files.text.delimited import is_comment
 from thoi_fast.files.text.labelled import split_lines
+
+
+def _rows(path: Path) -> list[list[str]]:
+    """Return the cells of a text file or a workbook, without blank rows and comments."""
+    if path.is_file() and zipfile.is_zipfile(path):
+        with workbook_rows(path, ReadOptions(labels=True)) as numbered:
+            rows = list(numbered)
+    else:
+        rows = list(
+            split_lines(decode_lines(load_bytes(path), None, str(path)) or [""], None).rows()
+        )
+    cells = ([normalize("NFC", cell).strip() for cell in row] for _, row in rows)
+    return [row for row in cells if any(row) and not is_comment(row[0])]
 
 
 def read_sheet(path: Path, column: str = "", as_text: bool = False) -> pd.DataFrame:
@@ -21,9 +37,7 @@ def read_sheet(path: Path, column: str = "", as_text: bool = False) -> pd.DataFr
 
     Unless `as_text`, missing cells become NaN, and columns that have only numbers become numeric.
     """
-    lines = [normalize("NFC", line) for line in decode_lines(load_bytes(path), None, str(path))]
-    rows = [[cell.strip() for cell in row] for _, row in split_lines(lines or [""], None).rows()]
-    rows = [row for row in rows if any(row) and not is_comment(row[0])]
+    rows = _rows(path)
     naming = (row for row in rows if column and column.casefold() in map(str.casefold, row))
     header = next(naming, None) or max(rows, key=lambda row: sum(map(bool, row)), default=[])
     if not (body := rows[rows.index(header) + 1 :] if rows else []):
@@ -33,6 +47,14 @@ def read_sheet(path: Path, column: str = "", as_text: bool = False) -> pd.DataFr
     )
     table = table.loc[:, ~table.columns.duplicated()]
     return table if as_text else table.apply(_typed)
+
+
+def read_columns(path: Path) -> pd.DataFrame:
+    """Return a table of signals, which may lack a header, as motion parameters often do."""
+    rows = _rows(path)
+    if rows and all(numbers.is_number(cell) or numbers.is_missing(cell) for cell in rows[0]):
+        return pd.DataFrame(rows).rename(columns=str).fillna("").astype(object).apply(_typed)
+    return read_sheet(path)
 
 
 def _typed(column: pd.Series) -> pd.Series:

@@ -1,10 +1,13 @@
 """What every format is read into."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
-from thoi_fast.support.wording import setting
+from thoi_fast.support.warnings import warn
+from thoi_fast.support.wording import keyword, listing, option, setting
 
 
 class ReadError(ValueError):
@@ -60,6 +63,32 @@ class Table:
     times: np.ndarray | None = None  # of the rows, if they skip
     doubts: dict[int, str] = field(default_factory=dict)  # a warning, if that column is used
     upright: bool = False  # the variables are its columns, even if they were the file's rows
+    run_starts: tuple[int, ...] = ()  # the times at which a further run begins
+    aside: dict[int, str] = field(
+        default_factory=dict
+    )  # the kind of columns that only count if named
+
+    def without_aside(self, kept: list[int], named: Collection[int]) -> list[int]:
+        """Leave out of these columns those that were set aside and not named, and say so."""
+        gone = [column for column in kept if column in self.aside and column not in named]
+        if gone and self.names:
+            kinds = " and ".join(dict.fromkeys(self.aside[column] for column in gone))
+            warn(
+                f"The {kinds} channels were left out: {listing([self.names[c] for c in gone])}. To "
+                f"regress them out, name them in {keyword('confounds')}. To keep them, give them "
+                f"another type in mne, or list them in {option('columns')} when reading the file.",
+                "channels",
+            )
+        return [column for column in kept if column not in gone]
+
+    def frame(self, kept: list[int], names: list[str]) -> pd.DataFrame:
+        """Return these columns. The index skips where time does, and `attrs` has the runs."""
+        is_whole = kept == list(range(self.values.shape[1]))
+        values = self.values if is_whole else self.values[:, kept]
+        frame = pd.DataFrame(values, self.times, [names[column] for column in kept], copy=False)
+        notes = {"origin": self.origin, "run_starts": self.run_starts}
+        frame.attrs = {key: value for key, value in notes.items() if value}
+        return frame
 
 
-Content = Table | np.ndarray | list[np.ndarray]
+Content = Table | np.ndarray | list[np.ndarray] | list[Table]

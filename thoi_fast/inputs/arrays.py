@@ -1,7 +1,8 @@
 """Whatever users pass as X, as a list of 2-D float arrays."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from thoi_fast.support.limits import (
     require_memory,
 )
 from thoi_fast.support.tensors import to_numpy
+from thoi_fast.support.warnings import gathered
 from thoi_fast.support.wording import listing, numbered, preparing
 
 _LAYOUT = (
@@ -44,6 +46,8 @@ def is_single_table(X: Any) -> bool:
 def _from_frame(frame: pd.DataFrame, where: str) -> np.ndarray:
     frame = frame.infer_objects()
     kinds = [getattr(dtype, "kind", "O") for dtype in frame.dtypes]
+    if "c" in kinds:
+        return frame.to_numpy(complex)
     if bad := [name for name, kind in zip(frame.columns, kinds, strict=True) if kind not in "biuf"]:
         raise ValueError(
             f"These columns of {where} do not hold numbers: {listing(bad)}. Drop or convert them. "
@@ -66,6 +70,11 @@ def _as_table(table: Any, where: str) -> np.ndarray:
             ) from None
     if array.dtype.kind in "SU":
         raise ValueError(f"The {where} holds text, but real numbers are needed. {_if_labels()}")
+    if array.dtype.kind == "c":
+        raise ValueError(
+            f"The {where} holds complex values, but real numbers are needed. Take their amplitude "
+            "with np.abs, or their real part."
+        )
     if array.dtype.kind not in "biuf":
         raise ValueError(f"The {where} holds {array.dtype} values, but real numbers are needed.")
     if array.ndim != 2 or 0 in array.shape:
@@ -90,6 +99,26 @@ def _coded(table: Any) -> Any:
     return pd.DataFrame(label_codes(table), columns=table.columns)
 
 
+def without_missing(table: Any, missing: Sequence[Any]) -> Any:
+    """Return the table with NaN in place of the values that stand for no data."""
+    numbers = [value for value in missing if not isinstance(value, str)]
+    if not isinstance(table, pd.DataFrame):
+        values = to_numpy(table)
+        if values.dtype.kind in "biuf":
+            codes = np.array(numbers, values.dtype if values.dtype.kind == "f" else None)
+            return np.ma.masked_where(np.isin(values, codes) | np.ma.getmask(table), values)
+        if values.ndim != 2:
+            return table
+        table = pd.DataFrame(table if isinstance(table, list) else values)
+    rounded = np.array(numbers, np.float32).tolist()  # as a file in single precision has them
+    table = table.mask(table.isin([*missing, *rounded]))
+    for column in np.flatnonzero([dtype.kind == "O" for dtype in table.dtypes]).tolist():
+        if len(numbers) < len(missing) and table.dtypes.iloc[column] != "category":
+            with suppress(TypeError, ValueError):  # numbers that a word such as "n/a" made text
+                table.isetitem(column, pd.to_numeric(table.iloc[:, column]).to_numpy())
+    return table
+
+
 def sample_times(table: Any, length: int) -> np.ndarray:
     """Gaps in a frame's index of rising whole numbers mark rows that were dropped."""
     if isinstance(table, pd.DataFrame) and table.index.dtype.kind in "iu":
@@ -99,20 +128,30 @@ def sample_times(table: Any, length: int) -> np.ndarray:
     return np.arange(length)
 
 
-def _column_names(table: Any) -> list[str] | None:
+def column_names(table: Any) -> list[str] | None:
     if not isinstance(table, pd.DataFrame) or list(table.columns) == list(range(table.shape[1])):
         return None
     return [str(name) for name in table.columns]
 
 
-def split_datasets(X: Any) -> list[Any]:
-    """Return the datasets in X, each as it was given."""
-    if isinstance(X, str | bytes | os.PathLike):
+def _is_path(item: Any) -> bool:
+    return isinstance(item, str | bytes | os.PathLike)
+
+
+def split_datasets(X: Any, named: Collection[str] = ()) -> list[Any]:
+    """Return the datasets in X, each as it was given. Recordings keep the `named` channels."""
+    if _is_path(X):
         raise ValueError(f"X must be data, not a file name. Use thoi_fast.read({X!r}).")
-    X = as_frame(X)
+    X = as_frame(X, named)
     if isinstance(X, Mapping) or not isinstance(X, Iterable) or getattr(X, "ndim", 1) == 0:
         raise ValueError(f"X cannot be a {type(X).__name__}. {_LAYOUT}")
-    X = X if hasattr(X, "ndim") or hasattr(X, "__array__") else list(map(as_frame, X))
+    if not (hasattr(X, "ndim") or hasattr(X, "__array__")):
+        with gathered():
+            X = [as_frame(table, named) for table in X]
+    if isinstance(X, list) and X and all(map(_is_path, X)):
+        raise ValueError(
+            "X must be data, not file names. Use thoi_fast.read(X), which takes a list."
+        )
     if is_single_table(X):
         return [X]
     integer("The number of datasets", len(X), 1, MAX_DATASETS)
@@ -135,7 +174,7 @@ def tables_of(
     names, source = None, ""
     for index, table in enumerate(given):
         where = f"dataset {numbered(index)}"
-        array, own = _as_table(table, where if len(given) > 1 else "data"), _column_names(table)
+        array, own = _as_table(table, where if len(given) > 1 else "data"), column_names(table)
         if own is not None and names is None:
             names, source = own, where
         elif own is not None and names is not None and own != names:

@@ -63,44 +63,6 @@ def varying_columns(
     return keep
 
 
-def clean_samples(
-    tables: list[np.ndarray],
-    names: tuple[str, ...],
-    nan: str,
-    constant: str,
-    length: int | None,
-    covariates: int = 0,
-) -> tuple[list[np.ndarray], tuple[str, ...], list[np.ndarray | slice]]:
-    """Complete rows of columns that vary, the names of those columns, and which rows they are.
-    The last columns, the covariates, always stay."""
-
-    def kept(columns: np.ndarray) -> tuple[list[np.ndarray], tuple[str, ...]]:
-        columns = np.append(columns, np.arange(len(names) - covariates, len(names)))
-        return [table[:, columns] for table in tables], tuple(names[v] for v in columns)
-
-    own = slice(-covariates or None)
-    if nan == "drop-columns":
-        tables, names = kept(filled_columns([~np.isfinite(t[:, own]).any(0) for t in tables]))
-    rows = [
-        slice(length) if nan == "raise" else np.flatnonzero(np.isfinite(t).all(1))[:length]
-        for t in tables
-    ]
-    tables = [complete_rows(table, d, names, nan)[:length] for d, table in enumerate(tables)]
-    if length is not None and (shortest := min(map(len, tables))) < length:
-        raise ValueError(
-            f"{keyword('length')} is {length:,}, but a dataset has only {shortest:,} complete "
-            f"samples. Pass {preparing(length=shortest)}, or leave that dataset out."
-        )
-    # Nearly every column shows in its second row that it varies.
-    flat = np.array([table[1, own] == table[0, own] for table in tables])
-    if flat.any():
-        for row, table in zip(flat, tables, strict=True):
-            row[row] = (table[:, own][:, row] == table[0, own][row]).all(0)
-        if len(keep := varying_columns(flat, names, constant, "constant columns")) < flat.shape[1]:
-            tables, names = kept(keep)
-    return tables, names, rows
-
-
 def sample_counts(T: Any, datasets: int) -> tuple[int, ...] | None:
     if T is None:
         return None
@@ -113,6 +75,26 @@ def sample_counts(T: Any, datasets: int) -> tuple[int, ...] | None:
             "number for all, or one for each."
         )
     return tuple(integer("T", count, 2, MAX_SAMPLES) for count in counts)
+
+
+def earlier_regressors(removed: Any, counts: Sequence[int | None]) -> list[int]:
+    """Return for each dataset how many regressors were removed from it before."""
+    numbers = removed if isinstance(removed, int) else to_numpy(removed).tolist()
+    numbers = numbers if isinstance(numbers, list) else [numbers] * len(counts)
+    if len(numbers) != len(counts):
+        raise ValueError(
+            f"{keyword('removed')} has {len(numbers)} numbers, but there are {len(counts)} "
+            "datasets. Give one number for all, or one for each."
+        )
+    numbers = [integer("removed", number, 0) for number in numbers]
+    for dataset, (number, count) in enumerate(zip(numbers, counts, strict=True)):
+        if number and (count is None or number > count - 3):
+            have = f"only {count:,} samples" if count else f"no {keyword('T')}"
+            raise ValueError(
+                f"{keyword('removed')} is {number:,}, but dataset {numbered(dataset)} has {have}. "
+                "It counts the regressors that were removed from those samples."
+            )
+    return numbers
 
 
 def warn_if_matrices(tables: list[np.ndarray]) -> bool:

@@ -5,7 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from thoi_fast.files.alignment import lone_triangle
+from thoi_fast.inputs import cleaning
 from thoi_fast.support.wording import keyword, numbered, preparing
+
+_GAPS = np.array([*10.0 ** -np.arange(3, 17), 2.0**-23, 2.0**-24, 2.0**-52, 2.0**-53])  # below 1
+_CLIPPED_ONES = np.arctanh([*(1 - _GAPS), *(1 - _GAPS[:5]).astype(np.float32)])
 
 
 def _if_samples() -> str:
@@ -44,6 +48,18 @@ def _refuse_connectivity(matrix: np.ndarray, where: str) -> None:
         )
 
 
+def _refuse_clipped_z(matrix: np.ndarray, where: str) -> None:
+    """Some toolboxes clip correlations just below 1 to keep Fisher's transform finite."""
+    if 3.7 < (first := float(matrix[0, 0])) < 19.1 and len(matrix) > 1:
+        is_even = np.ptp(matrix.diagonal()) < 1e-3
+        if is_even and np.abs(first - _CLIPPED_ONES).min() < 6e-4:
+            raise ValueError(
+                f"{where} has {first:.4g} all along its diagonal, as Fisher z values have when 1 "
+                "is clipped first. Restore the correlations: C = np.tanh(C); np.fill_diagonal(C, "
+                "1)."
+            )
+
+
 def require_square(matrix: np.ndarray, dataset: int) -> None:
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(
@@ -72,6 +88,7 @@ def require_covariance(matrix: np.ndarray, dataset: int, names: Sequence[str]) -
             f"{where} has a negative diagonal entry, for {names[int(variances.argmin())]!r}. "
             "Variances must be positive."
         )
+    _refuse_clipped_z(matrix, where)
     tolerance = 1e-4 if matrix.dtype == np.float32 else 1e-6
     matrix, scale = matrix.astype(np.float64), np.sqrt(variances)
     uneven = np.abs(matrix - matrix.T) > tolerance * np.outer(scale, scale)
@@ -89,3 +106,30 @@ def empty_variables(matrix: np.ndarray) -> np.ndarray:
     """Mark the variables that have no finite covariance with any other."""
     known = np.isfinite(matrix) & ~np.eye(len(matrix), dtype=bool)
     return ~(known.any(0) | known.any(1))
+
+
+def cleaned(
+    tables: list[np.ndarray], names: tuple[str, ...], last: list[int], nan: str, constant: str
+) -> tuple[list[np.ndarray], tuple[str, ...]]:
+    """Return the checked matrices with the covariates `last`, and the other variables' names."""
+
+    def kept(
+        variables: np.ndarray, covariates: Sequence[int]
+    ) -> tuple[list[np.ndarray], tuple[str, ...]]:
+        keep = [*variables.tolist(), *covariates]
+        if keep == list(range(len(names))):
+            return tables, names
+        return [table[np.ix_(keep, keep)] for table in tables], tuple(names[v] for v in keep)
+
+    count, own = len(last), slice(-len(last) or None)
+    if last:
+        tables, names = kept(np.delete(np.arange(len(names)), last), last)
+    if nan == "drop-columns":
+        filled = cleaning.filled_columns([empty_variables(table)[own] for table in tables])
+        tables, names = kept(filled, range(len(names) - count, len(names)))
+    for dataset, table in enumerate(tables):
+        require_covariance(table, dataset, names)
+    flat = np.array([table.diagonal()[own] == 0 for table in tables])
+    varying = cleaning.varying_columns(flat, names, constant, "diagonal entries of zero variance")
+    tables, names = kept(varying, range(len(names) - count, len(names)))
+    return tables, names[own]

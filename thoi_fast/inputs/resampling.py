@@ -1,21 +1,50 @@
 """Problems from a dataset's own samples, rearranged: for surrogates, the bootstrap and lags."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from thoi_fast.estimators.contract import Problem, Series
 from thoi_fast.inputs.datasets import Datasets, estimator_of, problem_of, series_of
 from thoi_fast.support.wording import keyword, numbered
 
 
-def rotated(data: Datasets, shifts: np.ndarray) -> Problem:
-    """Return a copy of the one dataset for each row of shifts. The covariates stay in place."""
+def _runs_of(series: Series) -> tuple[np.ndarray, ...]:
+    return series.nuisance.runs or (np.arange(series.values.shape[1]),)
+
+
+def rotated(data: Datasets, count: int, random: np.random.Generator) -> Problem:
+    """Return so many copies of the one dataset, with each variable rotated within each run.
+
+    The covariates stay in place.
+    """
     (series,) = series_of(data, "A surrogate")
-    N, T = series.values.shape
-    windows = np.lib.stride_tricks.sliding_window_view(np.tile(series.values, 2), T, axis=1)
-    copies = (series._replace(values=windows[np.arange(N), row]) for row in shifts)
-    return estimator_of(data).of_surrogates(copies, problem_of(data))
+    runs = _runs_of(series)
+    shifts = np.stack([random.integers(len(rows), size=(count, data.N)) for rows in runs], axis=1)
+
+    def rotate(shifts: np.ndarray, values: np.ndarray) -> np.ndarray:
+        result = np.empty_like(values)
+        for rows, own in zip(runs if len(runs) > 1 else [slice(None)], shifts, strict=True):
+            run = values[:, rows]
+            windows = sliding_window_view(np.tile(run, 2), run.shape[1], axis=1)
+            result[:, rows] = windows[np.arange(len(own)), own]
+        return result
+
+    rotations = (partial(rotate, own) for own in shifts)
+    return estimator_of(data).of_surrogates(series, rotations, problem_of(data))
+
+
+def resampled_rows(
+    data: Datasets, dataset: int, block: int, random: np.random.Generator
+) -> np.ndarray:
+    """Draw circular blocks of rows within each run, until the run has its length again."""
+    drawn = []
+    for rows in _runs_of(series_of(data, "The bootstrap")[dataset]):
+        starts = random.integers(T := len(rows), size=(-(-T // block), 1))
+        drawn.append(rows[(starts + np.arange(block)).ravel()[:T] % T])
+    return np.concatenate(drawn)
 
 
 def of_rows(
@@ -47,5 +76,5 @@ def lagged(data: Datasets, variables: Sequence[int], lags: Sequence[int], widest
                 f"or {keyword('max_order')}."
             )
         values = series.values[np.array(variables)[:, None], present - np.array(lags)[:, None]]
-        parts.append(Series(values, series.covariates[:, present]))
+        parts.append(Series(values, series.covariates[:, present], series.nuisance))
     return estimator.estimate(parts)

@@ -32,8 +32,7 @@ def _accepts(collector: Collector, count: int) -> bool:
 
 
 def as_collector(collector: Collector, prefer_split: bool = False) -> Collector:
-    """Return a function of (nplets, measures, bn), from that form or (nplets, tc, dtc, o, s, bn).
-    """
+    """Return a function of (nplets, measures, bn), from that or (nplets, tc, dtc, o, s, bn)."""
     whole, split = _accepts(collector, 3), _accepts(collector, 6)
     if split and (prefer_split or not whole):
         return lambda nplets, measures, bn: collector(nplets, *measures.unbind(-1), bn)

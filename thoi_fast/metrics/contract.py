@@ -63,8 +63,7 @@ class Metric(ABC):
 
     @abstractmethod
     def scores(self, measures: Array) -> Array:
-        """Return (B,) scores of (B, D, 4) measures, in NumPy or torch, and NaN where there is none.
-        """
+        """Return (B,) scores of (B, D, 4) measures, in NumPy or torch. NaN stands for none."""
 
     def scores_in_place(self, measures: Array) -> Array:
         """Return the scores of measures that nobody needs afterwards, which may save a copy."""

@@ -32,8 +32,8 @@ class EffectSize:
 
     Parameters
     ----------
-    a, b : iterable of int
-        The positions of each group's datasets.
+    a, b : iterable of int or of bool
+        The positions of each group's datasets, or a mask with an entry for each dataset.
     measure : {"tc", "dtc", "o", "s"}
         The measure that is compared.
     paired : bool
@@ -56,7 +56,7 @@ class EffectSize:
     def __init__(
         self, a: Iterable[int], b: Iterable[int], measure: Measure = "o", paired: bool = True
     ) -> None:
-        first, second = (tuple(integer("A dataset position", d, 0) for d in g) for g in (a, b))
+        first, second = _positions(a), _positions(b)
         if not first or not second or len(first) + len(second) < 3:
             raise ValueError("An effect size needs a dataset in each group, and three in all.")
         if len({*first, *second}) < len(first) + len(second):
@@ -69,6 +69,13 @@ class EffectSize:
         """Return the (B,) effect sizes of (B, D, 4) measures."""
         difference, spread = _difference_and_spread(self, measures)
         return difference / spread
+
+
+def _positions(group: Iterable[Any]) -> tuple[int, ...]:
+    items = group.tolist() if hasattr(group, "tolist") else list(group)
+    if items and all(isinstance(item, bool | np.bool_) for item in items):
+        return tuple(np.flatnonzero(items).tolist())
+    return tuple(integer("A dataset position", item, 0) for item in items)
 
 
 def _difference_and_spread(effect: EffectSize, measures: Array) -> tuple[Array, Array]:

@@ -35,11 +35,15 @@ class Gathering:
 
 
 _gathering: ContextVar[Gathering | None] = ContextVar("gathering", default=None)
+_answered: ContextVar[str] = ContextVar("answered", default="")
 
 
 @contextmanager
 def gathered() -> Iterator[Gathering]:
     """Hold back warnings that have a topic, and give one for each topic at the end."""
+    if (outer := _gathering.get()) is not None:
+        yield outer
+        return
     token = _gathering.set(gathering := Gathering())
     try:
         yield gathering
@@ -50,8 +54,20 @@ def gathered() -> Iterator[Gathering]:
             warn(f"In {item}: {message}{likewise}" if item else message)
 
 
+@contextmanager
+def answered(topic: str) -> Iterator[None]:
+    """Drop the warnings of a topic, because the caller is their remedy."""
+    token = _answered.set(topic)
+    try:
+        yield
+    finally:
+        _answered.reset(token)
+
+
 def warn(message: str, topic: str | None = None) -> None:
     """Warn at the first caller outside this package."""
+    if topic == _answered.get():
+        return
     if topic is not None and (gathering := _gathering.get()) is not None:
         gathering.topics.setdefault(topic, []).append((gathering.item, message))
         return

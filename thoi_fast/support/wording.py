@@ -23,14 +23,17 @@ class Wording:
     def setting(self, name: str, value: object) -> str:
         return f'{name}="{value}"' if isinstance(value, str) else f"{name}={value}"
 
-    def passed_to(self, function: str, setting: str) -> str:
-        return f"{function}, {setting})"
+    def passed_to(self, function: str, settings: list[str]) -> str:
+        return f"{function}, {', '.join(settings)})"
 
     def function(self, name: str) -> str:
         return f"{name}()"
 
     def transposing(self) -> str:
         return "transpose the data"
+
+    def as_category(self, column: str) -> str:
+        return 'convert that column with astype("category")'
 
     def dataset(self, position: int) -> str:
         return str(position)
@@ -65,7 +68,8 @@ def setting(**values: object) -> str:
 
 def passed_to(start: str, **values: object) -> str:
     """Spell out arguments within the call that takes them, of which `start` is the beginning."""
-    return _wording.get().passed_to(start, setting(**values))
+    wording = _wording.get()
+    return wording.passed_to(start, [wording.setting(*pair) for pair in values.items()])
 
 
 def preparing(**values: object) -> str:
@@ -81,6 +85,11 @@ def function(name: str) -> str:
 def transposing() -> str:
     """Say how to exchange samples and variables."""
     return _wording.get().transposing()
+
+
+def as_category(column: str) -> str:
+    """Say how to have a column of numbers taken as categories."""
+    return _wording.get().as_category(column)
 
 
 def numbered(dataset: int) -> str:

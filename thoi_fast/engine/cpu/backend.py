@@ -69,8 +69,7 @@ class CpuBackend(Backend):
         )
 
     def _cost_factor(self, plan: Plan) -> float:
-        """Return the ratio of this backend's time to the plan's estimate, which assumes matrices.
-        """
+        """Return this backend's time over the plan's estimate, which assumes matrices."""
         cost, ranked_cost = self.problem.cost, self.problem.ranked_cost
         each = [(cost if order in plan.sampled else ranked_cost)(order) for order in plan.orders]
         return float(np.dot(each, np.array(plan.counts, float))) / plan.total_cost

@@ -1,5 +1,4 @@
-"""What the C++ extension adds for correlation matrices: walks, mixed precision and quick toggles.
-"""
+"""What the C++ extension adds for correlation matrices: walks, mixed precision and toggles."""
 
 from functools import cached_property
 from typing import Any

@@ -154,8 +154,7 @@ class TopLists(Screened, Resumable, Published):
         return {"scores": scores, "measures": measures, "nplets": nplets}
 
     def _measured(self, backend: Exact, nplets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the measures' means over the regular datasets, and fresh scores if they are due.
-        """
+        """Return the measures' means over the regular datasets, and fresh scores if due."""
         means, scores = np.empty((len(nplets), 4)), np.empty(len(nplets))
         for first, count in spans(0, len(nplets), backend.batch_rows(nplets.shape[1])):
             rows = slice(first, first + count)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from thoi_fast.estimators.contract import Ability, SampleProblem
+from thoi_fast.estimators.counting.persistence import warn_if_persistent
 from thoi_fast.estimators.counting.undersampling import warn_if_undersampled
 from thoi_fast.support.types import Arrays
 
@@ -29,6 +30,7 @@ class Labels(SampleProblem):
 
     def caution(self, order: int) -> None:
         warn_if_undersampled(self.series, self.corrected, order)
+        warn_if_persistent(self.series, order)
 
     def ranked_cost(self, order: int) -> float:
         """An entropy takes one pass over the samples when that of its prefix is in hand."""

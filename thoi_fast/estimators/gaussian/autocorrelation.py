@@ -31,7 +31,7 @@ def warn_if_autocorrelated(
     dataset = max(guesses, key=guesses.__getitem__)
     if order >= (T := lengths[dataset]):
         return
-    terms = spectral_terms(spectrum.power(excerpts[dataset], T), order)
+    terms = spectral_terms(spectrum.power(excerpts[dataset], np.empty((0, T))), order)
     if (shift := bias_terms(T, order)[order, 0] - terms[order, 0]) > _NOTABLE_SHIFT:
         where = f" in dataset {numbered(dataset)}" if len(lengths) > 1 else ""
         remedy = preparing(bias="spectrum")

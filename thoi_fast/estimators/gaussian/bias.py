@@ -51,7 +51,7 @@ def _levels(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def spectral_terms(power: np.ndarray, variables: int) -> np.ndarray:
-    """Variables that share this spectrum, given at the T - 1 non-zero Fourier frequencies.
+    """Return the terms of variables that share this spectrum, as `spectrum.power` gives it.
 
     Regression on q earlier variables takes the share a = power / (power + delta) of each frequency,
     where the shares sum to q. What is left is close to a scaled chi-square with

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from thoi_fast.estimators.contract import Rotation
 from thoi_fast.estimators.matrices import is_singular
 from thoi_fast.support.blas import cholesky, products
 from thoi_fast.support.warnings import warn
-from thoi_fast.support.wording import keyword, listing
+from thoi_fast.support.wording import function, listing
 
 # Re-referenced EEG saved with one decimal has an eigenvalue of 1e-5; the lowest that we know of in
 # data without a relation is 1.3e-4. Coarser rounding raises the limit, up to _COARSEST.
@@ -28,6 +29,38 @@ class Dependence(NamedTuple):
     relations: tuple[tuple[int, ...], ...]  # those among a few variables
     rank: int | None  # given if further relations take in nearly all variables
     spare: tuple[int, ...]  # without these variables no relation is left
+    weights: np.ndarray  # of the standardised variables, with a row for each relation
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether it takes in nearly all variables, and so shapes n-plets of every order."""
+        return self.rank is not None and self.rank >= 3
+
+
+class Relation(NamedTuple):
+    """How to make surrogates that obey the relations in the raw data."""
+
+    sources: np.ndarray  # (N, T)
+    projection: np.ndarray  # (N, N)
+
+    @classmethod
+    def of(cls, table: np.ndarray, found: Dependence) -> "Relation":
+        """Take the variables for independent sources that were projected, as by a reference.
+
+        The sources' variances are those that come out as the variables' own.
+        """
+        rows = table.T / np.float64(np.abs(table).max())
+        rows -= rows.mean(1, keepdims=True)
+        variances = rows.var(1)
+        directions = np.linalg.qr((found.weights / np.sqrt(variances)).T)[0]
+        projection = np.eye(len(rows)) - directions @ directions.T
+        before = np.linalg.lstsq(projection**2, variances)[0]
+        gains = np.sqrt((before / variances).clip(0.01, 100))
+        return cls(rows * gains[:, None], projection / np.sqrt(variances)[:, None])
+
+    def imposed(self, rotation: Rotation) -> np.ndarray:
+        """Rounding keeps the copies of a variable equal, as the data's are."""
+        return (self.projection @ rotation(self.sources)).round(9)
 
 
 @lru_cache(maxsize=64)
@@ -70,10 +103,10 @@ def _rounding_variance(probe: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(step), step, 0) ** 2 / 12
 
 
-def in_samples(table: np.ndarray) -> Dependence | None:
+def in_samples(table: np.ndarray, spent: int) -> Dependence | None:
     """A relation holds in every row, so a few rows show whether a closer look is needed."""
     T, N = table.shape
-    chance = _beyond_chance(T, N)
+    chance = _beyond_chance(T - spent, N)
     if N < 2 or chance < 1e-14:
         return None
     with np.errstate(all="ignore"):
@@ -90,7 +123,7 @@ def in_samples(table: np.ndarray) -> Dependence | None:
     values, vectors = _eigenvectors(matrix)
     floors = 2 * (_rounding_variance(probe) / matrix.diagonal()) @ vectors**2
     limits = np.where(floors <= _COARSEST, np.maximum(floors, _LIMIT), _LIMIT)
-    return _relations(values, vectors, values < np.minimum(limits, chance), T)
+    return _relations(values, vectors, values < np.minimum(limits, chance), T - spent)
 
 
 def in_covariance(matrix: np.ndarray, samples: int | None) -> Dependence | None:
@@ -124,7 +157,7 @@ def _relations(
     # Of equally fit variables the last is spared, since derived ones tend to be appended.
     spare = qr(basis * (1 + 1e-2 * np.arange(N) / N), mode="r", pivoting=True)[1][:count]
     if count > _MOST_NAMED:
-        return Dependence((), N - count, tuple(sorted(spare.tolist())))
+        return Dependence((), N - count, tuple(sorted(spare.tolist())), basis)
 
     # A member is needed if, without it, the relation's variance would at least double.
     precision = (vectors[:, ~null] ** 2 / np.maximum(values[~null], 1e-13)).sum(1)
@@ -136,7 +169,7 @@ def _relations(
     if count == 1 and N <= 4:
         named = [group for group in members if len(group) >= 2]
     rank = None if len(named) == count else N - count
-    return Dependence(tuple(sorted(named)), rank, tuple(sorted(spare.tolist())))
+    return Dependence(tuple(sorted(named)), rank, tuple(sorted(spare.tolist())), basis)
 
 
 def _members(rows: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -165,8 +198,36 @@ def _describe(found: Dependence, names: tuple[str, ...]) -> str:
     return " and ".join(parts)
 
 
-def _warn_dependent(findings: dict[int, Dependence], names: tuple[str, ...], datasets: int) -> None:
+def _synergy_at_half(found: Dependence) -> float:
+    """Return the O-information that the relations alone give to every other variable."""
+    projection = np.eye(found.weights.shape[1]) - found.weights.T @ found.weights
+    half = projection[::2, ::2] + 1e-9 * np.eye(len(projection[::2]))
+    log_det, diagonals = (
+        np.linalg.slogdet(half)[1],
+        (half.diagonal(), np.linalg.inv(half).diagonal()),
+    )
+    return float(np.log(diagonals[0] / diagonals[1]).sum() / 2 - log_det)
+
+
+def hidden(found: Dependence | None, matrix: np.ndarray, threshold: float) -> Dependence | None:
+    """Return what was found, unless it is among a few variables and stays exact in this matrix.
+
+    Such n-plets give NaN, and a warning of their own.
+    """
+    if found is None or found.is_wide:
+        return found
+    groups = list(found.relations)
+    if found.rank is not None:
+        rest = np.delete(np.arange(len(matrix)), found.spare).tolist()
+        groups += [(*rest, extra) for extra in found.spare[:_MOST_NAMED]]
+    return None if all(is_singular(matrix[np.ix_(g, g)], threshold) for g in groups) else found
+
+
+def report(each: list[Dependence | None], names: tuple[str, ...]) -> None:
     """Give one warning for all datasets."""
+    findings, datasets = {d: found for d, found in enumerate(each) if found}, len(each)
+    if not findings:
+        return
     places: dict[str, list[int]] = {}
     for dataset, found in findings.items():
         places.setdefault(_describe(found, names), []).append(dataset)
@@ -175,38 +236,27 @@ def _warn_dependent(findings: dict[int, Dependence], names: tuple[str, ...], dat
         for text, where in places.items()
     ]
     more = f"; and others in {len(parts) - 4} more cases" if len(parts) > 4 else ""
-    ranks = [found.rank for found in findings.values() if found.rank is not None]
-    artefacts = ["hold a whole relation"] * any(found.relations for found in findings.values())
-    artefacts += [f"have more than {min(ranks)} variables"] if ranks else []
-    spare = sorted({variable for found in findings.values() for variable in found.spare})
-    remedy = f"Leave out {listing([names[variable] for variable in spare], 24)}"
-    if ranks and len(artefacts) == 1:
-        remedy += f", or keep {keyword('max_order')} at {min(ranks)} or below"
+    wide = [found for found in findings.values() if found.is_wide]
+    named = [found for found in findings.values() if not found.is_wide]
+    advice = []
+    if named or any(found.relations for found in wide):
+        advice.append(
+            "N-plets that hold a whole relation are artefacts: their values, often strong synergy, "
+            "come from that dependence alone."
+        )
+    if spare := sorted({variable for found in named for variable in found.spare}):
+        advice.append(f"Leave out {listing([names[variable] for variable in spare], 24)}.")
+    if wide:
+        worst = min(wide, key=lambda found: found.rank or 0)
+        advice.append(
+            f"N-plets of more than {worst.rank} variables are artefacts, and the dependence itself "
+            f"makes synergy at every lower order: about {_synergy_at_half(worst):.2g} nats at "
+            f"order {-(-len(names) // 2)}. Leaving variables out hides it, but does not remove it. "
+            "Keep them all, and compare conditions that were treated alike, or use "
+            f"{function('surrogate_test')}, whose surrogates obey the relation."
+        )
     warn(
         "Variables are linearly dependent, as after an average reference, interpolation or the "
-        f"removal of components: {'; '.join(parts[:4])}{more}. N-plets that "
-        f"{' or '.join(artefacts)} are artefacts: their values, often strong synergy, come from "
-        f"that dependence alone. {remedy}.",
+        f"removal of components: {'; '.join(parts[:4])}{more}. {' '.join(advice)}",
         "dependence",
     )
-
-
-def report(
-    found: list[Dependence | None],
-    covariances: np.ndarray,
-    threshold: float,
-    names: tuple[str, ...],
-) -> None:
-    """Warn about hidden relations. Those that stay exact give NaN, and a warning of their own."""
-    hidden = {}
-    for dataset, finding in enumerate(found):
-        if finding is not None:
-            groups = list(finding.relations)
-            if finding.rank is not None:
-                rest = np.delete(np.arange(len(names)), finding.spare).tolist()
-                groups += [(*rest, extra) for extra in finding.spare[:16]]
-            matrix = covariances[dataset]
-            if not all(is_singular(matrix[np.ix_(group, group)], threshold) for group in groups):
-                hidden[dataset] = finding
-    if hidden:
-        _warn_dependent(hidden, names, len(found))

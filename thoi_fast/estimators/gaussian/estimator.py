@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -12,13 +12,16 @@ from thoi_fast.estimators.contract import (
     Estimator,
     Fit,
     Problem,
+    Rotation,
     Series,
 )
-from thoi_fast.estimators.gaussian import conditioning, dependence, spectrum
+from thoi_fast.estimators.gaussian import conditioning, dependence, spectrum, steps
 from thoi_fast.estimators.gaussian.autocorrelation import warn_if_autocorrelated
 from thoi_fast.estimators.gaussian.bias import bias_terms, given_terms, no_terms, spectral_terms
 from thoi_fast.estimators.gaussian.copula import copula_scores, covariance
+from thoi_fast.estimators.gaussian.indefinite import warn_if_indefinite
 from thoi_fast.estimators.matrices import MatrixProblem
+from thoi_fast.estimators.nuisance import Nuisance, basis_of, require_unexplained, residuals
 from thoi_fast.support.limits import choice, real
 from thoi_fast.support.warnings import warn
 from thoi_fast.support.wording import listing, preparing, setting
@@ -42,7 +45,27 @@ class Gaussian(Estimator):
 
     @property
     def identity(self) -> dict[str, Any]:
-        return {"bias": self.bias}
+        return {"bias": self.bias} | ({"spectral term": 2} if self.bias == "spectrum" else {})
+
+    def as_begun(
+        self, problem: Problem, identity: dict[str, Any], fingerprint: np.ndarray
+    ) -> tuple[Problem, dict[str, Any]]:
+        """The first spectral term is no longer computed, but a checkpoint holds its values."""
+        was_first = (
+            identity.get("bias") == self.bias == "spectrum" and "spectral term" not in identity
+        )
+        if not was_first or fingerprint.shape != problem.fingerprint().shape:
+            return problem, self.identity
+        warn(
+            f"The checkpoint was begun under an earlier form of {setting(bias='spectrum')}, and is "
+            "finished under it. That form is less exact for narrow bands, shared rhythms and "
+            "covariates. For today's, give another checkpoint path."
+        )
+        return cast(MatrixProblem, problem).with_bias_of(fingerprint), {"bias": self.bias}
+
+    @property
+    def ranks_covariates(self) -> bool:
+        return self.copula
 
     def highest_order(self, samples: int) -> int:
         return samples - 1
@@ -72,36 +95,62 @@ class Gaussian(Estimator):
         with np.errstate(invalid="ignore", divide="ignore"):
             return MatrixProblem.of(covariances, bias, *rest)
 
-    def fit(self, tables: list[np.ndarray], names: tuple[str, ...], keep_series: bool) -> Fit:
+    def _basis(self, covariates: np.ndarray, nuisance: Nuisance) -> np.ndarray:
+        """Return orthonormal rows for the scores of (T, C) covariates. Indicators have no ranks."""
+        if not covariates.shape[1]:
+            return np.empty((0, len(covariates)))
+        ends = (covariates == covariates.min(0)) | (covariates == covariates.max(0))
+        scores = np.where(ends.all(0)[:, None], covariates.T, self._scores(covariates)[0])
+        return basis_of(scores, nuisance)
+
+    def _bias(self, series: Series) -> np.ndarray:
+        (N, T), nuisance = series.values.shape, series.nuisance
+        if self.bias != "spectrum":
+            return self._terms(max(T - len(series.covariates) - nuisance.spent, 2), N)
+        basis = np.vstack([nuisance.directions(T), series.covariates])
+        power = spectrum.power(series.values, basis)
+        # The series' own spectrum lacks what the runs' means took, unless it was found to be flat.
+        unseen = nuisance.earlier + (0 if np.ptp(power) else max(len(nuisance.runs) - 1, 0))
+        return given_terms(spectral_terms(power, N + unseen), unseen)
+
+    def fit(
+        self,
+        tables: list[np.ndarray],
+        nuisances: Sequence[Nuisance],
+        names: tuple[str, ...],
+        keep_series: bool,
+    ) -> Fit:
         """Take one dataset at a time, so that only one need be in memory as scores."""
         D, N = len(tables), len(names)
         covariances, bias = np.empty((D, N, N)), np.empty((D, N + 1, 2))
         kept, spent, relations, excerpts, discrete = [], [], [], [], np.zeros(N, bool)
-        for dataset, table in enumerate(tables):
-            relations.append(dependence.in_samples(_raw_residuals(table, N)))
-            scores, coarse = self._scores(table)
-            discrete |= coarse[:N]
-            basis = np.empty((0, len(table)))
-            if len(scores) > N:
-                basis = conditioning.basis_of(
-                    scores[N:] * (np.ptp(table[:, N:], axis=0) > 0)[:, None]
-                )
-                scores, before = conditioning.residuals(scores[:N], basis), scores[:N].var(1)
-                conditioning.require_unexplained(before, scores.var(1), names, dataset)
+        joins: dict[int, steps.Steps] = {}
+        for dataset, (table, nuisance) in enumerate(zip(tables, nuisances, strict=True)):
+            scores, coarse = self._scores(table[:, :N])
+            discrete |= coarse
+            basis, raw = self._basis(table[:, N:], nuisance), table[:, :N]
+            if len(basis):
+                scores, before = residuals(scores, basis), scores.var(1)
+                require_unexplained(before, scores.var(1), names, dataset)
+                # A global signal makes its regions dependent.
+                raw = residuals(raw.T.astype(np.float64), basis_of(table[:, N:].T, nuisance)).T
+            spent.append(len(basis) + nuisance.spent)
+            series = Series(scores, basis, nuisance)
             matrix = covariances[dataset] = covariance(scores)
-            if self.bias == "spectrum":
-                power = spectrum.power(spectrum.excerpt(scores), len(table))
-                terms = spectral_terms(power, N + len(basis))
-            else:
-                terms = self._terms(len(table), N + len(basis))
-            bias[dataset] = given_terms(terms, len(basis))
-            is_doubtful = self.bias == "independent" and not spectrum.is_white(scores, matrix)
+            found = dependence.hidden(dependence.in_samples(raw, spent[-1]), matrix, THRESHOLD)
+            relations.append(found)
+            bias[dataset] = self._bias(series)
+            is_doubtful = not spectrum.is_white(scores, matrix)
+            if is_doubtful and (seen := steps.find(raw, scores)):
+                joins[dataset] = seen
+            is_doubtful &= self.bias == "independent" and dataset not in joins
             excerpts.append(spectrum.excerpt(scores) if is_doubtful else None)
-            spent.append(len(basis))
             if keep_series:
-                kept.append(Series(scores, basis))
+                relation = found and dependence.Relation.of(raw, found)
+                kept.append(series._replace(relation=relation))
+        steps.report(joins, D)
         _warn_if_discrete([names[variable] for variable in np.flatnonzero(discrete)])
-        dependence.report(relations, covariances, THRESHOLD, names)
+        dependence.report(relations, names)
         float32 = all(table.dtype == np.float32 for table in tables)
         problem = self._problem(covariances, bias, THRESHOLD, float32)
         return Fit(problem, tuple(kept) or None, covariances, tuple(spent), tuple(excerpts))
@@ -121,13 +170,18 @@ class Gaussian(Estimator):
         )
         covariances = np.array(partial)
         for dataset, matrix in enumerate(whole if len(whole[0]) > N else ()):
-            conditioning.require_unexplained(
+            require_unexplained(
                 matrix.diagonal()[:N], covariances[dataset].diagonal(), names, dataset
             )
         threshold = FLOAT32_THRESHOLD if any(are_float32) else THRESHOLD
         free = [max(lengths[d] - rank, 2) if lengths else None for d, rank in enumerate(ranks)]
-        relations = list(map(dependence.in_covariance, covariances, free))
-        dependence.report(relations, covariances, threshold, names)
+        relations = [
+            dependence.hidden(dependence.in_covariance(matrix, samples), matrix, threshold)
+            for matrix, samples in zip(covariances, free, strict=True)
+        ]
+        dependence.report(relations, names)
+        others = {d: covariances[d] for d, found in enumerate(relations) if found is None}
+        warn_if_indefinite(others, self.shrinkage, len(covariances))
         bias = np.array([self._terms(samples, N) for samples in free])
         return Fit(
             self._problem(covariances, bias, threshold, all(are_float32)), None, covariances, ranks
@@ -139,17 +193,27 @@ class Gaussian(Estimator):
 
     def estimate(self, series: Sequence[Series]) -> Problem:
         """Take the samples as independent, less one for each covariate."""
-        bias = [
-            self._terms(own.values.shape[1] - len(own.covariates), len(own.values))
-            for own in series
-        ]
+        free = (own.values.shape[1] - len(own.covariates) - own.nuisance.spent for own in series)
+        bias = [self._terms(samples, len(series[0].values)) for samples in free]
         return self._problem(np.array([covariance(own.values) for own in series]), np.array(bias))
 
-    def of_surrogates(self, copies: Iterable[Series], original: Problem) -> Problem:
-        """Rotation keeps each variable's spectrum, and with it the bias."""
-        covariances = [
-            covariance(conditioning.residuals(own.values, own.covariates)) for own in copies
-        ]
+    def of_surrogates(
+        self, series: Series, rotations: Iterable[Rotation], original: Problem
+    ) -> Problem:
+        """Rotation keeps each variable's spectrum, and with it the bias.
+
+        Each copy then loses the same directions in time as the data, and obeys the same relation.
+        """
+
+        def copy(rotation: Rotation) -> np.ndarray:
+            if series.relation is None:
+                scores = series.nuisance.removed_from(rotation(series.values))
+            else:
+                raw = series.relation.imposed(rotation)
+                scores = self._scores(series.nuisance.removed_from(raw).T)[0]
+            return residuals(scores, series.covariates)
+
+        covariances = [covariance(copy(rotation)) for rotation in rotations]
         return self._problem(np.array(covariances), original.arrays()["bias"])
 
     def of_resamples(self, copies: Iterable[Series]) -> Problem:
@@ -169,15 +233,6 @@ class Gaussian(Estimator):
     @property
     def local_means_match(self) -> bool:
         return not self.shrinkage
-
-
-def _raw_residuals(table: np.ndarray, variables: int) -> np.ndarray:
-    """Return the raw variables given the covariates: a global signal makes its regions dependent.
-    """
-    if variables == table.shape[1]:
-        return table
-    columns = table.T.astype(np.float64)
-    return conditioning.residuals(columns[:variables], conditioning.basis_of(columns[variables:])).T
 
 
 def _warn_if_discrete(names: list[str]) -> None:

@@ -1,18 +1,29 @@
-"""The power spectrum that a dataset's variables share, from a pooled autoregressive model.
+"""The power spectrum that a dataset's variables share, which sets the bias of its entropies.
 
-A periodogram is too noisy where the variables are correlated, and smoothing it blurs the edges of
-a filter's band. Burg's fit does neither, and finds white noise exactly flat.
+docs/methods.md gives the reasons for each step. A spectrum here is the power at all T Fourier
+frequencies, in the order of `numpy.fft.fft`.
 """
 
 import math
 
 import numpy as np
+from scipy import fft
+from scipy.linalg import solve
+from scipy.ndimage import uniform_filter1d
 
-_ROWS, _LENGTH = 128, 2048  # of an excerpt
-_LONGEST_MODEL = 64
+from thoi_fast.support.blas import products
+
+_MOST_ROWS, _FEWEST_ROWS, _VALUES = 128, 16, 2**21  # of an excerpt
+_LONGEST_MODELLED = 2048  # samples
+_LONGEST_MODEL = 64  # lags
 _PENALTY = 4.0  # twice the log-likelihood that a further coefficient must gain
 _STANDARD_ERRORS = 5.0
 _FREQUENCIES = 8192  # at least so many are evaluated, so that a narrow peak is not stepped over
+_NARROW = 1 / 12  # of all frequencies
+_AVERAGED = 200  # values of the periodogram behind each smoothed one
+_BEYOND_CHANCE = 1.5  # times the largest eigenvalue of unrelated series
+_FILLINGS = 4
+_STRONGEST = 768  # frequencies
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> float:
@@ -41,30 +52,59 @@ def has_faded(rows: np.ndarray, lag: int, level: float) -> bool:
     return all(abs(_dot(values[at:], values[:-at])) <= limit for at in range(lag, lag + 3))
 
 
+def autocorrelation(rows: np.ndarray, lag: int) -> float:
+    """Return the pooled autocorrelation of centred rows at one lag."""
+    values = rows.ravel()
+    return _dot(values[lag:], values[:-lag]) / _dot(values, values)
+
+
 def excerpt(series: np.ndarray) -> np.ndarray:
-    """Stretches of (N, T) series, spread over the variables and over time."""
+    """Return evenly spread rows of (N, T) series, enough of them to show the spectrum."""
     N, T = series.shape
-    if N <= _ROWS and T <= _LENGTH:
-        return series
-    length = min(T, _LENGTH)
-    rows = min(_ROWS, N * -(-T // length))
-    variables = np.arange(rows) % N if rows >= N else np.arange(rows) * N // rows
-    starts = np.linspace(0, T - length, rows).astype(int)
-    stretches = np.lib.stride_tricks.sliding_window_view(series, length, axis=1)[variables, starts]
-    # Centred on the whole series, a stretch keeps the slow drift that sets it apart.
-    whole = series[:, :: T // length]
-    return (stretches - whole.mean(1)[variables, None]) / _spread(whole)[variables]
+    return series[:: -(-N // min(max(_VALUES // T, _FEWEST_ROWS), _MOST_ROWS))]
 
 
-def _spread(rows: np.ndarray) -> np.ndarray:
-    return np.where((spread := rows.std(1, keepdims=True)) > 0, spread, 1)
+def _standardised(rows: np.ndarray) -> np.ndarray:
+    rows = rows - rows.mean(1, keepdims=True)
+    return rows / np.where((spread := rows.std(1, keepdims=True)) > 0, spread, 1)
 
 
-def _whitening_filter(rows: np.ndarray) -> np.ndarray:
+def _periodograms(rows: np.ndarray) -> np.ndarray:
+    """Return each row's power from frequency 0 to the Nyquist frequency."""
+    coefficients = fft.rfft(rows)
+    return coefficients.real**2 + coefficients.imag**2
+
+
+def _levelled(rows: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """Return the principal components, with those beyond chance scaled down to the others' mean.
+
+    A strong shared component is a single direction, whatever its variance, and must not speak for
+    all. Also return how many independent rows, and how many independent samples, they are worth.
+    """
+    count, T = rows.shape
+    variances, vectors = np.linalg.eigh(products(rows))
+    kept = variances > 1e-9 * variances[-1]
+    variances, components = variances[kept], products(vectors[:, kept].T, rows.T)
+    power = _periodograms(components)
+    # Row i describes the i + 1 weakest components. Products of different components' power are
+    # free of the periodogram's noise.
+    sizes, totals = np.arange(1, len(power) + 1), variances.cumsum()
+    pooled = np.square(power.cumsum(0)).sum(1) - np.square(power).sum(1).cumsum()
+    scale = np.square(power.sum(1).cumsum()) - np.square(power.sum(1)).cumsum()
+    samples = np.where(sizes > 1, 2 * scale / np.maximum(pooled, 1e-300), T).clip(2, T)
+    chance = totals / sizes * (1 + np.sqrt(count / samples)) ** 2
+    beyond = np.flatnonzero(
+        (variances[1:] > _BEYOND_CHANCE * chance[:-1]) & (2 * sizes[:-1] >= len(sizes))
+    )
+    last = beyond[0] if len(beyond) else len(sizes) - 1
+    levels = np.where(sizes > last + 1, totals[last] / (last + 1), variances)
+    components *= np.sqrt(levels / variances)[:, None]
+    return components, levels.sum() ** 2 / (levels @ levels), samples[last]
+
+
+def _whitening_filter(rows: np.ndarray, independent_rows: float) -> np.ndarray:
     """Burg's recursion over all rows at once, stopped at the order that pays for itself."""
     forward = backward = rows
-    products = np.einsum("it,jt->ij", forward, forward)
-    independent_rows = products.trace() ** 2 / max(np.square(products).sum(), 1e-300)
     best = model = np.ones(1)
     loss, least_loss = 0.0, -2 * _PENALTY  # white noise has the benefit of the doubt
     for _ in range(min(_LONGEST_MODEL, rows.shape[1] // 4)):
@@ -82,14 +122,72 @@ def _whitening_filter(rows: np.ndarray) -> np.ndarray:
     return best
 
 
-def power(rows: np.ndarray, samples: int) -> np.ndarray:
-    """Return the spectrum of an excerpt, at the non-zero Fourier frequencies of so many samples."""
-    if rows.shape[1] == samples:
-        rows = (rows - rows.mean(1, keepdims=True)) / _spread(rows)
-    finer = -(-_FREQUENCIES // samples) | 1
-    gain = np.abs(np.fft.fft(_whitening_filter(rows), samples * finer))
+def _modelled(rows: np.ndarray, independent_rows: float) -> np.ndarray:
+    """Return the spectrum of Burg's model, which keeps a filter's edges and white noise flat."""
+    T = rows.shape[1]
+    finer = -(-_FREQUENCIES // T) | 1
+    gain = np.abs(fft.fft(_whitening_filter(rows, independent_rows), T * finer))
     fine = np.roll(np.maximum(gain, 1e-12) ** -2, finer // 2)
-    return fine.reshape(samples, finer).mean(1)[1:]
+    return fine.reshape(T, finer).mean(1)
+
+
+def _smoothed(rows: np.ndarray, independent_rows: float, samples: float) -> np.ndarray:
+    """Return the smoothed periodogram, which resolves bands that are too narrow for the model."""
+    T, half = rows.shape[1], _periodograms(rows).mean(0)
+    width = int(min(_AVERAGED / independent_rows, samples / 16)) | 1
+    half[1:] = uniform_filter1d(half[1:], width, mode="reflect")
+    return np.maximum(np.append(half, half[(T - 1) // 2 : 0 : -1]), 1e-14 * half.max())
+
+
+def _filled(rows: np.ndarray, basis: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
+    """Put back what noise of this spectrum would have had along the directions that were removed.
+
+    This is the E step of expectation maximisation: the rows get their expected values there, and
+    further rows carry the variance that remains.
+    """
+    count, T = rows.shape
+    spectrum = spectrum * (np.square(rows).mean() / spectrum.mean())
+    weighted = fft.irfft(fft.rfft(basis) / spectrum[: T // 2 + 1], T)
+    precision = products(weighted, basis)
+    expected = rows - products(solve(precision, products(weighted, rows)).T, basis.T)
+    spread = solve(np.linalg.cholesky(precision), basis)
+    return np.vstack([expected, math.sqrt(count) * spread])
+
+
+def _without(spectrum: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Return the eigenvalues that noise of this spectrum has once these directions are removed.
+
+    Hartley's cosine-plus-sine waves are real eigenvectors of the noise. The weakest of very many
+    are left as they are.
+    """
+    T, order = len(spectrum), 1 + np.argsort(-spectrum[1:], kind="stable")
+    strongest, rest = order[:_STRONGEST], order[_STRONGEST:]
+    waves = np.array([fft.fft(row)[strongest] for row in basis])
+    loadings = (waves.real - waves.imag) * np.sqrt(spectrum[strongest] / T)
+    values = np.linalg.eigvalsh(np.diag(spectrum[strongest]) - products(loadings.T))
+    values = np.sort(np.append(values, spectrum[rest]))[len(basis) :]
+    return np.maximum(values, 1e-14 * values[-1])
+
+
+def power(series: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Return the variance along each direction in time that is left to (N, T) series.
+
+    The mean and the orthonormal rows of `basis` have been removed from them. Without such rows,
+    these variances are the spectrum at the T - 1 frequencies other than zero.
+    """
+    T = series.shape[1]
+    rows, independent_rows, samples = _levelled(_standardised(excerpt(series)))
+    if T > _LONGEST_MODELLED or samples < _NARROW * T:
+        is_flat = has_faded(rows, 1, _STANDARD_ERRORS / math.sqrt(independent_rows * T))
+        is_flat &= samples > 0.9 * T
+        spectrum = np.ones(T) if is_flat else _smoothed(rows, independent_rows, samples)
+    else:
+        spectrum = _modelled(rows, independent_rows)
+        for _ in range(_FILLINGS if len(basis) and np.ptp(spectrum) else 0):
+            spectrum = _modelled(_filled(rows, basis, spectrum), independent_rows)
+    if len(basis) and np.ptp(spectrum):
+        return _without(spectrum, basis)
+    return spectrum[1 + len(basis) :]
 
 
 def redundancy_factor(rows: np.ndarray) -> float:

@@ -1,7 +1,8 @@
 """NumPy, Parquet and Excel files. Nothing is unpickled."""
 
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 
 from thoi_fast.files.formats.containers import choose, holds_samples, require_room
 from thoi_fast.files.table import Content, Fault, ReadError, ReadOptions, Table
+from thoi_fast.files.text.delimited import Row
 from thoi_fast.files.text.grid import read_grid
 from thoi_fast.files.text.labelled import of_frame
 from thoi_fast.support.warnings import optional
@@ -79,7 +81,9 @@ def _cell_text(value: Any) -> str:
     return "" if value is None else str(int(value) if isinstance(value, bool) else value)
 
 
-def _read_xlsx(path: Path, options: ReadOptions) -> Content:
+@contextmanager
+def workbook_rows(path: Path, options: ReadOptions) -> Iterator[Iterator[Row]]:
+    """Yield the numbered rows of the sheet that has the data, with each cell as text."""
     openpyxl = optional("openpyxl", "io", "Reading Excel files")
     with open(path, "rb") as file:
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
@@ -98,8 +102,7 @@ def _read_xlsx(path: Path, options: ReadOptions) -> Content:
             sheets, options.variable, lambda s: len(sheets) == 1 or has_data(s), "sheet"
         )
         rows = chosen.iter_rows(values_only=True)
-        texts = ((line, [_cell_text(cell) for cell in row]) for line, row in enumerate(rows, 1))
-        return read_grid(texts, options, str(path))
+        yield ((line, [_cell_text(cell) for cell in row]) for line, row in enumerate(rows, 1))
 
 
 def read_zip(path: Path, options: ReadOptions) -> Content:
@@ -107,7 +110,8 @@ def read_zip(path: Path, options: ReadOptions) -> Content:
         names = archive.namelist()
         require_room(sum(member.file_size for member in archive.infolist()))
     if "xl/workbook.xml" in names:
-        return _read_xlsx(path, options)
+        with workbook_rows(path, options) as rows:
+            return read_grid(rows, options, str(path))
     if not all(name.endswith(".npy") for name in names):
         raise ReadError(
             "It is a zip archive, but not an .npz or .xlsx file of data. Unpack or convert it."

@@ -1,15 +1,20 @@
 """EEG and MEG recordings through mne, and CIFTI parcel series through nibabel."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from io import StringIO
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from thoi_fast.files.foreign import recording_frame
 from thoi_fast.files.formats.containers import require_room
 from thoi_fast.files.formats.matlab import read_mat
+from thoi_fast.files.recordings import covariance_table, recording_table
 from thoi_fast.files.table import Content, ReadError, ReadOptions, Table
-from thoi_fast.support.warnings import optional
+from thoi_fast.support.warnings import optional, warn
+from thoi_fast.support.wording import option
 
 _SUFFIXES = {"edf": ".edf", "bdf": ".bdf", "brainvision": ".vhdr", "eeglab": ".set"}
 
@@ -24,24 +29,83 @@ def read_eeglab(path: Path, options: ReadOptions) -> Content:
     return _read_recording(path, "eeglab") if options.variable is None else read_mat(path, options)
 
 
-def _read_recording(path: Path, kind: str) -> Table:
+@contextmanager
+def _passing_on_warnings(path: Path) -> Iterator[None]:
+    """What mne says of a file's content reaches the user. What it says of its name does not."""
+    with (
+        warnings.catch_warnings(record=True, action="always") as caught,
+        redirect_stdout(StringIO()),
+    ):
+        yield
+    texts = (str(each.message) for each in caught if each.category is RuntimeWarning)
+    for text in dict.fromkeys(text for text in texts if "naming conventions" not in text):
+        warn(f"mne says of {path}: {' '.join(text.split())}", f"mne: {text[:24]}")
+
+
+def _fif(mne: Any, path: Path) -> Any:
+    """Return whichever of Raw, Epochs, a list of Evoked or a Covariance the file holds."""
+    readers = (
+        lambda: mne.io.read_raw_fif(path, allow_maxshield=True),
+        lambda: mne.read_epochs(path),
+        lambda: mne.read_evokeds(path, allow_maxshield=True),
+        lambda: mne.read_cov(path),
+    )
+    errors = []
+    for read in readers:
+        try:
+            if (found := read()) != []:
+                return found
+        except (TypeError, ValueError) as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _upsampled(raw: Any) -> list[str]:
+    """Return the channels of an EDF or BDF file that have fewer samples than the others."""
+    extras = raw._raw_extras[0]
+    return np.array(raw.ch_names)[extras["n_samps"][extras["sel"]] < extras["max_samp"]].tolist()
+
+
+def _opened(mne: Any, path: Path, kind: str) -> Any:
+    if kind == "fif":
+        return _fif(mne, path)
+    read = getattr(mne.io, f"read_raw_{kind}")
+    if kind in ("edf", "bdf"):
+        return read(path, encoding="latin1")  # the standard has UTF-8, but many devices do not
+    try:
+        return read(path)
+    except (TypeError, ValueError):
+        if kind != "eeglab":
+            raise
+        return mne.read_epochs_eeglab(path)
+
+
+def _read_recording(path: Path, kind: str) -> Content:
     mne = optional("mne", "neuro", "Reading EEG and MEG files")
     if path.suffix.lower() != (suffix := _SUFFIXES.get(kind, path.suffix.lower())):
         raise ReadError(
             f"It is a recording that mne reads only under a name that ends in {suffix}."
         )
-    epoched = {"fif": mne.read_epochs, "eeglab": mne.read_epochs_eeglab}.get(kind)
-    try:
-        recording = getattr(mne.io, f"read_raw_{kind}")(path, verbose="error")
-        require_room(8 * len(recording.ch_names) * len(recording))
-    except FileNotFoundError as error:
-        raise ReadError(f"A file that belongs to it is missing ({error}). Copy that too.") from None
-    except (TypeError, ValueError) as error:
-        if epoched is None or isinstance(error, ReadError):
-            raise
-        recording = epoched(path, verbose="error")
-    frame = recording_frame(recording)
-    return Table(frame.to_numpy(), list(frame.columns), times=frame.index.to_numpy())
+    with _passing_on_warnings(path), mne.use_log_level("warning"):
+        try:
+            found = _opened(mne, path, kind)
+        except FileNotFoundError as error:
+            message = f"A file that belongs to it is missing ({error}). Copy that too."
+            raise ReadError(message) from None
+        if isinstance(found, mne.Covariance):
+            return covariance_table(found)
+        if isinstance(found, list):  # an Evoked for each condition
+            tables = [recording_table(own) for own in found if own.kind == "average"]
+            return tables[0] if len(tables) == 1 else tables
+        require_room(8 * len(found.ch_names) * len(found))
+        table = recording_table(found)
+    slow = _upsampled(found) if kind in ("edf", "bdf") else []
+    doubt = (
+        "was upsampled by mne, since the file's channels have different rates, so its samples are "
+        f"far from independent. Leave it out with {option('exclude')}"
+    )
+    table.doubts = {c: doubt for c, name in enumerate(table.names or ()) if name in slow}
+    return table
 
 
 def read_cifti(path: Path, options: ReadOptions) -> Table:

@@ -63,6 +63,8 @@ def joined_levels(rows: list[Row], width: int) -> list[str] | None:
 def header_names(
     above: list[Row], width: int, delimiter: str | None, source: str
 ) -> list[str] | None:
+    if len(above) > 1 and all(cell.startswith('{"ImportId"') for cell in above[-1][1][:width]):
+        above = [above[-3:][0]]  # a survey's export has the names, the questions, and these keys
     if joined := joined_levels(above[-3:], width) or joined_levels(above[-2:], width):
         return joined
     candidates = [(row[0], names_in(row, width, delimiter)) for row in above[-2:]]

@@ -72,7 +72,8 @@ def of_frame(frame: pd.DataFrame, names: list[str] | None) -> Table:
         for column in np.flatnonzero((codes == len(codes) - 1).any(0)).tolist()
         if len(codes) > 4
     }
-    doubts = {c: doubt for c in range(frame.shape[1]) if (doubt := _doubt(frame.iloc[:, c]))}
+    found = {c: doubt for c in range(frame.shape[1]) if (doubt := _doubt(frame.iloc[:, c]))}
+    doubts = {c: f"{doubt}. If that is a slip, correct the file" for c, doubt in found.items()}
     return Table(codes, names, faults=faults, doubts=doubts, upright=True)
 
 

@@ -28,6 +28,8 @@ from thoi_fast.support.wording import worded
 
 def _as_cube(values: Any, name: str, smallest: int) -> np.ndarray:
     array = to_numpy(values)
+    if np.ma.is_masked(values):
+        array = np.where(values.mask, np.nan, array)
     if not smallest <= array.ndim <= 3:
         raise ValueError(
             f"{name} must have the shape (samples, features) or (samples, features, variables), "

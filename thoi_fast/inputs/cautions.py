@@ -1,0 +1,179 @@
+"""Warnings about samples and covariates that are valid, but probably not what was meant.
+
+Each begins with a test that clean data passes in microseconds. Only then is the size of the error
+estimated, as a change in the TC of a few variables.
+"""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+from thoi_fast.estimators.nuisance import basis_of, residuals
+from thoi_fast.inputs.covariates import Covariates
+from thoi_fast.inputs.samples import Samples
+from thoi_fast.support.warnings import warn
+from thoi_fast.support.wording import as_category, keyword, listing, numbered, preparing
+
+_VARIABLES, _DATASETS, _SAMPLES = 12, 3, 20_000  # from which a size is estimated
+_NOTABLE = 0.05  # nats
+_RARE = 0.02  # the share of the other cells that a value standing for no data may have
+_MOST_CODES = 30
+_FEWEST = 50  # samples, to tell two ways of conditioning apart
+_SUBJECT = re.compile(
+    r"(?i)(sub(j|ject)?|participant|patient|pid|id)([ _.]?(id|no|nr|num|number))?"
+)
+
+
+def _scores(table: np.ndarray) -> np.ndarray:
+    """Return the (N, T) normal scores of the average ranks."""
+    ordered = np.sort(table, axis=0)
+    ranks = [
+        np.searchsorted(own, column, "left") + np.searchsorted(own, column, "right") + 1
+        for own, column in zip(ordered.T, table.T, strict=True)
+    ]
+    return ndtri(np.array(ranks) / 2 / (len(table) + 1))
+
+
+def _few(table: np.ndarray) -> np.ndarray:
+    return table[:, : min(_VARIABLES, max(2, len(table) // 8))].astype(np.float64)
+
+
+def _tc(table: np.ndarray, given: np.ndarray | None = None) -> float:
+    """Return the copula's TC, less the leading term of its bias."""
+    scores, (T, N) = _scores(table), table.shape
+    scores = scores if given is None else residuals(scores, basis_of(_scores(given)))
+    with np.errstate(all="ignore"):
+        return -np.linalg.slogdet(np.corrcoef(scores))[1] / 2 - N * (N - 1) / (4 * T)
+
+
+def _where(dataset: int, datasets: Sequence[Samples]) -> str:
+    return f"dataset {numbered(dataset)}" if len(datasets) > 1 else "the data"
+
+
+def _filler_rows(table: np.ndarray) -> tuple[float, np.ndarray] | None:
+    """Return a value that fills whole rows and is rare elsewhere, and those rows."""
+    if table.shape[1] < 3 or np.count_nonzero(same := table[:, 0] == table[:, 1]) < 2:
+        return None
+    rows = np.flatnonzero(same)
+    rows = rows[(table[rows] == table[rows, :1]).all(1)]
+    values, counts = np.unique(table[rows, 0], return_counts=True)
+    for value in values[np.argsort(-counts)][: min(8, (counts > 1).sum())]:
+        own = rows[table[rows, 0] == value]
+        others = np.delete(table, own, 0)
+        if len(others) >= 8 and (others == value).mean() < _RARE:
+            return value, own
+    return None
+
+
+def warn_if_filled(datasets: Sequence[Samples]) -> None:
+    """Censored volumes and people who gave no answers are often stored as rows of one value."""
+    found = {d: rows for d, own in enumerate(datasets) if (rows := _filler_rows(own.values))}
+    if not found:
+        return
+    dataset = max(found, key=lambda d: len(found[d][1]) / len(datasets[d].values))
+    (value, rows), table = found[dataset], datasets[dataset].values
+    few = _few(table)
+    change = _tc(few) - _tc(np.delete(few, rows, 0))
+    if len(rows) < 0.02 * len(table) and not abs(change) > _NOTABLE:
+        return
+    remedy = f"pass {preparing(missing=float(str(value)), nan='drop')}"
+    if (np.delete(table, rows, 0) == value).any(1).mean() > 0.05:
+        remedy = f"delete those rows: {keyword('missing')} would take the value from others too"
+    others = f", and likewise in {len(found) - 1:,} more" * (len(found) > 1)
+    warn(
+        f"{len(rows):,} of the {len(table):,} rows of {_where(dataset, datasets)} hold {value:g} "
+        f"throughout{others}. They count as samples, and change the TC of {few.shape[1]} variables "
+        f"by about {change:.2g} nats. If they stand for no data, {remedy}.",
+        "filled rows",
+    )
+
+
+def warn_if_subjects(datasets: Sequence[Samples], names: Sequence[str]) -> None:
+    """In a long table, each subject's number fills one stretch of rows."""
+    table = datasets[0].values
+    for column in (table[0] == table[1]).nonzero()[0].tolist():
+        values = table[:, column]
+        stretches = 1 + np.count_nonzero(values[1:] != values[:-1])
+        is_named = _SUBJECT.fullmatch(names[column])
+        if not (2 if is_named else 3) <= stretches <= len(values) // 2 or (values % 1).any():
+            continue
+        if is_named or len(np.unique(values)) == stretches <= len(values) // 8:
+            warn(
+                f"Column {names[column]!r} looks like the number of a subject or run: it keeps a "
+                f"whole number through each of {stretches:,} stretches of rows. It counts as a "
+                "variable, and every difference between the stretches as dependence. To pool them, "
+                f"pass {preparing(runs=names[column])}. Otherwise make a dataset of each.",
+                "subjects",
+            )
+            return
+
+
+def _warn_if_constant(datasets: Sequence[Samples]) -> None:
+    tables = [own.covariates["given"] for own in datasets if "given" in own.covariates]
+    varying = {
+        n for t in tables for n, gap in zip(t.names, np.ptp(t.values, axis=0), strict=True) if gap
+    }
+    idle = [name for name in tables[0].names if name not in varying]
+    # A column of ones is an intercept, and does no harm.
+    values = {tuple(t.values[0, t.names.index(n)] for n in idle if n in t.names) for t in tables}
+    if idle and (len(values) > 1 or not varying):
+        warn(
+            f"{keyword('given')} has no effect for {listing(idle)}, which is constant within each "
+            "dataset. It conditions on what changes from sample to sample. To allow for something "
+            "that differs between people, such as age, put it into the metadata and make it a "
+            "covariate of a Regression.",
+            "constant covariate",
+        )
+
+
+def _warn_if_codes(table: np.ndarray, given: Covariates, tc: float) -> bool:
+    for column, values in enumerate(given.values.T):
+        levels = len(np.unique(values))
+        if given.categorical[column] or (values % 1).any():
+            continue
+        if 3 <= levels <= min(_MOST_CODES, len(values) // 10):
+            kinds = [kind or own == column for own, kind in enumerate(given.categorical)]
+            excess = tc - _tc(table, given._replace(categorical=tuple(kinds)).design())
+            if excess > max(_NOTABLE, tc / 10):
+                name = given.names[column]
+                warn(
+                    f"The covariate {name!r} has {levels} whole values, and is taken as a "
+                    f"quantity. As a category it would explain {excess:.2g} nats more of the TC of "
+                    f"{table.shape[1]} variables. If its values are codes, {as_category(name)}.",
+                    "codes",
+                )
+                return True
+    return False
+
+
+def _warn_if_linear(table: np.ndarray, given: Covariates, tc: float) -> bool:
+    centred = (table - table.mean(0)).T
+    excess = tc - _tc(residuals(centred, basis_of(given.design().T)).T)
+    if is_notable := excess > max(_NOTABLE, tc / 4):
+        warn(
+            f"{keyword('given')} conditions on the ranks of its covariates, and so leaves some of "
+            f"their linear effect in: about {excess:.2g} nats of the TC of {table.shape[1]} "
+            f"variables. Pass nuisance signals such as drift or motion as {keyword('confounds')}, "
+            "which are regressed out first.",
+            "linear covariate",
+        )
+    return is_notable
+
+
+def warn_about_given(datasets: Sequence[Samples], are_ranked: bool) -> None:
+    """Warn if the covariates do less than they were probably meant to."""
+    _warn_if_constant(datasets)
+    for own in datasets[:_DATASETS] if are_ranked else ():
+        own = own.at(slice(None, None, -(-len(own.values) // _SAMPLES)))
+        if (
+            own.values.shape[1] < 2
+            or len(own.values) < _FEWEST
+            or list(own.covariates) != ["given"]
+        ):
+            return
+        table, given = _few(own.values), own.covariates["given"]
+        tc = _tc(table, given.design())
+        if _warn_if_codes(table, given, tc) or _warn_if_linear(table, given, tc):
+            return

@@ -1,0 +1,107 @@
+"""From tables and their covariates to the clean samples that an estimator fits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from thoi_fast.estimators.nuisance import Nuisance
+from thoi_fast.inputs import cleaning
+from thoi_fast.inputs.covariates import Covariates
+from thoi_fast.inputs.regression import nuisance_of, regressed, rows_of_runs
+from thoi_fast.support.wording import keyword, preparing
+
+
+@dataclass(frozen=True, slots=True)
+class Samples:
+    """One dataset on its way to the estimator."""
+
+    values: np.ndarray  # (T, N)
+    times: np.ndarray | None  # successive samples differ by 1; None if they are not needed
+    covariates: dict[str, Covariates]  # by the argument: given, confounds or runs
+
+    def at(self, rows: np.ndarray | slice) -> "Samples":
+        covariates = {argument: own.at(rows) for argument, own in self.covariates.items()}
+        return Samples(
+            self.values[rows], None if self.times is None else self.times[rows], covariates
+        )
+
+
+class Repairs(NamedTuple):
+    """The options of `prepare` that say what to leave out."""
+
+    nan: str = "raise"
+    constant: str = "raise"
+    length: int | None = None
+
+
+def _complete(own: Samples, dataset: int, names: Sequence[str], repairs: Repairs) -> Samples:
+    extras = own.covariates.values()
+    whole = np.hstack([own.values, *(c.values for c in extras)]) if extras else own.values
+    labels = [*names, *(name for c in extras for name in c.names)] if extras else names
+    if len(cleaning.complete_rows(whole, dataset, labels, repairs.nan)) < len(whole):
+        own = own.at(np.flatnonzero(np.isfinite(whole).all(1)))
+    return own if repairs.length is None else own.at(slice(repairs.length))
+
+
+def _flat_columns(own: Samples, dataset: int) -> np.ndarray:
+    """Mark the columns that are constant, in the dataset or in any of its runs."""
+    tables = [own.values]
+    if runs := own.covariates.get("runs"):
+        tables = [own.values[rows] for rows in rows_of_runs(runs, len(own.values), dataset)]
+    flat = np.zeros(own.values.shape[1], bool)
+    for table in tables:
+        # Nearly every column shows in its second row that it varies.
+        if (same := table[1] == table[0]).any():
+            flat[same] |= (table[:, same] == table[0, same]).all(0)
+    return flat
+
+
+def cleaned(
+    datasets: list[Samples], names: tuple[str, ...], repairs: Repairs, are_labels: bool
+) -> tuple[list[Samples], tuple[str, ...]]:
+    """Return the complete rows of the columns that vary, and the names of those columns."""
+
+    def kept(columns: np.ndarray) -> tuple[list[Samples], tuple[str, ...]]:
+        chosen = [replace(own, values=own.values[:, columns]) for own in datasets]
+        return chosen, tuple(names[column] for column in columns)
+
+    if repairs.nan == "drop-columns":
+        empty = [~np.isfinite(own.values).any(0) for own in datasets]
+        datasets, names = kept(cleaning.filled_columns(empty))
+    datasets = [_complete(own, dataset, names, repairs) for dataset, own in enumerate(datasets)]
+    if repairs.length and (shortest := min(len(own.values) for own in datasets)) < repairs.length:
+        raise ValueError(
+            f"{keyword('length')} is {repairs.length:,}, but a dataset has only {shortest:,} "
+            f"complete samples. Pass {preparing(length=shortest)}, or leave that dataset out."
+        )
+    # A label may well stay the same throughout one run.
+    whole = [replace(own, covariates={}) for own in datasets] if are_labels else datasets
+    flat = np.array([_flat_columns(own, dataset) for dataset, own in enumerate(whole)])
+    if flat.any():
+        has_runs = any("runs" in own.covariates for own in whole)
+        fault = "columns that are constant in a run" if has_runs else "constant columns"
+        return kept(cleaning.varying_columns(flat, names, repairs.constant, fault))
+    return datasets, names
+
+
+def for_estimator(
+    own: Samples, names: Sequence[str], earlier: int, dataset: int, are_labels: bool
+) -> tuple[np.ndarray, Nuisance, np.ndarray | None]:
+    """Return the table with what is given as its last columns, its nuisance, and its times."""
+    table, times = own.values, own.times
+    if not own.covariates:
+        return table, Nuisance(earlier=earlier), times
+    runs, confounds, given = (own.covariates.get(key) for key in ("runs", "confounds", "given"))
+    extra = np.empty((len(table), 0)) if given is None else given.design()
+    nuisance = Nuisance(earlier=earlier)
+    if runs is not None or confounds is not None:
+        nuisance = nuisance_of(rows_of_runs(runs, len(table), dataset), confounds, earlier, dataset)
+        if not are_labels:
+            table = regressed(table, nuisance, names, dataset).astype(table.dtype, copy=False)
+            graded = ~((extra == extra.min(0)) | (extra == extra.max(0))).all(0)
+            extra[:, graded] = regressed(extra[:, graded], nuisance, None, dataset)
+    if runs is not None and times is not None:
+        times = times + np.append(0, np.diff(runs.values, axis=0).any(1).cumsum())
+    return np.hstack([table, extra.astype(table.dtype)]), nuisance, times
