@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import oracle
 from scipy.signal import butter, filtfilt
+from series import autoregressive, band_passed, regressed
 
 import thoi_fast as tf
 from bench.harness import Settings
-from tests import oracle
-from tests.series import autoregressive, band_passed, regressed
 
 DRAWS = 200
 

@@ -5,9 +5,7 @@ tensors that each operation uses, scratch and the buffers of close calls twice.
 """
 
 import re
-import sys
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -108,7 +106,6 @@ def _instructions(launches: list[Any]) -> np.ndarray:
 
 
 def report(_: Settings) -> None:
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))
     from gpu.offline import resources
 
     print("| N = 30 | Device operations | Bytes | Instructions | In float64 | Registers | Spills |")

@@ -1,8 +1,5 @@
 """Resources and accuracy of the direct Triton kernels, compiled for sm_80. No GPU is needed."""
 
-import sys
-from pathlib import Path
-
 import numpy as np
 
 import thoi_fast as tf
@@ -11,7 +8,6 @@ from bench.inputs import samples
 
 
 def report(_: Settings) -> None:
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))
     import oracle
     from gpu.offline import compiling_for, resources
 

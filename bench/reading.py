@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from series import autoregressive
 
 import thoi_fast as tf
 from bench.harness import Job, Settings, best_in_turns, duration
 from bench.inputs import samples
-from tests.series import autoregressive
 from thoi_fast.estimators.gaussian import dependence, spectrum
 
 

@@ -4,11 +4,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import oracle
 
 import thoi_fast as tf
 from bench.harness import Case, Job, Settings
 from bench.inputs import backends, ours, samples, subsets, thoi
-from tests import oracle
 
 HEADLINE = "N = 30"
 

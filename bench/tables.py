@@ -5,12 +5,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import oracle
 import torch
 
 import thoi_fast as tf
 from bench.harness import Case, Job, Settings
 from bench.inputs import backends, samples, subsets, thoi
-from tests import oracle
 
 _LISTED, _CHECKED = 200_000, 500
 

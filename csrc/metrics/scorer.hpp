@@ -6,7 +6,7 @@
 // - `add(dataset, each)` calls `each(update)` once or not at all, and `update(sums, value)` then
 //   meets every slot.
 // - `score(sums)` returns the score after the last dataset, or NaN where there is none.
-// - `error(sums, score, margin)` bounds how far the score is off if each value is off by the margin.
+// - `error(sums, score, margin)` bounds the error of a score if each value is off by the margin.
 #pragma once
 
 #include "algebra/measures.hpp"

@@ -45,7 +45,9 @@ def _end_to_end(runs: list[pd.DataFrame]) -> pd.DataFrame:
     offsets = np.cumsum([0, *(run.index.max() + 1 if len(run) else 0 for run in runs)]).tolist()
     pieces, starts = [], []
     for offset, run in zip(offsets, runs, strict=False):
-        texts = {n: f"{offset} " + run[n].astype("string") for n in run.select_dtypes("category")}
+        texts = {
+            n: f"{offset} " + run[n].astype("string") for n in run.select_dtypes("category").columns
+        }
         pieces.append(run.assign(**texts).set_axis(run.index + offset))
         starts += [offset + start for start in (0, *run.attrs.get("run_starts", ()))]
     whole = pd.concat(pieces)

@@ -9,6 +9,7 @@ import pandas as pd
 from thoi_fast.cli.options import Denoising
 from thoi_fast.cli.study import distinctive, expanded
 from thoi_fast.files.sheets import read_columns
+from thoi_fast.files.text.numbers import is_number
 from thoi_fast.inputs.metadata import entities, subject_key
 from thoi_fast.support.progress import say
 from thoi_fast.support.wording import listing
@@ -66,7 +67,9 @@ class ConfoundFiles:
         patterns = self._patterns or (_USUAL if set(_MOTION) <= set(table) else ["*"])
         chosen = []
         for pattern in patterns:
-            found = [name for name in table if fnmatchcase(name.casefold(), pattern.casefold())]
+            found = [
+                name for name in table.columns if fnmatchcase(name.casefold(), pattern.casefold())
+            ]
             if not found and self._patterns and not set("*?[") & set(pattern):
                 raise ValueError(
                     f"{file} has no column {pattern!r}. It has {listing(list(table), 20)}."
@@ -79,8 +82,9 @@ class ConfoundFiles:
     def _still(self, table: pd.DataFrame, file: Path) -> np.ndarray:
         if self._limit is None:
             return np.ones(len(table), bool)
-        if not (names := [name for name in table if name.casefold() in _DISPLACEMENT]):
-            raise ValueError(f"{file} has no column {_DISPLACEMENT[0]}, which --censor needs.")
+        names = [name for name in table.columns if name.casefold() in _DISPLACEMENT]
+        if not names or table[names[0]].isna().all():
+            raise ValueError(f"{file} has no values of {_DISPLACEMENT[0]}, which --censor needs.")
         return ~(_numbers(table, names[:1], file).iloc[:, 0] > self._limit).to_numpy()
 
     def beside(self, frame: pd.DataFrame, series: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -116,8 +120,9 @@ class ConfoundFiles:
 
 def _numbers(table: pd.DataFrame, names: list[str], file: Path) -> pd.DataFrame:
     if texts := [name for name in names if table[name].dtype.kind not in "biuf"]:
+        cell = min(table[texts[0]].dropna(), key=is_number)
         raise ValueError(
-            f"Column {texts[0]!r} of {file} has text. Correct it, or choose the columns with "
-            "--confound-columns."
+            f"Column {texts[0]!r} of {file} has text, {cell[:40]!r}. Correct it, or choose the "
+            "columns with --confound-columns."
         )
     return table[names].astype(float)

@@ -20,19 +20,15 @@ def _label_column(table: pd.DataFrame, subjects: Collection[str]) -> str:
         found = len(set(table[name].map(subject_key)) & set(subjects))
         return name.casefold() == "participant_id", bool(re.fullmatch(_LABELS, name)), found
 
-    return max(table, key=merit)
+    return max(table.columns, key=merit)
 
 
-def read_participants(
-    path: Path, subjects: Collection[str], column: str = "", as_text: bool = False
-) -> pd.DataFrame:
-    """Return the table, indexed by each row's subject. `column` is one that the header has."""
-    table = read_sheet(path, column, as_text)
+def read_participants(path: Path, subjects: Collection[str], column: str = "") -> pd.DataFrame:
+    """Return the table as text, indexed by each row's subject. The header has `column`."""
+    table = read_sheet(path, column, as_text=True)
     labels = table[_label_column(table, subjects)]
-    keys = labels.map(
-        lambda label: subject_key(f"{label:g}" if isinstance(label, float) else label)
-    )
-    return table.set_axis(keys.to_numpy())[(labels.notna() & (keys != "")).to_numpy()]
+    keys = labels.str.replace(r"^(\d+)\.0$", r"\1", regex=True).map(subject_key).to_numpy()
+    return table.set_axis(keys)[keys != ""]
 
 
 def require_listed(path: Path, subjects: Collection[str], listed: Collection[str]) -> None:
@@ -45,7 +41,7 @@ def require_listed(path: Path, subjects: Collection[str], listed: Collection[str
 
 def groups_in(path: Path, subjects: Collection[str], column: str) -> dict[str, str]:
     """Return each subject's value in that column, or "" if it has none."""
-    table = read_participants(path, subjects, column, as_text=True)
+    table = read_participants(path, subjects, column)
     places = {str(name).casefold(): name for name in table}
     if column.casefold() not in places:
         raise ValueError(

@@ -14,7 +14,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from thoi_fast.estimators.nuisance import Nuisance
+from thoi_fast.estimators.nuisance import NO_NUISANCE, Nuisance
 from thoi_fast.support.types import Arrays
 from thoi_fast.support.wording import keyword
 
@@ -38,7 +38,7 @@ class Series(NamedTuple):
 
     values: np.ndarray  # (N, T)
     covariates: np.ndarray  # (C, T), in whatever form the estimator conditions on
-    nuisance: Nuisance = Nuisance()
+    nuisance: Nuisance = NO_NUISANCE
     relation: Any = None  # among the raw variables, if the estimator found one
 
 

@@ -41,6 +41,9 @@ class Nuisance:
         return whole
 
 
+NO_NUISANCE = Nuisance()
+
+
 def basis_of(covariates: np.ndarray, nuisance: Nuisance | None = None) -> np.ndarray:
     """Return orthonormal rows that span the centred (C, T) series, leaving out dependent ones.
 

@@ -10,10 +10,13 @@ from thoi_fast.support.wording import keyword
 
 ESTIMATORS: tuple[type[Estimator], ...] = (Gaussian, Counting)  # the first is the default
 DEFAULTS = {field.name: field.default for kind in ESTIMATORS for field in fields(kind)}
+_DEFAULT = ESTIMATORS[0]()
 
 
 def choose_estimator(options: dict[str, Any]) -> Estimator:
     """Return the estimator that these options ask for, unless some belong to another."""
+    if not options:
+        return _DEFAULT
     stated = {name: value for name, value in options.items() if value != DEFAULTS[name]}
     kind = next((kind for kind in ESTIMATORS[1:] if kind.chosen_by in stated), ESTIMATORS[0])
     if foreign := sorted(stated.keys() - {field.name for field in fields(kind)}):

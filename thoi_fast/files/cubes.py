@@ -1,7 +1,5 @@
 """From the arrays in a file to tables. A 3-D array does not say which axis is which."""
 
-from typing import cast
-
 import numpy as np
 
 from thoi_fast.files.table import Content, ReadError, Table
@@ -47,7 +45,7 @@ def as_tables(content: Content, axis: int, stated: bool, source: str) -> list[Ta
     if isinstance(content, Table):
         return [content]
     if isinstance(content, list) and content and isinstance(content[0], Table):
-        return cast(list[Table], content)
+        return content
     require_few_datasets(len(content) if isinstance(content, list) else 1)
     arrays = [np.asarray(item) for item in (content if isinstance(content, list) else [content])]
     tables: list[Table] = []

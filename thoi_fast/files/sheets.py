@@ -41,12 +41,14 @@ def read_sheet(path: Path, column: str = "", as_text: bool = False) -> pd.DataFr
     naming = (row for row in rows if column and column.casefold() in map(str.casefold, row))
     header = next(naming, None) or max(rows, key=lambda row: sum(map(bool, row)), default=[])
     if not (body := rows[rows.index(header) + 1 :] if rows else []):
-        raise ValueError(f"{path} lists nobody. It needs a header, and a row for each subject.")
+        raise ValueError(
+            f"{path} lists nobody and nothing. It needs a header, and rows below that."
+        )
     table = pd.DataFrame(
         [(row + [""] * len(header))[: len(header)] for row in body], columns=header, dtype=object
     )
     table = table.loc[:, ~table.columns.duplicated()]
-    return table if as_text else table.apply(_typed)
+    return table if as_text else typed(table)
 
 
 def read_columns(path: Path) -> pd.DataFrame:
@@ -55,6 +57,11 @@ def read_columns(path: Path) -> pd.DataFrame:
     if rows and all(numbers.is_number(cell) or numbers.is_missing(cell) for cell in rows[0]):
         return pd.DataFrame(rows).rename(columns=str).fillna("").astype(object).apply(_typed)
     return read_sheet(path)
+
+
+def typed(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table of text with its missing cells as NaN, and its numbers as numbers."""
+    return table.apply(_typed)
 
 
 def _typed(column: pd.Series) -> pd.Series:

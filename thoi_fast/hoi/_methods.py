@@ -28,8 +28,8 @@ class HoiWording(Wording):
     def setting(self, name: str, value: object) -> str:
         return super().setting("biascorrect" if name == "bias" else name, value)
 
-    def passed_to(self, function: str, setting: str) -> str:
-        return setting
+    def passed_to(self, function: str, settings: list[str]) -> str:
+        return ", ".join(settings)
 
 
 @dataclass(frozen=True)

@@ -69,7 +69,7 @@ def _filler_rows(table: np.ndarray) -> tuple[float, np.ndarray] | None:
 
 def warn_if_filled(datasets: Sequence[Samples]) -> None:
     """Censored volumes and people who gave no answers are often stored as rows of one value."""
-    found = {d: rows for d, own in enumerate(datasets) if (rows := _filler_rows(own.values))}
+    found = {d: seen for d, own in enumerate(datasets) if (seen := _filler_rows(own.values))}
     if not found:
         return
     dataset = max(found, key=lambda d: len(found[d][1]) / len(datasets[d].values))

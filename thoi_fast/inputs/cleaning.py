@@ -79,7 +79,9 @@ def sample_counts(T: Any, datasets: int) -> tuple[int, ...] | None:
 
 def earlier_regressors(removed: Any, counts: Sequence[int | None]) -> list[int]:
     """Return for each dataset how many regressors were removed from it before."""
-    numbers = removed if isinstance(removed, int) else to_numpy(removed).tolist()
+    if isinstance(removed, int) and not removed:
+        return [0] * len(counts)
+    numbers = to_numpy(removed).tolist()
     numbers = numbers if isinstance(numbers, list) else [numbers] * len(counts)
     if len(numbers) != len(counts):
         raise ValueError(

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from thoi_fast.estimators.contract import Estimator
-from thoi_fast.estimators.nuisance import Nuisance
+from thoi_fast.estimators.nuisance import NO_NUISANCE
 from thoi_fast.estimators.registry import DEFAULTS, choose_estimator
 from thoi_fast.inputs import cautions, cleaning, covariates, matrices, samples
 from thoi_fast.inputs.arrays import (
@@ -173,7 +173,7 @@ def as_samples(X: Any, purpose: str) -> tuple[Datasets, list[np.ndarray]]:
 def of_clean_tables(tables: list[np.ndarray], estimator: Estimator) -> Datasets:
     """Prepare tables that need no checks, such as hoi's, which may have constant columns."""
     names = default_names(tables[0].shape[1])
-    fit = estimator.fit(tables, [Nuisance()] * len(tables), names, True)
+    fit = estimator.fit(tables, [NO_NUISANCE] * len(tables), names, True)
     return Datasets(tuple(map(len, tables)), names, estimator, fit)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -23,10 +24,11 @@ def rotated(data: Datasets, count: int, random: np.random.Generator) -> Problem:
     (series,) = series_of(data, "A surrogate")
     runs = _runs_of(series)
     shifts = np.stack([random.integers(len(rows), size=(count, data.N)) for rows in runs], axis=1)
+    places: Sequence[Any] = runs if len(runs) > 1 else [slice(None)]  # which saves a copy
 
     def rotate(shifts: np.ndarray, values: np.ndarray) -> np.ndarray:
         result = np.empty_like(values)
-        for rows, own in zip(runs if len(runs) > 1 else [slice(None)], shifts, strict=True):
+        for rows, own in zip(places, shifts, strict=True):
             run = values[:, rows]
             windows = sliding_window_view(np.tile(run, 2), run.shape[1], axis=1)
             result[:, rows] = windows[np.arange(len(own)), own]

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from thoi_fast.estimators.nuisance import Nuisance
+from thoi_fast.estimators.nuisance import NO_NUISANCE, Nuisance
 from thoi_fast.inputs import cleaning
 from thoi_fast.inputs.covariates import Covariates
 from thoi_fast.inputs.regression import nuisance_of, regressed, rows_of_runs
@@ -45,17 +46,19 @@ def _complete(own: Samples, dataset: int, names: Sequence[str], repairs: Repairs
     return own if repairs.length is None else own.at(slice(repairs.length))
 
 
+def _constant(table: np.ndarray) -> np.ndarray:
+    """Nearly every column shows in its second row that it varies."""
+    if np.count_nonzero(same := table[1] == table[0]):
+        same[same] = (table[:, same] == table[0, same]).all(0)
+    return same
+
+
 def _flat_columns(own: Samples, dataset: int) -> np.ndarray:
     """Mark the columns that are constant, in the dataset or in any of its runs."""
     tables = [own.values]
     if runs := own.covariates.get("runs"):
         tables = [own.values[rows] for rows in rows_of_runs(runs, len(own.values), dataset)]
-    flat = np.zeros(own.values.shape[1], bool)
-    for table in tables:
-        # Nearly every column shows in its second row that it varies.
-        if (same := table[1] == table[0]).any():
-            flat[same] |= (table[:, same] == table[0, same]).all(0)
-    return flat
+    return reduce(np.logical_or, map(_constant, tables))
 
 
 def cleaned(
@@ -92,7 +95,7 @@ def for_estimator(
     """Return the table with what is given as its last columns, its nuisance, and its times."""
     table, times = own.values, own.times
     if not own.covariates:
-        return table, Nuisance(earlier=earlier), times
+        return table, Nuisance(earlier=earlier) if earlier else NO_NUISANCE, times
     runs, confounds, given = (own.covariates.get(key) for key in ("runs", "confounds", "given"))
     extra = np.empty((len(table), 0)) if given is None else given.design()
     nuisance = Nuisance(earlier=earlier)

@@ -52,15 +52,20 @@ def copula_scores(table: np.ndarray, ties: str) -> tuple[np.ndarray, np.ndarray]
     return scores, (levels <= min(_FEW_LEVELS - 1, samples // 2)) | (commonest > samples // 2)
 
 
-def covariance(series: np.ndarray) -> np.ndarray:
-    """Return the sample covariance of (N, T) series, centred a block at a time."""
+def covariance(series: np.ndarray, are_scores: bool = False) -> np.ndarray:
+    """Return the sample covariance of (N, T) series, centred a block at a time.
+
+    Normal scores have so small a mean that it can be taken out afterwards.
+    """
     variables, samples = series.shape
-    mean, total = series.mean(1, keepdims=True), np.zeros((variables, variables))
-    step = max(1024, _CENTRED_VALUES // variables)
-    # Scores without ties are centred already.
-    centred = (np.abs(mean) <= 1e-13 * np.abs(series[:, :4]).sum(1, keepdims=True)).all()
-    for first in range(0, samples, step):
-        block = series[:, first : first + step]
-        total += products(block if centred else block - mean)
+    mean = np.add.reduce(series, 1, keepdims=True) / samples
+    if are_scores:
+        total = products(series)
+        total -= samples * mean * mean.T
+    else:
+        step = max(1024, _CENTRED_VALUES // variables)
+        total = np.zeros((variables, variables))
+        for first in range(0, samples, step):
+            total += products(series[:, first : first + step] - mean)
     total /= samples - 1
     return total

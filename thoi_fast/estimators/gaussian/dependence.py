@@ -84,6 +84,11 @@ def _is_suspect(matrix: np.ndarray, limit: float) -> bool:
     return factor is None or not factor[-1, -1] > 0
 
 
+def is_doubtful(matrix: np.ndarray) -> bool:
+    """Tell whether a covariance may hold a relation, or is not positive definite."""
+    return _is_suspect(matrix, _LIMIT)
+
+
 def _robust_covariance(table: np.ndarray, probe: np.ndarray) -> np.ndarray:
     """A spike in several channels would make them look alike, so far-out rows weigh less. A
     relation holds under any weights."""

@@ -136,7 +136,7 @@ class Gaussian(Estimator):
                 raw = residuals(raw.T.astype(np.float64), basis_of(table[:, N:].T, nuisance)).T
             spent.append(len(basis) + nuisance.spent)
             series = Series(scores, basis, nuisance)
-            matrix = covariances[dataset] = covariance(scores)
+            matrix = covariances[dataset] = covariance(scores, self.copula)
             found = dependence.hidden(dependence.in_samples(raw, spent[-1]), matrix, THRESHOLD)
             relations.append(found)
             bias[dataset] = self._bias(series)
@@ -175,12 +175,13 @@ class Gaussian(Estimator):
             )
         threshold = FLOAT32_THRESHOLD if any(are_float32) else THRESHOLD
         free = [max(lengths[d] - rank, 2) if lengths else None for d, rank in enumerate(ranks)]
-        relations = [
-            dependence.hidden(dependence.in_covariance(matrix, samples), matrix, threshold)
-            for matrix, samples in zip(covariances, free, strict=True)
-        ]
+        doubtful = {d: own for d, own in enumerate(covariances) if dependence.is_doubtful(own)}
+        relations: list[dependence.Dependence | None] = [None] * len(covariances)
+        for dataset, matrix in doubtful.items():
+            found = dependence.in_covariance(matrix, free[dataset])
+            relations[dataset] = dependence.hidden(found, matrix, threshold)
         dependence.report(relations, names)
-        others = {d: covariances[d] for d, found in enumerate(relations) if found is None}
+        others = {dataset: own for dataset, own in doubtful.items() if not relations[dataset]}
         warn_if_indefinite(others, self.shrinkage, len(covariances))
         bias = np.array([self._terms(samples, N) for samples in free])
         return Fit(
@@ -213,7 +214,7 @@ class Gaussian(Estimator):
                 scores = self._scores(series.nuisance.removed_from(raw).T)[0]
             return residuals(scores, series.covariates)
 
-        covariances = [covariance(copy(rotation)) for rotation in rotations]
+        covariances = [covariance(copy(rotation), self.copula) for rotation in rotations]
         return self._problem(np.array(covariances), original.arrays()["bias"])
 
     def of_resamples(self, copies: Iterable[Series]) -> Problem:

@@ -7,9 +7,8 @@ frequencies, in the order of `numpy.fft.fft`.
 import math
 
 import numpy as np
-from scipy import fft
-from scipy.linalg import solve
-from scipy.ndimage import uniform_filter1d
+from numpy import fft
+from numpy.linalg import solve
 
 from thoi_fast.support.blas import products
 
@@ -21,7 +20,8 @@ _STANDARD_ERRORS = 5.0
 _FREQUENCIES = 8192  # at least so many are evaluated, so that a narrow peak is not stepped over
 _NARROW = 1 / 12  # of all frequencies
 _AVERAGED = 200  # values of the periodogram behind each smoothed one
-_BEYOND_CHANCE = 1.5  # times the largest eigenvalue of unrelated series
+_BEYOND_CHANCE = 2.0  # times the largest eigenvalue of unrelated series
+_UNLIKE = 2.5
 _FILLINGS = 4
 _STRONGEST = 768  # frequencies
 
@@ -75,11 +75,23 @@ def _periodograms(rows: np.ndarray) -> np.ndarray:
     return coefficients.real**2 + coefficients.imag**2
 
 
+def _differ(periodograms: np.ndarray, spectrum: np.ndarray) -> bool:
+    """Tell whether any of these series clearly has another spectrum than this one.
+
+    With the same, the ratios of the two are exponentially distributed, with a mean square of 2.
+    """
+    spectrum = np.convolve(np.pad(spectrum[1:], 1, "edge"), np.ones(3), "valid")
+    shares = periodograms[:, 1:] / periodograms[:, 1:].sum(1, keepdims=True)
+    ratios = shares * spectrum.sum() / np.maximum(spectrum, 1e-12 * spectrum.max())
+    return bool(np.square(ratios).mean(1).max() > 2 * _UNLIKE)
+
+
 def _levelled(rows: np.ndarray) -> tuple[np.ndarray, float, float]:
     """Return the principal components, with those beyond chance scaled down to the others' mean.
 
     A strong shared component is a single direction, whatever its variance, and must not speak for
-    all. Also return how many independent rows, and how many independent samples, they are worth.
+    all unless it has their spectrum. Also return how many independent rows, and how many
+    independent samples, they are worth.
     """
     count, T = rows.shape
     variances, vectors = np.linalg.eigh(products(rows))
@@ -97,7 +109,9 @@ def _levelled(rows: np.ndarray) -> tuple[np.ndarray, float, float]:
         (variances[1:] > _BEYOND_CHANCE * chance[:-1]) & (2 * sizes[:-1] >= len(sizes))
     )
     last = beyond[0] if len(beyond) else len(sizes) - 1
-    levels = np.where(sizes > last + 1, totals[last] / (last + 1), variances)
+    levels = variances.copy()
+    if len(beyond) and _differ(power[last + 1 :], power[: last + 1].sum(0)):
+        levels[last + 1 :] = totals[last] / (last + 1)
     components *= np.sqrt(levels / variances)[:, None]
     return components, levels.sum() ** 2 / (levels @ levels), samples[last]
 
@@ -135,7 +149,7 @@ def _smoothed(rows: np.ndarray, independent_rows: float, samples: float) -> np.n
     """Return the smoothed periodogram, which resolves bands that are too narrow for the model."""
     T, half = rows.shape[1], _periodograms(rows).mean(0)
     width = int(min(_AVERAGED / independent_rows, samples / 16)) | 1
-    half[1:] = uniform_filter1d(half[1:], width, mode="reflect")
+    half[1:] = np.convolve(np.pad(half[1:], width // 2, "symmetric"), np.ones(width), "valid")
     return np.maximum(np.append(half, half[(T - 1) // 2 : 0 : -1]), 1e-14 * half.max())
 
 
