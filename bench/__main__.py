@@ -6,7 +6,7 @@ import importlib
 import thoi_fast as tf
 from bench import harness, limit
 
-TIMED = ("tables", "sweeps", "searches", "entropies")
+TIMED = ("tables", "sweeps", "searches", "entropies", "studies")
 REPORTS = (
     "paths",
     "reading",
@@ -14,6 +14,7 @@ REPORTS = (
     "discrete",
     "optima",
     "calibration",
+    "designs",
     "gpu_kernels",
     "gpu_census",
 )
@@ -25,7 +26,7 @@ def main() -> None:
         "sections",
         nargs="*",
         default=TIMED,
-        help=f"of {', '.join(TIMED + REPORTS)}; default: the first four",
+        help=f"of {', '.join(TIMED + REPORTS)}; default: the first five",
     )
     parser.add_argument(
         "--device", default="cpu", help="with cuda: Triton, torch on the GPU, and the CPU"

@@ -147,3 +147,29 @@ def check_maps(result, rows, pairs=True):
             close(result.pairs(dataset, order), np.c_[both, shares(part, both)])
     if pairs:
         close(result.pairs()[columns], shares(rows[rows["dataset"] == 0], both))
+
+
+def _less(Y, nuisance):
+    return Y - Y @ nuisance @ np.linalg.pinv(nuisance)
+
+
+def regression(Y, x, covariates, subjects, robust=True, draw=None):
+    """The scores of (n-plets, datasets) values, and their denominators for an effect of length 1.
+
+    `draw` is an order of the subjects, or if x varies within them a sign for each.
+    """
+    member = np.eye(subjects.max() + 1)[subjects]
+    means = member / member.sum(0)
+    within = not np.allclose(x, x @ means @ member.T)
+    nuisance = (
+        np.c_[member, covariates] if within else np.c_[np.ones(len(means.T)), means.T @ covariates]
+    )
+    if not within:
+        Y, x, member = Y @ means, x @ means, np.eye(len(means.T))
+    y, x = _less(Y, nuisance), _less(x, nuisance)
+    if draw is not None:
+        x = x * draw[subjects] if within else _less(x[draw], nuisance)
+    shares = y * x @ member / np.linalg.norm(x)
+    left = ((y**2).sum(1) - shares.sum(1) ** 2) / (len(x) - np.linalg.matrix_rank(nuisance) - 1)
+    lengths = np.sqrt((shares**2).sum(1) if robust else left)
+    return shares.sum(1) / lengths, lengths

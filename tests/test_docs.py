@@ -66,3 +66,11 @@ def test_phi_id_example_finds_redundancy_between_the_hemispheres(tmp_path, monke
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples" / "phi_id.py"))
     assert re.search(r"Redundancy is highest between L(\w+) and R\1:", capsys.readouterr().out)
+
+
+@pytest.mark.usefixtures("shared_data")
+def test_regions_example_finds_redundancy_that_grows_with_age(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    found = runpy.run_path(str(ROOT / "examples" / "regions_and_age.py"))["regions"]
+    best = found.table.iloc[0]
+    assert found.significant > 0 and (best["kind"], best["slope"] > 0) == ("redundancy", True)

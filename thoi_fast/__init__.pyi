@@ -12,7 +12,9 @@ from thoi_fast.analysis.dynamic import dynamic_o as dynamic_o
 from thoi_fast.analysis.features import features as features
 from thoi_fast.analysis.gradients import gradients as gradients
 from thoi_fast.analysis.gradients import irreducible as irreducible
+from thoi_fast.analysis.learning import NpletFeatures as NpletFeatures
 from thoi_fast.analysis.permutation import permutation_test as permutation_test
+from thoi_fast.analysis.replication import replicate as replicate
 from thoi_fast.analysis.significance import Significance as Significance
 from thoi_fast.analysis.surrogate import surrogate_test as surrogate_test
 from thoi_fast.collectors import batch_to_csv as batch_to_csv
@@ -64,6 +66,7 @@ from thoi_fast.measures.gaussian_copula_local import (
     time_averaged_local_measures as time_averaged_local_measures,
 )
 from thoi_fast.metrics.effect_size import EffectSize as EffectSize
+from thoi_fast.metrics.regression import Regression as Regression
 from thoi_fast.searching.search import search as search
 from thoi_fast.support.limits import TooLargeError as TooLargeError
 from thoi_fast.support.warnings import ThoiFastWarning as ThoiFastWarning

@@ -6,8 +6,10 @@
 #include "reductions/moments.hpp"
 #include "reductions/participation.hpp"
 #include "reductions/rows.hpp"
+#include "reductions/score_counts.hpp"
 #include "reductions/signed_sums.hpp"
 #include "reductions/top.hpp"
+#include "reductions/weighted_sums.hpp"
 
 namespace thoi::THOI_ISA {
 
@@ -17,6 +19,8 @@ inline std::unique_ptr<Consumer> make_reduction(const Arguments& given, Cells ce
   if (given.name == "histogram") return std::make_unique<HistogramReduction>(given, cells);
   if (given.name == "extremes") return std::make_unique<ExtremesReduction>(given, cells);
   if (given.name == "signed_sums") return std::make_unique<SignedSumsReduction>(given, cells);
+  if (given.name == "weighted_sums") return std::make_unique<WeightedSumsReduction>(given, cells);
+  if (given.name == "score_counts") return std::make_unique<ScoreCountsReduction>(given, cells);
   if (given.name == "participation") return std::make_unique<ParticipationReduction>(given, cells);
   if (given.name == "rows") return std::make_unique<RowsReduction>(given, cells);
   throw std::invalid_argument("there is no reduction " + given.name);

@@ -138,15 +138,14 @@ def draw_study(draw, most_variables, may_be_discrete):
     kinds = KINDS + [_singular] * 3 * draw.chance(0.2)
     tables = [
         draw.one_of(*kinds)(draw, draw.whole(60, 150), N + ("given" in options))
-        for _ in range(draw.one_of(1, 2, 3, 4, 5, 6))
+        for _ in range(draw.one_of(1, 2, 3, 4, 5, 6, 8))
     ]
     if discrete:
         tables = [(t > np.median(t, 0)) + draw.whole(0, 1) * (t > t.std(0)) for t in tables]
         entropies = [_counted_entropy(table, N, options) for table in tables]
         options["discrete"] = True
-        return Study(
-            tf.prepare(tables, **options), tables, options, entropies, [None] * len(tables)
-        )
+        data = tf.prepare(tables, metadata=_metadata(draw, len(tables)), **options)
+        return Study(data, tables, options, entropies, [None] * len(tables))
     options |= {"copula": False} if draw.chance(0.3) else {}
     options |= {"shrinkage": 0.05} if draw.chance(0.1) else {}
     options |= {"removed": draw.whole(1, 9)} if draw.chance(0.1) else {}
@@ -166,6 +165,7 @@ def draw_study(draw, most_variables, may_be_discrete):
         place, options = draw.whole(0, len(tables) - 1), {"covmat_precomputed": True}
         matrices[place], copies[place] = (tf.systems.concatenate(*blocks), 100), None
         data = tf.prepare([m for m, _ in matrices], T=[T for _, T in matrices], **options)
+    data = tf.prepare(data, metadata=_metadata(draw, data.D))
     return Study(data, tables, options, [gaussian_entropy(*pair) for pair in matrices], copies)
 
 
@@ -195,8 +195,34 @@ def draw_effect(draw, D):
     return effect_size(datasets[:cut], datasets[cut:], draw.one_of(*oracle.MEASURES), paired)
 
 
-def draw_metric(draw, D, may_compare=True):
-    measure = draw.whole(0, 3)
+def _metadata(draw, D):
+    """Subjects with one dataset or several, and columns that vary between and within them."""
+    subjects = draw.random.permutation(np.arange(D) % draw.one_of(D, max(D // 2, 1), max(D - 1, 1)))
+    columns = {"age": draw.random.normal(size=D)[subjects], "motion": draw.random.normal(size=D)}
+    return columns | {"subject": subjects, "dose": draw.random.normal(size=D)}
+
+
+def draw_regression(draw, metadata):
+    """Return None if the subjects are too few."""
+    subjects, covariates = metadata["subject"].to_numpy(), draw.one_of([], ["motion"])
+    if (count := len(set(subjects))) < 3 + len(covariates) + 1:
+        return None
+    effect = draw.one_of("age", "dose") if len(subjects) >= 2 * count else "age"
+    measure, robust = draw.one_of(*oracle.MEASURES), draw.chance(0.5)
+
+    def score(values, relabelling=None):
+        Y, columns = values[..., oracle.MEASURES.index(measure)].T, metadata[covariates].to_numpy()
+        model = metadata[effect].to_numpy(), columns, subjects, robust, relabelling
+        scores, lengths = oracle.regression(Y, *model)
+        return scores, 10 * (1 + np.nan_to_num(np.abs(scores))) / lengths
+
+    return Metric(tf.Regression(effect, covariates, measure=measure, robust=robust), score)
+
+
+def draw_metric(draw, data, may_compare=True):
+    measure, D = draw.whole(0, 3), data.D
+    if may_compare and draw.chance(0.4) and (found := draw_regression(draw, data.metadata)):
+        return found
     if may_compare and D >= 3 and draw.chance(0.4):
         return draw_effect(draw, D)
     if draw.chance(0.2):

@@ -72,7 +72,7 @@ def _visited(case, order, options):
 def check_sweep(case):
     options = cases.draw_sweep(case.draw, case.study, case.highest)
     D, separate = case.data.D, options["per_dataset"]
-    metric = cases.draw_metric(case.draw, D, not separate)
+    metric = cases.draw_metric(case.draw, case.data, not separate)
     result = case.resumable(
         tf.sweep, case.data, case.lowest, case.highest, metric=metric.given, **options
     )
@@ -113,7 +113,7 @@ def check_sweep(case):
 
 
 def check_search(case):
-    draw, metric = case.draw, cases.draw_metric(case.draw, case.data.D)
+    draw, metric = case.draw, cases.draw_metric(case.draw, case.data)
     largest, include = draw.chance(0.5), draw.some_of(case.data.N, draw.one_of(0, 0, 1))
     effort = draw.one_of(1, 1e-6, 1e-5) if case.running["backend"] != "triton" else 1
     options = {"largest": largest, "include": include, "effort": effort, "seed": 0} | case.running
@@ -126,7 +126,7 @@ def check_search(case):
 
 
 def check_heuristics(case):
-    metric, order = cases.draw_metric(case.draw, case.data.D), max(3, case.highest)
+    metric, order = cases.draw_metric(case.draw, case.data), max(3, case.highest)
     options = {"metric": metric.given, "largest": case.draw.chance(0.5), "repeat": 3} | case.running
     nplets, scores = tf.greedy(case.data, 3, order, beam=case.draw.chance(0.5), **options)
     for size in range(3, order + 1):
@@ -168,6 +168,29 @@ def check_permutation_test(case):
     oracle.close(*(1 / (1 + np.sort(np.clip(own, 0, None))) for own in (test.null, null)), 1e-6)
 
 
+def check_regression_test(case):
+    """With up to six subjects it takes every relabelling too."""
+    effect, subjects = (
+        cases.draw_regression(case.draw, case.data.metadata),
+        case.data.metadata["subject"].nunique(),
+    )
+    if effect is None or subjects > 6 or "discrete" in case.study.options:
+        return
+    lowest, highest = max(3, case.lowest), min(max(3, case.highest), max(3, case.lowest) + 1)
+    test = case.resumable(tf.permutation_test, case.data, effect.given, lowest, highest, top=1)
+    values = case.truth.of(n for k in range(lowest, highest + 1) for n in case.truth.nplets(k))
+    draws = itertools.permutations(range(subjects))
+    draws = itertools.product([1, -1], repeat=subjects) if effect.given.effect == "dose" else draws
+    scores = np.abs([effect.score(values, np.array(draw))[0] for draw in draws])
+    null = np.nanmax(scores[1:], axis=1, initial=-np.inf)
+    oracle.close(*(1 / (1 + np.sort(np.clip(own, 0, None))) for own in (test.null, null)), 1e-6)
+    doubts = (
+        ((null[:, None] >= scores[0] * factor).sum(0) + 1) / len(scores)
+        for factor in (0.9999, 1.0001)
+    )
+    truth.between(test.significant, *((p[~np.isnan(scores[0])] <= 0.05).sum() for p in doubts))
+
+
 def check_surrogate_test(case):
     table, options, N = case.study.tables[0], case.study.options, case.data.N
     if {"discrete", "covmat_precomputed", "given", "runs", "missing"} & set(options):
@@ -192,6 +215,8 @@ ON_TOP = [
     check_heuristics,
     check_tables,
     check_permutation_test,
+    check_regression_test,
+    check_regression_test,
     check_surrogate_test,
 ]
 

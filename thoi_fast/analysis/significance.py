@@ -1,5 +1,6 @@
 """What the family-wise tests share."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from thoi_fast.support.limits import choice
 from thoi_fast.support.public import public
 
 MAX_RESAMPLES = 1_000_000
+LEVEL = 0.05
 _DIRECTIONS = {"two-sided": (False, True), "less": (False,), "greater": (True,)}
 
 
@@ -24,10 +26,15 @@ class Significance:
     Attributes
     ----------
     table : pandas.DataFrame
-        The most extreme n-plets, with the columns of `SweepResult.top` and their p-values.
+        The most extreme n-plets, with the columns of `SweepResult.top` and their p-values. A
+        `Regression` adds its `slope` in nats and the ordinary `t`, and an `EffectSize` each group's
+        mean as `mean_a` and `mean_b`. `q_value` is the false discovery rate over the whole family.
     null : numpy.ndarray
         The most extreme score under each relabelling or surrogate, signed so that larger is more
         extreme.
+    significant : int
+        The number of findings with a family-wise p-value of 0.05 or less. A permutation test that
+        sweeps counts those beyond its table too.
 
     Examples
     --------
@@ -38,6 +45,7 @@ class Significance:
 
     table: pd.DataFrame
     null: np.ndarray
+    significant: int = 0
 
     def __repr__(self) -> str:
         return f"{self._heading()}\n{self.table.head(10)!r}"
@@ -47,7 +55,10 @@ class Significance:
 
     def _heading(self) -> str:
         shown = f"{min(len(self.table), 10)} of {len(self.table):,} rows"
-        return f"Significance against a null of {len(self.null):,} draws; {shown} of its table:"
+        return (
+            f"{self.significant:,} significant against a null of {len(self.null):,} draws; {shown} "
+            "of its table:"
+        )
 
 
 def directions(alternative: str) -> tuple[bool, ...]:
@@ -75,6 +86,14 @@ def p_values(
     observed = extremity(scores, scores, sides)
     below = np.searchsorted(np.sort(null), observed - tie * (np.abs(observed) + 1e-4))
     return (1 + len(null) - below) / (1 + len(null))
+
+
+def threshold(null: np.ndarray, tie: float) -> float:
+    """Return the extremity above which a score is significant, as `p_values` has it."""
+    if (allowed := int(LEVEL * (len(null) + 1) + 1e-9)) < 1:
+        return math.inf
+    draw = float(np.sort(null)[-allowed])
+    return draw + tie * (abs(draw) + 1e-4) if math.isfinite(draw) else draw
 
 
 def most_extreme(frames: list[pd.DataFrame], sides: tuple[bool, ...], top: int) -> pd.DataFrame:

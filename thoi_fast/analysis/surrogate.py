@@ -128,4 +128,5 @@ def surrogate_test(
     corrected = np.maximum(
         p, _across_orders(scores, table["order"].to_numpy() - lowest, null, sides)
     )
-    return Significance(table.assign(p_value=p, p_corrected=corrected), null)
+    found = int((corrected <= significance.LEVEL).sum())
+    return Significance(table.assign(p_value=p, p_corrected=corrected), null, found)

@@ -16,6 +16,7 @@ from thoi_fast.cli.options import (
     Format,
     Grouping,
     Include,
+    Largest,
     Metric,
     Orders,
     Output,
@@ -155,9 +156,7 @@ def search(
     preparing: Preparing,
     running: Running,
     metric: Metric = "o",
-    largest: Annotated[
-        bool, flag(None, "Seek the highest scores, not the lowest.", "--largest")
-    ] = False,
+    largest: Largest = False,
     effort: Effort = 1.0,
     include: Include = None,
     seed: Seed = None,
@@ -284,6 +283,7 @@ def dynamic_o(
 @with_groups
 def features(
     reading: Reading,
+    subjects: Subjects,
     output: Output,
     preparing: Preparing,
     running: Running,
@@ -294,19 +294,22 @@ def features(
 
     if not reading.path:
         raise ValueError("Name the files to read.")
-    reading.path = study.expanded(reading.path)
-    delivery.check(reading.path, output, "features")
-    prepared, files = [], []
+    files, grouping = study.expanded(reading.path), Grouping(**vars(subjects))
+    delivery.check([*files, *filter(None, [subjects.participants])], output, "features")
+    found = study.find(files, grouping)
+    items = (
+        [(own.files, replace(found, members=[own])) for own in found.members]
+        if found
+        else [([file], None) for file in files]
+    )
+    loaded = []
     with gathered() as cautions:
-        for path in reading.path:
-            cautions.item = str(path)
-            prepared.append(
-                inputs.load(replace(reading, path=[path]), preparing, None, Grouping()).data
-            )
-            files += [str(path)] * prepared[-1].D
+        for paths, one in items:
+            cautions.item = str(paths[0])
+            loaded.append(inputs.load(replace(reading, path=paths), preparing, one, Grouping()))
     WORDING.files = []  # each file's datasets are numbered from 0 there
-    frame = thoi_fast.features(prepared, max_order=max_order, **vars(running)).reset_index()
-    frame.insert(1, "file", files)
+    table = thoi_fast.features([own.data for own in loaded], max_order=max_order, **vars(running))
+    frame = results.beside_metadata(table, loaded, subjects.participants)
     delivery.deliver(results.Offer("Features", {"features": frame}), output, delivery.notes(None))
 
 
@@ -323,6 +326,7 @@ def permutation_test(
     metric: Metric = "o",
     n_permutations: Annotated[int, flag(None, "How many relabellings.")] = 999,
     alternative: Alternative = "two-sided",
+    level: Annotated[str, flag(None, "Test the nplets, or the maps of the variables.")] = "nplets",
     method: Annotated[str, flag(None, "sweep, or search for large systems.")] = "sweep",
     effort: Effort = 0.02,
     top: Top = 3,
@@ -330,12 +334,13 @@ def permutation_test(
     checkpoint: Checkpoint = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Test where --group-a and --group-b differ, with family-wise p-values."""
+    """Test where groups differ, or what changes with an --effect, with family-wise p-values."""
     from thoi_fast.cli import delivery, inputs, results
 
-    if grouping.group_a is None and grouping.participants is None:
+    if not (grouping.group_a or grouping.group_by or grouping.effect):
         raise ValueError(
-            "Say what to compare, as in --group-a 'awake/*.csv' --group-b 'deep/*.csv'."
+            "Say what to compare, as in --group-a 'awake/*.csv' --group-b 'deep/*.csv', or "
+            "--participants participants.tsv --effect age."
         )
     loaded = delivery.begin(reading, preparing, output, "tests", grouping, plots, checkpoint)
     with inputs.executor_at(scheduler) as executor:
@@ -344,6 +349,7 @@ def permutation_test(
             loaded.metric(metric),
             n_permutations=n_permutations,
             alternative=cast(Any, alternative),
+            level=cast(Any, level),
             method=cast(Any, method),
             effort=effort,
             top=top,
@@ -355,6 +361,42 @@ def permutation_test(
         )
     offer = results.of_permutations(test, loaded, loaded.metric(metric))
     delivery.deliver(offer, output, delivery.notes(loaded), plots)
+
+
+@app.command()
+@with_groups
+def replicate(
+    reading: Reading,
+    orders: Orders,
+    grouping: Grouping,
+    output: Output,
+    preparing: Preparing,
+    running: Running,
+    metric: Metric = "o",
+    largest: Largest = False,
+    splits: Annotated[int, flag(None, "How many random splits.")] = 20,
+    effort: Effort = 0.1,
+    seed: Seed = None,
+) -> None:
+    """Find the best n-plet in half of the data, and score it in the other half."""
+    from thoi_fast.cli import delivery, results
+
+    loaded = delivery.begin(reading, preparing, output, "replication", grouping)
+    table = thoi_fast.replicate(
+        loaded.data,
+        metric=loaded.metric(metric),
+        largest=largest,
+        splits=splits,
+        effort=effort,
+        seed=seed,
+        **vars(orders),
+        **vars(running),
+    )
+    title = (
+        f"The {'highest' if largest else 'lowest'} score in one half, and its n-plet's in the other"
+    )
+    offer = results.Offer("Replication", {"replication": table}, {"replication": title})
+    delivery.deliver(offer, output, delivery.notes(loaded))
 
 
 @app.command()

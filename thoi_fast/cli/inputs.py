@@ -1,13 +1,17 @@
 """From a command's options to the library's arguments."""
 
-from collections.abc import Iterator
+import csv
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from inspect import signature
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 import pandas as pd
 
+from thoi_fast.cli import participants
 from thoi_fast.cli.assembly import assembled
 from thoi_fast.cli.options import Grouping, Preparing, Reading
 from thoi_fast.cli.study import Study
@@ -19,6 +23,7 @@ from thoi_fast.inputs.datasets import Datasets
 from thoi_fast.inputs.metadata import of_file_names, positions_of, with_stated
 from thoi_fast.inputs.prepare import prepare
 from thoi_fast.metrics.effect_size import EffectSize
+from thoi_fast.metrics.regression import Regression
 from thoi_fast.support.progress import say
 from thoi_fast.support.types import Measure
 from thoi_fast.support.warnings import optional
@@ -31,8 +36,11 @@ class Loaded(NamedTuple):
     groups: tuple[list[int], list[int]] | None
     group_names: tuple[str, str]
     paired: bool
+    regression: Callable[..., Regression] | None = None  # of a measure
 
     def metric(self, measure: str) -> Any:
+        if self.regression is not None:
+            return self.regression(measure=measure)
         if self.groups is None:
             return measure
         return EffectSize(*self.groups, cast(Measure, measure), self.paired)
@@ -53,13 +61,37 @@ def _missing_of(texts: list[str] | None) -> list[float]:
         raise ValueError(f"--missing must list numbers, not {listing(texts or [])}.") from None
 
 
-def _as_categories(frames: list[pd.DataFrame], selector: list[str] | None) -> list[pd.DataFrame]:
+def _listed(texts: list[str] | None) -> list[str]:
+    return [
+        part for text in texts or () for part in next(csv.reader([text], skipinitialspace=True))
+    ]
+
+
+def _as_categories(frames: list[pd.DataFrame], selector: list[str]) -> list[pd.DataFrame]:
     names = frames[0].columns[positions(selector, list(frames[0].columns), "--categorical")]
     return (
         [frame.astype(dict.fromkeys(names, "category")) for frame in frames]
         if len(names)
         else frames
     )
+
+
+def _metadata(
+    frames: list[pd.DataFrame], preparing: Preparing, study: Study | None, grouping: Grouping
+) -> pd.DataFrame:
+    metadata = of_file_names([frame.attrs["file"] for frame in frames])
+    if preparing.metadata is not None:
+        metadata = with_stated(metadata, read_sheet(preparing.metadata), len(frames))
+    if study is None:
+        return metadata
+    subjects = [member.subject for member in study.members]
+    if "subject" not in metadata:
+        metadata.insert(0, "subject", subjects)
+    if grouping.participants and not grouping.group_by:
+        metadata = participants.joined(
+            grouping.participants, metadata, subjects, grouping.effect or ""
+        )
+    return metadata
 
 
 def _roster(frames: list[pd.DataFrame], study: Study | None, grouping: Grouping) -> tuple[Any, ...]:
@@ -106,19 +138,36 @@ def load(reading: Reading, preparing: Preparing, study: Study | None, grouping: 
     frames, confounds = assembled(
         reading, preparing, study, discrete is True, preparing.given or []
     )
-    stated = None if preparing.metadata is None else read_sheet(preparing.metadata)
-    metadata = of_file_names([frame.attrs["file"] for frame in frames])
-    metadata = metadata if stated is None else with_stated(metadata, stated, len(frames))
-    if study is not None and "subject" not in metadata:
-        metadata.insert(0, "subject", [member.subject for member in study.members])
+    metadata = _metadata(frames, preparing, study, grouping)
     if preparing.select is not None:
-        if study is not None or grouping.group_a is not None:
+        if grouping.group_by or grouping.group_a is not None:
             raise ValueError("--select would shift the groups. Narrow their patterns instead.")
         chosen = positions_of(preparing.select, metadata)
+        say(f"--select leaves out {len(frames) - len(chosen):,} of {len(frames):,} datasets.")
         frames, metadata = [frames[d] for d in chosen], metadata.iloc[chosen]
         confounds = confounds and [confounds[d] for d in chosen]
+        study = study and replace(study, members=[study.members[d] for d in chosen])
+    categorical = _listed(preparing.categorical)
+    metadata = metadata.astype({name: "category" for name in categorical if name in metadata})
     table, *groups = _roster(frames, study, grouping)
-    if len(table.columns) > 2:
+    regression = None
+    if grouping.effect:
+        covariates, levels = (
+            _listed(grouping.covariates),
+            _listed([grouping.levels]) if grouping.levels else None,
+        )
+        regression = partial(
+            Regression, grouping.effect, covariates, levels=levels, robust=grouping.robust
+        )
+        shown = [
+            name
+            for name in ("subject", grouping.effect, *covariates)
+            if name in metadata and name not in table
+        ]
+        table = pd.concat(
+            [table.iloc[:, :-1], metadata[shown].reset_index(drop=True), table["file"]], axis=1
+        )
+    if len(table.columns) > 2 and len(table) > 1:
         _say_roster(table)
     options = {k: v for k, v in vars(preparing).items() if k in signature(prepare).parameters}
     options |= {
@@ -131,12 +180,14 @@ def load(reading: Reading, preparing: Preparing, study: Study | None, grouping: 
         columns = positions(options[argument], names, f"--{argument}")
         options[argument] = columns or None
     options["confounds"] = confounds or options["confounds"]
-    frames = _as_categories(frames, preparing.categorical)
+    frames = _as_categories(
+        frames, [name for name in categorical if name not in metadata or name in names]
+    )
     WORDING.files = list(table["file"])
     data = prepare(frames, **options)
     origin = f", from {frames[0].attrs['origin']}" if "origin" in frames[0].attrs else ""
     say(f"Read {described(data)}{origin}.")
-    return Loaded(data, table, *groups)
+    return Loaded(data, table, *groups, regression=regression)
 
 
 def described(data: Datasets) -> str:

@@ -92,7 +92,8 @@ class Denoising:
         list[str] | None, flag(_DENOISING, "The column that has each sample's run.")
     ] = None
     categorical: Annotated[
-        list[str] | None, flag(_DENOISING, "Covariates whose numbers are codes, not quantities.")
+        list[str] | None,
+        flag(_DENOISING, "Covariates whose numbers are codes, in the data or of the participants."),
     ] = None
     removed: Annotated[int, flag(_DENOISING, "How many regressors were removed earlier.")] = 0
     missing: Annotated[
@@ -171,6 +172,9 @@ class Orders:
 class Subjects:
     """Which files make one dataset."""
 
+    participants: Annotated[
+        Path | None, flag(_GROUPS, "A table of the subjects, such as BIDS's.", metavar="FILE")
+    ] = None
     subject: Annotated[
         str | None,
         flag(_GROUPS, "A regular expression for the label in a path. Default: sub-01, Sub1."),
@@ -201,10 +205,25 @@ class Grouping(Subjects):
             "--paired/--unpaired",
         ),
     ] = None
-    participants: Annotated[
-        Path | None, flag(_GROUPS, "A table of the subjects, such as BIDS's.", metavar="FILE")
+    group_by: Annotated[
+        str | None, flag(_GROUPS, "The column of --participants that holds the groups.")
     ] = None
-    group_by: Annotated[str | None, flag(_GROUPS, "Its column that holds the groups.")] = None
+    effect: Annotated[
+        str | None,
+        flag(
+            _GROUPS,
+            "Rank n-plets by the effect of this column or BIDS entity, such as age or session.",
+        ),
+    ] = None
+    covariates: Annotated[
+        list[str] | None, flag(_GROUPS, "The columns to allow for, as in sex,motion.")
+    ] = None
+    levels: Annotated[
+        str | None, flag(_GROUPS, "Two values of the effect, for b against a.", metavar="A,B")
+    ] = None
+    robust: Annotated[
+        bool, flag(_GROUPS, "The effect's score is robust, or else the ordinary t.")
+    ] = True
 
 
 @dataclass
@@ -251,6 +270,7 @@ Scheduler = Annotated[
 ]
 Seed = Annotated[int | None, flag(None, "Makes the run repeatable.")]
 Metric = Annotated[str, flag(None, "The measure that ranks n-plets: tc, dtc, o or s.")]
+Largest = Annotated[bool, flag(None, "Seek the highest scores, not the lowest.", "--largest")]
 Effort = Annotated[float, flag(None, "The time that a search takes grows with it.")]
 Alternative = Annotated[str, flag(None, "two-sided, greater or less.")]
 

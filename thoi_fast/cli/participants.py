@@ -6,11 +6,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from thoi_fast.files.sheets import read_sheet
+from thoi_fast.files.sheets import read_sheet, typed
 from thoi_fast.inputs.metadata import subject_key
+from thoi_fast.support.progress import say
 from thoi_fast.support.wording import listing
 
 _LABELS = r"(?i)(participant|sub(j|ject)?)([ _.-]?(id|label|code|no|number))?|id"
+_OCCASIONS = {
+    "session": r"(?i)ses(sion)?(_id)?|visit",
+    "task": r"(?i)task",
+    "run": r"(?i)run(_id)?",
+}
 
 
 def _label_column(table: pd.DataFrame, subjects: Collection[str]) -> str:
@@ -57,3 +63,36 @@ def groups_in(path: Path, subjects: Collection[str], column: str) -> dict[str, s
             )
         groups[str(subject)] = value or groups.get(str(subject), "")
     return groups
+
+
+def joined(
+    path: Path, metadata: pd.DataFrame, subjects: list[str], column: str = ""
+) -> pd.DataFrame:
+    """Add each dataset's row of the table to its metadata: its subject's, and where the table has
+    several, that of its session, task and run. What the metadata has already takes precedence."""
+    table = read_participants(path, subjects, column)
+    require_listed(path, list(dict.fromkeys(subjects)), table.index)
+    if absent := [subject for subject in table.index.unique() if subject not in subjects]:
+        say(f"Listed in {path}, but excluded or without a file: {listing(absent)}.")
+    keys = {
+        entity: name
+        for entity, pattern in _OCCASIONS.items()
+        for name in table.columns
+        if entity in metadata and re.fullmatch(pattern, name)
+    }
+    table, rows = table[table.index.isin(subjects)], []
+    for subject, (_, known) in zip(subjects, metadata.iterrows(), strict=True):
+        own = table.loc[[subject]]
+        for entity, name in keys.items() if len(own) > 1 else ():
+            own = own[own[name].map(_occasion_key) == _occasion_key(known[entity])]
+        if own.empty:
+            raise ValueError(f"{path} has no row for the {' and '.join(keys)} of {known['file']}.")
+        rows.append(
+            own.iloc[0].where(own.nunique() == 1, "")
+        )  # a value on which they differ is unknown
+    added = typed(pd.DataFrame(rows).reset_index(drop=True))
+    return pd.concat([metadata, added.drop(columns=metadata.columns, errors="ignore")], axis=1)
+
+
+def _occasion_key(label: object) -> str:
+    return subject_key(re.sub(r"(?i)^(ses|task|run)-", "", str(label)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,12 @@ import pandas as pd
 
 import thoi_fast
 from thoi_fast.analysis.significance import Significance
+from thoi_fast.cli import participants
 from thoi_fast.cli.inputs import Loaded
 from thoi_fast.exhaustive.result import SweepResult, has_pairs, score_of
+from thoi_fast.inputs.metadata import beside
 from thoi_fast.metrics.contract import Cohort, Score
-from thoi_fast.metrics.effect_size import EffectSize
-from thoi_fast.metrics.registry import as_metric
+from thoi_fast.metrics.registry import Effect, as_metric
 from thoi_fast.report.offer import Offer
 from thoi_fast.support.types import MEASURE_NAMES, MEASURES
 
@@ -35,6 +37,18 @@ def with_pair_names(frame: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame
     return frame.assign(
         names=pd.Series([(names[a], names[b]) for a, b in pairs], frame.index, object)
     )
+
+
+def beside_metadata(table: pd.DataFrame, loaded: list[Loaded], listed: Path | None) -> pd.DataFrame:
+    """Put each dataset's file, its entities and its row of the participants before its features."""
+    metadata = pd.concat([own.data.metadata for own in loaded], ignore_index=True)
+    if listed is not None:
+        subjects = [subject for own in loaded for subject in own.datasets["subject"]]
+        metadata = participants.joined(listed, metadata, subjects)
+    metadata = beside(
+        metadata[["file", *metadata.columns.drop("file")]], ["dataset", *table.columns]
+    )
+    return pd.concat([metadata, table], axis=1).rename_axis("dataset").reset_index()
 
 
 def _ranked_title(
@@ -144,17 +158,23 @@ def of_search(best: pd.DataFrame, loaded: Loaded, metric: str, largest: bool) ->
     return offer
 
 
-def of_permutations(test: Significance, loaded: Loaded, effect: EffectSize) -> Offer:
+def of_permutations(test: Significance, loaded: Loaded, effect: Effect) -> Offer:
     plot, (a, b) = thoi_fast.plot, loaded.group_names
-    measure = MEASURE_NAMES[MEASURES.index(effect.measure)]
-    title = f"Cohen's d of {measure}, with p-values corrected over all n-plets"
-    offer = Offer(f"{b} against {a}", {"tests": test.table}, {"tests": title})
-    if len(test.table):
+    score, of_nplets = as_metric(effect, Cohort.of(loaded.data)).score, "nplet" in test.table
+    measure = MEASURE_NAMES[MEASURES.index(effect.measure)] if of_nplets else "each variable's map"
+    title = (
+        f"{score.axis} {'of' if score.compares_groups else 'on'} {measure}, with p-values "
+        f"corrected over all {'n-plets' if of_nplets else 'maps'}: {test.significant:,} significant"
+    )
+    name = f"{b} against {a}" if score.compares_groups else f"The {score.name}"
+    offer = Offer(name, {"tests": test.table}, {"tests": title})
+    if not of_nplets:
+        offer.brief["tests"] = test.table.head(max(10, test.significant))
+    elif len(test.table):
         best = test.table.iloc[0]
-        offer.figures = {
-            "plot": partial(
-                plot.contrast, loaded.data, best["nplet"], effect, labels=(a, b), p=best["p_value"]
-            ),
-            "Effect size by order": partial(plot.effects, test, labels=(a, b)),
-        }
+        offer.figures["plot"] = partial(
+            plot.contrast, loaded.data, best["nplet"], effect, labels=(a, b), p=best["p_value"]
+        )
+        if score.compares_groups:
+            offer.figures["Effect size by order"] = partial(plot.effects, test, labels=(a, b))
     return offer

@@ -120,7 +120,7 @@ def _members(
         zip(kept, places, strict=True), key=lambda own: list(map(_natural, own[1]))
     ):
         occasion = " ".join(entities(str(file)).get(key, "") for key in ("session", "task"))
-        occasion += "" if grouping.concatenate else run if grouping.join else rest
+        occasion += "" if grouping.concatenate else run if grouping.join else rest or str(file)
         runs = datasets[subject, "" if one_each else occasion]
         other = runs.setdefault(run, {}).setdefault(part, file)
         if len(runs) > 1 and not grouping.concatenate:
@@ -203,18 +203,31 @@ def _by_table(path: Path, files: list[Path], grouping: Grouping) -> Study:
 def find(files: list[Path], grouping: Grouping) -> Study | None:
     """Return the study, or None if each file is a dataset and any groups are positions."""
     a, b = grouping.group_a, grouping.group_b
+    if grouping.effect and (a or b or grouping.group_by or grouping.paired is not None):
+        raise ValueError(
+            "--effect takes the place of groups. Choose two of its values by --levels."
+        )
+    if not grouping.effect and (grouping.covariates or grouping.levels or not grouping.robust):
+        raise ValueError("--covariates, --levels and --no-robust need --effect.")
     if not grouping.participants and (a is None) != (b is None):
         raise ValueError("Give both --group-a and --group-b.")
-    if bool(grouping.participants) != bool(grouping.group_by):
+    if (grouping.group_by or (grouping.participants and (a or b))) and not (
+        grouping.participants and grouping.group_by
+    ):
         raise ValueError("Give both --participants and --group-by.")
     if a and b and not grouping.participants and not re.fullmatch(_POSITIONS, a + b):
         return _by_patterns((a, b), files, grouping)
     if not files:
         raise ValueError("Name the files to read, or give --group-a and --group-b as patterns.")
-    if grouping.participants:
+    if grouping.participants and grouping.group_by:
         return _by_table(grouping.participants, files, grouping)
-    if grouping.join or grouping.concatenate or grouping.exclude_subjects:
+    is_named = grouping.effect and all(
+        re.search(grouping.subject or _SUBJECT, str(f)) for f in files
+    )
+    each_file = bool(grouping.participants or is_named)
+    if each_file or grouping.join or grouping.concatenate or grouping.exclude_subjects:
         if a:
             raise ValueError("Files are now sorted by subject, so give the groups as patterns.")
-        return Study(_members(files, grouping, None, not grouping.concatenate), ("a", "b"), False)
+        one_each = grouping.join and not (each_file or grouping.concatenate)
+        return Study(_members(files, grouping, None, one_each), ("a", "b"), False)
     return None

@@ -36,6 +36,9 @@ class CommandWording(Wording):
     def as_category(self, column: str) -> str:
         return f"pass --categorical {column}"
 
+    def regressing(self) -> str:
+        return "--effect"
+
     def dataset(self, position: int) -> str:
         known = position < len(self.files)
         return f"{position} ({self.files[position]})" if known else str(position)

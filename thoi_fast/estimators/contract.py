@@ -260,6 +260,10 @@ class Estimator(ABC):
         """Return the problem of a copy of one dataset for each rotation of its variables."""
         return self.estimate([series._replace(values=own(series.values)) for own in rotations])
 
+    def of_parts(self, parts: Sequence[Series]) -> Problem:
+        """Return the problem of stretches of the datasets, with the bias of their own lengths."""
+        return self.estimate(parts)
+
     def of_resamples(self, copies: Iterable[Series]) -> Problem:
         """Return the problem of bootstrap resamples. They need no correction of their bias."""
         return self.estimate(list(copies)).without_bias()

@@ -17,6 +17,7 @@ from thoi_fast.engine.reductions.contract import Outcome, Published, Reduction
 from thoi_fast.engine.reductions.histogram import HistogramCounts
 from thoi_fast.engine.reductions.moments import Moments
 from thoi_fast.engine.reductions.participation import Participation
+from thoi_fast.engine.reductions.score_counts import ScoreCounts
 from thoi_fast.engine.reductions.top import TopLists
 from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.estimators.contract import Ability
@@ -233,6 +234,20 @@ def run_sweep(
     return header | _precision_used(engine, job, state), arrays
 
 
+def count_beyond(
+    data: Datasets,
+    request: Request,
+    limits: tuple[float, float],
+    runtime: Runtime,
+    executor: Executor | None,
+) -> int:
+    """Sweep again, only to count the n-plets whose scores are outside these limits."""
+    runtime = _for_workers(runtime, executor)
+    engine = runtime.open(data, remote=executor is not None)
+    job = engine.job(request.lowest, request.highest, [ScoreCounts.beyond(request.metric, limits)])
+    return int(Runner(engine, runtime.progress, runtime, executor).run(job)[1]["beyond"][0])
+
+
 def _precision_used(backend: Backend, job: Job, state: Arrays) -> dict[str, str]:
     if not job.mixed:
         return {"precision": "double", "precision_note": ""}
@@ -261,9 +276,9 @@ def _require_room(backend: Backend, job: Job) -> None:
 
 
 def _probe(backend: Backend, plan: Plan, lists: TopLists) -> np.ndarray:
-    """Return a function's scores of a few n-plets, which is what a checkpoint knows it by."""
+    """Return what a checkpoint knows the metric by: for a function, its scores of a few n-plets."""
     if lists.metric.kernel is not None:
-        return np.empty(0)
+        return lists.metric.fingerprint()
     ranks = np.array([plan.counts[0] * step // 16 for step in range(16)])
     nplets = plan.nplets(plan.min_order, ranks)
     measures = exact_backend(backend.problem).evaluate(nplets)

@@ -14,7 +14,7 @@ from thoi_fast.estimators.nuisance import basis_of, residuals
 from thoi_fast.inputs.covariates import Covariates
 from thoi_fast.inputs.samples import Samples
 from thoi_fast.support.warnings import warn
-from thoi_fast.support.wording import as_category, keyword, listing, numbered, preparing
+from thoi_fast.support.wording import as_category, keyword, listing, numbered, preparing, regressing
 
 _VARIABLES, _DATASETS, _SAMPLES = 12, 3, 20_000  # from which a size is estimated
 _NOTABLE = 0.05  # nats
@@ -123,7 +123,7 @@ def _warn_if_constant(datasets: Sequence[Samples]) -> None:
             f"{keyword('given')} has no effect for {listing(idle)}, which is constant within each "
             "dataset. It conditions on what changes from sample to sample. To allow for something "
             "that differs between people, such as age, put it into the metadata and make it a "
-            "covariate of a Regression.",
+            f"covariate of {regressing()}.",
             "constant covariate",
         )
 

@@ -38,6 +38,8 @@ class Datasets:
         The names of the variables.
     covariances : numpy.ndarray
         The read-only (D, N, N) covariances that the measures come from, or NaN if there are none.
+    shape : tuple of int
+        (D,). Indexing is `select`.
     metadata : pandas.DataFrame
         A row for each dataset.
     dtype : torch.dtype
@@ -113,6 +115,16 @@ class Datasets:
     def __len__(self) -> int:
         return self.D
 
+    # With these two, scikit-learn's splitters take rows of it as they do of an array.
+    @property
+    def shape(self) -> tuple[int]:
+        return (self.D,)
+
+    def __getitem__(self, rows: Any) -> "Datasets":
+        if isinstance(rows, int) and rows >= self.D:
+            raise IndexError(f"There are only {self.D} datasets.")
+        return self.select(rows[0] if isinstance(rows, tuple) and rows[1:] == (...,) else rows)
+
     def __repr__(self) -> str:
         lengths = "None" if self.T is None else f"[{listing(self.T, 4)}]"
         return f"Datasets(D={self.D}, N={self.N}, T={lengths}, names=[{listing(self.names, 4)}])"
@@ -142,6 +154,10 @@ def stated_metadata(data: Datasets) -> pd.DataFrame | None:
 
 def with_problem(data: Datasets, problem: Problem) -> Datasets:
     return replace(data, _fit=data._fit._replace(problem=problem))
+
+
+def with_metadata(data: Datasets, table: pd.DataFrame) -> Datasets:
+    return replace(data, _metadata=table)
 
 
 def caution(data: Datasets, order: int) -> None:

@@ -34,6 +34,18 @@ def subjects_of(metadata: pd.DataFrame) -> pd.Series | None:
     return next((metadata[name] for name in SUBJECT_COLUMNS if name in metadata), None)
 
 
+def subject_codes(metadata: pd.DataFrame) -> np.ndarray:
+    """Number the subjects as they first appear. Without a column of them, each dataset is one."""
+    if (subjects := subjects_of(metadata)) is None:
+        return np.arange(len(metadata))
+    if subjects.isna().any():
+        raise ValueError(
+            f"Dataset {numbered(int(subjects.isna().argmax()))} has no {subjects.name!r} in the "
+            "metadata. Fill it in."
+        )
+    return pd.factorize(subjects)[0].astype(np.int64)
+
+
 def of_files(datasets: Sequence[Any]) -> pd.DataFrame | None:
     """Return the file of each dataset and the entities in its name, if all came from `read`."""
     files = [

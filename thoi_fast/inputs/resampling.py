@@ -1,13 +1,15 @@
 """Problems from a dataset's own samples, rearranged: for surrogates, the bootstrap and lags."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from thoi_fast.estimators.contract import Problem, Series
+from thoi_fast.estimators.contract import Fit, Problem, Series
+from thoi_fast.estimators.nuisance import Nuisance
 from thoi_fast.inputs.datasets import Datasets, estimator_of, problem_of, series_of
 from thoi_fast.support.wording import keyword, numbered
 
@@ -80,3 +82,28 @@ def lagged(data: Datasets, variables: Sequence[int], lags: Sequence[int], widest
         values = series.values[np.array(variables)[:, None], present - np.array(lags)[:, None]]
         parts.append(Series(values, series.covariates[:, present], series.nuisance))
     return estimator.estimate(parts)
+
+
+def halves_in_time(data: Datasets, random: np.random.Generator) -> tuple[Datasets, Datasets]:
+    """Cut every run into two stretches, from a random point on and around its end."""
+    each, point = series_of(data, "Splitting a dataset in time"), random.random()
+
+    def half(series: Series, spent: int, index: int) -> Series:
+        runs = (np.roll(rows, -int(point * len(rows))) for rows in _runs_of(series))
+        rows = np.concatenate([np.array_split(own, 2)[index] for own in runs])
+        return Series(
+            series.values[:, rows], series.covariates[:, rows], Nuisance(earlier=spent // 2)
+        )
+
+    def datasets(index: int) -> Datasets:
+        parts = [
+            half(*own, index) for own in zip(each, data._fit.spent or [0] * data.D, strict=True)
+        ]
+        fit = Fit(
+            estimator_of(data).of_parts(parts),
+            None,
+            spent=tuple(own.nuisance.spent for own in parts),
+        )
+        return replace(data, T=tuple(own.values.shape[1] for own in parts), _fit=fit, _times=None)
+
+    return datasets(0), datasets(1)

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from thoi_fast.inputs.datasets import Datasets, problem_of, stated_metadata
+from thoi_fast.metrics.student import Student
 from thoi_fast.support.limits import expect
 from thoi_fast.support.tensors import Array, namespace
 from thoi_fast.support.types import Arrays
@@ -33,6 +34,31 @@ class Cohort(NamedTuple):
     def of(cls, data: Datasets, device: str = "cpu") -> "Cohort":
         return cls(data.D, problem_of(data).float32, device, data.T, stated_metadata(data))
 
+    @property
+    def table(self) -> pd.DataFrame:
+        """The metadata, which may have no columns."""
+        return pd.DataFrame(index=range(self.size)) if self.metadata is None else self.metadata
+
+    def only(self, datasets: list[int]) -> "Cohort":
+        lengths = self.lengths and tuple(self.lengths[dataset] for dataset in datasets)
+        table = self.table.iloc[datasets].reset_index(drop=True)
+        return self._replace(size=len(datasets), lengths=lengths, metadata=table)
+
+
+class Half(NamedTuple):
+    """Some of the datasets, and the same metric for those alone."""
+
+    datasets: list[int]
+    metric: "Metric"
+
+
+class Scatter(NamedTuple):
+    """The points behind one n-plet's score."""
+
+    effect: np.ndarray
+    values: np.ndarray
+    label: str  # of the effect
+
 
 class Score(NamedTuple):
     """How tables and figures speak of a metric's scores. A result stores it."""
@@ -49,6 +75,7 @@ class Metric(ABC):
 
     kernel: str | None = None
     compares_datasets = False  # if so, it cannot rank each dataset on its own
+    holds_values = False  # whether its kernel keeps every dataset's value, and needs small blocks
     plain_measure: int | None = None  # the measure that it equals if there is one dataset
 
     @classmethod
@@ -77,6 +104,10 @@ class Metric(ABC):
         """Return what its kernels read. "measure" says which of the four they are given."""
         return {}
 
+    def fingerprint(self) -> np.ndarray:
+        """Return what a checkpoint knows a metric with a kernel by, beyond its label."""
+        return np.empty(0)
+
     def errors(self, measures: np.ndarray, margin: float) -> np.ndarray:
         """Bound how far each score may be off if each measure is off by the margin."""
         return np.full(len(measures), margin)
@@ -84,9 +115,38 @@ class Metric(ABC):
     def caution(self) -> None:  # noqa: B027
         """Warn if its scores may mislead on these datasets."""
 
+    # The rest is for metrics that compare datasets.
+
     def relabellings(self, count: int, random: np.random.Generator) -> "Relabellings":
         """Draw the null of a permutation test: `count` relabellings, or all if there are fewer."""
-        raise ValueError("effect must be an EffectSize(a, b), which says what is compared.")
+        raise ValueError(
+            "effect must be an EffectSize or a Regression, which says what is compared."
+        )
+
+    def caution_for_test(self, measures: np.ndarray) -> None:  # noqa: B027
+        """Warn if its relabellings are no valid null, judging by some n-plets' measures."""
+
+    @property
+    def measure(self) -> int | None:
+        """The one measure that its scores depend on, if there is just one."""
+        return self.plain_measure
+
+    @property
+    def student(self) -> Student | None:
+        """How its scores relate to Student's t, if they do. It must then have a kernel."""
+        return None
+
+    def columns(self, measures: np.ndarray) -> dict[str, np.ndarray]:
+        """Return what a test's table says of these n-plets beside their scores."""
+        return {}
+
+    def scatter(self, measures: np.ndarray) -> Scatter | None:
+        """Return the points of one n-plet, if they lie along an effect and not in two groups."""
+        return None
+
+    def halves(self, random: np.random.Generator) -> tuple[Half, Half]:
+        """Split the subjects at random into two halves that are alike."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False)

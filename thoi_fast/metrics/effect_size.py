@@ -10,17 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from thoi_fast.metrics.contract import Cohort, Metric, Relabellings, Score
+from thoi_fast.inputs.metadata import subject_codes, subjects_of
+from thoi_fast.metrics import balance
+from thoi_fast.metrics.contract import Cohort, Half, Metric, Relabellings, Score
 from thoi_fast.metrics.function import FunctionMetric
+from thoi_fast.metrics.student import Student
 from thoi_fast.support.limits import choice, expect, integer
 from thoi_fast.support.public import public
 from thoi_fast.support.random import permutations
-from thoi_fast.support.tensors import Array, namespace
+from thoi_fast.support.tensors import Array, like, namespace
 from thoi_fast.support.types import MEASURES, Arrays, Measure
 from thoi_fast.support.warnings import warn
-from thoi_fast.support.wording import listing, passed_to, preparing
-
-_UNEQUAL = 0.02  # relative difference in the groups' lengths
+from thoi_fast.support.wording import listing, passed_to, regressing
 
 
 @public
@@ -117,8 +118,26 @@ class CohensD(Metric):
     def score(self) -> Score:
         return Score("effect size", "Cohen's d", compares_groups=True)
 
+    @property
+    def measure(self) -> int | None:
+        return MEASURES.index(self.effect.measure)
+
+    @property
+    def student(self) -> Student | None:
+        """Of paired groups, d is no function of their t."""
+        a, b = len(self.effect.a), len(self.effect.b)
+        return Student(a + b - 2, a * b / (a + b), holds=not self.effect.paired)
+
     def scores(self, measures: Array) -> Array:
         return self.effect(measures)
+
+    def _groups(self, measures: np.ndarray) -> list[np.ndarray]:
+        values = measures[..., MEASURES.index(self.effect.measure)]
+        return [values[:, list(group)] for group in (self.effect.a, self.effect.b)]
+
+    def columns(self, measures: np.ndarray) -> dict[str, np.ndarray]:
+        a, b = self._groups(measures)
+        return {"mean_a": a.mean(1), "mean_b": b.mean(1)}
 
     def arrays(self) -> Arrays:
         return self._arrays
@@ -149,41 +168,77 @@ class CohensD(Metric):
                 "neither group. If the groups were counted for fewer datasets, they now hold the "
                 "wrong ones: check the positions, and pass only the datasets that are compared."
             )
+        if self.cohort.metadata is None or (subjects := subjects_of(self.cohort.metadata)) is None:
+            return
+        groups = (subjects.iloc[list(group)].dropna() for group in (self.effect.a, self.effect.b))
+        if repeated := [s for own in groups for s in own[own.duplicated()].unique().tolist()]:
+            warn(
+                f"Subject {listing(list(dict.fromkeys(repeated)))} has several datasets in one "
+                "group. They count as different people, so that differences between people pass "
+                "for significant ones between the groups. Put the group into the metadata and use "
+                f"{regressing()}, which counts each subject once."
+            )
+
+    def halves(self, random: np.random.Generator) -> tuple[Half, Half]:
+        """A pair stays together, and so do the datasets of a subject."""
+        a, b = np.array(self.effect.a), np.array(self.effect.b)
+        units = subject_codes(self.cohort.table)
+        if self.effect.paired and len(a) == len(b):
+            units[b] = units[a]
+        used, places = np.unique(units[np.r_[a, b]], return_inverse=True)
+        keys = np.bincount(places, np.r_[np.zeros(len(a)), np.ones(len(b))]) / np.bincount(places)
+        chosen = used[balance.halves(keys, random)]
+
+        def half(invert: bool) -> Half:
+            groups = [own[np.isin(units[own], chosen, invert=invert)].tolist() for own in (a, b)]
+            if min(map(len, groups)) < 2:
+                raise ValueError("Each group needs at least four subjects to be split in half.")
+            datasets, cut = groups[0] + groups[1], len(groups[0])
+            metric = self._with_groups(range(cut), range(cut, len(datasets)))
+            return Half(datasets, replace(metric, cohort=self.cohort.only(datasets)))
+
+        return half(False), half(True)
 
     def relabellings(self, count: int, random: np.random.Generator) -> Relabellings:
         in_b = _drawn_groups(self.effect, count, random)
-        self._warn_if_unequal()
         if self.kernel is None:
             return Relabellings(in_b, self._relabelled)
         return _SignedSums(in_b, self._relabelled, self.effect)
 
     def _relabelled(self, in_b: np.ndarray) -> Metric:
         """Return a copy with other groups. A pair keeps its place, and a subclass its formula."""
-        a, b, other = self.effect.a, self.effect.b, copy.copy(self.effect)
+        a, b = self.effect.a, self.effect.b
         groups = [np.array(a + b)[~in_b], np.array(a + b)[in_b]]
         if self.effect.paired:
             groups = [np.where(in_b[: len(a)], *sides) for sides in [(b, a), (a, b)]]
+        return self._with_groups(*(group.tolist() for group in groups))
+
+    def _with_groups(self, *groups: Iterable[int]) -> "CohensD":
+        other = copy.copy(self.effect)
         for name, group in zip("ab", groups, strict=True):
-            object.__setattr__(other, name, tuple(group.tolist()))
+            object.__setattr__(other, name, tuple(group))
         return replace(self, effect=other)
 
-    def _warn_if_unequal(self) -> None:
+    def caution_for_test(self, measures: np.ndarray) -> None:
+        if not self.effect.paired:
+            in_b = np.repeat([0, 1], [len(self.effect.a), len(self.effect.b)])
+            values = np.hstack(self._groups(measures))
+            balance.warn_if_uneven(in_b - in_b.mean(), values - values.mean(1, keepdims=True))
         if (lengths := self.cohort.lengths) is None:
             return
         a, b = ([lengths[dataset] for dataset in group] for group in (self.effect.a, self.effect.b))
-        if abs(np.mean(a) - np.mean(b)) > _UNEQUAL * np.mean(a + b):
-            warn(
+        if abs(np.mean(a) - np.mean(b)) > balance.UNEQUAL * np.mean(a + b):
+            balance.warn_of_lengths(
                 f"The groups have unequal lengths, {np.mean(a):.0f} and {np.mean(b):.0f} samples "
-                "on average. Bias and variance depend on the length, so the labels are not "
-                "exchangeable and that alone can be significant. Cut all series to one length, as "
-                f"{preparing(length=min(a + b))} does."
+                "on average.",
+                min(a + b),
             )
 
 
 class _OwnFormula(CohensD):
     """A subclass of `EffectSize` with a `__call__` of its own, which is run like any function."""
 
-    kernel = None  # type: ignore[assignment]
+    kernel = measure = student = None  # type: ignore[assignment]
 
     @property
     def score(self) -> Score:
@@ -249,16 +304,15 @@ class _SignedSums(Relabellings):
         return {"measure": measure, "terms": np.array(terms), "signs": self._signs}
 
     def statistics(self, measures: Array, arrays: dict[str, Array]) -> Array:
-        import torch
-
-        terms = arrays["terms"]
-        bits = arrays["signs"][..., None] >> torch.arange(4, device=terms.device) & 1
-        signs = (2 * bits.flatten(1)[:, : len(terms)] - 1).to(measures.dtype)
+        xp, terms = namespace(measures), arrays["terms"]
+        bits = arrays["signs"][..., None] >> like(measures, np.arange(4)) & 1
+        signs = like(measures, np.array([-1.0, 1.0]))[bits.reshape(len(bits), -1)[:, : len(terms)]]
         used = terms.T.flatten() if self.effect.paired else terms[:, 0]
         values = measures[..., MEASURES.index(self.effect.measure)].T[used]
         values = values - values[:1]
         values -= values.mean(0)
-        values /= values.norm(dim=0)  # NaN where the values are all equal, as for a singular n-plet
+        lengths = (values**2).sum(0) ** 0.5
+        values /= xp.where(lengths > 0, lengths, math.nan)
         return signs @ (
             values[: len(terms)] - values[len(terms) :] if self.effect.paired else values
         )

@@ -6,13 +6,15 @@ from thoi_fast.metrics.contract import Cohort, Metric
 from thoi_fast.metrics.effect_size import CohensD, EffectSize
 from thoi_fast.metrics.function import FunctionMetric
 from thoi_fast.metrics.mean import Mean
+from thoi_fast.metrics.regression import LinearModel, Regression
 from thoi_fast.support.tensors import Array
 from thoi_fast.support.types import Measure
 from thoi_fast.support.wording import keyword
 
 # The first that accepts an argument takes it, so the one for any function comes last.
-METRICS: tuple[type[Metric], ...] = (Mean, CohensD, FunctionMetric)
-MetricLike = Measure | EffectSize | Callable[[Array], Array]  # a function gets a torch tensor
+METRICS: tuple[type[Metric], ...] = (Mean, CohensD, LinearModel, FunctionMetric)
+Effect = EffectSize | Regression
+MetricLike = Measure | Effect | Callable[[Array], Array]  # a function gets a torch tensor
 
 
 def as_metric(given: MetricLike, cohort: Cohort) -> Metric:
@@ -20,6 +22,6 @@ def as_metric(given: MetricLike, cohort: Cohort) -> Metric:
         if (metric := kind.of(given, cohort)) is not None:
             return metric
     raise ValueError(
-        f"{keyword('metric')} must be 'tc', 'dtc', 'o', 's', an EffectSize or a callable, not "
-        f"{given!r}."
+        f"{keyword('metric')} must be 'tc', 'dtc', 'o', 's', an EffectSize, a Regression or a "
+        f"callable, not {given!r}."
     )

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from thoi_fast.inputs.nplets import as_nplets
 from thoi_fast.inputs.prepare import as_datasets
 from thoi_fast.metrics.contract import Cohort
 from thoi_fast.metrics.effect_size import EffectSize
-from thoi_fast.metrics.registry import as_metric
+from thoi_fast.metrics.registry import Effect, as_metric
 from thoi_fast.plot.results import Swept, Tested
 from thoi_fast.plot.style import HIGH, LOW, NEUTRAL, name_ticks, order_axis, own_axes, short
 from thoi_fast.support.limits import integer
@@ -157,24 +157,37 @@ def membership(
     return ax
 
 
+def _draw_groups(
+    ax: "Axes", values: np.ndarray, effect: EffectSize, labels: tuple[str, str]
+) -> None:
+    groups = [values[list(group)] for group in (effect.a, effect.b)]
+    if effect.paired and len(effect.a) == len(effect.b):
+        ax.plot([0, 1], groups, color="#bbbbbb", linewidth=0.8, zorder=1)
+    for place, (own, color) in enumerate(zip(groups, (LOW, HIGH), strict=True)):
+        ax.scatter(np.full(len(own), place), own, s=20, color=color, zorder=2)
+        ax.hlines(own.mean(), place - 0.18, place + 0.18, color=NEUTRAL, zorder=3)
+    ax.set_xticks([0, 1], labels, parse_math=False)
+    ax.set_xlim(-0.5, 1.5)
+
+
 @public
 def contrast(
     X: Data,
     nplet: Variables,
-    effect: EffectSize,
+    effect: Effect,
     ax: "Axes | None" = None,
     labels: tuple[str, str] = ("a", "b"),
     p: float | None = None,
 ) -> "Axes":
-    """Draw one n-plet's measure in two groups, with a line for each pair.
+    """Draw one n-plet's measure in two groups, with a line for each pair, or along an effect.
 
     Parameters
     ----------
     %(X)s
     nplet : sequence of int or str
         The variables of the n-plet.
-    effect : EffectSize
-        The groups and the measure.
+    effect : EffectSize or Regression
+        The groups, or the effect and what it allows for, and the measure.
     %(ax)s
     labels : pair of str
         The names of the groups a and b.
@@ -197,24 +210,25 @@ def contrast(
     members = variable_indices(data, nplet, "nplet")
     metric = as_metric(effect, Cohort.of(data))
     measures = exact_backend(problem_of(data)).evaluate(as_nplets([members], data).indices)
-    d = metric.scores(measures)[0]
+    score = metric.scores(measures)[0]
     caution(data, len(members))
     metric.caution()
-    groups = [
-        measures[0, list(group), MEASURES.index(effect.measure)] for group in (effect.a, effect.b)
-    ]
-    ax = own_axes(ax, (4.2, 4.6))
-    if effect.paired and len(effect.a) == len(effect.b):
-        ax.plot([0, 1], groups, color="#bbbbbb", linewidth=0.8, zorder=1)
-    for place, (values, color) in enumerate(zip(groups, (LOW, HIGH), strict=True)):
-        ax.scatter(np.full(len(values), place), values, s=20, color=color, zorder=2)
-        ax.hlines(values.mean(), place - 0.18, place + 0.18, color=NEUTRAL, zorder=3)
-    ax.set_xticks([0, 1], labels, parse_math=False)
-    ax.set(xlim=(-0.5, 1.5), ylabel=f"{MEASURE_NAMES[MEASURES.index(effect.measure)]} (nats)")
+    values, points = measures[0, :, MEASURES.index(effect.measure)], metric.scatter(measures)
+    ax = own_axes(ax, (4.2 if points is None else 5.6, 4.6))
+    if points is None:
+        _draw_groups(ax, values, cast(EffectSize, effect), labels)
+    else:
+        ends = np.array([points.effect.min(), points.effect.max()])
+        ax.scatter(points.effect, points.values, s=18, color=LOW, alpha=0.6, lw=0)
+        ax.plot(ends, np.polyval(np.polyfit(points.effect, points.values, 1), ends), color=NEUTRAL)
+        ax.set_xlabel(textwrap.fill(points.label, 60), parse_math=False)
+    ax.set_ylabel(f"{MEASURE_NAMES[MEASURES.index(effect.measure)]} (nats)")
     listed = ", ".join(short(data.names[variable]) for variable in members)
     lines = textwrap.wrap(listed, 44, max_lines=4, placeholder=" …")
     tested = "" if p is None else f", corrected p = {p:.3g}"
-    title = "\n".join([*lines, f"Order {len(members)}, d = {d:.2f}{tested}"])
+    title = "\n".join(
+        [*lines, f"Order {len(members)}, {'score' if points else 'd'} = {score:.2f}{tested}"]
+    )
     ax.set_title(title, fontsize=9, parse_math=False)
     return ax
 

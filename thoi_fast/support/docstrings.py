@@ -18,7 +18,7 @@ T : int or sequence of int, optional
 nplets : sequence of sequences of int or str, optional
     The n-plets, each a list of indices or names. Their orders may differ. By default there is one,
     of all variables.
-metric : {"tc", "dtc", "o", "s"}, EffectSize or callable
+metric : {"tc", "dtc", "o", "s"}, EffectSize, Regression or callable
     What ranks the n-plets: a measure averaged over the datasets, a comparison of datasets, or a
     function from a (n-plets, datasets, 4) tensor to one score for each n-plet.
 measure : {"tc", "dtc", "o", "s"}

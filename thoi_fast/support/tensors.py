@@ -22,6 +22,14 @@ def namespace(array: Array) -> Any:
     return loaded_torch() if is_tensor(array) else np
 
 
+def like(array: Array, values: np.ndarray) -> Array:
+    """Return the values on the array's device, and if they are floats in its type."""
+    if not is_tensor(array):
+        return values
+    dtype = array.dtype if values.dtype.kind == "f" else None
+    return loaded_torch().tensor(values, dtype=dtype, device=array.device)
+
+
 def _holds_tensors(values: Any) -> bool:
     """Judged by the first and the last item, at any depth."""
     if isinstance(values, list | tuple) and values:

@@ -35,6 +35,9 @@ class Wording:
     def as_category(self, column: str) -> str:
         return 'convert that column with astype("category")'
 
+    def regressing(self) -> str:
+        return "a Regression"
+
     def dataset(self, position: int) -> str:
         return str(position)
 
@@ -90,6 +93,11 @@ def transposing() -> str:
 def as_category(column: str) -> str:
     """Say how to have a column of numbers taken as categories."""
     return _wording.get().as_category(column)
+
+
+def regressing() -> str:
+    """Name the way to score n-plets by a linear model."""
+    return _wording.get().regressing()
 
 
 def numbered(dataset: int) -> str:

@@ -32,7 +32,7 @@ class Reduction(ABC):
     # What its C++ kernel makes of float32 blocks: nothing, results that are "exact" all the same,
     # or "approximate" ones, which the caller has to ask for.
     in_float32: ClassVar[Literal["exact", "approximate"] | None] = None
-    holds_block: ClassVar[bool] = False  # in all datasets at once, so blocks should be small
+    holds_block = False  # in all datasets at once, so blocks should be small
 
     @abstractmethod
     def fields(self, plan: Plan, datasets: int) -> dict[str, Field]:

@@ -69,6 +69,12 @@ class RelabelledExtremes(Resumable, Published):
                 known[:, 1], xp.amax(xp.where(found == found, found, -math.inf), 1)
             )
 
+    def of_measures(self, measures: np.ndarray) -> np.ndarray:
+        """Return each relabelling's lowest and highest score among these (B, D, 4) measures."""
+        known = np.full((len(self.relabellings), 2), NO_RANGE)
+        self._cover(self.relabellings.arrays() | {"relabelled": known}, measures)
+        return self.relabellings.as_scores(known)
+
     def stored(self) -> Arrays:
         return self.relabellings.stored()
 

@@ -53,6 +53,13 @@ class TopLists(Screened, Resumable, Published):
         has_kernel = metric.plain_measure is not None if per_dataset else metric.kernel is not None
         return (TopLists if has_kernel or not top else TopListsOnHost)(metric, top, per_dataset)
 
+    @property
+    def holds_block(self) -> bool:  # type: ignore[override]
+        return self.metric.holds_values
+
+    def weight(self, datasets: int) -> float:
+        return 0.3 * self.metric.holds_values
+
     def _places(self, plan: Plan) -> int:
         return min(2 * self.top + 16 if self.rescore and self.top else self.top, max(plan.counts))
 

@@ -217,6 +217,12 @@ class Gaussian(Estimator):
         covariances = [covariance(copy(rotation), self.copula) for rotation in rotations]
         return self._problem(np.array(covariances), original.arrays()["bias"])
 
+    def of_parts(self, parts: Sequence[Series]) -> Problem:
+        """What was removed from a whole dataset is only counted, in proportion."""
+        counted = (Series(own.values, own.covariates[:0], own.nuisance) for own in parts)
+        bias = np.array([self._bias(own) for own in counted])
+        return self._problem(np.array([covariance(own.values) for own in parts]), bias)
+
     def of_resamples(self, copies: Iterable[Series]) -> Problem:
         """Rank anew, with average ranks for repeated rows whatever `ties` was.
 

@@ -1,0 +1,80 @@
+"""Studies of many people. Items are n-plets times datasets."""
+
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+import thoi_fast as tf
+from bench.harness import Case, Job, Settings
+from bench.inputs import subsets
+
+PEOPLE, PERMUTATIONS = 200, 999
+COVARIATES = ["motion", "sex", "volume"]
+
+
+@cache
+def metadata() -> dict[str, np.ndarray]:
+    random = np.random.default_rng(0)
+    columns = {name: random.normal(size=PEOPLE) for name in ("age", "motion", "volume")}
+    return columns | {"sex": random.integers(2, size=PEOPLE)}
+
+
+@cache
+def scans(regions: int, length: int = 600) -> np.ndarray:
+    """Autocorrelated series of regions that belong to seven networks."""
+    from scipy.signal import lfilter
+
+    random = np.random.default_rng(1)
+    X = np.empty((PEOPLE, length, regions))
+    for own in X:
+        networks = random.normal(size=(length, 7))[:, np.arange(regions) % 7]
+        own[:] = lfilter([1], [1, -0.5], 0.7 * networks + random.normal(size=own.shape), axis=0)
+    return X
+
+
+def _prepared(regions: int) -> tf.Datasets:
+    return tf.prepare(scans(regions), bias="spectrum", metadata=metadata())
+
+
+def _test(regions: int, robust: bool, **running: Any) -> Job:
+    effect = tf.Regression("age", COVARIATES, robust=robust)
+    options = {"n_permutations": PERMUTATIONS, "seed": 0} | running
+    return partial(tf.permutation_test, _prepared(regions), effect, 3, 3, **options)
+
+
+def _peers(regions: int, threads: int) -> Job:
+    """THOI's table, and then nilearn's test of its columns."""
+    from nilearn.mass_univariate import permuted_ols
+    from thoi.measures.gaussian_copula import multi_order_measures
+
+    X, known = list(scans(regions)), metadata()
+    covariates = np.column_stack([known[name] for name in COVARIATES])
+
+    def job() -> Any:
+        table = multi_order_measures(X, min_order=3, max_order=3, batch_size=2000)
+        values = table.sort_values("dataset", kind="stable")["o"].to_numpy().reshape(PEOPLE, -1)
+        return permuted_ols(
+            known["age"][:, None],
+            values,
+            covariates,
+            n_perm=PERMUTATIONS,
+            random_state=0,
+            n_jobs=threads,
+        )
+
+    return job
+
+
+def cases(settings: Settings) -> list[Case]:
+    running = {"device": settings.device, "threads": settings.threads, "progress": False}
+    contenders = {
+        "a float64 sweep": lambda: partial(tf.sweep, _prepared(100), 3, 3, **running),
+        "the test, robust": lambda: _test(100, True, **running),
+        "the test, ordinary t": lambda: _test(100, False, **running),
+        "the test, robust, N = 200": lambda: _test(200, True, **running),
+        "THOI and nilearn, N = 30": lambda: _peers(30, settings.threads),
+    }
+    sizes = {"the test, robust, N = 200": 200, "THOI and nilearn, N = 30": 30}
+    items = {who: PEOPLE * subsets(sizes.get(who, 100), 3, 3) for who in contenders}
+    return [Case("A regression, N = 100", items, contenders, rounds=2)]

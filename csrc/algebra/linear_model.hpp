@@ -1,0 +1,110 @@
+// A linear model of an n-plet's values over the datasets, as thoi_fast/metrics/design.py makes it.
+//
+// The datasets are averaged into units y. With x the effect and r the residuals of y, both less
+// what the nuisance explains, every statistic is made of the products x r. If the effect varies
+// within subjects, each dataset is a unit, and a subject's mean is part of the nuisance.
+#pragma once
+
+#include "algebra/simd.hpp"
+#include "arguments.hpp"
+
+namespace thoi::THOI_ISA {
+
+class LinearModel {
+ public:
+  LinearModel(const Arguments& given, Index datasets)
+      : units(given.extent("basis", 1)),
+        subjects(given.extent("sizes", 0)),
+        robust(given.number<Index>("robust")),
+        within(given.number<Index>("within")),
+        effect(given.input<double>("effect", {units})),
+        rank_(given.extent("basis", 0)),
+        basis_(given.input<double>("basis", {rank_, units})),
+        subject_(given.input<Index>("subjects", {datasets})),
+        sizes_(given.input<double>("sizes", {subjects})),
+        is_first_(datasets),
+        means_(subjects) {
+    require(subjects > 0 && units == (within ? datasets : subjects), "the units do not fit");
+    std::vector<bool> seen(subjects);
+    for (Index d = 0; d < datasets; ++d) {
+      require(subject_[d] >= 0 && subject_[d] < subjects, "a subject is out of range");
+      is_first_[d] = within || !seen[subject_[d]];
+      seen[subject_[d]] = true;
+    }
+    require(std::count(seen.begin(), seen.end(), false) == 0, "a subject has no dataset");
+  }
+
+  const Index units, subjects;
+  const bool robust, within;
+  const View<const double> effect;  // of unit length
+
+  // Calls each(update) with the update(y, value) that adds this dataset's value to its unit.
+  template <class Each>
+  THOI_INLINE void add(Index dataset, Each&& each) const {
+    const Index unit = within ? dataset : subject_[dataset];
+    const Vec weight(within ? 1 : 1 / sizes_[unit]);
+    if (is_first_[dataset])
+      each([=](View<Vec> y, Vec value) THOI_LAMBDA { y[unit] = weight * value; });
+    else
+      each([=](View<Vec> y, Vec value) THOI_LAMBDA { y[unit] = fma(weight, value, y[unit]); });
+  }
+
+  // Writes the residuals r, and returns their sum of squares, or NaN if only rounding is left.
+  Vec residuals(View<const Vec> y, View<Vec> r) const {
+    const View<Vec> means = means_;
+    const Vec before = sum(units, [&](Index u, Vec s) THOI_LAMBDA { return fma(y[u], y[u], s); });
+    std::copy_n(y.pointer(units), units, r.pointer(units));
+    if (within) {
+      std::fill_n(means.pointer(subjects), subjects, Vec(0.0));
+      for (Index u = 0; u < units; ++u) means[subject_[u]] += y[u];
+      for (Index s = 0; s < subjects; ++s) means[s] /= Vec(sizes_[s]);
+      for (Index u = 0; u < units; ++u) r[u] -= means[subject_[u]];
+    }
+    for (Index c = 0; c < rank_; ++c) {
+      const View<const double> row = basis_.part(c * units, units);
+      const Vec loading = dot(row, r);
+      for (Index u = 0; u < units; ++u) r[u] = fnma(Vec(row[u]), loading, r[u]);
+    }
+    const Vec after = sum(units, [&](Index u, Vec s) THOI_LAMBDA { return fma(r[u], r[u], s); });
+    return select(after > Vec(kRounding) * before, after, Vec(kNaN));
+  }
+
+  // Writes each subject's share of the sum of x r, and returns the sum of their squares.
+  Vec shares(View<const Vec> r, View<Vec> own) const {
+    if (within) {
+      std::fill_n(own.pointer(subjects), subjects, Vec(0.0));
+      for (Index u = 0; u < units; ++u)
+        own[subject_[u]] = fma(Vec(effect[u]), r[u], own[subject_[u]]);
+    } else {
+      for (Index u = 0; u < units; ++u) own[u] = Vec(effect[u]) * r[u];
+    }
+    return sum(subjects, [&](Index i, Vec s) THOI_LAMBDA { return fma(own[i], own[i], s); });
+  }
+
+  THOI_INLINE Vec dot(View<const double> weights, View<const Vec> r) const {
+    return sum(units, [&](Index u, Vec s) THOI_LAMBDA { return fma(Vec(weights[u]), r[u], s); });
+  }
+
+  static constexpr double kRounding = 1e-26;  // of a sum of squares
+
+ private:
+  // Four sums advance together, so that none waits for its last addition.
+  template <class Step>
+  static THOI_INLINE Vec sum(Index count, Step&& step) {
+    Vec sums[4] = {Vec(0.0), Vec(0.0), Vec(0.0), Vec(0.0)};
+    Index i = 0;
+    for (; i + 4 <= count; i += 4)
+      unroll<4>([&](auto j) THOI_LAMBDA { sums[j] = step(i + j, sums[j]); });
+    for (; i < count; ++i) sums[0] = step(i, sums[0]);
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+  }
+
+  Index rank_;
+  View<const double> basis_;  // (rank, units): orthonormal rows of the nuisance
+  View<const Index> subject_;
+  View<const double> sizes_;    // each subject's number of datasets
+  std::vector<char> is_first_;  // of the datasets of its unit
+  mutable std::vector<Vec> means_;
+};
+
+}  // namespace thoi::THOI_ISA

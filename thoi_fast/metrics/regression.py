@@ -1,0 +1,337 @@
+"""The effect of a column of the metadata on a measure, allowing for covariates."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from thoi_fast.inputs.metadata import subjects_of
+from thoi_fast.metrics import balance
+from thoi_fast.metrics.contract import Cohort, Half, Metric, Relabellings, Scatter, Score
+from thoi_fast.metrics.design import ROUNDING, Design, design_of
+from thoi_fast.metrics.student import Student
+from thoi_fast.support.limits import choice, expect
+from thoi_fast.support.public import public
+from thoi_fast.support.random import permutations
+from thoi_fast.support.tensors import Array, namespace
+from thoi_fast.support.types import MEASURES, Arrays, Measure
+from thoi_fast.support.warnings import warn
+from thoi_fast.support.wording import listing
+
+_DRAWS_AT_ONCE = 4  # of csrc/reductions/weighted_sums.hpp
+
+
+@public
+@dataclass(frozen=True, init=False)
+class Regression:
+    """A metric: how a measure changes with a column of the metadata, allowing for others.
+
+    The column `subject`, or else `participant_id`, says whose each dataset is. If the effect is
+    constant within subjects, each subject's datasets are averaged, and a test shuffles the
+    subjects. If it varies within them, only those changes count, and a test flips the sign of each
+    subject's share. For two conditions that is the paired test.
+
+    Parameters
+    ----------
+    effect : str
+        The column whose effect is scored: a quantity such as age, or a category.
+    covariates : str or sequence of str
+        The columns to allow for. Text and categories become indicators.
+    levels : pair, optional
+        The values (a, b) of a category to compare, as b against a. A category with more than two
+        needs them, and its other values stay in the model. By default two values are in order.
+    %(measure)s
+    robust : bool
+        Whether the score takes each subject's variance from its own residual, which copes far
+        better with unequal variances. Otherwise it is the ordinary t.
+
+    References
+    ----------
+    Winkler et al., NeuroImage 92, 381 (2014), for the permutation scheme, which is Smith's.
+
+    Examples
+    --------
+    %(people)s
+    >>> study = tf.prepare(people, metadata={"age": range(20, 80, 5), "sex": ["f", "m"] * 6})
+    >>> effect = tf.Regression("age", ["sex"], robust=False)
+    >>> tf.sweep(study, 3, 3, metric=effect).top()["nplet"][0]
+    (3, 4, 5)
+    """
+
+    effect: str
+    covariates: tuple[str, ...]
+    levels: tuple[Any, ...] | None
+    measure: Measure
+    robust: bool
+
+    def __init__(
+        self,
+        effect: str,
+        covariates: str | Iterable[str] = (),
+        *,
+        levels: Sequence[Any] | None = None,
+        measure: Measure = "o",
+        robust: bool = True,
+    ) -> None:
+        others = (covariates,) if isinstance(covariates, str) else tuple(covariates)
+        if not all(isinstance(name, str) for name in (effect, *others)):
+            raise ValueError(
+                "A Regression takes the names of columns. Give their values to prepare() as "
+                'metadata, as in metadata={"age": ages}.'
+            )
+        if levels is not None and (isinstance(levels, str) or len(levels := tuple(levels)) != 2):
+            raise ValueError(f"levels must be two values of {effect!r}, not {levels!r}.")
+        values = (effect, others, levels, choice("measure", measure, MEASURES), bool(robust))
+        for name, value in zip(self.__dataclass_fields__, values, strict=True):
+            object.__setattr__(self, name, value)
+
+
+@dataclass(frozen=True, eq=False)
+class LinearModel(Metric):
+    kernel, compares_datasets, holds_values = "regression", True, True
+
+    stated: Regression
+    cohort: Cohort
+    design: Design
+
+    @classmethod
+    def of(cls, given: Any, cohort: Cohort) -> Metric | None:
+        if not isinstance(given, Regression):
+            return None
+        return cls(
+            given, cohort, design_of(cohort.table, given.effect, given.covariates, given.levels)
+        )
+
+    @property
+    def label(self) -> str:
+        return str(self.stated)
+
+    @property
+    def measure(self) -> int:
+        return MEASURES.index(self.stated.measure)
+
+    @property
+    def score(self) -> Score:
+        levels, kind = self.design.levels, "Robust score" if self.stated.robust else "t"
+        what = self.stated.effect + (f" ({levels[1]} against {levels[0]})" if levels else "")
+        return Score(f"effect of {what}", f"{kind} of {what}")
+
+    @property
+    def student(self) -> Student:
+        """Within subjects, the robust score is a function of the one-sample t of their shares."""
+        count = int(self.design.informative.sum())
+        if not self.stated.robust:
+            return Student(self.design.freedom)
+        if not self.design.within:
+            return Student(self.design.freedom, largest=count**0.5)
+        return Student(count - 1, 1 - 1 / count, 1 / count)
+
+    def _scores(self, residuals: Array, robust: bool) -> tuple[Array, Array]:
+        """Return the scores, and the lengths that are their denominators."""
+        xp, shares = namespace(residuals), self.design.shares(residuals)
+        total, squares, freedom = shares.sum(1), (residuals**2).sum(1), self.design.freedom
+        variance = (shares**2).sum(1) if robust else (squares - total**2) / freedom
+        least = (ROUNDING if robust else 1e-14 / freedom) * squares
+        lengths = xp.where(variance > least, variance, math.nan) ** 0.5
+        return total / lengths, lengths
+
+    def residuals(self, measures: Array) -> Array:
+        return self.design.residuals(measures[..., self.measure])
+
+    def scores(self, measures: Array) -> Array:
+        return self._scores(self.residuals(measures), self.stated.robust)[0]
+
+    def columns(self, measures: np.ndarray) -> dict[str, np.ndarray]:
+        residuals = self.residuals(measures)
+        slopes = residuals @ self.design.effect / self.design.length
+        return {"slope": slopes, "t": self._scores(residuals, False)[0]}
+
+    def scatter(self, measures: np.ndarray) -> Scatter:
+        design, mean = self.design, measures[0, :, self.measure].mean()
+        name = self.stated.effect + (
+            f" (0: {design.levels[0]}, 1: {design.levels[1]})" if design.levels else ""
+        )
+        given = ["subject"] * design.within + list(self.stated.covariates)
+        label = name + f", allowing for {', '.join(given)}" * bool(given)
+        return Scatter(
+            design.centre + design.effect * design.length, mean + self.residuals(measures)[0], label
+        )
+
+    @cached_property
+    def _moves(self) -> np.ndarray:
+        """Bound how far an error of 1 in each value moves the sum of the shares, and the length."""
+        design = self.design
+        sizes = np.abs(design.effect)
+        if not self.stated.robust:
+            return np.array([sizes.sum(), (len(sizes) / design.freedom) ** 0.5])
+        # A residual moves by its own error, by that of its subject's mean, and through the basis.
+        each = 1 + design.within + np.abs(design.basis).sum(1) @ np.abs(design.basis)
+        shares = sizes * each @ design.members if design.within else sizes * each
+        return np.array([sizes.sum(), np.linalg.norm(shares)])
+
+    def errors(self, measures: np.ndarray, margin: float) -> np.ndarray:
+        scores, lengths = self._scores(self.residuals(measures), self.stated.robust)
+        least = lengths - margin * self._moves[1]
+        with np.errstate(all="ignore"):
+            bound = margin * (self._moves[0] + np.abs(scores) * self._moves[1]) / least
+        return np.where(least > 0, bound, np.inf)
+
+    def arrays(self) -> Arrays:
+        design = self.design
+        whole = {"measure": self.measure, "robust": self.stated.robust, "within": design.within}
+        parts = {
+            name: np.ascontiguousarray(getattr(design, name))
+            for name in ("basis", "effect", "subjects", "sizes")
+        }
+        others = {"freedom": np.array(float(design.freedom)), "moves": self._moves}
+        return {name: np.array(value, np.int64) for name, value in whole.items()} | parts | others
+
+    def fingerprint(self) -> np.ndarray:
+        probe = np.sin(np.arange(self.cohort.size) ** 2 + 1.0)[None]
+        return np.append(self.design.effect, self.design.residuals(probe))
+
+    def caution(self) -> None:
+        design, subjects = self.design, subjects_of(self.cohort.table)
+        if subjects is not None and not design.informative.all():
+            idle = subjects[~design.informative[design.subjects]].unique().tolist()
+            warn(
+                f"{self.stated.effect!r} varies within subjects, so only those changes count. "
+                f"Subject {listing(idle)} has none, and was left out. For the effect between "
+                "subjects, give each subject's datasets one value."
+            )
+
+    def caution_for_test(self, measures: np.ndarray) -> None:
+        design = self.design
+        if not design.within:
+            balance.warn_if_uneven(design.effect, self.residuals(measures))
+        if self.cohort.lengths is not None:
+            lengths = np.array(self.cohort.lengths, np.float64)
+            slope = design.units(lengths[None])[0] @ design.effect
+            ends = lengths.mean() + slope * np.array([-1, 1]) * design.effect.std()
+            if abs(ends[1] - ends[0]) > balance.UNEQUAL * lengths.mean():
+                balance.warn_of_lengths(
+                    f"The length of the series changes with {self.stated.effect!r}, from about "
+                    f"{ends[0]:.0f} to {ends[1]:.0f} samples.",
+                    int(lengths.min()),
+                )
+
+    def halves(self, random: np.random.Generator) -> tuple[Half, Half]:
+        design = self.design
+        keys = design.effect**2 @ design.members if design.within else design.effect
+        chosen = balance.halves(keys.round(12), random)[design.subjects]
+        first, second = (np.flatnonzero(own).tolist() for own in (chosen, ~chosen))
+        return Half(first, self._of(first)), Half(second, self._of(second))
+
+    def _of(self, datasets: list[int]) -> Metric:
+        cohort, stated = self.cohort.only(datasets), self.stated
+        try:
+            design = design_of(cohort.table, stated.effect, stated.covariates, self.design.levels)
+        except ValueError as error:
+            raise ValueError(f"In half of the subjects: {error}") from None
+        return LinearModel(stated, cohort, design)
+
+    def relabellings(self, count: int, random: np.random.Generator) -> Relabellings:
+        draw = _flips if self.design.within else _shuffles
+        return _WeightedSums(draw(self.design, count, random), self._relabelled, self)
+
+    def weights(self, draws: np.ndarray) -> np.ndarray:
+        """Return each relabelling's weights of the subjects.
+
+        They are signs, or the shuffled effect less what the nuisance explains of that.
+        """
+        if self.design.within:
+            return 1.0 - 2 * draws
+        left = self.design.without_nuisance(self.design.effect[draws])
+        lengths = np.linalg.norm(left, axis=1, keepdims=True)
+        return left / np.where(lengths > 1e-6, lengths, np.inf)
+
+    def _relabelled(self, draw: np.ndarray) -> Metric:
+        design, (weights,) = self.design, self.weights(draw[None])
+        effect = design.effect * weights[design.subjects] if design.within else weights
+        return replace(self, design=replace(design, effect=effect))
+
+
+def _flips(design: Design, count: int, random: np.random.Generator) -> np.ndarray:
+    """Return rows that mark the subjects whose share changes its sign: all, if they are few."""
+    size = int(design.informative.sum())
+    every = itertools.islice(itertools.product([0, 1], repeat=size), 1, None)
+    own = np.array(list(every)) if 2**size - 1 <= count else random.integers(2, size=(count, size))
+    flips = np.zeros((len(own), len(design.sizes)), np.int64)
+    flips[:, design.informative] = own
+    return flips
+
+
+def _shuffles(design: Design, count: int, random: np.random.Generator) -> np.ndarray:
+    """Return orders of the subjects: all that rearrange the effect, if they are few."""
+    codes = np.unique(design.effect.round(12), return_inverse=True)[1]
+    distinct = math.factorial(len(codes)) // math.prod(
+        map(math.factorial, np.bincount(codes).tolist())
+    )
+    if distinct - 1 > count:
+        return permutations(random, count, len(codes))
+    orders = [np.full(len(codes), -1)]
+    for code in range(codes.max() + 1):  # the subjects with this value take any of the free places
+        own, grown = np.flatnonzero(codes == code), []
+        for order in orders:
+            for places in itertools.combinations(np.flatnonzero(order < 0), len(own)):
+                grown.append(order.copy())
+                grown[-1][list(places)] = own
+        orders = grown
+    return np.array([order for order in orders if (codes[order] != codes).any()])
+
+
+@dataclass(frozen=True, eq=False)
+class _WeightedSums(Relabellings):
+    """Relabellings of a linear model, as csrc/reductions/weighted_sums.hpp describes them."""
+
+    kernel = "weighted_sums"
+
+    model: LinearModel
+
+    @property
+    def _divides(self) -> bool:
+        return self.model.stated.robust and not self.model.design.within
+
+    def weight(self, datasets: int) -> float:
+        return 0.5 + len(self) * self.draws.shape[1] * (1 + self._divides) / (250 * datasets)
+
+    def arrays(self) -> Arrays:
+        return self._arrays
+
+    @cached_property
+    def _arrays(self) -> Arrays:
+        weights = np.ascontiguousarray(self.model.weights(self.draws))
+        padded = np.pad(weights, [(0, -len(self) % _DRAWS_AT_ONCE), (0, 0)])
+        groups = padded.reshape(-1, _DRAWS_AT_ONCE, weights.shape[1]).swapaxes(1, 2)
+        narrow = np.array([groups, groups**2][: 1 + self._divides], np.float32, order="C")
+        reach = np.array(np.linalg.norm(weights, axis=1).max())
+        return self.model.arrays() | {"weights": weights, "narrow": narrow, "reach": reach}
+
+    def statistics(self, measures: Array, arrays: dict[str, Array]) -> Array:
+        xp, design, weights = namespace(measures), self.model.design, arrays["weights"]
+        terms = residuals = self.model.residuals(measures)
+        squares = (residuals**2).sum(1)
+        if design.within:
+            terms = design.shares(residuals)
+        if self.model.stated.robust:
+            own = (terms**2).sum(1) if design.within else weights**2 @ (terms**2).T
+            squares = xp.where(own > ROUNDING * squares, own, math.nan)
+        return weights @ terms.T / squares**0.5
+
+    def as_scores(self, statistics: np.ndarray) -> np.ndarray:
+        """Without `robust` the statistic is a partial correlation."""
+        if self.model.stated.robust:
+            return statistics
+        with np.errstate(over="ignore"):
+            return statistics * np.sqrt(
+                self.model.design.freedom / np.maximum(1 - statistics**2, 1e-300)
+            )
+
+    def resumed(self, stored: Arrays) -> "_WeightedSums":
+        if not self.model.design.within:
+            return super().resumed(stored)
+        return replace(self, draws=expect(stored, "relabellings", self.draws.shape, np.int64) & 1)
