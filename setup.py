@@ -23,7 +23,7 @@ from setuptools.errors import CompileError, LinkError
 X86 = {
     "sse2": [],
     "avx2": ["-mavx2", "-mfma"],
-    "avx512": ["-mavx2", "-mfma", "-mavx512f", "-mavx512cd", "-mavx512dq"],
+    "avx512": ["-mavx2", "-mfma", "-mavx512f", "-mavx512cd", "-mavx512dq", "-mavx512bw"],
 }
 TARGET = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
 INSTRUCTION_SETS = {"neon": []} if "aarch64" in TARGET or "arm64" in TARGET else X86

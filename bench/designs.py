@@ -1,4 +1,4 @@
-"""Error rates and power of the test of a regression, with real O-information and made-up designs."""
+"""Error rates and power of a regression's test, with real O-information and made-up designs."""
 
 import os
 import warnings
@@ -17,7 +17,7 @@ Study = tuple[tf.Datasets, dict[str, Any]]  # the datasets, and their metadata
 
 
 class Cohorts:
-    """Draws people of the ageing data. Each draw has a null that is true, unless it says otherwise."""
+    """Draws people of the ageing data. The null is true, unless a draw says otherwise."""
 
     def __init__(self, folder: str) -> None:
         stored = np.load(Path(folder, "ageing", "ageing.npz"))

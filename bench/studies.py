@@ -45,6 +45,7 @@ def _test(regions: int, robust: bool, **running: Any) -> Job:
 
 def _peers(regions: int, threads: int) -> Job:
     """THOI's table, and then nilearn's test of its columns."""
+    from joblib import parallel_config
     from nilearn.mass_univariate import permuted_ols
     from thoi.measures.gaussian_copula import multi_order_measures
 
@@ -54,14 +55,9 @@ def _peers(regions: int, threads: int) -> Job:
     def job() -> Any:
         table = multi_order_measures(X, min_order=3, max_order=3, batch_size=2000)
         values = table.sort_values("dataset", kind="stable")["o"].to_numpy().reshape(PEOPLE, -1)
-        return permuted_ols(
-            known["age"][:, None],
-            values,
-            covariates,
-            n_perm=PERMUTATIONS,
-            random_state=0,
-            n_jobs=threads,
-        )
+        options = {"n_perm": PERMUTATIONS, "random_state": 0, "n_jobs": threads}
+        with parallel_config(backend="threading"):  # worker processes would outlive the case
+            return permuted_ols(known["age"][:, None], values, covariates, **options)
 
     return job
 
@@ -77,4 +73,4 @@ def cases(settings: Settings) -> list[Case]:
     }
     sizes = {"the test, robust, N = 200": 200, "THOI and nilearn, N = 30": 30}
     items = {who: PEOPLE * subsets(sizes.get(who, 100), 3, 3) for who in contenders}
-    return [Case("A regression, N = 100", items, contenders, rounds=2)]
+    return [Case("A regression, N = 100", items, contenders)]

@@ -25,6 +25,7 @@ class LinearModel {
         is_first_(datasets),
         means_(subjects) {
     require(subjects > 0 && units == (within ? datasets : subjects), "the units do not fit");
+    require(rank_ % kRows == 0 && (within || rank_ > 0), "the basis is not padded");
     std::vector<bool> seen(subjects);
     for (Index d = 0; d < datasets; ++d) {
       require(subject_[d] >= 0 && subject_[d] < subjects, "a subject is out of range");
@@ -53,17 +54,28 @@ class LinearModel {
   Vec residuals(View<const Vec> y, View<Vec> r) const {
     const View<Vec> means = means_;
     const Vec before = sum(units, [&](Index u, Vec s) THOI_LAMBDA { return fma(y[u], y[u], s); });
-    std::copy_n(y.pointer(units), units, r.pointer(units));
+    View<const Vec> from = y;
     if (within) {
       std::fill_n(means.pointer(subjects), subjects, Vec(0.0));
       for (Index u = 0; u < units; ++u) means[subject_[u]] += y[u];
       for (Index s = 0; s < subjects; ++s) means[s] /= Vec(sizes_[s]);
-      for (Index u = 0; u < units; ++u) r[u] -= means[subject_[u]];
+      for (Index u = 0; u < units; ++u) r[u] = y[u] - means[subject_[u]];
+      from = r;
     }
-    for (Index c = 0; c < rank_; ++c) {
-      const View<const double> row = basis_.part(c * units, units);
-      const Vec loading = dot(row, r);
-      for (Index u = 0; u < units; ++u) r[u] = fnma(Vec(row[u]), loading, r[u]);
+    for (Index c = 0; c < rank_; c += kRows, from = r) {
+      const View<const double> rows = basis_.part(c * units, kRows * units);
+      Vec loadings[kRows];
+      std::fill_n(loadings, kRows, Vec(0.0));
+      for (Index u = 0; u < units; ++u)
+        unroll<kRows>([&](auto i) THOI_LAMBDA {
+          loadings[i] = fma(Vec(rows[i * units + u]), from[u], loadings[i]);
+        });
+      for (Index u = 0; u < units; ++u) {
+        Vec left = from[u];
+        unroll<kRows>(
+            [&](auto i) THOI_LAMBDA { left = fnma(Vec(rows[i * units + u]), loadings[i], left); });
+        r[u] = left;
+      }
     }
     const Vec after = sum(units, [&](Index u, Vec s) THOI_LAMBDA { return fma(r[u], r[u], s); });
     return select(after > Vec(kRounding) * before, after, Vec(kNaN));
@@ -88,6 +100,8 @@ class LinearModel {
   static constexpr double kRounding = 1e-26;  // of a sum of squares
 
  private:
+  static constexpr int kRows = 4;  // of the basis, that are removed in one pass
+
   // Four sums advance together, so that none waits for its last addition.
   template <class Step>
   static THOI_INLINE Vec sum(Index count, Step&& step) {

@@ -18,7 +18,7 @@ inline std::unique_ptr<Consumer> make_reduction(const Arguments& given, Cells ce
   if (given.name == "top") return std::make_unique<TopReduction>(given, cells);
   if (given.name == "histogram") return std::make_unique<HistogramReduction>(given, cells);
   if (given.name == "extremes") return std::make_unique<ExtremesReduction>(given, cells);
-  if (given.name == "signed_sums") return std::make_unique<SignedSumsReduction>(given, cells);
+  if (given.name == "signed_sums") return make_signed_sums(given, cells);
   if (given.name == "weighted_sums") return std::make_unique<WeightedSumsReduction>(given, cells);
   if (given.name == "score_counts") return std::make_unique<ScoreCountsReduction>(given, cells);
   if (given.name == "participation") return std::make_unique<ParticipationReduction>(given, cells);

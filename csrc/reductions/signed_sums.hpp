@@ -2,14 +2,17 @@
 // with. An n-plet's values are centred and scaled to unit length. Its terms are these values, or in
 // a paired design their differences, and a relabelling gives each term a sign.
 //
-// The 16 signed sums of every four terms are tabulated in float32, so a relabelling costs one
-// addition per table. Only a sum that may be a new extreme is computed in float64.
+// The 16 signed sums of every four terms are tabulated as integers, so a relabelling costs one
+// addition per table. With 16 bits that serves twice the n-plets, but rounds too much for very many
+// terms. Only a sum that may be a new extreme is computed in float64.
 #pragma once
 
+#include "algebra/integers.hpp"
 #include "traversal/consumer.hpp"
 
 namespace thoi::THOI_ISA {
 
+template <class Integer>
 class SignedSumsReduction : public Consumer {
  public:
   SignedSumsReduction(const Arguments& given, Cells cells)
@@ -30,8 +33,9 @@ class SignedSumsReduction : public Consumer {
       if (sources_[i] >= 0) used_.push_back(sources_[i]);
     }
     require(terms_ > 0, "there are no terms");
-    // Rounding the terms and adding them up. Their sizes sum to the root of their count at most.
-    margin_ = double(tables_ + 8) * kRoundoff * std::sqrt(double(used_.size()));
+    // The terms' sizes sum to the root of their count at most, and rounding moves each by a half.
+    margin_ = double(terms_) / 2 + 1;
+    scale_ = (kLargest - margin_) / std::sqrt(double(used_.size()));
     const View<const double> known = given.optional<double>("known", {draws_, 2});
     for (Index draw = 0; draw < draws_; ++draw)
       cover(draw, known ? Range{known[2 * draw], known[2 * draw + 1]} : Range{});
@@ -48,28 +52,22 @@ class SignedSumsReduction : public Consumer {
 
   void consume(Block& block, Index dataset) override {
     const View<const Measures> slots = block.measures();
-    const View<Vec> values = values_[dataset].resize(block.size + kSlots);
+    const View<Vec> values = values_[dataset].resize(block.size);
     with_constant<0, 3>(measure_, [&](auto measure) THOI_LAMBDA {
       for (Index i = 0; i < block.size; ++i) values[i] = slots[i][measure];
     });
-    std::fill_n((values + block.size).pointer(kSlots), kSlots, Vec(kNaN));
   }
 
+  // Ranks do not matter here, so a tile may hold the slots of several blocks.
   void finish(Block& block) override {
-    for (Index slot = 0; slot < block.size; slot += kSlots) {
-      for (int part = 0; part < kSlots; ++part) scale(slot, part);
-      View<const std::uint16_t> offsets = offsets_;
-      for (Index first = 0; first < tables_; first += kTablesAtOnce) {
-        tabulate(first);
-        with_constant<1, kTablesAtOnce / 4>(padded(first) / 4, [&](auto fours) {
-          add_tables<4 * fours>(offsets, first == 0, first + kTablesAtOnce >= tables_);
-        });
-        offsets += draws_ * padded(first);
-      }
+    for (Index slot = 0; slot < block.size; ++slot) {
+      scale(slot);
+      if (filled_ == kSlots) screen();
     }
   }
 
   void merge() override {
+    if (filled_) screen();
     for (Index draw = 0; draw < draws_; ++draw) {
       total_[2 * draw] = std::min(total_[2 * draw], known_[draw].low);
       total_[2 * draw + 1] = std::max(total_[2 * draw + 1], known_[draw].high);
@@ -78,17 +76,21 @@ class SignedSumsReduction : public Consumer {
 
  private:
   static constexpr Index kTablesAtOnce = 12;  // they stay in the first-level cache
-  static constexpr int kSlots = 4;            // that share each look-up
-  using Sums = std::array<Vec32, kSlots / 2>;
+  static constexpr int kSlots = 2 * sizeof(double) / sizeof(Integer);  // that share each look-up
+  static constexpr double kLargest = std::numeric_limits<Integer>::max();
+  using Vector = typename Integers<Integer>::Vector;
+  struct Sums {
+    Vector first, second;
+  };
 
   int padded(Index first) const {
     return static_cast<int>(std::min(kTablesAtOnce, (tables_ - first + 3) / 4 * 4));
   }
 
   // The terms of one slot. They are NaN if it is singular anywhere, or the same everywhere.
-  THOI_NOINLINE void scale(Index slot, int part) {
-    const auto value = [&](Index dataset)
-                           THOI_LAMBDA { return values_[dataset].view()[slot + part]; };
+  THOI_NOINLINE void scale(Index slot) {
+    const int part = filled_;
+    const auto value = [&](Index dataset) THOI_LAMBDA { return values_[dataset].view()[slot]; };
     const Vec origin = value(used_[0]);
     Vec mean(0.0), squares(0.0);
     for (const Index dataset : used_) mean += value(dataset) - origin;
@@ -105,46 +107,66 @@ class SignedSumsReduction : public Consumer {
     }
     const Vec factor = select(squares > Vec(0.0), Vec(1.0) / xsimd::sqrt(squares), Vec(kNaN));
     for (Index t = 0; t < terms_; ++t) scaled_[kSlots * t + part] *= factor;
+    filled_ += xsimd::any(factor == factor);
+  }
+
+  THOI_NOINLINE void screen() {
+    for (Index t = 0; t < terms_; ++t)
+      for (int part = filled_; part < kSlots; ++part) scaled_[kSlots * t + part] = Vec(kNaN);
+    View<const std::uint16_t> offsets = offsets_;
+    for (Index first = 0; first < tables_; first += kTablesAtOnce) {
+      tabulate(first);
+      with_constant<1, kTablesAtOnce / 4>(padded(first) / 4, [&](auto fours) {
+        add_tables<4 * fours>(offsets, first == 0, first + kTablesAtOnce >= tables_);
+      });
+      offsets += draws_ * padded(first);
+    }
+    filled_ = 0;
   }
 
   // Bit i of an entry says that the table's term i is added, and not subtracted.
   THOI_NOINLINE void tabulate(Index first) {
-    for (Index t = 0; t < padded(first); ++t)
-      for (int v = 0; v < kSlots / 2; ++v) {
-        Vec32 term[4];
+    for (Index t = 0; t < padded(first); ++t) {
+      Sums terms[4] = {};
+      for (int i = 0; i < 4 && first + t < tables_; ++i)
+        for (int part = 0; part < kSlots; ++part) {
+          const Vec term = scaled_[kSlots * (4 * (first + t) + i) + part] * Vec(scale_);
+          const auto narrow =
+              __builtin_convertvector(rounded(term), typename Integers<Integer>::Part);
+          std::memcpy(reinterpret_cast<char*>(terms + i) + part * sizeof narrow, &narrow,
+                      sizeof narrow);
+        }
+      unroll<16>([&](auto entry) THOI_LAMBDA {
+        Sums sums = {};
         unroll<4>([&](auto i) THOI_LAMBDA {
-          term[i] = Vec32(0.0f);
-          if (first + t < tables_)
-            for (int half = 0; half < 2; ++half)
-              set_half(term[i], half, scaled_[kSlots * (4 * (first + t) + i) + 2 * v + half]);
-          term[i] = select(term[i] == term[i], term[i], Vec32(0.0f));  // NaN would hide others
+          if constexpr (entry >> i & 1)
+            sums.first += terms[i].first, sums.second += terms[i].second;
+          else
+            sums.first -= terms[i].first, sums.second -= terms[i].second;
         });
-        const auto signed_sum = [&](int bits, int i) THOI_LAMBDA {
-          return (bits & 1 ? term[i] : -term[i]) + (bits & 2 ? term[i + 1] : -term[i + 1]);
-        };
-        unroll<16>([&](auto entry) THOI_LAMBDA {
-          table_[16 * t + entry][v] = signed_sum(entry, 0) + signed_sum(entry >> 2, 2);
-        });
-      }
+        table_[16 * t + entry] = sums;
+      });
+    }
   }
 
   template <int Tables>
   THOI_NOINLINE void add_tables(View<const std::uint16_t> offsets, bool is_first, bool is_last) {
-    const View<const char> table = View<Sums>(table_).as<const char>();
+    const View<const char> table = View<Sums>(table_).template as<const char>();
     const View<Sums> sums = sums_;
     const View<Cutoffs> cutoffs = cutoffs_;
     for (Index draw = 0, draws = draws_; draw < draws; ++draw, offsets += Tables) {
       const auto entry = [&](int t) THOI_LAMBDA -> const Sums& {
         return *reinterpret_cast<const Sums*>((table + offsets[t]).pointer(sizeof(Sums)));
       };
-      Vec32 a = entry(0)[0], b = entry(0)[1];
-      unroll<Tables - 1>([&](auto t) THOI_LAMBDA { a += entry(t + 1)[0], b += entry(t + 1)[1]; });
-      if (!is_first) a += sums[draw][0], b += sums[draw][1];
+      Vector a = entry(0).first, b = entry(0).second;
+      unroll<Tables - 1>([&](auto t)
+                             THOI_LAMBDA { a += entry(t + 1).first, b += entry(t + 1).second; });
+      if (!is_first) a += sums[draw].first, b += sums[draw].second;
       if (!is_last) {
-        sums[draw][0] = a, sums[draw][1] = b;
+        sums[draw].first = a, sums[draw].second = b;
       } else {
-        const Vec32 low(cutoffs[draw].low), high(cutoffs[draw].high);
-        if (xsimd::any((xsimd::min(a, b) < low) | (xsimd::max(a, b) > high))) settle(draw);
+        const Vector low = Vector{} + cutoffs[draw].low, high = Vector{} + cutoffs[draw].high;
+        if (any_bit((a < low) | (b < low) | (a > high) | (b > high))) settle(draw);
       }
     }
   }
@@ -164,11 +186,13 @@ class SignedSumsReduction : public Consumer {
 
   void cover(Index draw, const Range& found) {
     known_[draw].cover(found);
-    cutoffs_[draw] = {float(known_[draw].low + margin_), float(known_[draw].high - margin_)};
+    const auto whole = [](double value) { return Integer(std::clamp(value, -kLargest, kLargest)); };
+    cutoffs_[draw] = {whole(known_[draw].low * scale_ + margin_ + 1),
+                      whole(known_[draw].high * scale_ - margin_ - 1)};
   }
 
   struct Cutoffs {
-    float low, high;
+    Integer low, high;
   };
 
   int measure_;
@@ -176,7 +200,8 @@ class SignedSumsReduction : public Consumer {
   View<const Index> sources_;  // (terms, 2): a dataset, and one to subtract or -1
   View<const Index> signs_;    // (draws, tables): the entry of each table
   View<double> total_;
-  double margin_ = 0;
+  double margin_ = 0, scale_ = 0;  // in the units of the integers
+  int filled_ = 0;
   std::vector<Index> used_;
   std::vector<Scratch<Vec>> values_;  // by dataset and slot
   std::vector<Vec> scaled_;           // by term and slot
@@ -186,5 +211,11 @@ class SignedSumsReduction : public Consumer {
   std::vector<Cutoffs> cutoffs_;
   Sums table_[16 * kTablesAtOnce];
 };
+
+inline std::unique_ptr<Consumer> make_signed_sums(const Arguments& given, Cells cells) {
+  if (given.extent("terms", 0) > 1000)
+    return std::make_unique<SignedSumsReduction<std::int32_t>>(given, cells);
+  return std::make_unique<SignedSumsReduction<std::int16_t>>(given, cells);
+}
 
 }  // namespace thoi::THOI_ISA

@@ -1,12 +1,13 @@
 // For each relabelling of a linear model, the extremes of a statistic that its score rises with.
 //
 // An n-plet has a term v for each subject: its residual, or within subjects its share of the sum.
-// The terms have at most unit length. A relabelling gives them weights w, whose length is at most
-// "reach". The statistic is the sum of w v, and for a robust effect between subjects that over the
-// root of the sum of (w v)^2. These sums are matrix products, which are done in float32. Only a
-// statistic that may be a new extreme is computed in float64.
+// The terms have at most unit length. A relabelling gives them weights w.
+// The statistic is the sum of w v, and for a robust effect between subjects that over the
+// root of the sum of (w v)^2. These sums are matrix products, which are done in 16-bit integers.
+// Only a statistic that may be a new extreme is computed in float64.
 #pragma once
 
+#include "algebra/integers.hpp"
 #include "algebra/linear_model.hpp"
 #include "metrics/scorer.hpp"
 #include "traversal/consumer.hpp"
@@ -20,18 +21,22 @@ class WeightedSumsReduction : public Consumer {
         model_(given, cells.datasets),
         terms_(model_.subjects),
         draws_(given.extent("weights", 0)),
+        pairs_((terms_ + 1) / 2),
         groups_((draws_ + kDraws - 1) / kDraws),
         divides_(model_.robust && !model_.within),
         weights_(given.input<double>("weights", {draws_, terms_})),
-        narrow_(given.input<float>("narrow", {1 + divides_, groups_, terms_, kDraws})),
+        narrow_(given.input<std::int32_t>("narrow", {1 + divides_, groups_, pairs_, kDraws})),
         total_(given.output<double>("relabelled", {draws_, 2})),
-        margin_(float(double(terms_ + 8) * kRoundoff * given.number<double>("reach"))),
+        scales_(given.input<double>("scales", {2})),
         residuals_(model_.units),
         shares_(terms_),
-        exact_(kSlots * terms_),
-        tile_((1 + divides_) * terms_),
+        exact_(kSlots * 2 * pairs_, Vec(0.0)),
+        tile_((1 + divides_) * pairs_),
         known_(draws_),
         cutoffs_(groups_ * kDraws, {-HUGE_VALF, HUGE_VALF}) {
+    // Rounding moves each factor by a half, and the sizes of n factors sum to root n times their
+    // length.
+    margin_ = float((std::sqrt(double(terms_)) * 2 * kScale + double(terms_)) / 2 + 1024);
     const View<const double> known = given.optional<double>("known", {draws_, 2});
     for (Index draw = 0; draw < draws_; ++draw)
       cover(draw, known ? Range{known[2 * draw], known[2 * draw + 1]} : Range{});
@@ -66,9 +71,12 @@ class WeightedSumsReduction : public Consumer {
   }
 
  private:
-  static constexpr int kVectors = 3, kSlots = 2 * kVectors, kDraws = 4;  // of a tile
+  static constexpr int kVectors = 2, kSlots = 2 * kVectors, kDraws = 5;  // of a tile
   static constexpr Index kGroupsAtOnce = 16;  // whose sums wait for their squares in the cache
-  using Row = std::array<Vec32, kVectors>;
+  static constexpr double kScale = 32767;     // of the terms and their squares
+  struct Row {
+    Words vectors[kVectors];
+  };
   using Sums = std::array<Row, kDraws>;
 
   // Adds a slot's terms to the tile. They are NaN if it has no score.
@@ -86,14 +94,27 @@ class WeightedSumsReduction : public Consumer {
     ++filled_;
   }
 
-  THOI_NOINLINE void screen() {
-    for (Index t = 0; t < terms_; ++t)
-      for (int slot = 0; slot < kSlots; ++slot) {
-        if (slot >= filled_) exact_[kSlots * t + slot] = Vec(kNaN);
-        set_half(tile_[t][slot / 2], slot % 2, exact_[kSlots * t + slot]);
+  // Each word of the tile takes two terms. Squares are rounded down, so lengths come out too short.
+  void narrow_terms() {
+    for (int slot = 0; slot < kSlots; ++slot) {
+      for (Index t = 0; slot >= filled_ && t < terms_; ++t) exact_[kSlots * t + slot] = Vec(kNaN);
+      set_half(blanks_[slot / 2], slot % 2,
+               select(exact_[slot] == exact_[slot], Vec(0.0), Vec(1e30)));
+      const auto put = [&](Index row, auto first, auto second) THOI_LAMBDA {
+        const auto both = (first & 0xffff) + second * 0x10000;
+        std::memcpy(reinterpret_cast<char*>(&tile_[row]) + slot * sizeof both, &both, sizeof both);
+      };
+      for (Index p = 0; p < pairs_; ++p) {
+        const Vec a = exact_[kSlots * 2 * p + slot], b = exact_[kSlots * (2 * p + 1) + slot],
+                  scale(kScale);
+        put(p, rounded(a * scale), rounded(b * scale));
+        if (divides_) put(pairs_ + p, truncated(a * a * scale), truncated(b * b * scale));
       }
-    for (Index t = 0; divides_ && t < terms_; ++t)
-      for (int v = 0; v < kVectors; ++v) tile_[terms_ + t][v] = tile_[t][v] * tile_[t][v];
+    }
+  }
+
+  THOI_NOINLINE void screen() {
+    narrow_terms();
     for (Index first = 0; first < groups_; first += kGroupsAtOnce) {
       const Index count = std::min(kGroupsAtOnce, groups_ - first);
       for (int power = 0; power <= divides_; ++power)
@@ -107,33 +128,31 @@ class WeightedSumsReduction : public Consumer {
   }
 
   THOI_NOINLINE void multiply(int power, Index group, Sums& out) const {
-    const float* weights =
-        (narrow_ + (power * groups_ + group) * terms_ * kDraws).pointer(terms_ * kDraws);
-    const Row *row = (View<const Row>(tile_) + power * terms_).pointer(terms_), *end = row + terms_;
-    Vec32 sums[kDraws * kVectors];
-    unroll<kDraws * kVectors>([&](auto i) THOI_LAMBDA { sums[i] = Vec32(0.0f); });
-    for (; row < end; ++row, weights += kDraws) {
-      const Row terms = *row;
+    const Index size = pairs_ * kDraws;
+    const std::int32_t* weights = (narrow_ + (power * groups_ + group) * size).pointer(size);
+    const Row *row = (View<const Row>(tile_) + power * pairs_).pointer(pairs_), *end = row + pairs_;
+    Words sums[kDraws * kVectors] = {};
+    for (; row < end; ++row, weights += kDraws)
       unroll<kDraws>([&](auto d) THOI_LAMBDA {
-        const Vec32 weight(weights[d]);
+        const Words weight = Words{} + weights[d];
         unroll<kVectors>([&](auto v) THOI_LAMBDA {
-          sums[d * kVectors + v] = fma(weight, terms[v], sums[d * kVectors + v]);
+          add_pair_products(sums[d * kVectors + v], weight, row->vectors[v]);
         });
       });
-    }
-    unroll<kDraws * kVectors>([&](auto i)
-                                  THOI_LAMBDA { out[i / kVectors][i % kVectors] = sums[i]; });
+    unroll<kDraws * kVectors>(
+        [&](auto i) THOI_LAMBDA { out[i / kVectors].vectors[i % kVectors] = sums[i]; });
   }
 
-  // The lanes that are NaN compare as false.
   THOI_INLINE bool may_be_extreme(Index draw, const Row& sums, const Row& squares) const {
     const Vec32 low(cutoffs_[draw].low), high(cutoffs_[draw].high), margin(margin_);
-    Vec32::batch_bool_type beyond(false);
+    Vec32::batch_bool_type within(true);
     unroll<kVectors>([&](auto v) THOI_LAMBDA {
-      const Vec32 length = divides_ ? xsimd::sqrt(squares[v] + Vec32(1e-30f)) : Vec32(1.0f);
-      beyond = beyond | (sums[v] - margin < low * length) | (sums[v] + margin > high * length);
+      const Vec32 sum = as_floats(sums.vectors[v]);
+      const Vec32 length =
+          divides_ ? xsimd::sqrt(as_floats(squares.vectors[v]) + blanks_[v]) : Vec32(1.0f);
+      within = within & (sum - margin > low * length) & (sum + margin < high * length);
     });
-    return draw < draws_ && xsimd::any(beyond);
+    return draw < draws_ && !xsimd::all(within);
   }
 
   THOI_NOINLINE void settle(Index draw) {
@@ -156,13 +175,14 @@ class WeightedSumsReduction : public Consumer {
     }
   }
 
-  // The cut-offs allow for the relative error of a length in float32.
+  // A length that is too short errs on the safe side only if zero lies between the extremes.
   void cover(Index draw, const Range& found) {
     known_[draw].cover(found);
-    const auto inward = [&](double value, double sign) {
-      return float(value * (1 - sign * std::copysign(double(terms_ + 8) * kRoundoff, value)));
-    };
-    cutoffs_[draw] = {inward(known_[draw].low, -1), inward(known_[draw].high, 1)};
+    const double scale =
+        0.9999 * kScale * scales_[0] / (divides_ ? std::sqrt(kScale * scales_[1]) : 1);
+    const auto [low, high] = known_[draw];
+    cutoffs_[draw] = {low < 0 ? float(low * scale) : HUGE_VALF,
+                      high > 0 ? float(high * scale) : -HUGE_VALF};
   }
 
   struct Cutoffs {
@@ -171,16 +191,18 @@ class WeightedSumsReduction : public Consumer {
 
   int measure_;
   LinearModel model_;
-  Index terms_, draws_, groups_;
+  Index terms_, draws_, pairs_, groups_;
   bool divides_;
   View<const double> weights_;
-  View<const float> narrow_;  // the weights and their squares, by groups of draws
+  View<const std::int32_t> narrow_;  // pairs of weights, then of their squares, by groups of draws
   View<double> total_;
-  float margin_;  // bounds the error of a sum in float32
+  View<const double> scales_;  // of those weights, and of their squares
+  float margin_ = 0;           // bounds the error of a sum of integers
+  Vec32 blanks_[kVectors];     // huge in the lanes that have no n-plet
   Scratch<Vec> units_;
   std::vector<Vec> residuals_, shares_;
   std::vector<Vec> exact_;  // by term and slot
-  std::vector<Row> tile_;   // the terms in float32, and then their squares
+  std::vector<Row> tile_;   // the terms as integers, and then their squares
   int filled_ = 0;
   std::vector<Range> known_;
   std::vector<Cutoffs> cutoffs_;

@@ -9,8 +9,10 @@ import pytest
 from entries import ENTRIES, WITHOUT_BIAS
 from oracle import close
 from series import autoregressive, band_passed
+from statsmodels.regression.linear_model import burg
 
 import thoi_fast as tf
+from thoi_fast.estimators.gaussian import spectrum
 from thoi_fast.estimators.gaussian.bias import bias_terms, spectral_terms
 
 quiet = pytest.mark.filterwarnings("ignore:.*autocorrelated")
@@ -185,3 +187,22 @@ def test_real_data_draws_no_warning(fmri_file, ageing, shared_data):
     files = (f.glob(f"*/*_Sub{n}.csv") for f in folders for n in set(range(1, 18)) - {10})
     for X in (tf.read(fmri_file), ageing["X"], [np.hstack(tf.read(own)) for own in files]):
         assert tf.sweep(tf.prepare(X, bias="spectrum"), 3, 3).orders == range(3, 4)
+
+
+def test_the_model_is_burgs():
+    """Of one series, and at the order that it chose."""
+    row = band_passed(np.random.default_rng(0), 300, 1).T + 0.02 * np.random.default_rng(1).normal(
+        size=300
+    )
+    model = spectrum._whitening_filter(row, 1)
+    close(-model[1:], burg(row[0], len(model) - 1, demean=False)[0], 1e-8)
+    assert len(model) > 4
+
+
+def test_threads_change_nothing():
+    tables = [autoregressive(np.random.default_rng(d), 600, 60) for d in range(3)]
+    together = tf.prepare(tables, bias="spectrum")
+    close(
+        tf.evaluate(together)["o"],
+        [tf.evaluate(tf.prepare(own, bias="spectrum"))["o"][0] for own in tables],
+    )

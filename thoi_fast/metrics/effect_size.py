@@ -287,7 +287,7 @@ class _SignedSums(Relabellings):
     effect: EffectSize
 
     def weight(self, datasets: int) -> float:
-        return 0.3 + len(self) * (3 + self._signs.shape[1]) / (160 * datasets)
+        return 0.3 + len(self) * (3 + self._signs.shape[1]) / (300 * datasets)
 
     @cached_property
     def _signs(self) -> np.ndarray:

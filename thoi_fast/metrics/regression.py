@@ -22,7 +22,7 @@ from thoi_fast.support.types import MEASURES, Arrays, Measure
 from thoi_fast.support.warnings import warn
 from thoi_fast.support.wording import listing
 
-_DRAWS_AT_ONCE = 4  # of csrc/reductions/weighted_sums.hpp
+_DRAWS_AT_ONCE, _SCALE = 5, 32767  # of csrc/reductions/weighted_sums.hpp
 
 
 @public
@@ -187,6 +187,7 @@ class LinearModel(Metric):
             name: np.ascontiguousarray(getattr(design, name))
             for name in ("basis", "effect", "subjects", "sizes")
         }
+        parts["basis"] = np.pad(design.basis, [(0, -len(design.basis) % 4), (0, 0)])
         others = {"freedom": np.array(float(design.freedom)), "moves": self._moves}
         return {name: np.array(value, np.int64) for name, value in whole.items()} | parts | others
 
@@ -297,7 +298,7 @@ class _WeightedSums(Relabellings):
         return self.model.stated.robust and not self.model.design.within
 
     def weight(self, datasets: int) -> float:
-        return 0.5 + len(self) * self.draws.shape[1] * (1 + self._divides) / (250 * datasets)
+        return 0.5 + len(self) * self.draws.shape[1] * (1 + self._divides) / (400 * datasets)
 
     def arrays(self) -> Arrays:
         return self._arrays
@@ -305,11 +306,13 @@ class _WeightedSums(Relabellings):
     @cached_property
     def _arrays(self) -> Arrays:
         weights = np.ascontiguousarray(self.model.weights(self.draws))
-        padded = np.pad(weights, [(0, -len(self) % _DRAWS_AT_ONCE), (0, 0)])
-        groups = padded.reshape(-1, _DRAWS_AT_ONCE, weights.shape[1]).swapaxes(1, 2)
-        narrow = np.array([groups, groups**2][: 1 + self._divides], np.float32, order="C")
-        reach = np.array(np.linalg.norm(weights, axis=1).max())
-        return self.model.arrays() | {"weights": weights, "narrow": narrow, "reach": reach}
+        padded = np.pad(weights, [(0, -len(self) % _DRAWS_AT_ONCE), (0, weights.shape[1] % 2)])
+        pairs = padded.reshape(-1, _DRAWS_AT_ONCE, padded.shape[1] // 2, 2).swapaxes(1, 2)
+        sizes = np.array([np.linalg.norm(weights, axis=1).max(), np.square(weights).max()])
+        scales = _SCALE / sizes.clip(1e-6)
+        whole = [np.rint(pairs * scales[0]), np.floor(pairs**2 * scales[1])][: 1 + self._divides]
+        narrow = np.array(whole, "<i2", order="C").view("<i4")[..., 0]
+        return self.model.arrays() | {"weights": weights, "narrow": narrow, "scales": scales}
 
     def statistics(self, measures: Array, arrays: dict[str, Array]) -> Array:
         xp, design, weights = namespace(measures), self.model.design, arrays["weights"]

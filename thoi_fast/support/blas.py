@@ -4,8 +4,8 @@ BLAS threads spin for a while after a call and would take cores from the kernels
 asleep unless the work needs them.
 """
 
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from threading import Lock
 from typing import TypeVar
@@ -16,6 +16,8 @@ from threadpoolctl import LibController, ThreadpoolController
 
 _WAKES_THREADS, _WORTH_THREADS = 2**17, 2**28  # multiply-adds
 _SETTINGS = Lock()
+_inside: list[None] = []  # an item for each caller
+_before: list[int] = []  # the threads of each library
 
 Result = TypeVar("Result")
 
@@ -25,13 +27,28 @@ def _libraries() -> list[LibController]:
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Keep BLAS to one thread for as long as any caller, on any thread, is inside."""
+    with _SETTINGS:
+        if not _inside:  # threadpoolctl's `limit` takes as long as a small product
+            _before[:] = [library.get_num_threads() for library in _libraries()]
+            for library in _libraries():
+                library.set_num_threads(1)
+        _inside.append(None)
+    try:
+        yield
+    finally:
+        with _SETTINGS:
+            _inside.pop()
+            for library, threads in zip(_libraries(), () if _inside else _before, strict=False):
+                library.set_num_threads(threads)
+
+
 def _quietly(operations: int, call: Callable[[], Result]) -> Result:
     if not _WAKES_THREADS < operations <= _WORTH_THREADS:
         return call()
-    with _SETTINGS, ExitStack() as restored:  # `limit` takes as long as a small product
-        for library in _libraries():
-            restored.callback(library.set_num_threads, library.get_num_threads())
-            library.set_num_threads(1)
+    with one_thread():
         return call()
 
 

@@ -12,8 +12,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import digamma
 
-_BISECTIONS = 52
-_LEVELS = 512
+_LEVELS, _GRID = 512, 48
+_MOST_STEPS = 60
 
 
 def _table(log_pivots: np.ndarray, variables: int) -> np.ndarray:
@@ -41,13 +41,31 @@ def bias_terms(samples: int | None, variables: int) -> np.ndarray:
 
 
 def _levels(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return a long spectrum as a few levels and their counts. The strongest values stay apart."""
+    """Return a spectrum as its levels and their counts. Of very many, the weaker are averaged."""
     power = np.sort(power / power.sum())[::-1]
-    if len(power) <= 2 * _LEVELS:
-        return power, np.ones(len(power))
-    starts = np.unique(np.geomspace(1, len(power), 2 * _LEVELS).astype(int)) - 1
+    starts = np.flatnonzero(np.append(True, power[1:] < power[:-1] * (1 - 1e-12)))
+    if len(starts) > 2 * _LEVELS:
+        starts = np.unique(np.geomspace(1, len(power), 2 * _LEVELS).astype(int)) - 1
     counts = np.diff(starts, append=len(power))
     return np.add.reduceat(power, starts) / counts, counts
+
+
+def _shares(power: np.ndarray, counts: np.ndarray, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each delta for which the shares sum to q, and those shares.
+
+    The sum falls with delta and is convex, so Newton's method closes in from a start on a grid.
+    """
+    grid = np.geomspace(power[-1] / counts.sum() / 2, 1, _GRID + int(-4 * np.log(power[-1])))
+    sums = np.einsum("ij,j->i", power / (power + grid[:, None]), counts)
+    delta, total = np.exp(np.interp(-np.log(q), -np.log(sums), np.log(grid))), counts.sum()
+    for _ in range(_MOST_STEPS):
+        shares = power / (power + delta[:, None])
+        found = np.einsum("ij,j->i", shares, counts)
+        if (np.abs(found - q) <= 1e-12 * np.minimum(q, total - q) + 4e-16 * total).all():
+            break
+        slope = found - np.einsum("ij,ij,j->i", shares, shares, counts)
+        delta = delta * (1 + (found - q) / np.maximum(slope, 1e-300)).clip(0.1, 10)
+    return delta, shares
 
 
 def spectral_terms(power: np.ndarray, variables: int) -> np.ndarray:
@@ -60,16 +78,11 @@ def spectral_terms(power: np.ndarray, variables: int) -> np.ndarray:
     """
     q = np.arange(1, min(variables, len(power)))
     power, counts = _levels(power)
-    low, high = np.full(len(q), np.log(power[-1]) - 30), np.full(len(q), 1.0)
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        shares = power / (power + np.exp(middle)[:, None])
-        too_much = np.einsum("ij,j->i", shares, counts) > q
-        low, high = np.where(too_much, middle, low), np.where(too_much, high, middle)
-    delta = np.exp(middle)[:, None]
-    mean = np.append(1, q * delta[:, 0])
+    delta, shares = _shares(power, counts, q)
+    mean, weighted = np.append(1, q * delta), shares * counts
     # The same degrees of freedom, in a form that rounding cannot take below zero.
-    freedom = q * ((shares * delta / (power + delta)) @ counts) / (shares**2 @ counts)
+    rest = delta * np.einsum("ij,ij,j->i", weighted, shares, 1 / power)
+    freedom = q * rest / np.einsum("ij,ij->i", weighted, shares)
     freedom = np.append(1 / (power**2 @ counts), freedom)
     return _table(np.log(mean) + digamma(freedom / 2) - np.log(freedom / 2), variables)
 

@@ -1,6 +1,5 @@
 """The Gaussian copula: each variable's ranks, mapped to normal quantiles."""
 
-from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 
 import numpy as np
@@ -8,7 +7,7 @@ from scipy.special import ndtri
 
 from thoi_fast.support import extension
 from thoi_fast.support.blas import products
-from thoi_fast.support.machine import default_threads
+from thoi_fast.support.pool import on_threads
 
 _VALUES_ON_ONE_THREAD = 2**18
 # Values in a block. Small ones reuse their memory, but would keep threads waiting for the GIL.
@@ -39,15 +38,7 @@ def copula_scores(table: np.ndarray, ties: str) -> tuple[np.ndarray, np.ndarray]
         keys.sort(axis=1)
         native.score_ranks(values, keys, quantiles, ties == "average", scores[rows], counts[rows])
 
-    if alone:
-        for first in range(0, variables, step):
-            run(first)
-    else:
-        pool = ThreadPoolExecutor(default_threads())
-        try:
-            list(pool.map(run, range(0, variables, step)))
-        finally:
-            pool.shutdown(cancel_futures=True)
+    list(on_threads(run, range(0, variables, step), not alone))
     levels, commonest = counts.T
     return scores, (levels <= min(_FEW_LEVELS - 1, samples // 2)) | (commonest > samples // 2)
 

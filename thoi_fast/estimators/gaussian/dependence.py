@@ -5,6 +5,7 @@ enormous synergy. A relation is an eigenvector of the raw correlations with almo
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -228,7 +229,7 @@ def hidden(found: Dependence | None, matrix: np.ndarray, threshold: float) -> De
     return None if all(is_singular(matrix[np.ix_(g, g)], threshold) for g in groups) else found
 
 
-def report(each: list[Dependence | None], names: tuple[str, ...]) -> None:
+def report(each: Sequence[Dependence | None], names: tuple[str, ...]) -> None:
     """Give one warning for all datasets."""
     findings, datasets = {d: found for d, found in enumerate(each) if found}, len(each)
     if not findings:

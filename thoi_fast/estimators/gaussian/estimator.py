@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, cast
+from functools import reduce
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -23,8 +24,21 @@ from thoi_fast.estimators.gaussian.indefinite import warn_if_indefinite
 from thoi_fast.estimators.matrices import MatrixProblem
 from thoi_fast.estimators.nuisance import Nuisance, basis_of, require_unexplained, residuals
 from thoi_fast.support.limits import choice, real
+from thoi_fast.support.machine import default_threads
+from thoi_fast.support.pool import on_threads
 from thoi_fast.support.warnings import warn
 from thoi_fast.support.wording import listing, preparing, setting
+
+_VALUES_FOR_A_THREAD = 2**15  # with fewer in a dataset, threads would only wait for the GIL
+
+
+class _Examined(NamedTuple):
+    series: Series | None
+    spent: int
+    coarse: np.ndarray  # marks the variables that are too discrete for the copula
+    relations: dependence.Dependence | None
+    joins: steps.Steps | None
+    excerpt: np.ndarray | None  # if its autocorrelation may need a warning
 
 
 @dataclass(frozen=True)
@@ -113,6 +127,27 @@ class Gaussian(Estimator):
         unseen = nuisance.earlier + (0 if np.ptp(power) else max(len(nuisance.runs) - 1, 0))
         return given_terms(spectral_terms(power, N + unseen), unseen)
 
+    def _examine(
+        self, table: np.ndarray, nuisance: Nuisance, names: tuple[str, ...], dataset: int
+    ) -> tuple[_Examined, np.ndarray]:
+        """Return what one dataset shows, and its covariance."""
+        N = len(names)
+        scores, coarse = self._scores(raw := table[:, :N])
+        basis = self._basis(table[:, N:], nuisance)
+        if len(basis):
+            scores, before = residuals(scores, basis), scores.var(1)
+            require_unexplained(before, scores.var(1), names, dataset)
+            # A global signal makes its regions dependent.
+            raw = residuals(raw.T.astype(np.float64), basis_of(table[:, N:].T, nuisance)).T
+        matrix, spent = covariance(scores, self.copula), len(basis) + nuisance.spent
+        found = dependence.hidden(dependence.in_samples(raw, spent), matrix, THRESHOLD)
+        series = Series(scores, basis, nuisance, found and dependence.Relation.of(raw, found))
+        is_white = spectrum.is_white(scores, matrix)
+        joins = None if is_white else steps.find(raw, scores)
+        is_doubtful = self.bias == "independent" and not (is_white or joins)
+        excerpt = spectrum.excerpt(scores) if is_doubtful else None
+        return _Examined(series, spent, coarse, found, joins, excerpt), matrix
+
     def fit(
         self,
         tables: list[np.ndarray],
@@ -120,40 +155,29 @@ class Gaussian(Estimator):
         names: tuple[str, ...],
         keep_series: bool,
     ) -> Fit:
-        """Take one dataset at a time, so that only one need be in memory as scores."""
+        """Each thread takes one dataset at a time, so only those need be in memory as scores."""
         D, N = len(tables), len(names)
         covariances, bias = np.empty((D, N, N)), np.empty((D, N + 1, 2))
-        kept, spent, relations, excerpts, discrete = [], [], [], [], np.zeros(N, bool)
-        joins: dict[int, steps.Steps] = {}
-        for dataset, (table, nuisance) in enumerate(zip(tables, nuisances, strict=True)):
-            scores, coarse = self._scores(table[:, :N])
-            discrete |= coarse
-            basis, raw = self._basis(table[:, N:], nuisance), table[:, :N]
-            if len(basis):
-                scores, before = residuals(scores, basis), scores.var(1)
-                require_unexplained(before, scores.var(1), names, dataset)
-                # A global signal makes its regions dependent.
-                raw = residuals(raw.T.astype(np.float64), basis_of(table[:, N:].T, nuisance)).T
-            spent.append(len(basis) + nuisance.spent)
-            series = Series(scores, basis, nuisance)
-            matrix = covariances[dataset] = covariance(scores, self.copula)
-            found = dependence.hidden(dependence.in_samples(raw, spent[-1]), matrix, THRESHOLD)
-            relations.append(found)
-            bias[dataset] = self._bias(series)
-            is_doubtful = not spectrum.is_white(scores, matrix)
-            if is_doubtful and (seen := steps.find(raw, scores)):
-                joins[dataset] = seen
-            is_doubtful &= self.bias == "independent" and dataset not in joins
-            excerpts.append(spectrum.excerpt(scores) if is_doubtful else None)
-            if keep_series:
-                relation = found and dependence.Relation.of(raw, found)
-                kept.append(series._replace(relation=relation))
-        steps.report(joins, D)
-        _warn_if_discrete([names[variable] for variable in np.flatnonzero(discrete)])
+
+        def take(dataset: int) -> _Examined:
+            found, covariances[dataset] = self._examine(
+                tables[dataset], nuisances[dataset], names, dataset
+            )
+            bias[dataset] = self._bias(cast(Series, found.series))
+            return found if keep_series else found._replace(series=None)
+
+        are_large = tables[0].size >= _VALUES_FOR_A_THREAD and D >= default_threads() > 1
+        series, spent, coarse, relations, joins, excerpts = zip(
+            *on_threads(take, range(D), are_large), strict=True
+        )
+        steps.report({dataset: found for dataset, found in enumerate(joins) if found}, D)
+        _warn_if_discrete(
+            [names[variable] for variable in reduce(np.logical_or, coarse).nonzero()[0]]
+        )
         dependence.report(relations, names)
         float32 = all(table.dtype == np.float32 for table in tables)
         problem = self._problem(covariances, bias, THRESHOLD, float32)
-        return Fit(problem, tuple(kept) or None, covariances, tuple(spent), tuple(excerpts))
+        return Fit(problem, series if keep_series else None, covariances, spent, excerpts)
 
     def fit_covariances(
         self, matrices: list[np.ndarray], names: tuple[str, ...], lengths: Sequence[int] | None

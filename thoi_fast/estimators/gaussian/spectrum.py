@@ -9,6 +9,7 @@ import math
 import numpy as np
 from numpy import fft
 from numpy.linalg import solve
+from scipy.linalg import toeplitz
 
 from thoi_fast.support.blas import products
 
@@ -116,23 +117,38 @@ def _levelled(rows: np.ndarray) -> tuple[np.ndarray, float, float]:
     return components, levels.sum() ** 2 / (levels @ levels), samples[last]
 
 
+def _lagged_products(rows: np.ndarray, lags: int) -> np.ndarray:
+    """Return the sums of x[t - i] x[t - j] over all rows and t, with zeros before the start."""
+    length = -(-(rows.shape[1] + lags) // 128) * 128
+    sums = toeplitz(fft.irfft(np.square(np.abs(fft.rfft(rows, length))).sum(0), length)[: lags + 1])
+    last = products(rows[:, : -lags - 1 : -1].T)
+    beyond = np.zeros_like(sums)  # what the Toeplitz sums have from t = T on
+    for lag in range(lags):
+        beyond[lag + 1, 1:] = beyond[lag, :-1] + last[lag]
+    return sums - beyond
+
+
 def _whitening_filter(rows: np.ndarray, independent_rows: float) -> np.ndarray:
-    """Burg's recursion over all rows at once, stopped at the order that pays for itself."""
-    forward = backward = rows
-    best = model = np.ones(1)
+    """Run Burg's recursion over all rows at once, and stop at the order that pays for itself.
+
+    The errors of prediction are never formed: their energies are quadratic in the model.
+    """
+    T, lags = rows.shape[1], min(_LONGEST_MODEL, rows.shape[1] // 4)
+    best, model = np.ones(1), np.eye(1, lags + 1)[0]
     loss, least_loss = 0.0, -2 * _PENALTY  # white noise has the benefit of the doubt
-    for _ in range(min(_LONGEST_MODEL, rows.shape[1] // 4)):
-        forward, backward = forward[:, 1:], backward[:, :-1]
-        energy = np.einsum("ij,ij", forward, forward) + np.einsum("ij,ij", backward, backward)
-        reflection = -2 * np.einsum("ij,ij", forward, backward) / max(energy, 1e-300)
-        if abs(reflection) >= 1:
+    sums, first = _lagged_products(rows, lags), products(rows[:, :lags].T)
+    rounding = 1e-12 * sums[0, 0]
+    for lag in range(1, lags + 1):
+        sums[:lag, :lag] -= first[lag - 1 :: -1, lag - 1 :: -1]  # errors begin at t = lag
+        both = np.array([model[: lag + 1], model[lag::-1]])
+        (forward, mixed), (_, backward) = (both @ sums[: lag + 1, : lag + 1] @ both.T).tolist()
+        if forward + backward <= max(2 * abs(mixed), rounding * (model @ model)):
             break
-        forward, backward = forward + reflection * backward, backward + reflection * forward
-        model = np.append(model, 0)
-        model = model + reflection * model[::-1]
-        loss += independent_rows * forward.shape[1] * math.log1p(-(reflection**2)) + _PENALTY
+        reflection = -2 * mixed / (forward + backward)
+        model[: lag + 1] += reflection * both[1]
+        loss += independent_rows * (T - lag) * math.log1p(-(reflection**2)) + _PENALTY
         if loss < least_loss:
-            best, least_loss = model, loss
+            best, least_loss = model[: lag + 1].copy(), loss
     return best
 
 
