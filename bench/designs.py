@@ -24,6 +24,7 @@ class Cohorts:
         self.X, self.age, self.random = stored["X"], stored["age"], np.random.default_rng(0)
         self.people = tf.prepare(self.X)
         self.thirds = tf.prepare(self.X.reshape(-1, 53, 20))
+        self.cut = tf.prepare([*self.X, *self.X[:, :53]], bias="spectrum")
 
     def _some(self, count: int = SUBJECTS) -> np.ndarray:
         return self.random.choice(len(self.age), count, replace=False)
@@ -47,8 +48,8 @@ class Cohorts:
 
     def uneven(self, small: int) -> Study:
         """One group has only a third of each scan, and so varies more."""
-        tables = [own[: 53 if d < small else None] for d, own in enumerate(self.X[self._some(50)])]
-        return tf.prepare(tables, bias="spectrum"), {"x": np.arange(50) < small}
+        is_short = np.arange(50) < small
+        return self.cut.select(self._some(50) + len(self.age) * is_short), {"x": is_short}
 
     def aged(self, count: int) -> Study:
         """The real effect of age."""

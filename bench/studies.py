@@ -62,6 +62,23 @@ def _peers(regions: int, threads: int) -> Job:
     return job
 
 
+def _study(effect: Any, regions: int = 400, people: int = PEOPLE, **running: Any) -> Job:
+    """From raw arrays to corrected p-values."""
+    X, known = scans(regions)[:people], {name: own[:people] for name, own in metadata().items()}
+
+    def job() -> Any:
+        data = tf.prepare(X, bias="spectrum", metadata=known)
+        return tf.permutation_test(
+            data, effect, 3, 3, n_permutations=PERMUTATIONS, seed=0, **running
+        )
+
+    return job
+
+
+def _groups(people: int) -> tf.EffectSize:
+    return tf.EffectSize(range(people // 2), range(people // 2, people), paired=False)
+
+
 def cases(settings: Settings) -> list[Case]:
     running = {"device": settings.device, "threads": settings.threads, "progress": False}
     contenders = {
@@ -73,4 +90,24 @@ def cases(settings: Settings) -> list[Case]:
     }
     sizes = {"the test, robust, N = 200": 200, "THOI and nilearn, N = 30": 30}
     items = {who: PEOPLE * subsets(sizes.get(who, 100), 3, 3) for who in contenders}
-    return [Case("A regression, N = 100", items, contenders)]
+    effect = tf.Regression("age", COVARIATES)
+    studies = {
+        "two groups": lambda: _study(_groups(PEOPLE), **running),
+        "a tenth of the people": lambda: _study(_groups(20), people=20, **running),
+        "a regression": lambda: _study(effect, **running),
+        "the same, torch backend, N = 60": lambda: _study(effect, 60, backend="torch", **running),
+        "THOI and nilearn, N = 30": lambda: _peers(30, settings.threads),
+    }
+    triplets = dict.fromkeys(studies, PEOPLE * subsets(400, 3, 3))
+    triplets["a tenth of the people"] //= 10
+    triplets["the same, torch backend, N = 60"] = PEOPLE * subsets(60, 3, 3)
+    triplets["THOI and nilearn, N = 30"] = items["THOI and nilearn, N = 30"]
+    preparing = {
+        bias: lambda bias=bias: partial(tf.prepare, scans(400), bias=bias)
+        for bias in ("independent", "spectrum")
+    }
+    return [
+        Case("A study", triplets, studies),
+        Case("Its `prepare`, by `bias`", PEOPLE, preparing),
+        Case("A regression, N = 100", items, contenders, rounds=2),
+    ]

@@ -1,5 +1,6 @@
 // How many n-plets have a score in each of many fine bins, and each bin's lowest and highest score.
-// thoi_fast/engine/reductions/score_counts.py says how the bins lie.
+// thoi_fast/engine/reductions/score_counts.py says how the bins lie. Without a metric of its own,
+// it takes the scores of the top lists.
 #pragma once
 
 #include "metrics/registry.hpp"
@@ -17,18 +18,19 @@ class ScoreCountsReduction : public Consumer {
         ranges_(given.output<double>("score_ranges", {bins_, 2})),
         total_beyond_(given.output<Index>("beyond", {1})),
         found_(bins_) {
-    require(bins_ > 0 && given.metric.size() == 1, "scores need bins and a metric");
-    scorer_ = make_scorer(given.metric[0], cells.datasets);
+    require(bins_ > 0, "there are no bins");
+    if (!given.metric.empty()) scorer_ = make_scorer(given.metric[0], cells.datasets);
   }
 
   bool spans_datasets() const override { return true; }
 
   void consume(Block& block, Index dataset) override {
-    scorer_->add(dataset, block.measures(), block.size);
+    if (scorer_) scorer_->add(dataset, block.measures(), block.size);
   }
 
   void finish(Block& block) override {
-    const View<const Vec> scores = scorer_->finish(block.size);
+    const View<const Vec> scores = scorer_ ? scorer_->finish(block.size) : block.scores;
+    require(bool(scores), "the top lists have left no scores");
     for (Index i = 0; i < block.size; ++i) {
       const Lanes score(scores[i]), place(places(scores[i]));
       for (int l = 0; l < kLanes; ++l) {

@@ -107,7 +107,7 @@ class TopReduction : public Consumer {
 
   void finish(Block& block) override {
     if (top_ == 0 || separate_) return;
-    View<const Vec> scores = scorer_->finish(block.size);
+    const View<const Vec> scores = block.scores = scorer_->finish(block.size);
     for (const Run& run : block.runs) offer(of(0, run.order), run, scores + run.offset);
   }
 

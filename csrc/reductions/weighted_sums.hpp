@@ -117,22 +117,39 @@ class WeightedSumsReduction : public Consumer {
     narrow_terms();
     for (Index first = 0; first < groups_; first += kGroupsAtOnce) {
       const Index count = std::min(kGroupsAtOnce, groups_ - first);
-      for (int power = 0; power <= divides_; ++power)
-        for (Index g = 0; g < count; ++g) multiply(power, first + g, sums_[power][g]);
-      for (Index i = 0; i < count * kDraws; ++i)
-        if (may_be_extreme(first * kDraws + i, sums_[0][i / kDraws][i % kDraws],
-                           sums_[1][i / kDraws][i % kDraws]))
-          settle(first * kDraws + i);
+      for (Index g = 0; g < count; ++g) multiply(0, first + g, 0, pairs_, sums_[g] = {});
+      for (Index g = 0; g < count; ++g) judge(first + g, sums_[g]);
     }
     filled_ = 0;
   }
 
-  THOI_NOINLINE void multiply(int power, Index group, Sums& out) const {
-    const Index size = pairs_ * kDraws;
-    const std::int32_t* weights = (narrow_ + (power * groups_ + group) * size).pointer(size);
-    const Row *row = (View<const Row>(tile_) + power * pairs_).pointer(pairs_), *end = row + pairs_;
-    Words sums[kDraws * kVectors] = {};
-    for (; row < end; ++row, weights += kDraws)
+  // A part of the squares gives a length that is too short, and mostly long enough all the same.
+  void judge(Index group, const Sums& sums) {
+    const auto is_close = [&](int d, const Sums& squares) THOI_LAMBDA {
+      return may_be_extreme(group * kDraws + d, sums[d], squares[d]);
+    };
+    Sums squares = {};
+    if (divides_) {
+      const Index part = pairs_ * 3 / 5;
+      multiply(1, group, 0, part, squares);
+      bool is_any = false;
+      for (int d = 0; d < kDraws; ++d) is_any |= is_close(d, squares);
+      if (!is_any) return;
+      multiply(1, group, part, pairs_, squares);
+    }
+    for (int d = 0; d < kDraws; ++d)
+      if (is_close(d, squares)) settle(group * kDraws + d);
+  }
+
+  // Adds the products of the pairs of terms [first, last), or of their squares.
+  THOI_NOINLINE void multiply(int power, Index group, Index first, Index last, Sums& out) const {
+    const std::int32_t* weights = (narrow_ + ((power * groups_ + group) * pairs_ + first) * kDraws)
+                                      .pointer((last - first) * kDraws);
+    const Row* row = (View<const Row>(tile_) + power * pairs_ + first).pointer(last - first);
+    Words sums[kDraws * kVectors];
+    unroll<kDraws * kVectors>(
+        [&](auto i) THOI_LAMBDA { sums[i] = out[i / kVectors].vectors[i % kVectors]; });
+    for (const Row* end = row + (last - first); row < end; ++row, weights += kDraws)
       unroll<kDraws>([&](auto d) THOI_LAMBDA {
         const Words weight = Words{} + weights[d];
         unroll<kVectors>([&](auto v) THOI_LAMBDA {
@@ -206,7 +223,7 @@ class WeightedSumsReduction : public Consumer {
   int filled_ = 0;
   std::vector<Range> known_;
   std::vector<Cutoffs> cutoffs_;
-  Sums sums_[2][kGroupsAtOnce] = {};
+  Sums sums_[kGroupsAtOnce];
 };
 
 }  // namespace thoi::THOI_ISA

@@ -67,11 +67,12 @@ class BasicBlock {
   std::vector<Run> runs;
   std::vector<int> members;
   Index size = 0;
+  View<const Vec> scores;  // of the slots, once the top lists have finished the block
 
   void clear() {
     runs.clear();
     members.clear();
-    size = 0;
+    size = 0, scores = {};
   }
 
   Run& add_run(int order, Index count) {

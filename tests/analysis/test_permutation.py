@@ -70,3 +70,17 @@ def test_without_a_seed_a_checkpoint_keeps_its_drawn_groups(tmp_path):
         for _ in range(2)
     )
     assert (first.null == again.null).all()
+
+
+@pytest.mark.parametrize("datasets", [999, 1100])
+def test_very_many_datasets(datasets):
+    """Sums of 16 bits give way to wider ones there."""
+    tables = np.random.default_rng(0).normal(size=(datasets, 12, 7))
+    data = tf.prepare(tables, copula=False, metadata={"late": np.arange(datasets) >= 500})
+    effects = tf.EffectSize(range(500), range(500, datasets), paired=False), tf.Regression("late")
+    for effect in effects:
+        ours, plain = (
+            tf.permutation_test(data, effect, n_permutations=50, seed=0, backend=backend).null
+            for backend in ("cpu", "torch")
+        )
+        close(ours, plain)

@@ -232,3 +232,19 @@ def test_results_of_format_version_3_still_open():
     result = tf.SweepResult.load(STORED / "result-3.npz")
     oracle.check_sweep(result, oracle.table([SYSTEM], 3, 13, 100, include=[2]), 3)
     assert result.metadata.to_dict("list") == {"subject": ["01"], "age": [31.5]}
+
+
+def test_checkpoints_of_format_version_3_still_open(tmp_path):
+    """It is of a test without a seed, which had drawn its relabellings and done some shards."""
+    systems = [SYSTEM + np.eye(13) * np.sin(d) ** 2 + np.cos(d) ** 2 / 4 for d in range(9)]
+    data = tf.prepare(systems, covmat_precomputed=True, T=100, metadata={"x": range(9)})
+    shutil.copy(STORED / "checkpoint-3.npz", tmp_path / "state")
+    draws = np.load(tmp_path / "state")["0.relabellings"]
+    test = tf.permutation_test(
+        data, tf.Regression("x"), 3, 5, n_permutations=19, checkpoint=tmp_path / "state"
+    )
+    values = oracle.table(systems, 3, 5, 100)["o"].to_numpy().reshape(9, -1).T
+    model = values, np.arange(9.0), np.empty((9, 0)), np.arange(9), True
+    oracle.close(
+        test.null, [np.abs(oracle.regression(*model, draw)[0]).max() for draw in draws], 1e-8
+    )

@@ -120,9 +120,24 @@ void check_order(const Engine& engine, int order) {
   }
 }
 
+// The integer vectors of the permutation tests, which have code of their own for each processor.
+void check_integers() {
+  tested::Words sums = {}, a = {}, b = {};
+  for (int l = 0; l < 2 * tested::kLanes; ++l)
+    a[l] = (-l & 0xffff) + 0x30000, b[l] = 7 - l * 0x20000;
+  tested::add_pair_products(sums, a, b);
+  const tested::Lanes found(tested::as_floats(sums));
+  for (int l = 0; l < 2 * tested::kLanes; ++l)
+    require(found[l] == float(-13 * l), "a product is wrong");
+  require(tested::any_bit(sums < -13 * (2 * tested::kLanes - 2)) && !tested::any_bit(sums > 0),
+          "a comparison is wrong");
+  require(tested::rounded(tested::Vec(-2.6))[1] == -3, "rounding is wrong");
+}
+
 }  // namespace
 
 int main() {
+  check_integers();
   std::mt19937 random(1);
   std::uniform_real_distribution<double> uniform(-1, 1);
   for (int i = 0; i < kN; ++i)

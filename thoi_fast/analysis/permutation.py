@@ -14,6 +14,7 @@ from thoi_fast.engine.cpu.matrices import exact_backend
 from thoi_fast.engine.reductions.participation import Participation
 from thoi_fast.engine.reductions.relabelled import RelabelledExtremes
 from thoi_fast.engine.reductions.score_counts import ScoreCounts
+from thoi_fast.engine.reductions.top import top_frame
 from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.exhaustive.result import SweepResult
 from thoi_fast.exhaustive.sweep import Request, count_beyond, run_sweep
@@ -25,6 +26,7 @@ from thoi_fast.metrics.registry import Effect, as_metric
 from thoi_fast.searching.objective import Objective
 from thoi_fast.searching.search import search_orders
 from thoi_fast.support.atomic import PathLike
+from thoi_fast.support.blas import one_thread
 from thoi_fast.support.limits import MAX_TOP, choice, integer, real, require_memory
 from thoi_fast.support.progress import Progress
 from thoi_fast.support.public import public
@@ -130,7 +132,9 @@ def permutation_test(
             f"The maps are of the O-information, so {setting(level=level)} needs that measure."
         )
     test = _Test(data, Request(lowest, highest, metric, top), relabellings, sides, tie, runtime)
-    metric.caution_for_test(test.some_measures())
+    with one_thread():  # BLAS's threads would go on spinning during the sweep
+        metric.caution_for_test(test.some_measures())
+        relabellings.arrays()
     if searches:
         return test.by_search(effort, random)
     if of_maps:
@@ -184,14 +188,14 @@ class _Test:
         metric, sides = self.request.metric, self.sides
         counting = (ScoreCounts(metric),) if metric.student else ()
         others = (RelabelledExtremes.of(self.relabellings), *counting)
-        request = replace(self.request, others=others, identity=identity)
+        request = replace(self.request, others=others, identity=identity, summarised=False)
         header, arrays = run_sweep(self.data, request, self.runtime, checkpoint, executor)
         null, family = significance.extremity(*arrays["relabelled"].T, sides), None
         if "score_counts" in arrays:  # a checkpoint of an earlier release has none
             family = Family.of_bins(arrays["score_counts"], arrays["score_ranges"], sides)
-        result = self._of_nplets(
-            significance.top_frames(SweepResult(header, arrays), sides), null, family
-        )
+        orders = [slice(index, index + 1) for index in range(request.highest - request.lowest + 1)]
+        frames = [top_frame(header, arrays, own, largest) for largest in sides for own in orders]
+        result = self._of_nplets(frames, null, family)
         passed = result.table[result.table["p_value"] <= significance.LEVEL]
         if not (passed["order"].value_counts() >= request.top).any():
             return result

@@ -5,7 +5,7 @@ precision, GPUs and local measures.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,10 +13,11 @@ import numpy as np
 
 from thoi_fast.estimators.contract import THRESHOLD, Ability, Problem
 from thoi_fast.support.blas import cholesky, inverse_factor
+from thoi_fast.support.pool import on_threads
 from thoi_fast.support.types import Arrays
 
 ROW_MULTIPLE = 8  # the widest vector of doubles
-_LARGEST_INSPECTED = 512
+_LARGEST_INSPECTED, _WORTH_THREADS = 512, 150  # variables
 
 
 def factorisation_cost(pivots: int, columns: float) -> float:
@@ -81,23 +82,25 @@ class MatrixProblem(Problem):
     def cost(self, order: int) -> float:
         return direct_cost(order)
 
-    def _inverse_factors(self) -> Iterator[np.ndarray | None]:
-        """Yield the inverse of each matrix's Cholesky factor, or None if it is singular."""
-        for matrix in self.matrices[:, : self.N, : self.N]:
-            factor = cholesky(matrix)
-            if factor is None or factor.diagonal().min() ** 2 <= self.threshold:
-                yield None
-            else:
-                yield inverse_factor(factor)
+    def _inverse_factor(self, dataset: int) -> np.ndarray | None:
+        """Return the inverse of a matrix's Cholesky factor, or None if it is singular."""
+        factor = cholesky(self.matrices[dataset, : self.N, : self.N])
+        if factor is None or factor.diagonal().min() ** 2 <= self.threshold:
+            return None
+        return inverse_factor(factor)
 
     @cached_property
     def whole_trace(self) -> float:
         """The largest trace of a whole system's inverse, which no n-plet's exceeds."""
+
+        def trace(dataset: int) -> float:
+            factor = self._inverse_factor(dataset)
+            return math.inf if factor is None else float(np.einsum("ij,ij", factor, factor))
+
         largest = 0.0
-        for factor in self._inverse_factors():
-            if factor is None:
-                return math.inf
-            largest = max(largest, float(np.square(factor).sum()))
+        for own in on_threads(trace, range(self.D), self.D > 1 and self.N >= _WORTH_THREADS):
+            if (largest := max(largest, own)) == math.inf:
+                break
         return largest
 
     @property
@@ -107,7 +110,7 @@ class MatrixProblem(Problem):
 
     def inverses(self) -> Arrays:
         """Return the inverses and their scales, as csrc/algebra/matrices.hpp describes them."""
-        factors = np.array(list(self._inverse_factors()))
+        factors = np.array([self._inverse_factor(dataset) for dataset in range(self.D)])
         inverses = factors.swapaxes(1, 2) @ factors
         half_log_det = -np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(1, keepdims=True)
         scales = np.hstack([np.diagonal(inverses, axis1=1, axis2=2), half_log_det])

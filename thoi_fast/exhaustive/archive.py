@@ -15,7 +15,7 @@ from thoi_fast.support.atomic import PathLike, atomic_write
 from thoi_fast.support.limits import MAX_FILE_BYTES, require_memory, size_text
 from thoi_fast.support.types import Arrays
 
-VERSIONS = {"result": 3, "checkpoint": 2}
+VERSIONS = {"result": 3, "checkpoint": 3}
 _HEADER = "thoi-fast.json"
 
 

@@ -159,7 +159,7 @@ def sweep(
 
 @dataclass(frozen=True)
 class Request:
-    """A checked sweep. It always keeps the moments and the top lists."""
+    """A checked sweep. It always keeps the top lists."""
 
     lowest: int
     highest: int
@@ -171,6 +171,7 @@ class Request:
     identity: dict[str, Any] = field(default_factory=dict)  # what a checkpoint knows the others by
     precision: str = "double"
     sampling: Sampling | None = None
+    summarised: bool = True  # if not, the moments are kept only to count singular n-plets
 
 
 def run_sweep(
@@ -187,7 +188,8 @@ def run_sweep(
     engine = runtime.open(problem, remote=executor is not None)
     lists = TopLists.of(request.metric, request.top, data.D, request.per_dataset)
     lists = replace(lists, rescore=engine.float32)
-    reductions = [Moments(), lists, *request.others]
+    has_moments = request.summarised or checkpoint is not None or not problem.regular
+    reductions = [*[Moments()] * has_moments, lists, *request.others]
     job = engine.job(
         request.lowest, request.highest, reductions, len(request.included), request.sampling
     )
@@ -223,7 +225,8 @@ def run_sweep(
     with runner.checkpoint.locked() if runner.checkpoint else nullcontext():
         job, state = runner.run(job)
     outcome = Outcome(problem, job.plan, originals, exact_backend)
-    warn_after_sweep(data, outcome, state["counts"][..., 0])
+    if has_moments:
+        warn_after_sweep(data, outcome, state["counts"][..., 0])
     published = (r for r in job.reductions if isinstance(r, Published))
     arrays = {k: v for r in published for k, v in r.publish(state, outcome).items()}
     header = {"names": list(data.names), "datasets": data.D} | options

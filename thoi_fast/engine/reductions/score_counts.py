@@ -28,16 +28,17 @@ _DEEPEST = 150  # the outermost bins take all beyond it, whose p-values are belo
 
 @dataclass(frozen=True, eq=False)
 class ScoreCounts(Resumable, Published):
-    """It also counts the scores that are outside two limits."""
+    """It follows the top lists of the same metric, unless it is to count beyond two limits."""
 
     name, holds_block = "score_counts", True
 
     metric: Metric
     limits: tuple[float, float] = (-math.inf, math.inf)
+    is_alone: bool = False
 
     @staticmethod
     def beyond(metric: Metric, limits: tuple[float, float]) -> "ScoreCounts":
-        return (ScoreCounts if metric.kernel else _BeyondOnHost)(metric, limits)
+        return (ScoreCounts if metric.kernel else _BeyondOnHost)(metric, limits, True)
 
     @property
     def _student(self) -> Student:
@@ -56,7 +57,7 @@ class ScoreCounts(Resumable, Published):
         return 2 * int(min(self._depths(np.array(self._student.largest)), _DEEPEST) / _STEP + 1)
 
     def weight(self, datasets: int) -> float:
-        return 0.2 + 3 / datasets
+        return 3 / datasets
 
     def fields(self, plan: Plan, datasets: int) -> dict[str, Field]:
         return {
@@ -67,8 +68,8 @@ class ScoreCounts(Resumable, Published):
 
     def arguments(self, known: Arrays | None) -> dict[str, Any]:
         freedom, gain, curvature, *_ = self._student
-        return {
-            "metric": (self.metric.kernel, self.metric.arrays()),
+        own = {"metric": (self.metric.kernel, self.metric.arrays())} if self.is_alone else {}
+        return own | {
             "scale": np.array([gain, curvature, freedom, _STEP]),
             "limits": np.array(self.limits),
         }
