@@ -8,20 +8,18 @@ namespace thoi::THOI_ISA {
 constexpr int kMaxUnrolledOrder = 10;
 
 // The recurrence of factor.hpp with every index known to the compiler.
-template <int Order>
-THOI_NOINLINE Measures unrolled_measures(const Selection from, const Assembly& assemble,
+// `from.entries(w)` returns a function that gives the entry of row w and any later column.
+template <int Order, class Source>
+THOI_NOINLINE Measures unrolled_measures(const Source from, const Assembly& assemble,
                                          double threshold) {
   Vec m[Order][Order], inverse[Order], diagonal[Order];
   unroll<Order>([&](auto row) THOI_LAMBDA {
     constexpr int w = row;
-    View<const double> source[kLanes];
-    for (int l = 0; l < kLanes; ++l) source[l] = from.row(w, l);
+    const auto entry = from.entries(w);
     Vec sum[Order];
     sum[w] = Vec(1.0);
 #pragma GCC unroll 16
-    for (int x = w + 1; x < Order; ++x)
-      sum[x] =
-          from_lanes([&](int l) THOI_LAMBDA { return source[l][from.variables[x * kLanes + l]]; });
+    for (int x = w + 1; x < Order; ++x) sum[x] = entry(x);
 #pragma GCC unroll 16
     for (int v = 0; v < w; ++v) {
       const Vec f = sum[v] = m[v][w] * inverse[v];

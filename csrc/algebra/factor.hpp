@@ -10,6 +10,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 
 #include "algebra/matrices.hpp"
 
@@ -24,6 +25,14 @@ struct Selection {
   // The row of the matrix that belongs to a lane's variable in this column.
   THOI_INLINE View<const double> row(Index column, int lane) const {
     return matrix.part(variables[column * kLanes + lane] * stride, stride);
+  }
+
+  THOI_INLINE auto entries(int w) const {
+    std::array<View<const double>, kLanes> rows;
+    for (int l = 0; l < kLanes; ++l) rows[l] = row(w, l);
+    return [rows, columns = variables](int x) THOI_LAMBDA {
+      return from_lanes([&](int l) THOI_LAMBDA { return rows[l][columns[x * kLanes + l]]; });
+    };
   }
 };
 

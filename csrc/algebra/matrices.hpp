@@ -25,7 +25,7 @@ struct Matrices : Sizes {
 
   View<const double> matrix(Index dataset) const { return part_of(matrices_, dataset, stride); }
 
-  // The complement and mixed precision also need each inverse, scaled to a unit diagonal. Its
+  // The complement also needs each inverse, scaled to a unit diagonal. Its
   // scales are the former diagonal, followed by half the log-determinant of the matrix.
   bool has_inverses() const { return inverses_ && scales_; }
   View<const double> inverse(Index dataset) const { return part_of(inverses_, dataset, stride); }
@@ -41,6 +41,15 @@ struct Matrices : Sizes {
     return {from_lanes([&](int l) { return bias(dataset, orders[l], 0); }),
             from_lanes([&](int l) { return bias(dataset, orders[l], 1); }),
             from_lanes([&](int l) { return double(orders[l]); }) <= Vec(2.0)};
+  }
+
+  // This form takes a dataset for each lane, from the first on. The last one fills what is left.
+  THOI_INLINE Assembly assembly_across(Index first, int order) const {
+    const auto terms = [&](int term) {
+      return from_lanes(
+          [&](int l) { return bias(std::min(first + l, datasets - 1), order, term); });
+    };
+    return {terms(0), terms(1), order};
   }
 
  private:

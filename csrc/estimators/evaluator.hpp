@@ -50,6 +50,16 @@ class ScalarEvaluator : public Evaluator {
   Scratch<int> members_;
 };
 
+// An ability: the measures of one n-plet in kLanes datasets at once.
+class AcrossDatasets {
+ public:
+  virtual ~AcrossDatasets() = default;
+
+  // Takes the datasets from this one on. Lanes beyond the last dataset repeat it.
+  virtual void load(Index first) = 0;
+  virtual Measures evaluate(View<const Index> members, int order) = 0;
+};
+
 // An ability: the measures of each sample.
 class LocalEvaluator {
  public:

@@ -1,6 +1,7 @@
 // Measures from correlation matrices and a table of bias terms. It has every ability.
 #pragma once
 
+#include "algebra/across.hpp"
 #include "algebra/direct.hpp"
 #include "algebra/local.hpp"
 #include "algebra/toggles.hpp"
@@ -44,8 +45,13 @@ class MatrixEstimator : public Estimator {
   }
 
   std::unique_ptr<Traversal32> mixed_traversal(Context& context) const override {
-    if (context.shard.guarded || !matrices_.has_inverses()) return nullptr;
+    if (context.shard.guarded) return nullptr;
     return std::make_unique<MixedWalk>(context, matrices_);
+  }
+
+  std::unique_ptr<AcrossDatasets> across_datasets(const NpletList& list) const override {
+    if (!MatricesAcross::suits(matrices_, list)) return nullptr;
+    return std::make_unique<MatricesAcross>(matrices_);
   }
 
   std::unique_ptr<Toggles> toggles() const override {

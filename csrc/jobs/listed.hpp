@@ -68,8 +68,45 @@ class ListedWorker {
   Index stamp_ = 0;
 };
 
+inline Index first_bad_row(const NpletList& list, int variables) {
+  std::vector<Index> seen(variables, -1);
+  for (Index row = 0; row < list.count; ++row)
+    for (int c = 0; c < list.order(row); ++c)
+      if (const Index v = list.members(row)[c];
+          v < 0 || v >= variables || std::exchange(seen[v], row) == row)
+        return row;
+  return -1;
+}
+
+// A task is a vector of datasets and a part of the list. There are no more parts than the threads
+// need, since each loads the datasets anew.
+inline void listed_across(const Estimator& estimator, const NpletList& list, const Output& out,
+                          int threads) {
+  const Index datasets = estimator.sizes.datasets, groups = (datasets + kLanes - 1) / kLanes;
+  const Index parts = threads == 1 ? 1 : (4 * threads + groups - 1) / groups;
+  in_parallel(0, groups * parts, threads, [&](Tasks& tasks) {
+    const std::unique_ptr<AcrossDatasets> across = estimator.across_datasets(list);
+    tasks.drain([&](Index task) {
+      const Index first = task / parts * kLanes, part = task % parts;
+      const int used = static_cast<int>(std::min<Index>(kLanes, datasets - first));
+      across->load(first);
+      for (Index row = list.count * part / parts; row < list.count * (part + 1) / parts; ++row) {
+        const Measures values = across->evaluate(list.members(row), list.order(row));
+        const Lanes tc(values.tc), s(values.s);
+        for (int l = 0; l < kLanes; ++l)
+          if (l < used) store(out, row, first + l, tc[l], s[l]);
+      }
+    });
+  });
+}
+
 inline Index listed(const Estimator& estimator, const NpletList& list, const Output& out,
                     int threads) {
+  if (estimator.across_datasets(list)) {
+    const Index bad_row = first_bad_row(list, estimator.sizes.variables);
+    if (bad_row < 0) listed_across(estimator, list, out, threads);
+    return bad_row;
+  }
   // Mixed orders are visited by order, so that lanes need little padding.
   std::vector<Index> sorted;
   if (list.orders) {

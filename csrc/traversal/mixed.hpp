@@ -45,7 +45,7 @@ class MixedWalk : public Traversal32 {
     for (int half = 0; half < 2; ++half) {
       heads_[half].select(context_, tail_.length());
       factorise_heads(context_, dataset, tail_.pivots(), tail_.length(), root_);
-      of_heads[half] = narrow_root(dataset, half, bounds);
+      of_heads[half] = narrow_root(half, bounds);
     }
     if (!(bounds.trace < kLargestTrace && bounds.growth < kLargestGrowth)) return false;
     for (Run32& run : block.runs) {
@@ -68,7 +68,7 @@ class MixedWalk : public Traversal32 {
  private:
   static constexpr double kLargestTrace = 100, kLargestGrowth = 1e30, kLargestMeasure = 32;
 
-  // These hold for all lanes. No n-plet's P[j] exceeds that of the whole system, which gives both.
+  // These hold for all lanes. No n-plet's P[j] exceeds that of the head with the whole tail.
   struct Bounds {
     double trace = 0;   // tau of the whole tail
     double growth = 1;  // of the product of P's diagonal
@@ -78,28 +78,50 @@ class MixedWalk : public Traversal32 {
 
   // Scales the float64 root into one half of the lanes. Returns what that took out: half the
   // logarithms of the heads' det and product.
-  Measures narrow_root(Index dataset, int half, Bounds& bounds) {
-    const int h = tail_.pivots(), t = tail_.length(), N = context_.matrices.variables;
-    const View<const double> whole = context_.matrices.scales_of(dataset);
+  Measures narrow_root(int half, Bounds& bounds) {
+    const int h = tail_.pivots(), t = tail_.length();
     const View<Vec32> to = tail_.root();
     Vec product(1.0), growth(1.0), trace(0.0);
     to[0] = Vec32(1.0f);
     for (int i = 1; i <= Node::covariance(t - 1, t - 1); ++i) set_half(to[i], half, root_[i]);
-    for (int w = 0; w < t; ++w) {
-      trace += root_[Node::covariance(w, w)] * Vec(whole[N - 1 - w]);
-      growth *= Vec(whole[N - 1 - w]);
-    }
     for (int j = 0; j < h; ++j) {
       const Index row = Node::kMembers + j * Node::kRow;
       const Vec scale = Vec(1.0) / xsimd::sqrt(root_[row]);
       to[row] = Vec32(1.0f);
       for (int w = 1; w <= t; ++w) set_half(to[row + w], half, root_[row + w] * scale);
       product *= root_[row];
-      growth *= from_lanes([&](int l) { return whole[context_.variables[j * kLanes + l]]; });
     }
+    const Measures taken_out{half_log(root_[0]), half_log(product)};
+    Vec variances[kMaxTail];
+    for (int w = 0; w < t; ++w) variances[w] = root_[Node::covariance(w, w)];
+    add_whole_tail();
+    const auto diagonal = [&](int j) { return root_[Node::kMembers + j * Node::kRow]; };
+    for (int j = 0; j < h + t; ++j) growth *= diagonal(j);
+    for (int w = 0; w < t; ++w) trace += variances[w] * diagonal(h + t - 1 - w);
     bounds.trace = std::max(bounds.trace, xsimd::reduce_max(trace));
     bounds.growth = std::max(bounds.growth, xsimd::reduce_max(growth / product));
-    return {half_log(root_[0]), half_log(product)};
+    return taken_out;
+  }
+
+  // Adds every variable of the tail to the float64 root, in place, as tree.hpp describes.
+  void add_whole_tail() {
+    const View<Vec> node = root_;
+    for (int v = tail_.length() - 1, members = tail_.pivots(); v >= 0; --v, ++members) {
+      const Vec inverse = Vec(1.0) / node[Node::covariance(v, v)];
+      const View<Vec> added = node + Node::kMembers + members * Node::kRow, f = added + 1;
+      *added = inverse;
+      for (int w = 0; w < v; ++w) {
+        f[w] = node[Node::covariance(v, w)] * inverse;
+        for (int x = 0; x <= w; ++x)
+          node[Node::covariance(w, x)] =
+              fnma(f[w], node[Node::covariance(v, x)], node[Node::covariance(w, x)]);
+      }
+      for (int j = 0; j < members; ++j) {
+        const View<Vec> row = node + Node::kMembers + j * Node::kRow;
+        *row = grow(*row, row[1 + v], inverse);
+        for (int w = 0; w < v; ++w) row[1 + w] = fnma(f[w], row[1 + v], row[1 + w]);
+      }
+    }
   }
 
   double margin(const Run32& run, const Bounds& bounds, double size) const {

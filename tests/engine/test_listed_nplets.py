@@ -77,3 +77,17 @@ def test_logarithm_over_its_range():
     matrices = np.array([[[1, r], [r, 1]] for r in rho])
     result = tf.nplets_measures(matrices, covmat_precomputed=True)[0, :, 0]
     np.testing.assert_allclose(result, -np.log1p(-(rho**2)) / 2, rtol=5e-16, atol=3e-16)
+
+
+@pytest.mark.parametrize("datasets", [8, 19, 31])
+def test_a_dataset_in_each_lane_gives_the_same_bits(instruction_set, datasets):
+    random = np.random.default_rng(0)
+    tables = [oracle.samples(12, 40 + d, d) for d in range(datasets)]
+    tables[5][:, 3] = tables[5][:, 7]
+    nplets = [random.permutation(12)[: 1 + row % 10].tolist() for row in range(60)]
+    with pytest.warns(tf.ThoiFastWarning, match="singular"):
+        together, *apart = (tf.nplets_measures(X, nplets).numpy() for X in (tables, *tables))
+    np.testing.assert_array_equal(together, np.hstack(apart))
+    for wrong in ([1, 2, 1], [1, 2, 12]):
+        with pytest.raises(ValueError, match=r"repeat|range|from 0"):
+            tf.nplets_measures(tables, np.array([[0, 1, 2]] * 59 + [wrong]))

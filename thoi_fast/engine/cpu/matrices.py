@@ -32,7 +32,7 @@ class MatrixBackend(CpuBackend):
         return self._open(self.problem.inverses())
 
     def _engine_for(self, plan: Plan, shard: Shard, mixed: bool = False) -> Any:
-        inverts = mixed or any(stage.kind == COMPLEMENT for stage in plan.stages)
+        inverts = any(stage.kind == COMPLEMENT for stage in plan.stages)
         return self._inverting_engine if inverts else self._engine
 
     def _cost_factor(self, plan: Plan) -> float:

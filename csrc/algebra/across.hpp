@@ -1,0 +1,65 @@
+// Listed n-plets with a dataset in each lane. The matrices of a few datasets are interleaved once,
+// and an entry of all of them is then one load, where an n-plet in each lane needs a gather.
+#pragma once
+
+#include "algebra/direct.hpp"
+#include "estimators/evaluator.hpp"
+
+namespace thoi::THOI_ISA {
+
+class MatricesAcross : public AcrossDatasets {
+ public:
+  explicit MatricesAcross(const Matrices& matrices) : matrices_(matrices) {}
+
+  // The lanes must be mostly full, and the list must read more entries than are interleaved.
+  static bool suits(const Matrices& matrices, const NpletList& list) {
+    const Index n = matrices.variables, lanes = (matrices.datasets + kLanes - 1) / kLanes * kLanes;
+    return list.width <= kMaxUnrolledOrder && 4 * matrices.datasets >= 3 * lanes &&
+           matrices.datasets >= 2 * kLanes && n <= kMostVariables &&
+           list.count * list.width >= n * n / 2;
+  }
+
+  void load(Index first) override {
+    const Index n = matrices_.variables;
+    const View<Vec> entries = entries_.resize(n * n);
+    for (Index i = 0; i < n; ++i) {
+      View<const double> rows[kLanes];
+      for (int l = 0; l < kLanes; ++l)
+        rows[l] =
+            matrices_.matrix(std::min(first + l, matrices_.datasets - 1)) + i * matrices_.stride;
+      for (Index j = 0; j < n; ++j)
+        entries[i * n + j] = from_lanes([&](int l) THOI_LAMBDA { return rows[l][j]; });
+    }
+    for (int order = 1; order <= std::min<Index>(n, kMaxUnrolledOrder); ++order)
+      assemblies_[order] = matrices_.assembly_across(first, order);
+  }
+
+  Measures evaluate(View<const Index> members, int order) override {
+    const Source from{entries_.view(), members, matrices_.variables};
+    Measures result;
+    with_constant<1, kMaxUnrolledOrder>(order, [&](auto constant) THOI_LAMBDA {
+      result = unrolled_measures<constant>(from, assemblies_[constant], matrices_.threshold);
+    });
+    return result;
+  }
+
+ private:
+  static constexpr Index kMostVariables = 1000;  // each thread keeps a vector for every entry
+
+  struct Source {
+    View<const Vec> all;
+    View<const Index> members;
+    Index variables;
+
+    THOI_INLINE auto entries(int w) const {
+      return [row = all + members[w] * variables, columns = members](int x)
+                 THOI_LAMBDA { return row[columns[x]]; };
+    }
+  };
+
+  const Matrices& matrices_;
+  Scratch<Vec> entries_;
+  Assembly assemblies_[kMaxUnrolledOrder + 1];
+};
+
+}  // namespace thoi::THOI_ISA
