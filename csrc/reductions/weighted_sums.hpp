@@ -33,7 +33,7 @@ class WeightedSumsReduction : public Consumer {
         exact_(kSlots * 2 * pairs_, Vec(0.0)),
         tile_((1 + divides_) * pairs_),
         known_(draws_),
-        cutoffs_(groups_ * kDraws, {-HUGE_VALF, HUGE_VALF}) {
+        cutoffs_(groups_ * kDraws, {-1e20f, 1e20f}) {
     // Rounding moves each factor by a half, and the sizes of n factors sum to root n times their
     // length.
     margin_ = float((std::sqrt(double(terms_)) * 2 * kScale + double(terms_)) / 2 + 1024);
@@ -117,7 +117,7 @@ class WeightedSumsReduction : public Consumer {
     narrow_terms();
     for (Index first = 0; first < groups_; first += kGroupsAtOnce) {
       const Index count = std::min(kGroupsAtOnce, groups_ - first);
-      for (Index g = 0; g < count; ++g) multiply(0, first + g, 0, pairs_, sums_[g] = {});
+      for (Index g = 0; g < count; ++g) multiply(0, first + g, 0, pairs_, sums_[g]);
       for (Index g = 0; g < count; ++g) judge(first + g, sums_[g]);
     }
     filled_ = 0;
@@ -125,30 +125,31 @@ class WeightedSumsReduction : public Consumer {
 
   // A part of the squares gives a length that is too short, and mostly long enough all the same.
   void judge(Index group, const Sums& sums) {
-    const auto is_close = [&](int d, const Sums& squares) THOI_LAMBDA {
-      return may_be_extreme(group * kDraws + d, sums[d], squares[d]);
-    };
-    Sums squares = {};
-    if (divides_) {
-      const Index part = pairs_ * 3 / 5;
-      multiply(1, group, 0, part, squares);
-      bool is_any = false;
-      for (int d = 0; d < kDraws; ++d) is_any |= is_close(d, squares);
-      if (!is_any) return;
-      multiply(1, group, part, pairs_, squares);
-    }
-    for (int d = 0; d < kDraws; ++d)
-      if (is_close(d, squares)) settle(group * kDraws + d);
+    if (!divides_) return settle_close<false>(group, sums);
+    const Index part = pairs_ * 3 / 5;
+    multiply(1, group, 0, part, squares_);
+    if (is_clear<true>(group, 0, kDraws, sums)) return;
+    multiply(1, group, part, pairs_, squares_);
+    settle_close<true>(group, sums);
   }
 
-  // Adds the products of the pairs of terms [first, last), or of their squares.
+  template <bool Divides>
+  THOI_INLINE void settle_close(Index group, const Sums& sums) {
+    if (is_clear<Divides>(group, 0, kDraws, sums)) return;
+    for (int d = 0; d < kDraws && group * kDraws + d < draws_; ++d)
+      if (!is_clear<Divides>(group, d, d + 1, sums)) settle(group * kDraws + d);
+  }
+
+  // Sums the products of the pairs of terms [first, last), or of their squares. A later part goes
+  // on from the sums that are there.
   THOI_NOINLINE void multiply(int power, Index group, Index first, Index last, Sums& out) const {
     const std::int32_t* weights = (narrow_ + ((power * groups_ + group) * pairs_ + first) * kDraws)
                                       .pointer((last - first) * kDraws);
     const Row* row = (View<const Row>(tile_) + power * pairs_ + first).pointer(last - first);
     Words sums[kDraws * kVectors];
-    unroll<kDraws * kVectors>(
-        [&](auto i) THOI_LAMBDA { sums[i] = out[i / kVectors].vectors[i % kVectors]; });
+    unroll<kDraws * kVectors>([&](auto i) THOI_LAMBDA {
+      sums[i] = first ? out[i / kVectors].vectors[i % kVectors] : Words{};
+    });
     for (const Row* end = row + (last - first); row < end; ++row, weights += kDraws)
       unroll<kDraws>([&](auto d) THOI_LAMBDA {
         const Words weight = Words{} + weights[d];
@@ -160,16 +161,21 @@ class WeightedSumsReduction : public Consumer {
         [&](auto i) THOI_LAMBDA { out[i / kVectors].vectors[i % kVectors] = sums[i]; });
   }
 
-  THOI_INLINE bool may_be_extreme(Index draw, const Row& sums, const Row& squares) const {
-    const Vec32 low(cutoffs_[draw].low), high(cutoffs_[draw].high), margin(margin_);
+  // Whether it is certain that these draws of a group have no new extreme in the tile.
+  template <bool Divides>
+  THOI_INLINE bool is_clear(Index group, int first, int last, const Sums& sums) const {
     Vec32::batch_bool_type within(true);
-    unroll<kVectors>([&](auto v) THOI_LAMBDA {
-      const Vec32 sum = as_floats(sums.vectors[v]);
-      const Vec32 length =
-          divides_ ? xsimd::sqrt(as_floats(squares.vectors[v]) + blanks_[v]) : Vec32(1.0f);
-      within = within & (sum - margin > low * length) & (sum + margin < high * length);
-    });
-    return draw < draws_ && !xsimd::all(within);
+    for (int d = first; d < last; ++d) {
+      const Cutoffs cutoffs = cutoffs_[group * kDraws + d];
+      unroll<kVectors>([&](auto v) THOI_LAMBDA {
+        const Vec32 sum = as_floats(sums[d].vectors[v]), margin(margin_);
+        Vec32 length(1.0f);
+        if constexpr (Divides) length = xsimd::sqrt(as_floats(squares_[d].vectors[v]) + blanks_[v]);
+        within = within & (sum > fma(Vec32(cutoffs.low), length, margin)) &
+                 (sum < fma(Vec32(cutoffs.high), length, -margin));
+      });
+    }
+    return xsimd::all(within);
   }
 
   THOI_NOINLINE void settle(Index draw) {
@@ -223,7 +229,7 @@ class WeightedSumsReduction : public Consumer {
   int filled_ = 0;
   std::vector<Range> known_;
   std::vector<Cutoffs> cutoffs_;
-  Sums sums_[kGroupsAtOnce];
+  Sums sums_[kGroupsAtOnce], squares_;
 };
 
 }  // namespace thoi::THOI_ISA

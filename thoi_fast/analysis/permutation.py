@@ -155,6 +155,9 @@ class _Test:
         backend = exact_backend(problem_of(self.data), self.runtime.threads)
         return backend.listed(as_nplets(nplets, self.data), np.dtype(np.float64), False)
 
+    def _null(self, extremes: np.ndarray) -> np.ndarray:
+        return significance.extremity(extremes[:, 0], extremes[:, 1], self.sides)
+
     def some_measures(self) -> np.ndarray:
         """Return those of some random n-plets of a low order."""
         order = min(max(self.request.lowest, 3), self.request.highest)
@@ -190,7 +193,7 @@ class _Test:
         others = (RelabelledExtremes.of(self.relabellings), *counting)
         request = replace(self.request, others=others, identity=identity, summarised=False)
         header, arrays = run_sweep(self.data, request, self.runtime, checkpoint, executor)
-        null, family = significance.extremity(*arrays["relabelled"].T, sides), None
+        null, family = self._null(arrays["relabelled"]), None
         if "score_counts" in arrays:  # a checkpoint of an earlier release has none
             family = Family.of_bins(arrays["score_counts"], arrays["score_ranges"], sides)
         orders = [slice(index, index + 1) for index in range(request.highest - request.lowest + 1)]
@@ -248,7 +251,7 @@ class _Test:
         rows = rows[~np.isnan(scores[rows])]
         extremes = RelabelledExtremes(self.relabellings).of_measures(measures)
         null, family = (
-            significance.extremity(*extremes.T, self.sides),
+            self._null(extremes),
             Family.of_scores(scores, self.sides),
         )
         return self._result(table.iloc[rows].reset_index(drop=True), measures[rows], null, family)

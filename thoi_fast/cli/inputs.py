@@ -149,7 +149,7 @@ def load(reading: Reading, preparing: Preparing, study: Study | None, grouping: 
         study = study and replace(study, members=[study.members[d] for d in chosen])
     categorical = _listed(preparing.categorical)
     metadata = metadata.astype({name: "category" for name in categorical if name in metadata})
-    table, *groups = _roster(frames, study, grouping)
+    table, groups, group_names, paired = _roster(frames, study, grouping)
     regression = None
     if grouping.effect:
         covariates, levels = (
@@ -187,7 +187,7 @@ def load(reading: Reading, preparing: Preparing, study: Study | None, grouping: 
     data = prepare(frames, **options)
     origin = f", from {frames[0].attrs['origin']}" if "origin" in frames[0].attrs else ""
     say(f"Read {described(data)}{origin}.")
-    return Loaded(data, table, *groups, regression=regression)
+    return Loaded(data, table, groups, group_names, paired, regression)
 
 
 def described(data: Datasets) -> str:
