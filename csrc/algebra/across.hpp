@@ -51,9 +51,11 @@ class MatricesAcross : public AcrossDatasets {
     View<const Index> members;
     Index variables;
 
-    THOI_INLINE auto entries(int w) const {
-      return [row = all + members[w] * variables, columns = members](int x)
-                 THOI_LAMBDA { return row[columns[x]]; };
+    template <int W, int Order>
+    THOI_INLINE void read(Vec* entries) const {
+      const View<const Vec> row = all + members[W] * variables;
+      unroll<Order - W - 1>([&](auto i)
+                                THOI_LAMBDA { entries[W + 1 + i] = row[members[W + 1 + i]]; });
     }
   };
 

@@ -8,18 +8,16 @@ namespace thoi::THOI_ISA {
 constexpr int kMaxUnrolledOrder = 10;
 
 // The recurrence of factor.hpp with every index known to the compiler.
-// `from.entries(w)` returns a function that gives the entry of row w and any later column.
+// The source is a `Selection`, or anything that can `read` as that does.
 template <int Order, class Source>
 THOI_NOINLINE Measures unrolled_measures(const Source from, const Assembly& assemble,
                                          double threshold) {
   Vec m[Order][Order], inverse[Order], diagonal[Order];
   unroll<Order>([&](auto row) THOI_LAMBDA {
     constexpr int w = row;
-    const auto entry = from.entries(w);
     Vec sum[Order];
     sum[w] = Vec(1.0);
-#pragma GCC unroll 16
-    for (int x = w + 1; x < Order; ++x) sum[x] = entry(x);
+    from.template read<w, Order>(sum);
 #pragma GCC unroll 16
     for (int v = 0; v < w; ++v) {
       const Vec f = sum[v] = m[v][w] * inverse[v];

@@ -10,7 +10,6 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
 
 #include "algebra/matrices.hpp"
 
@@ -27,12 +26,15 @@ struct Selection {
     return matrix.part(variables[column * kLanes + lane] * stride, stride);
   }
 
-  THOI_INLINE auto entries(int w) const {
-    std::array<View<const double>, kLanes> rows;
-    for (int l = 0; l < kLanes; ++l) rows[l] = row(w, l);
-    return [rows, columns = variables](int x) THOI_LAMBDA {
-      return from_lanes([&](int l) THOI_LAMBDA { return rows[l][columns[x * kLanes + l]]; });
-    };
+  // Reads the entries of row W in the later columns.
+  template <int W, int Order>
+  THOI_INLINE void read(Vec* entries) const {
+    View<const double> rows[kLanes];
+    for (int l = 0; l < kLanes; ++l) rows[l] = row(W, l);
+#pragma GCC unroll 16
+    for (int x = W + 1; x < Order; ++x)
+      entries[x] =
+          from_lanes([&](int l) THOI_LAMBDA { return rows[l][variables[x * kLanes + l]]; });
   }
 };
 

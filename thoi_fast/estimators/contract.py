@@ -42,7 +42,7 @@ class Series(NamedTuple):
     relation: Any = None  # among the raw variables, if the estimator found one
 
 
-Rotation = Callable[[np.ndarray], np.ndarray]  # of (N, T) values, each row by its own shift
+Rotation = Callable[[np.ndarray], np.ndarray]  # of one (N, T) array, each row by its own shift
 
 
 class Problem(ABC):

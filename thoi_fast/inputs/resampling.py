@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -26,15 +25,16 @@ def rotated(data: Datasets, count: int, random: np.random.Generator) -> Problem:
     (series,) = series_of(data, "A surrogate")
     runs = _runs_of(series)
     shifts = np.stack([random.integers(len(rows), size=(count, data.N)) for rows in runs], axis=1)
-    places: Sequence[Any] = runs if len(runs) > 1 else [slice(None)]  # which saves a copy
+    windows: list[np.ndarray] = []  # of each run; every rotation is given the same values
 
     def rotate(shifts: np.ndarray, values: np.ndarray) -> np.ndarray:
-        result = np.empty_like(values)
-        for rows, own in zip(places, shifts, strict=True):
-            run = values[:, rows]
-            windows = sliding_window_view(np.tile(run, 2), run.shape[1], axis=1)
-            result[:, rows] = windows[np.arange(len(own)), own]
-        return result
+        if not windows:
+            twice = (np.tile(values.take(rows, axis=1), 2) for rows in runs)
+            windows.extend(sliding_window_view(own, own.shape[1] // 2, axis=1) for own in twice)
+        parts = [own[np.arange(data.N), by] for own, by in zip(windows, shifts, strict=True)]
+        return (
+            parts[0] if len(parts) == 1 else np.hstack(parts)[:, np.argsort(np.concatenate(runs))]
+        )
 
     rotations = (partial(rotate, own) for own in shifts)
     return estimator_of(data).of_surrogates(series, rotations, problem_of(data))

@@ -34,7 +34,9 @@ def _tc_and_o(rows: np.ndarray) -> np.ndarray:
 def warn_if_persistent(series: Sequence[Series], order: int) -> None:
     """Rotated copies show what the slowest dataset's variables would have if unrelated."""
     order = min(order, _HIGHEST)
-    sticky = [_stickiness(own.values[:order, :4096]) for own in series] if order > 1 else [0]
+    sticky = (
+        [_stickiness(own.values[: min(order, 3), :1024]) for own in series] if order > 1 else [0]
+    )
     rows = series[dataset := int(np.argmax(sticky))].values[:order]
     if max(sticky) < _STICKY:
         return
