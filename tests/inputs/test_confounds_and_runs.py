@@ -245,3 +245,8 @@ def test_advice_that_fits_the_input():
             tf.sweep(table)
     group = pd.Series(list("abbab"))
     assert tf.EffectSize(group == "a", (group == "b").tolist()) == tf.EffectSize([0, 3], [1, 2, 4])
+
+
+def test_dates_are_quantities():
+    dates = pd.Series(pd.date_range("2020-01-01", periods=60))
+    close(whole(X, confounds=dates), whole(X, confounds=np.arange(60.0)))

@@ -284,3 +284,12 @@ def test_refusals(columns, arguments, message):
     data = tf.prepare(study(8), metadata=columns) if columns else study(8)
     with pytest.raises(ValueError, match=message):
         tf.sweep(data, metric=tf.Regression(*arguments))
+
+
+def test_figures_speak_of_the_effect():
+    data, effect = study(), tf.Regression("age", "motion")
+    ax = tf.plot.contrast(data, [0, 1, 2], effect)
+    slope = smf.ols("o ~ age + motion", tf.evaluate(data, [[0, 1, 2]])).fit().params["age"]
+    close(np.polyfit(*ax.lines[0].get_data(), 1)[0], slope, 1e-9)
+    assert ax.get_xlabel() == "age, allowing for motion"
+    assert "Cohen" not in tf.plot.effects(tf.permutation_test(data, effect, 3, 3)).get_ylabel()

@@ -175,6 +175,8 @@ def of_permutations(test: Significance, loaded: Loaded, effect: Effect) -> Offer
         offer.figures["plot"] = partial(
             plot.contrast, loaded.data, best["nplet"], effect, labels=(a, b), p=best["p_value"]
         )
-        if score.compares_groups:
-            offer.figures["Effect size by order"] = partial(plot.effects, test, labels=(a, b))
+        axis = None if score.compares_groups else score.axis
+        offer.figures["Effect size by order"] = partial(
+            plot.effects, test, labels=(a, b), score=axis
+        )
     return offer

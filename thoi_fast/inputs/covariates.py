@@ -24,7 +24,10 @@ class Covariates(NamedTuple):
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "Covariates":
-        frame = frame.infer_objects()
+        frame = frame.infer_objects().copy(deep=False)
+        for column in np.flatnonzero([dtype.kind in "mM" for dtype in frame.dtypes]).tolist():
+            times = frame.iloc[:, column]
+            frame.isetitem(column, (times - times.min()).dt.total_seconds().to_numpy())
         categorical = [_is_categorical(dtype) for dtype in frame.dtypes]
         values = _with_codes(frame, np.flatnonzero(categorical).tolist())
         names = column_names(frame) or [f"covariate_{c}" for c in range(frame.shape[1])]

@@ -238,6 +238,7 @@ def effects(
     best: Swept | Tested | pd.DataFrame,
     ax: "Axes | None" = None,
     labels: tuple[str, str] = ("a", "b"),
+    score: str | None = None,
 ) -> "Axes":
     """Draw the most extreme effect sizes of each order.
 
@@ -250,6 +251,8 @@ def effects(
     %(ax)s
     labels : pair of str
         The names of the groups a and b.
+    score : str, optional
+        The label of the scores' axis, if they are no effect sizes of two groups.
 
     Returns
     -------
@@ -268,14 +271,16 @@ def effects(
     if not isinstance(table, pd.DataFrame):
         table = pd.concat([table.top(up, order) for up in (False, True) for order in table.orders])
     scores = table.groupby("order")["score"]
-    sides = (scores.max(), 1, HIGH, labels[1]), (scores.min(), -1, LOW, labels[0])
-    for extremes, side, color, group in sides:
+    a, b = map(short, labels)
+    score = score or ("Score of the effect" if "slope" in table else None)
+    up, down = ("Rises", "Falls") if score else (f"Higher in {b}", f"Higher in {a}")
+    for extremes, side, color, label in (scores.max(), 1, HIGH, up), (scores.min(), -1, LOW, down):
         if (side * extremes > 0).any():
             ax.plot(
                 extremes.where(side * extremes > 0),
                 "o-",
                 color=color,
-                label=f"Higher in {short(group)}",
+                label=label,
             )
             if null is not None and len(null) >= 19:
                 limit = side * np.sort(null)[-((len(null) + 1) // 20)]
@@ -283,7 +288,7 @@ def effects(
     if null is not None and len(null) >= 19:
         ax.plot([], ":", color=NEUTRAL, linewidth=1, label="Corrected p = 0.05")
     ax.axhline(0, color="black", linewidth=0.6)
-    ax.set_ylabel(f"Cohen's d, {short(labels[1])} against {short(labels[0])}", parse_math=False)
+    ax.set_ylabel(score or f"Cohen's d, {b} against {a}", parse_math=False)
     for text in ax.legend(frameon=False).get_texts() if ax.get_legend_handles_labels()[0] else ():
         text.set_parse_math(False)
     order_axis(ax)
