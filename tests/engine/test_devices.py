@@ -65,6 +65,7 @@ CALLS = {
     "simulated_annealing": lambda d: (X.astype("f"), 3, BRIEF | {"metric": weighted(d)}),
     "simulated_annealing_multi_order": lambda d: (X, BRIEF),
     "permutation_test": lambda d: (MANY, EFFECT, 4, {}),
+    "replicate": lambda d: (X, 3, 4, {"splits": 2, "seed": 0}),
     "surrogate_test": lambda d: (X, 5, {"n_surrogates": 3, "seed": 0}),
     "bootstrap_ci": lambda d: (X, [[0, 1, 2]], {"n_resamples": 9, "confidence": 0.8, "seed": 0}),
     "gradients": lambda d: (X, [0, 1, 2, 3], {"pairs": True}),
@@ -111,6 +112,17 @@ def test_every_function_gives_what_the_cpu_does(fake, name, device):
         )
 
     close(numbers(call(device)), numbers(call("cpu")), 1e-3 if device == "mps" else 1e-5)
+
+
+@pytest.mark.parametrize("device", ["cuda", "mps"])
+@pytest.mark.parametrize("effect", ["age", "dose"])
+def test_a_regression_gives_what_the_cpu_does(fake, device, effect):
+    metadata = {"subject": np.arange(16) // 2, "age": np.arange(16) // 2, "dose": np.sin(range(16))}
+    data = tf.prepare([oracle.samples(5, 60, seed) for seed in range(16)], metadata=metadata)
+    test = partial(tf.permutation_test, data, tf.Regression(effect), n_permutations=19, seed=0)
+    there, here, tolerance = test(device=device), test(), 1e-3 if device == "mps" else 1e-9
+    close(there.null, here.null, tolerance)
+    close(there.table[["score", "q_value"]], here.table[["score", "q_value"]], tolerance)
 
 
 def test_no_function_is_left_out():

@@ -45,9 +45,8 @@ class Family(NamedTuple):
         given scores have a rank of at least those that are known to precede them.
         """
         own, ranks = extremity(scores, scores, sides), self.counts.cumsum()
-        places = np.searchsorted(-self.least, -own - 1e-9 * (np.abs(own) + 1e-4)).clip(
-            max=len(ranks) - 1
-        )
+        # A score that was computed again in float64 may lie just outside its bin's range.
+        places = np.searchsorted(-(self.least[:-1] + self.most[1:]) / 2, -own)
         order = np.argsort(-own, kind="stable")
         in_bin = np.empty(len(own), np.int64)
         in_bin[order] = np.arange(len(own)) - np.searchsorted(places[order], places[order]) + 1
