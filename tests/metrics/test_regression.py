@@ -130,12 +130,11 @@ def test_q_values_and_the_number_of_findings(alternative, subjects, strength):
     expected = stats.false_discovery_control(
         tails.get(alternative, stats.t.sf(whole["t"], subjects - 2))
     )
+    expected = dict(zip(whole["nplet"], expected, strict=True))
     brief = tf.permutation_test(data, effect, top=2, **options)
     assert len(whole) == 99 and brief.significant == (whole["p_value"] <= 0.05).sum()
     for table in (whole, brief.table):
-        ratios = table["q_value"] / table["nplet"].map(
-            dict(zip(whole["nplet"], expected, strict=True))
-        )
+        ratios = table["q_value"] / [expected[nplet] for nplet in table["nplet"]]
         assert (
             ratios[table["q_value"] > 1e-50].between(1 - 1e-9, 1.02).all()
             and ratios.min() > 1 - 1e-9
