@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from thoi_fast.engine.cpu.matrices import exact_backend
+from thoi_fast.engine.cpu.matrices import exact_measures
 from thoi_fast.exhaustive.sweep import sweep
 from thoi_fast.files.alignment import align
-from thoi_fast.inputs.datasets import Data, Datasets, problem_of, require_samples, with_metadata
+from thoi_fast.inputs.datasets import Data, Datasets, require_samples, with_metadata
 from thoi_fast.inputs.metadata import subjects_of
-from thoi_fast.inputs.nplets import as_nplets
 from thoi_fast.inputs.prepare import as_datasets
 from thoi_fast.metrics.regression import Regression
 from thoi_fast.support.limits import MAX_TOP, choice, integer
@@ -166,8 +165,7 @@ class NpletFeatures(TransformerMixin, BaseEstimator):
         if data.names != self.variables_:
             places = align(list(data.names), list(self.variables_), "X", "the data of fit")
         require_samples(data, max(map(len, self.nplets_)))
-        nplets = as_nplets([[places[v] for v in nplet] for nplet in self.nplets_], data)
-        measures = exact_backend(problem_of(data)).listed(nplets, np.dtype(np.float64), False)
+        measures = exact_measures(data, [[places[v] for v in nplet] for nplet in self.nplets_])
         return measures[..., MEASURES.index(self.measure)].T.copy()
 
     @public

@@ -10,7 +10,7 @@ import pandas as pd
 from thoi_fast.analysis import significance
 from thoi_fast.analysis.discoveries import Family
 from thoi_fast.analysis.significance import MAX_RESAMPLES, Significance
-from thoi_fast.engine.cpu.matrices import exact_backend
+from thoi_fast.engine.cpu.matrices import exact_measures
 from thoi_fast.engine.reductions.participation import Participation
 from thoi_fast.engine.reductions.relabelled import RelabelledExtremes
 from thoi_fast.engine.reductions.score_counts import ScoreCounts
@@ -19,7 +19,6 @@ from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.exhaustive.result import SweepResult
 from thoi_fast.exhaustive.sweep import Request, count_beyond, run_sweep
 from thoi_fast.inputs.datasets import Data, Datasets, caution, order_range, problem_of
-from thoi_fast.inputs.nplets import as_nplets
 from thoi_fast.inputs.prepare import as_datasets
 from thoi_fast.metrics.contract import Cohort, Metric, Relabellings
 from thoi_fast.metrics.registry import Effect, as_metric
@@ -152,8 +151,7 @@ class _Test:
     runtime: Runtime
 
     def _measures(self, nplets: Any) -> np.ndarray:
-        backend = exact_backend(problem_of(self.data), self.runtime.threads)
-        return backend.listed(as_nplets(nplets, self.data), np.dtype(np.float64), False)
+        return exact_measures(self.data, nplets, self.runtime.threads)
 
     def _null(self, extremes: np.ndarray) -> np.ndarray:
         return significance.extremity(extremes[:, 0], extremes[:, 1], self.sides)

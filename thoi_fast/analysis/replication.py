@@ -6,17 +6,15 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from thoi_fast.engine.cpu.matrices import exact_backend
+from thoi_fast.engine.cpu.matrices import exact_measures
 from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.inputs.datasets import (
     Data,
     Datasets,
     caution,
     order_range,
-    problem_of,
     require_samples,
 )
-from thoi_fast.inputs.nplets import as_nplets
 from thoi_fast.inputs.prepare import as_datasets, prepare
 from thoi_fast.inputs.resampling import halves_in_time
 from thoi_fast.metrics.contract import Cohort, Metric
@@ -112,9 +110,7 @@ def replicate(
             objective = Objective.of(first, choosing, largest, runtime)
             best = search_orders(objective, lowest, highest, effort, random, False)
             if len(best):
-                backend = exact_backend(problem_of(second), runtime.threads)
-                nplets = as_nplets(best["nplet"].tolist(), second)
-                measures = backend.listed(nplets, np.dtype(np.float64), False)
+                measures = exact_measures(second, best["nplet"].tolist(), runtime.threads)
                 frames.append(pd.DataFrame(best).assign(held_out=judging.scores(measures)))
             meter.advance(1)
     if not frames:

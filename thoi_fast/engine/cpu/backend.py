@@ -45,7 +45,7 @@ class CpuBackend(Backend):
             problem.kernel, sizes | problem.arrays() | more, extension.instruction_set()
         )
 
-    def _engine_for(self, plan: Plan, shard: Shard, mixed: bool = False) -> Any:
+    def _engine_for(self, plan: Plan, shard: Shard) -> Any:
         """Return an engine with the tables that the shard needs. Those of earlier orders go."""
         sizes = {stage.lowest for stage, _, _ in plan.parts(shard) if stage.kind == DIRECT}
         planned = {stage.lowest for stage in plan.stages if stage.kind == DIRECT}
@@ -156,7 +156,7 @@ class CpuBackend(Backend):
             self._reduce_with_rows(job.plan, shard, requests, others)
             return state
         work, team = self._work(job.plan, shard, mixed)
-        in_float32 = self._engine_for(job.plan, shard, mixed).sweep(work, requests, mixed, team)
+        in_float32 = self._engine_for(job.plan, shard).sweep(work, requests, mixed, team)
         if job.mixed:
             state[IN_FLOAT32] += in_float32
         return state

@@ -13,7 +13,8 @@ from thoi_fast.engine.planning.plan import COMPLEMENT, Plan, Shard
 from thoi_fast.engine.planning.ranges import Family, families
 from thoi_fast.estimators.contract import Problem
 from thoi_fast.estimators.matrices import MatrixProblem, direct_cost
-from thoi_fast.inputs.nplets import Nplets, check_indices
+from thoi_fast.inputs.datasets import Datasets, problem_of
+from thoi_fast.inputs.nplets import Nplets, as_nplets, check_indices
 from thoi_fast.metrics.contract import Metric
 from thoi_fast.support.limits import spans
 from thoi_fast.support.machine import default_threads
@@ -31,7 +32,7 @@ class MatrixBackend(CpuBackend):
     def _inverting_engine(self) -> Any:
         return self._open(self.problem.inverses())
 
-    def _engine_for(self, plan: Plan, shard: Shard, mixed: bool = False) -> Any:
+    def _engine_for(self, plan: Plan, shard: Shard) -> Any:
         inverts = any(stage.kind == COMPLEMENT for stage in plan.stages)
         return self._inverting_engine if inverts else self._engine
 
@@ -119,3 +120,9 @@ def exact_backend(problem: Problem, threads: int | None = None) -> CpuBackend:
     """Return the processor's backend for a problem. It computes in float64."""
     kind = MatrixBackend if isinstance(problem, MatrixProblem) else CpuBackend
     return kind(problem, threads or default_threads())
+
+
+def exact_measures(data: Datasets, nplets: Any, threads: int | None = None) -> np.ndarray:
+    """Return the (B, D, 4) measures of listed n-plets in float64, without warnings or progress."""
+    backend = exact_backend(problem_of(data), threads)
+    return backend.listed(as_nplets(nplets, data), np.dtype(np.float64), False)
