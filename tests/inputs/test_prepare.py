@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 import thoi_fast as tf
-from thoi_fast.estimators.gaussian.copula import copula_scores
+from thoi_fast.estimators.copula import copula_scores
 
 X = oracle.samples(5, 60)
 EXPECTED = oracle.of_samples([X], [range(5)])

@@ -13,10 +13,12 @@ import numpy as np
 
 from thoi_fast.estimators.contract import THRESHOLD, Ability, Problem
 from thoi_fast.support.blas import cholesky, inverse_factor
+from thoi_fast.support.limits import spans
 from thoi_fast.support.pool import on_threads
 from thoi_fast.support.types import Arrays
 
 ROW_MULTIPLE = 8  # the widest vector of doubles
+_ENTRIES_AT_ONCE = 2**14
 _LARGEST_INSPECTED, _WORTH_THREADS = 512, 150  # variables
 
 
@@ -58,11 +60,12 @@ class MatrixProblem(Problem):
         """Scale and pad the covariances. `bias` is one table for all datasets, or one for each."""
         D, N, _ = covariances.shape
         matrices = np.zeros((D, N + 1, (N // ROW_MULTIPLE + 1) * ROW_MULTIPLE))
-        scale = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
-        correlations = matrices[:, :N, :N]
-        np.multiply(scale[:, :, None], scale[:, None, :], out=correlations)
-        np.divide(covariances, correlations, out=correlations)
-        matrices[:, np.arange(N), np.arange(N)] = 1
+        scale = np.sqrt(covariances.diagonal(0, 1, 2))
+        for first, count in spans(0, D, 1 + _ENTRIES_AT_ONCE // N**2):
+            own = slice(first, first + count)
+            products = scale[own, :, None] * scale[own, None, :]
+            matrices[own, :N, :N] = np.divide(covariances[own], products, out=products)
+        matrices.reshape(D, -1)[:, :: matrices.shape[2] + 1][:, :N] = 1
         terms = np.zeros((D, N + 1, 2))
         if bias is not None:
             terms[:] = bias[..., : N + 1, :]

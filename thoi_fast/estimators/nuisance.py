@@ -44,6 +44,11 @@ class Nuisance:
 NO_NUISANCE = Nuisance()
 
 
+def is_indicator(covariates: np.ndarray) -> np.ndarray:
+    """Mark the columns of a (T, C) table that have no more than two values."""
+    return ((covariates == covariates.min(0)) | (covariates == covariates.max(0))).all(0)
+
+
 def basis_of(covariates: np.ndarray, nuisance: Nuisance | None = None) -> np.ndarray:
     """Return orthonormal rows that span the centred (C, T) series, leaving out dependent ones.
 

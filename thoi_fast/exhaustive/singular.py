@@ -9,7 +9,7 @@ from thoi_fast.engine.cpu.matrices import exact_backend
 from thoi_fast.engine.reductions.contract import Outcome
 from thoi_fast.inputs.datasets import Datasets, highest_order, problem_of, warn_singular
 from thoi_fast.support.limits import spans
-from thoi_fast.support.tensors import Array, to_numpy
+from thoi_fast.support.tensors import Array, namespace, to_numpy
 
 _WORTH_PROVING = 4096
 
@@ -29,7 +29,7 @@ class SingularTally:
         ):
             return
         singular = tc != tc
-        if count := int(singular.sum()):
+        if count := int(namespace(tc).count_nonzero(singular)):
             if not self._count:
                 row, dataset = divmod(int(to_numpy(singular).argmax()), tc.shape[1])
                 self._example = (first_dataset + dataset, list(map(int, nplet_of(row))))

@@ -8,8 +8,8 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtri
 
+from thoi_fast.estimators.copula import copula_scores
 from thoi_fast.estimators.nuisance import basis_of, residuals
 from thoi_fast.inputs.covariates import Covariates
 from thoi_fast.inputs.samples import Samples
@@ -26,24 +26,15 @@ _SUBJECT = re.compile(
 )
 
 
-def _scores(table: np.ndarray) -> np.ndarray:
-    """Return the (N, T) normal scores of the average ranks."""
-    ordered = np.sort(table, axis=0)
-    ranks = [
-        np.searchsorted(own, column, "left") + np.searchsorted(own, column, "right") + 1
-        for own, column in zip(ordered.T, table.T, strict=True)
-    ]
-    return ndtri(np.array(ranks) / 2 / (len(table) + 1))
-
-
 def _few(table: np.ndarray) -> np.ndarray:
     return table[:, : min(_VARIABLES, max(2, len(table) // 8))].astype(np.float64)
 
 
 def _tc(table: np.ndarray, given: np.ndarray | None = None) -> float:
     """Return the copula's TC, less the leading term of its bias."""
-    scores, (T, N) = _scores(table), table.shape
-    scores = scores if given is None else residuals(scores, basis_of(_scores(given)))
+    scores, (T, N) = copula_scores(table, "average")[0], table.shape
+    if given is not None:
+        scores = residuals(scores, basis_of(copula_scores(given, "average")[0]))
     with np.errstate(all="ignore"):
         return -np.linalg.slogdet(np.corrcoef(scores))[1] / 2 - N * (N - 1) / (4 * T)
 

@@ -13,8 +13,7 @@ from thoi_fast.support.wording import keyword, listing, numbered, preparing, set
 
 
 def complete_rows(table: np.ndarray, dataset: int, names: Sequence[str], nan: str) -> np.ndarray:
-    finite = np.isfinite(table)
-    if not finite.all():
+    if np.count_nonzero(finite := np.isfinite(table)) < table.size:
         if empty := [names[column] for column in np.flatnonzero(~finite.any(0)).tolist()]:
             raise ValueError(
                 f"Dataset {numbered(dataset)} has only missing values in {listing(empty)}. To "
@@ -66,7 +65,7 @@ def varying_columns(
 def sample_counts(T: Any, datasets: int) -> tuple[int, ...] | None:
     if T is None:
         return None
-    counts = to_numpy(T).tolist()
+    counts = T if isinstance(T, int) else to_numpy(T).tolist()
     if not isinstance(counts, list):
         counts = [counts] * datasets
     if len(counts) != datasets:

@@ -73,7 +73,7 @@ def require_covariance(matrix: np.ndarray, dataset: int, names: Sequence[str]) -
     """Refuse a square matrix unless it is finite and symmetric, and has no negative variance."""
     where = f"The covariance matrix of dataset {numbered(dataset)}"
     variances = matrix.diagonal().astype(np.float64)
-    if not np.isfinite(matrix).all():
+    if np.count_nonzero(np.isfinite(matrix)) < matrix.size:
         _refuse_connectivity(matrix, where)
         row, column = np.argwhere(~np.isfinite(matrix))[0]
         remedy = "Compute it from complete data."
@@ -83,12 +83,14 @@ def require_covariance(matrix: np.ndarray, dataset: int, names: Sequence[str]) -
             f"{where} is not finite: it has {matrix[row, column]} for {names[row]!r} and "
             f"{names[column]!r}. {remedy}"
         )
-    if variances.min() < 0:
+    if np.count_nonzero(variances < 0):
         raise ValueError(
             f"{where} has a negative diagonal entry, for {names[int(variances.argmin())]!r}. "
             "Variances must be positive."
         )
     _refuse_clipped_z(matrix, where)
+    if np.count_nonzero(variances) and not np.count_nonzero(matrix != matrix.T):
+        return
     tolerance = 1e-4 if matrix.dtype == np.float32 else 1e-6
     matrix, scale = matrix.astype(np.float64), np.sqrt(variances)
     uneven = np.abs(matrix - matrix.T) > tolerance * np.outer(scale, scale)
@@ -130,6 +132,8 @@ def cleaned(
     for dataset, table in enumerate(tables):
         require_covariance(table, dataset, names)
     flat = np.array([table.diagonal()[own] == 0 for table in tables])
-    varying = cleaning.varying_columns(flat, names, constant, "diagonal entries of zero variance")
-    tables, names = kept(varying, range(len(names) - count, len(names)))
+    if np.count_nonzero(flat):
+        fault = "diagonal entries of zero variance"
+        varying = cleaning.varying_columns(flat, names, constant, fault)
+        tables, names = kept(varying, range(len(names) - count, len(names)))
     return tables, names[own]

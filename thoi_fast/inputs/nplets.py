@@ -1,6 +1,7 @@
 """Lists of n-plets, from indices, names or masks."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -63,6 +64,10 @@ def _pack(flat: np.ndarray, orders: np.ndarray) -> Nplets:
 
 
 def _from_rows(rows: list[Any], data: Datasets) -> Nplets:
+    if type(rows[0]) in (list, tuple) and rows[0] and type(rows[0][0]) is int:
+        with suppress(ValueError, TypeError, RuntimeError):  # most lists are a table of indices
+            if (table := np.array(rows)).dtype == np.int64 and table.ndim == 2:
+                return Nplets(table)
     if any(isinstance(row, str) or not hasattr(row, "__len__") for row in rows):
         raise ValueError(f"{_FORM}. Put a single n-plet in a list of its own.")
     items = list(chain.from_iterable(r.tolist() if hasattr(r, "tolist") else r for r in rows))

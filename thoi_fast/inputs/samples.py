@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thoi_fast.estimators.nuisance import NO_NUISANCE, Nuisance
+from thoi_fast.estimators.nuisance import NO_NUISANCE, Nuisance, is_indicator
 from thoi_fast.inputs import cleaning
 from thoi_fast.inputs.covariates import Covariates
 from thoi_fast.inputs.regression import nuisance_of, regressed, rows_of_runs
@@ -82,7 +82,7 @@ def cleaned(
     # A label may well stay the same throughout one run.
     whole = [replace(own, covariates={}) for own in datasets] if are_labels else datasets
     flat = np.array([_flat_columns(own, dataset) for dataset, own in enumerate(whole)])
-    if flat.any():
+    if np.count_nonzero(flat):
         has_runs = any("runs" in own.covariates for own in whole)
         fault = "columns that are constant in a run" if has_runs else "constant columns"
         return kept(cleaning.varying_columns(flat, names, repairs.constant, fault))
@@ -103,7 +103,7 @@ def for_estimator(
         nuisance = nuisance_of(rows_of_runs(runs, len(table), dataset), confounds, earlier, dataset)
         if not are_labels:
             table = regressed(table, nuisance, names, dataset).astype(table.dtype, copy=False)
-            graded = ~((extra == extra.min(0)) | (extra == extra.max(0))).all(0)
+            graded = ~is_indicator(extra)
             extra[:, graded] = regressed(extra[:, graded], nuisance, None, dataset)
     if runs is not None and times is not None:
         times = times + np.append(0, np.diff(runs.values, axis=0).any(1).cumsum())

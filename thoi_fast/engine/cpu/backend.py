@@ -54,7 +54,10 @@ class CpuBackend(Backend):
             key: own for key, own in self._tables.items() if key[0] == fixed and key[1] in shapes
         }
         self._tables = kept  # the others are freed first
-        tables = {name: kept.get((fixed, name), np.zeros(shape)) for name, shape in shapes.items()}
+        tables = {
+            name: kept[fixed, name] if (fixed, name) in kept else np.zeros(shape)
+            for name, shape in shapes.items()
+        }
         self._tables = {(fixed, name): table for name, table in tables.items()}
         return self._open(tables) if tables else self._engine
 
@@ -103,10 +106,8 @@ class CpuBackend(Backend):
         with Progress(progress, nplets.size, "Measures") as meter:
             for first, count in spans(0, nplets.size, max(self._rows_per_call(cost), UNIT_LANES)):
                 rows = slice(first, first + count)
-                if (
-                    self._engine.listed(*nplets.rows(rows), out[rows], self._team(cost * count))
-                    >= 0
-                ):
+                own = nplets if count == nplets.size else nplets.rows(rows)
+                if self._engine.listed(*own, out[rows], self._team(cost * count)) >= 0:
                     check_indices(nplets, self.problem.N)
                 meter.advance(count)
         return out
@@ -177,10 +178,8 @@ class CpuBackend(Backend):
             ):
                 for first, count in spans(start, stop, max(1, self.batch_values // D)):
                     batch = [arrays[name][first : first + count] for name in ("measures", "ranks")]
-                    for (
-                        reduction,
-                        own,
-                    ) in others:  # each may change its rows, so the first get copies
+                    # Each may change its rows, so all but the last get copies.
+                    for reduction, own in others:
                         is_last = reduction is others[-1][0]
                         reduction.take_rows(
                             own, index, batch[0] if is_last else batch[0].copy(), batch[1]

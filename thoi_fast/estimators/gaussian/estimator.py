@@ -16,13 +16,19 @@ from thoi_fast.estimators.contract import (
     Rotation,
     Series,
 )
+from thoi_fast.estimators.copula import copula_scores, covariance
 from thoi_fast.estimators.gaussian import conditioning, dependence, spectrum, steps
 from thoi_fast.estimators.gaussian.autocorrelation import warn_if_autocorrelated
 from thoi_fast.estimators.gaussian.bias import bias_terms, given_terms, no_terms, spectral_terms
-from thoi_fast.estimators.gaussian.copula import copula_scores, covariance
 from thoi_fast.estimators.gaussian.indefinite import warn_if_indefinite
 from thoi_fast.estimators.matrices import MatrixProblem
-from thoi_fast.estimators.nuisance import Nuisance, basis_of, require_unexplained, residuals
+from thoi_fast.estimators.nuisance import (
+    Nuisance,
+    basis_of,
+    is_indicator,
+    require_unexplained,
+    residuals,
+)
 from thoi_fast.support.limits import choice, real
 from thoi_fast.support.machine import default_threads
 from thoi_fast.support.pool import on_threads
@@ -98,6 +104,7 @@ class Gaussian(Estimator):
         """Return the bias terms of independent samples."""
         return (no_terms if self.bias == "none" else bias_terms)(samples, variables)
 
+    @np.errstate(invalid="ignore", divide="ignore")
     def _problem(
         self, covariances: np.ndarray, bias: np.ndarray | None, *rest: Any
     ) -> MatrixProblem:
@@ -106,16 +113,14 @@ class Gaussian(Estimator):
             covariances *= np.where(
                 np.eye(covariances.shape[-1], dtype=bool), 1, 1 - self.shrinkage
             )
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return MatrixProblem.of(covariances, bias, *rest)
+        return MatrixProblem.of(covariances, bias, *rest)
 
     def _basis(self, covariates: np.ndarray, nuisance: Nuisance) -> np.ndarray:
         """Return orthonormal rows for the scores of (T, C) covariates. Indicators have no ranks."""
         if not covariates.shape[1]:
             return np.empty((0, len(covariates)))
-        ends = (covariates == covariates.min(0)) | (covariates == covariates.max(0))
-        scores = np.where(ends.all(0)[:, None], covariates.T, self._scores(covariates)[0])
-        return basis_of(scores, nuisance)
+        ranked = self._scores(covariates)[0]
+        return basis_of(np.where(is_indicator(covariates)[:, None], covariates.T, ranked), nuisance)
 
     def _bias(self, series: Series) -> np.ndarray:
         (N, T), nuisance = series.values.shape, series.nuisance
@@ -188,7 +193,7 @@ class Gaussian(Estimator):
                 "longer hold."
             )
         N, are_float32 = len(names), [matrix.dtype == np.float32 for matrix in matrices]
-        whole = [own / 2 + own.T / 2 for own in (m.astype(np.float64) for m in matrices)]
+        whole = [half + half.T for half in (np.multiply(m, 0.5, dtype=float) for m in matrices)]
         partial, ranks = zip(
             *(conditioning.partial_covariance(m, len(m) - N) for m in whole), strict=True
         )
