@@ -59,7 +59,7 @@ struct Shard {
   Index stage_count, start, stop;
   int fixed, min_order, max_order;
   bool guarded;        // false promises that no subset is singular
-  bool mixed = false;  // tree stages may run in float32; it needs that promise
+  bool mixed = false;  // walks may run in float32; the tree walk needs that promise
 };
 
 // The jobs that Python can run on one estimator's data.

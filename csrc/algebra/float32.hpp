@@ -44,20 +44,35 @@ THOI_INLINE Vec32 reciprocal(Vec32 x) {
   return Vec32(1.0f) / x;
 }
 
-// offset + sign * log(x) / 2 for positive normal x. With x = (1 + t) 2^e and 1 + t in
+// Adds log(x) / 2 to each sum, or subtracts it where `Minus` has a bit set, for positive normal x.
+// Several advance together, as in float64. With x = (1 + t) 2^e and 1 + t in
 // [sqrt(1/2), sqrt(2)), the polynomial is a minimax fit to log(1 + t) / 2 that errs by under 2e-7.
-template <int Sign>
-THOI_INLINE Vec32 plus_half_log(Vec32 offset, Vec32 x) {
+template <int Count, unsigned Minus>
+THOI_INLINE void add_half_logs(const Vec32* x, Vec32* sums) {
   using Ints = xsimd::batch<std::int32_t, THOI_ARCH>;
   constexpr float kCoefficients[] = {0.0591373518f, -0.0945099294f, 0.103023387f, -0.124406695f,
                                      0.166516483f,  -0.250009835f,  0.500001609f};
   constexpr std::int32_t kRootHalf = 0x3f3504f3, kFraction = 0x007fffff;
-  const Ints bits = xsimd::bitwise_cast<std::int32_t>(x) - Ints(kRootHalf);
-  const Vec32 t =
-      xsimd::bitwise_cast<float>((bits & Ints(kFraction)) + Ints(kRootHalf)) - Vec32(1.0f);
-  Vec32 q(Sign * kCoefficients[0]);
-  unroll<6>([&](auto i) THOI_LAMBDA { q = fma(t, q, Vec32(Sign * kCoefficients[i + 1])); });
-  return fma(t, q, fma(xsimd::to_float(bits >> 23), Vec32(Sign * 0.34657359f), offset));
+  const auto add = [&](auto i, Vec32 a, Vec32 b) THOI_LAMBDA {
+    sums[i] = Minus >> i & 1 ? fnma(a, b, sums[i]) : fma(a, b, sums[i]);
+  };
+  Vec32 t[Count], q[Count];
+  unroll<Count>([&](auto i) THOI_LAMBDA {
+    const Ints bits = xsimd::bitwise_cast<std::int32_t>(x[i]) - Ints(kRootHalf);
+    t[i] = xsimd::bitwise_cast<float>((bits & Ints(kFraction)) + Ints(kRootHalf)) - Vec32(1.0f);
+    q[i] = Vec32(kCoefficients[0]);
+    add(i, xsimd::to_float(bits >> 23), Vec32(0.34657359f));
+  });
+  unroll<6>([&](auto power) THOI_LAMBDA {
+    unroll<Count>([&](auto i)
+                      THOI_LAMBDA { q[i] = fma(t[i], q[i], Vec32(kCoefficients[power + 1])); });
+  });
+  unroll<Count>([&](auto i) THOI_LAMBDA { add(i, t[i], q[i]); });
+}
+
+THOI_INLINE Vec32 plus_half_log(Vec32 sum, Vec32 x) {
+  add_half_logs<1, 0>(&x, &sum);
+  return sum;
 }
 
 }  // namespace thoi::THOI_ISA

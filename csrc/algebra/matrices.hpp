@@ -25,6 +25,13 @@ struct Matrices : Sizes {
 
   View<const double> matrix(Index dataset) const { return part_of(matrices_, dataset, stride); }
 
+  // Asks the cache for part of a row of the next dataset, which no hardware would foresee.
+  THOI_INLINE void prefetch_next(Index dataset, Index row, Index first, Index count) const {
+    if (dataset + 1 == datasets) return;
+    const double* entries = (matrix(dataset + 1) + row * stride + first).pointer(count);
+    for (Index i = 0; i < count; i += 8) __builtin_prefetch(entries + i, 0, 2);
+  }
+
   // The complement also needs each inverse, scaled to a unit diagonal. Its
   // scales are the former diagonal, followed by half the log-determinant of the matrix.
   bool has_inverses() const { return inverses_ && scales_; }

@@ -58,6 +58,23 @@ struct BasicMeasures {
 using Measures = BasicMeasures<Vec>;
 using Measures32 = BasicMeasures<Vec32>;
 
+// The running product and trace of an inverse's diagonal.
+template <bool Guarded, class V = Vec>
+struct Diagonal {
+  V product{V(1)}, trace{V(0)};
+
+  THOI_INLINE void add(V entry) {
+    product *= entry;
+    if constexpr (Guarded) trace += entry;
+  }
+
+  // A slot before its logarithms: (det, product), the latter NaN if the n-plet is singular.
+  THOI_INLINE BasicMeasures<V> slot(V det, double threshold) const {
+    if constexpr (Guarded) return {det, select(is_regular(trace, threshold), product, Vec(kNaN))};
+    return {det, product};
+  }
+};
+
 // What the measures have beside the two logarithms: the bias, and in a float32 walk the head's
 // part.
 template <class V>
@@ -78,10 +95,14 @@ class BasicAssembly {
   template <int Count, bool MayBePair>
   THOI_INLINE void from_products(const Slot* raw, Slot* out) const {
     if constexpr (kIsFloat32<V>) {
+      V products[2 * Count], sums[2 * Count];
       unroll<Count>([&](auto i) THOI_LAMBDA {
-        out[i] =
-            paired<MayBePair>(plus_half_log<-1>(tc_, raw[i].tc), plus_half_log<1>(s_, raw[i].s));
+        products[2 * i] = raw[i].tc, products[2 * i + 1] = raw[i].s;
+        sums[2 * i] = tc_, sums[2 * i + 1] = s_;
       });
+      add_half_logs<2 * Count, 0x55555555>(products, sums);
+      unroll<Count>([&](auto i)
+                        THOI_LAMBDA { out[i] = paired<MayBePair>(sums[2 * i], sums[2 * i + 1]); });
     } else {
       Vec logs[2 * Count], exponents[2 * Count];
       unroll<Count>([&](auto i) THOI_LAMBDA {

@@ -19,7 +19,7 @@ class Estimator {
 
   // Its own way through a kind of stage. Without one, direct and sampled stages are listed.
   virtual std::unique_ptr<Traversal> traversal(Kind, Context&) const { return nullptr; }
-  virtual std::unique_ptr<Traversal32> mixed_traversal(Context&) const { return nullptr; }
+  virtual std::unique_ptr<Traversal32> mixed_traversal(Kind, Context&) const { return nullptr; }
   // It is null too if an n-plet in each lane is better for this list.
   virtual std::unique_ptr<AcrossDatasets> across_datasets(const NpletList&) const {
     return nullptr;

@@ -7,8 +7,8 @@
 #include "algebra/toggles.hpp"
 #include "estimators/estimator.hpp"
 #include "traversal/complement.hpp"
-#include "traversal/mixed.hpp"
-#include "traversal/pairs.hpp"
+#include "traversal/mixed_tree.hpp"
+#include "traversal/mixed_triplets.hpp"
 
 namespace thoi::THOI_ISA {
 
@@ -44,9 +44,10 @@ class MatrixEstimator : public Estimator {
     return std::make_unique<ComplementTraversal>(context, matrices_);
   }
 
-  std::unique_ptr<Traversal32> mixed_traversal(Context& context) const override {
-    if (context.shard.guarded) return nullptr;
-    return std::make_unique<MixedWalk>(context, matrices_);
+  std::unique_ptr<Traversal32> mixed_traversal(Kind kind, Context& context) const override {
+    if (kind == kPairs) return std::make_unique<MixedTripletWalk>(context, matrices_);
+    if (kind != kTree || context.shard.guarded) return nullptr;
+    return std::make_unique<MixedTreeWalk>(context, matrices_);
   }
 
   std::unique_ptr<AcrossDatasets> across_datasets(const NpletList& list) const override {

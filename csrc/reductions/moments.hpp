@@ -55,6 +55,13 @@ struct Moments {
   }
 };
 
+template <bool Clean, class Slot>
+THOI_INLINE Slot or_origin(const Slot& slot, const Slot& origin) {
+  if constexpr (Clean) return slot;
+  const auto regular = slot.tc == slot.tc;
+  return {select(regular, slot.tc, origin.tc), select(regular, slot.s, origin.s)};
+}
+
 // The moments of some slots. Sums are taken about one of the values, so a small spread around a
 // large mean loses nothing. Unless the slots are Clean, a NaN is replaced by that value, which
 // leaves every extreme and sum as it is.
@@ -68,11 +75,7 @@ THOI_NOINLINE Moments summarise(View<const Measures> slots, Index count) {
   }
   if (std::isnan(origin_tc)) return result;
   const Measures origin{Vec(origin_tc), Vec(origin_s)};
-  const auto load = [&](Index i) THOI_LAMBDA -> Measures {
-    if constexpr (Clean) return slots[i];
-    const Mask regular = slots[i].tc == slots[i].tc;
-    return {select(regular, slots[i].tc, origin.tc), select(regular, slots[i].s, origin.s)};
-  };
+  const auto load = [&](Index i) THOI_LAMBDA { return or_origin<Clean>(slots[i], origin); };
 
   Vec min[4], max[4], negative(0.0), regular(0.0);
   unroll<4>([&](auto m) THOI_LAMBDA { min[m] = max[m] = origin[m]; });
@@ -109,66 +112,89 @@ THOI_NOINLINE Moments summarise(View<const Measures> slots, Index count) {
   return result;
 }
 
-// The moments of a float32 run, in one pass. Its extremes are approximate, and only the n-plets
-// that are surely synergistic are counted. Sums are closed every few slots, before their rounding
-// can build up.
-THOI_NOINLINE inline Moments summarise(const Run32& run, View<const Measures32> slots,
-                                       bool& near_zero) {
-  constexpr Index kAtOnce = 64;
+// A slot of a float32 run, with a bit for each lane whose O is within the margin of zero.
+struct NearZero {
+  std::int32_t slot, lanes;
+};
+
+// The approximate extremes of a float32 run, and the count of the n-plets that are surely
+// synergistic. It moves `doubts` past those that it adds there.
+template <bool Clean>
+THOI_NOINLINE Moments extremes_of(const Run32& run, View<const Measures32> slots,
+                                  View<NearZero>& doubts) {
   const Measures32 origin{Vec32(Lanes(slots[0].tc)[0]), Vec32(Lanes(slots[0].s)[0])};
-  const Vec32 zero(0.0f), below(-float(run.margin));
-  Vec32 min[4], max[4], negative = zero, nearest = abs(slots[0].o());
+  const Vec32 above(float(run.sign_margin)), below = -above;
+  Vec32 min[4], max[4];
+  unroll<4>([&](auto m) THOI_LAMBDA { min[m] = max[m] = origin[m]; });
+  View<NearZero> next = doubts;
+  Index negative = 0;
+  for (Index i = 0, count = run.count; i < count; ++i) {
+    const Measures32 values = or_origin<Clean>(slots[i], origin);
+    unroll<4>([&](auto m) THOI_LAMBDA {
+      min[m] = xsimd::min(min[m], values[m]);
+      max[m] = xsimd::max(max[m], values[m]);
+    });
+    const Vec32 o = slots[i].o();
+    const std::uint32_t sure = (o < below).mask(), doubtful = (o <= above).mask() ^ sure;
+    negative += __builtin_popcount(sure);
+    *next = {std::int32_t(i), std::int32_t(doubtful)};
+    next += doubtful != 0;
+  }
+  doubts = next;
+  Moments result{run.nplets(), negative};
+  unroll<4>([&](auto m) THOI_LAMBDA {
+    result.min[m] = xsimd::reduce_min(min[m]);
+    result.max[m] = xsimd::reduce_max(max[m]);
+  });
+  return result;
+}
+
+// Adds the means and deviations, from steps about the middle of the ranges, which it returns. Sums
+// are closed every few slots, before their rounding can build up.
+template <bool Clean>
+THOI_NOINLINE Measures add_sums(View<const Measures32> slots, Index count, Moments& found) {
+  constexpr Index kAtOnce = 64;
+  const auto middle = [&](int m) { return float((found.min[m] + found.max[m]) / 2); };
+  const Measures32 origin{Vec32(middle(0)), Vec32(middle(3))};
+  const Vec32 zero(0.0f);
   Measures32 sum{zero, zero};
   Vec32 squares[4] = {zero, zero, zero, zero};
-  unroll<4>([&](auto m) THOI_LAMBDA { min[m] = max[m] = origin[m]; });
-  for (Index first = 0; first < run.count; first += kAtOnce) {
+  for (Index first = 0; first < count; first += kAtOnce) {
     Measures32 part{zero, zero};
     Vec32 part_squares[4] = {zero, zero, zero, zero};
-    for (Index i = first, end = std::min(first + kAtOnce, run.count); i < end; ++i) {
-      const Measures32 values = slots[i], step{values.tc - origin.tc, values.s - origin.s};
+    for (Index i = first, end = std::min(first + kAtOnce, count); i < end; ++i) {
+      const Measures32 values = or_origin<Clean>(slots[i], origin);
+      const Measures32 step{values.tc - origin.tc, values.s - origin.s};
       part.tc += step.tc;
       part.s += step.s;
-      unroll<4>([&](auto m) THOI_LAMBDA {
-        min[m] = xsimd::min(min[m], values[m]);
-        max[m] = xsimd::max(max[m], values[m]);
-        part_squares[m] = fma(step[m], step[m], part_squares[m]);
-      });
-      negative = select(values.o() < below, negative + Vec32(1.0f), negative);
-      nearest = xsimd::min(nearest, abs(values.o()));
+      unroll<4>([&](auto m)
+                    THOI_LAMBDA { part_squares[m] = fma(step[m], step[m], part_squares[m]); });
     }
     sum.tc += part.tc;
     sum.s += part.s;
     unroll<4>([&](auto m) THOI_LAMBDA { squares[m] += part_squares[m]; });
   }
-
-  Lanes used(zero);
-  for (int l = 0; l < kLanes32; ++l) used[l] = run.end[l] > 0;
-  const auto total = [&](Vec32 lanes) { return double(xsimd::reduce_add(lanes * used.vec())); };
-  Moments result{run.count * Index(total(Vec32(1.0f))), Index(total(negative))};
-  near_zero = xsimd::any(nearest <= -below);
-  const double weight = 1 / double(result.regular);
-  const Measures start{Vec(Lanes(origin.tc)[0]), Vec(Lanes(origin.s)[0])};
+  const double weight = 1 / double(found.regular);
+  const Measures start{Vec(middle(0)), Vec(middle(3))};
   unroll<4>([&](auto m) THOI_LAMBDA {
-    const double steps = total(sum[m]);
-    result.min[m] = xsimd::reduce_min(min[m]);
-    result.max[m] = xsimd::reduce_max(max[m]);
-    result.mean[m] = Lanes(start[m])[0] + steps * weight;
-    result.deviations[m] = std::max(0.0, total(squares[m]) - steps * steps * weight);
+    const double steps = xsimd::reduce_add(sum[m]);
+    found.mean[m] = Lanes(start[m])[0] + steps * weight;
+    found.deviations[m] = std::max(0.0, xsimd::reduce_add(squares[m]) - steps * steps * weight);
   });
-  return result;
+  return start;
 }
 
 // Whether float32 sums could have moved the mean or the standard deviation by a few millionths.
-// They are good to about a millionth of their terms, which are steps from the first value. A step
+// They are good to about a millionth of their terms, which are steps from the origin. A step
 // that is large beside the spread also cancels in the deviations.
-inline bool has_lost_digits(const Moments& found, const Measures32& first) {
-  constexpr double kLargestStep = 3;
+inline bool has_lost_digits(const Moments& found, const Measures& origin) {
+  constexpr double kLargestStep = 6;
   for (int m = 0; m < 4; ++m) {
-    const double shift = found.mean[m] - Lanes(first[m])[0];
+    const double shift = found.mean[m] - Lanes(origin[m])[0];
     const double variance = found.deviations[m] / double(found.regular);
     const double squares = shift * shift + variance;
     if (squares > kLargestStep * kLargestStep ||
-        squares * squares > 4 * kLargestStep * kLargestStep * variance + 1e-24)
+        squares * squares > kLargestStep * kLargestStep * variance + 1e-24)
       return true;
   }
   return false;
@@ -197,13 +223,16 @@ class MomentsReduction : public Consumer {
     found_.clear(), signs_.clear(), extremes_.clear();
     for (Run32& run : block.runs) {
       const View<const Measures32> slots = block.measures(run);
-      bool near_zero = false;
-      note_ranges(run, found_.emplace_back(summarise(run, slots, near_zero)));
-      if (has_lost_digits(found_.back(), slots[0])) sum_in_float64(run, slots, found_.back());
-      const Vec32 margin(float(run.margin));
-      const auto is_close = [&](Index i)
-                                THOI_LAMBDA { return (abs(slots[i].o()) <= margin).mask(); };
-      if (near_zero && run.order > 2 && !recheck.pick(run, signs_, is_close)) return false;
+      const View<NearZero> doubts = doubts_.resize(run.count + 1);
+      View<NearZero> end = doubts;
+      Moments& found = found_.emplace_back(run.clean ? extremes_of<true>(run, slots, end)
+                                                     : extremes_of<false>(run, slots, end));
+      note_ranges(run, found);
+      for (View<NearZero> own = doubts; own < end && run.order > 2; ++own)
+        if (!recheck.pick(run, (*own).slot, (*own).lanes, signs_)) return false;
+      const Measures origin =
+          (run.clean ? add_sums<true> : add_sums<false>)(slots, run.count, found);
+      if (has_lost_digits(found, origin)) sum_in_float64(run, slots, found);
       const Moments& known = of(dataset, run.order);
       for (int m = 0; m < 4; ++m)
         if (!(m == 2 && run.order <= 2 && known.min[m] == 0) &&
@@ -212,9 +241,10 @@ class MomentsReduction : public Consumer {
     }
     for (std::size_t r = 0; r < found_.size(); ++r)
       of(dataset, block.runs[r].order).merge_sums(found_[r]);
-    Block& signs = recheck.evaluate(signs_, dataset);
-    for (Run& run : signs.runs)
-      of(dataset, run.order).synergistic += exactly(signs, run).synergistic;
+    recheck.each_vector(signs_, dataset, [&](const CloseCall* own, int count, Measures values) {
+      const std::uint64_t negative = (values.o() < Vec(0.0)).mask() & ((1u << count) - 1);
+      of(dataset, own->run->order).synergistic += __builtin_popcountll(negative);
+    });
     Block& extremes = recheck.evaluate(extremes_, dataset);
     for (Run& run : extremes.runs) of(dataset, run.order).merge_extremes(exactly(extremes, run));
     return true;
@@ -240,13 +270,9 @@ class MomentsReduction : public Consumer {
   // Replaces the means and deviations by float64 sums of the same float32 values.
   void sum_in_float64(const Run32& run, View<const Measures32> slots, Moments& found) {
     const View<Measures> widened = widened_.resize(2 * run.count);
-    for (int half = 0; half < 2; ++half) {
-      const Mask used =
-          from_lanes([&](int l) { return double(run.end[half * kLanes + l]); }) > Vec(0.0);
-      for (Index i = 0; i < run.count; ++i)
-        widened[2 * i + half] =
-            Measures{get_half(slots[i].tc, half), get_half(slots[i].s, half)}.where(used);
-    }
+    for (Index i = 0; i < run.count; ++i)
+      for (int half = 0; half < 2; ++half)
+        widened[2 * i + half] = {get_half(slots[i].tc, half), get_half(slots[i].s, half)};
     const Moments sums = summarise<false>(widened, 2 * run.count);
     std::copy_n(sums.mean, 4, found.mean);
     std::copy_n(sums.deviations, 4, found.deviations);
@@ -265,6 +291,7 @@ class MomentsReduction : public Consumer {
   View<double> values_;  // min, max, mean and sum of squared deviations of each measure
   std::vector<Moments> moments_, found_;
   Scratch<Measures> widened_;
+  Scratch<NearZero> doubts_;
   CloseCalls signs_, extremes_;
 };
 

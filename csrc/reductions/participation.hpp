@@ -51,7 +51,7 @@ class ParticipationReduction : public Consumer {
     calls_.clear();
     for (Run32& run : block.runs) {
       const View<const Measures32> slots = block.measures(run);
-      const Vec32 margin(float(run.margin));
+      const Vec32 margin(float(run.sign_margin));
       const auto is_close = [&](Index i)
                                 THOI_LAMBDA { return (abs(slots[i].o()) <= margin).mask(); };
       if (run.order > 2 && !recheck.pick(run, calls_, is_close)) return false;
@@ -59,9 +59,7 @@ class ParticipationReduction : public Consumer {
     for (Run32& run : block.runs)
       for (int half = 0; half < 2 && run.order > 2; ++half) {
         const View<const Measures32> slots = block.measures(run);
-        const Vec margin = from_lanes([&](int l) {
-          return run.end[half * kLanes + l] ? double(float(run.margin)) : kInfinity;
-        });
+        const Vec margin(double{float(run.sign_margin)});
         open(dataset, run.order);
         add_walked(run, View<int>(block.members) + half * kLanes, [&](Index i) THOI_LAMBDA {
           const Vec o = get_half(slots[i].o(), half);

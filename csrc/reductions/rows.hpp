@@ -41,8 +41,7 @@ class RowsReduction : public Consumer {
   void claim_rows(const Block& block) {
     first_rows_.clear();
     for (const Run& run : block.runs) {
-      Index count = 0;
-      for (int l = 0; l < kLanes; ++l) count += std::max<Index>(0, run.end[l] - run.begin[l]);
+      const Index count = run.nplets();
       const Index row =
           __atomic_fetch_add(&next_[cells_.at(0, run.order)], count, __ATOMIC_RELAXED);
       require(row >= 0 && row <= capacity_ - count, "there are too few rows");

@@ -137,8 +137,9 @@ class TopReduction : public Consumer {
     calls_.clear();
     for (std::size_t r = 0; r < margins_.size(); ++r) {
       const Run32& run = block.runs[r];
-      const Range cutoff = cutoffs(of(0, run.order));
       const View<const Vec> errors = scorer_->errors(2 * run.offset, 2 * run.count, margins_[r]);
+      const Range cutoff =
+          tightened(cutoffs(of(0, run.order)), scores + 2 * run.offset, errors, 2 * run.count);
       const auto is_close = [&](Index half) THOI_LAMBDA {
         const Vec score = scores[2 * run.offset + half], error = errors[half];
         return (~((score - error > Vec(cutoff.low)) & (score + error < Vec(cutoff.high)))).mask();
@@ -173,6 +174,25 @@ class TopReduction : public Consumer {
   // A score must be as low as the first, or as high as the second, to enter a list.
   static Range cutoffs(const TopList* lists) { return {lists[0].cutoff(), -lists[1].cutoff()}; }
 
+  // Approximate scores that surely fill a list move its cut-off, before any is computed again.
+  Range tightened(Range cutoff, View<const Vec> scores, View<const Vec> errors, Index count) {
+    const auto last_key = [&](double sign, double limit) {
+      surely_.clear();
+      for (Index i = 0; i < count; ++i) {
+        const Vec keys = fma(Vec(sign), scores[i], errors[i]);
+        for (std::uint64_t lanes = (keys < Vec(limit)).mask(); lanes; lanes &= lanes - 1)
+          surely_.push_back(Lanes(keys)[__builtin_ctzll(lanes)]);
+        if (Index(surely_.size()) >= (i + 1 < count ? 2 * top_ : top_)) {
+          std::nth_element(surely_.begin(), surely_.begin() + top_ - 1, surely_.end());
+          surely_.resize(top_);
+          limit = surely_.back();
+        }
+      }
+      return limit;
+    };
+    return {last_key(1, cutoff.low), -last_key(-1, -cutoff.high)};
+  }
+
   // A run's range nearly always shows that it has no candidate.
   static bool reaches(const Range& range, const TopList* lists) {
     return range.low <= cutoffs(lists).low || range.high >= cutoffs(lists).high;
@@ -194,6 +214,7 @@ class TopReduction : public Consumer {
   Scratch<Vec> values_;
   std::vector<TopList> lists_;
   std::vector<double> margins_;  // of each float32 run, over all datasets
+  std::vector<double> surely_;   // keys that n-plets of one run do not exceed
   CloseCalls calls_;
 };
 

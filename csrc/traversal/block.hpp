@@ -33,8 +33,7 @@ struct Membership {
 };
 
 // `count` consecutive slots of one order. Slot i of lane l is the n-plet of lexicographic rank
-// base[l] + i if begin[l] <= i < end[l]. Otherwise it is NaN, or in a float32 run a repeat of the
-// last lane in use.
+// base[l] + i if begin[l] <= i < end[l]. Otherwise it is NaN.
 template <class V>
 struct BasicRun {
   int order = 0;
@@ -45,14 +44,18 @@ struct BasicRun {
 
   // These belong to the dataset in hand.
   bool raw = false;
-  bool clean = false;  // no slot has a NaN
-  double margin = 0;   // no measure is further than this from its float64 value
+  bool clean = false;      // no slot has a NaN
+  double margin = 0;       // no measure is further than this from its float64 value
+  double sign_margin = 0;  // an O that is further than this from zero has the right sign
   BasicAssembly<V> assemble;
   std::optional<std::array<Range, 4>> ranges;  // of the measures, if a reduction has found them
 
-  bool full() const {
-    return *std::max_element(begin, begin + V::size) == 0 &&
-           *std::min_element(end, end + V::size) == count;
+  bool holds(Index slot, int lane) const { return slot >= begin[lane] && slot < end[lane]; }
+
+  Index nplets() const {
+    Index total = 0;
+    for (int l = 0; l < int(V::size); ++l) total += std::max<Index>(0, end[l] - begin[l]);
+    return total;
   }
 };
 
@@ -128,18 +131,20 @@ class BasicBlock {
  private:
   // Sets to NaN what lies outside each lane's range.
   void blank_unused(Run& run) {
-    if constexpr (!kIsFloat32<V>) {
-      const Index begin = *std::max_element(run.begin, run.begin + kLanes);
-      const Index end = *std::min_element(run.end, run.end + kLanes);
-      if (begin == 0 && end == run.count) return;
-      run.clean = false;
-      const Vec first = from_lanes([&](int l) { return double(run.begin[l]); });
-      const Vec last = from_lanes([&](int l) { return double(run.end[l]); });
-      for (Index i = 0; i < run.count; ++i) {
-        if (i >= begin && i < end) continue;
-        Slot& slot = slots(run)[i];
-        slot = slot.where((Vec(double(i)) >= first) & (Vec(double(i)) < last));
-      }
+    const Index begin = *std::max_element(run.begin, run.begin + V::size);
+    const Index end = *std::min_element(run.end, run.end + V::size);
+    if (begin == 0 && end == run.count) return;
+    run.clean = false;
+    using Scalar = typename V::value_type;
+    Lanes begins{V(0)}, ends{V(0)};
+    for (int l = 0; l < int(V::size); ++l)
+      begins[l] = Scalar(run.begin[l]), ends[l] = Scalar(run.end[l]);
+    const V first = begins.vec(), last = ends.vec();
+    for (Index i = 0; i < run.count; ++i) {
+      if (i >= begin && i < end) i = end;
+      if (i == run.count) return;
+      Slot& slot = slots(run)[i];
+      slot = slot.where((V(Scalar(i)) >= first) & (V(Scalar(i)) < last));
     }
   }
 

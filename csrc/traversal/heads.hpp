@@ -40,6 +40,7 @@ class Heads {
   void load(const WalkContext& context, const Stage& stage, Index first, Index end, int pool) {
     size_ = static_cast<int>(stage.head);
     used_ = static_cast<int>(std::min<Index>(kLanes, end - first));
+    first = std::min(first, end - 1);
     members_.resize(Index(size_) * kLanes);
     context.binomials.unrank_colex(first, pool, size_, lane(0).pointer(size_));
     for (int l = 1; l < kLanes; ++l) {
@@ -81,23 +82,6 @@ class Heads {
 
   Scratch<int> members_;
   int size_ = 0, used_ = 0;
-};
-
-// The running product and trace of an inverse's diagonal.
-template <bool Guarded, class V = Vec>
-struct Diagonal {
-  V product{V(1)}, trace{V(0)};
-
-  THOI_INLINE void add(V entry) {
-    product *= entry;
-    if constexpr (Guarded) trace += entry;
-  }
-
-  // A slot before its logarithms: (det, product), the latter NaN if the n-plet is singular.
-  THOI_INLINE BasicMeasures<V> slot(V det, double threshold) const {
-    if constexpr (Guarded) return {det, select(is_regular(trace, threshold), product, Vec(kNaN))};
-    return {det, product};
-  }
 };
 
 }  // namespace thoi::THOI_ISA

@@ -7,42 +7,94 @@
 namespace thoi::THOI_ISA {
 
 struct CloseCall {
-  int order;
-  Index rank;
+  const Run32* run;
+  int slot, lane;
 };
 
 using CloseCalls = std::vector<CloseCall>;
+
+// Finds the tail variables of a walk's slots. It is quickest if they come in rising order.
+class TailMembers {
+ public:
+  explicit TailMembers(const Run32& run)
+      : count_(run.count), tail_(run.membership.tail), size_(run.order - run.membership.columns) {}
+
+  // Calls take(v) for each, where the tail begins with 0.
+  template <class Take>
+  THOI_INLINE void each(int slot, Take&& take) {
+    if (size_ == 2) {
+      if (slot < passed_) row_ = passed_ = 0;
+      for (; slot - passed_ >= tail_ - 1 - row_; ++row_) passed_ += tail_ - 1 - row_;
+      return take(row_), take(row_ + 1 + slot - passed_);
+    }
+    // The subsets of a shorter tail are the last ones of the longest.
+    static const auto subsets = all_subsets();
+    const View<const unsigned> own = subsets[size_];
+    const int skipped = kMaxTail - tail_;
+    const Index first = subsets[size_].size() - count_;
+    for (unsigned bits = own[first + slot]; bits; bits &= bits - 1)
+      take(__builtin_ctz(bits) - skipped);
+  }
+
+ private:
+  // By size, and in lexicographic order. Bit v stands for variable v.
+  static std::array<std::vector<unsigned>, kMaxTail + 1> all_subsets() {
+    std::array<std::vector<unsigned>, kMaxTail + 1> found;
+    for (unsigned mirrored = 1u << kMaxTail; mirrored--;) {
+      unsigned bits = 0;
+      for (int v = 0; v < kMaxTail; ++v) bits |= (mirrored >> (kMaxTail - 1 - v) & 1) << v;
+      found[__builtin_popcount(bits)].push_back(bits);
+    }
+    return found;
+  }
+
+  Index count_;
+  int tail_, size_, row_ = 0, passed_ = 0;
+};
 
 class Recheck {
  public:
   explicit Recheck(const Context& outer)
       : context_{Sizes(outer), outer.shard, outer.binomials, outer.evaluator} {}
 
-  // One n-plet from scratch costs as much as some tens in the float64 walk, which therefore takes
-  // over beyond a small share of a block.
-  void allow_for(const Block32& block) { allowance_ = block.size * kLanes32 / 128 + 64; }
+  // The float64 walk takes over once the close calls would cost about half as much as it does.
+  void allow_for(const Block32& block) {
+    const Index order = block.runs[block.runs.size() / 2].order;
+    block_ = &block;
+    allowance_ = block.size * kLanes32 / (12 + order * order / 2) + 64;
+  }
 
-  // Adds the n-plets of a run for which is_close(slot) has a bit set. False if they are too many.
-  template <class IsClose>
-  THOI_INLINE bool pick(const Run32& run, CloseCalls& calls, IsClose&& is_close) {
-    for (Index i = 0; i < run.count && allowance_ >= 0; ++i)
-      for (std::uint64_t lanes = is_close(i); lanes; lanes &= lanes - 1)
-        if (const int l = __builtin_ctzll(lanes); run.end[l]) {
-          calls.push_back({run.order, run.base[l] + i});
-          --allowance_;
-        }
+  // Adds the lanes of a slot that have a bit set. Returns false if the calls are now too many.
+  THOI_INLINE bool pick(const Run32& run, Index slot, std::uint64_t lanes, CloseCalls& calls) {
+    for (; lanes; lanes &= lanes - 1)
+      if (const int l = __builtin_ctzll(lanes); run.holds(slot, l))
+        calls.push_back({&run, static_cast<int>(slot), l}), --allowance_;
     return allowance_ >= 0;
   }
 
+  // Does so for each slot of a run, with the bits of is_close(slot).
+  template <class IsClose>
+  THOI_INLINE bool pick(const Run32& run, CloseCalls& calls, IsClose&& is_close) {
+    for (Index i = 0, count = run.count; i < count; ++i)
+      if (const std::uint64_t lanes = is_close(i); lanes && !pick(run, i, lanes, calls))
+        return false;
+    return true;
+  }
+
   // Adds those whose measure may be as low as `low`, or as high as `high`.
-  bool pick_beyond(Block32& block, Run32& run, int measure, Range cutoffs, CloseCalls& calls) {
+  THOI_NOINLINE bool pick_beyond(Block32& block, Run32& run, int measure, Range cutoffs,
+                                 CloseCalls& calls) {
     const View<const Measures32> slots = block.measures(run);
     const auto rounded = [](double x) { return Vec32(float(std::clamp(x, -1e30, 1e30))); };
     const Vec32 low = rounded(cutoffs.low + run.margin), high = rounded(cutoffs.high - run.margin);
-    return pick(run, calls, [&](Index i) THOI_LAMBDA {
-      const Vec32 value = slots[i][measure];
-      return ((value <= low) | (value >= high)).mask();
+    bool are_few = false;
+    with_constant<0, 3>(measure, [&](auto constant) {
+      are_few = pick(run, calls, [=](Index i) THOI_LAMBDA {
+        const Vec32 value = slots[i][constant];
+        return ((value <= low) | (value >= high)).mask();
+      });
     });
+    return are_few;
   }
 
   // Adds those that may be the run's extremes and lie beyond the extremes known so far.
@@ -58,26 +110,47 @@ class Recheck {
   Block& evaluate(const CloseCalls& calls, Index dataset) {
     Block& block = context_.block;
     block.clear();
-    for (auto call = calls.begin(); call < calls.end();) {
-      Run& run = block.add_run(call->order, 1);
-      const int size = run.order - context_.shard.fixed;
-      subset_.resize(size + 1);
-      context_.list_members(run);
-      for (int l = 0; l < kLanes; ++l) {
-        if (call < calls.end() && call->order == run.order) {
-          run.base[l] = call++->rank, run.end[l] = 1;
-          context_.binomials.unrank(run.base[l], context_.free(), size, subset_.data());
-        }
-        context_.set_members(run, 0, l, subset_);
-      }
-      context_.evaluate(run, dataset);
-    }
+    each_vector(calls, dataset, [&](const CloseCall* own, int count, const Measures& values) {
+      Run& run = block.add_run(own->run->order, 1);
+      for (int l = 0; l < count; ++l)
+        run.base[l] = own->run->base[own[l].lane] + own[l].slot, run.end[l] = 1;
+      run.membership = {Index(block.members.size()), Index(members_.size()), run.order, 0};
+      block.members.insert(block.members.end(), members_.begin(), members_.end());
+      *block.slots(run) = values;
+      block.filled(run, false);
+    });
     return block;
+  }
+
+  // Calls take(first call, count, measures) for up to kLanes calls of one run at a time.
+  template <class Take>
+  THOI_NOINLINE void each_vector(const CloseCalls& calls, Index dataset, Take&& take) {
+    const View<const int> heads = block_->members;
+    for (const CloseCall *call = calls.data(), *end = call + calls.size(); call < end;) {
+      const Run32& run = *call->run;
+      const int columns = run.membership.columns, offset = context_.variables - run.membership.tail;
+      members_.assign(padded_order(run.order) * kLanes, context_.variables);
+      for (TailMembers tail(run); call < end && call->run == &run;) {
+        int count = 1;
+        while (count < kLanes && call + count < end && call[count].run == &run) ++count;
+        for (int l = 0; l < kLanes; ++l) {
+          const CloseCall& own = call[std::min(l, count - 1)];
+          View<int> member = View<int>(members_) + l;
+          const auto add = [&](int variable) THOI_LAMBDA { *member = variable, member += kLanes; };
+          for (int c = 0; c < columns; ++c) add(heads[c * kLanes32 + own.lane]);
+          tail.each(own.slot, [&](int v) THOI_LAMBDA { add(offset + v); });
+        }
+        const LaneNplets nplets{members_, run.order, nullptr, (1u << count) - 1};
+        take(call, count, context_.evaluator.evaluate(dataset, nplets));
+        call += count;
+      }
+    }
   }
 
  private:
   Context context_;
-  std::vector<int> subset_;
+  const Block32* block_ = nullptr;
+  std::vector<int> members_;
   Index allowance_ = 0;
 };
 

@@ -6,6 +6,11 @@
 
 namespace thoi::THOI_ISA {
 
+// The units that each group of a walk's heads is divided into.
+inline Index pieces_of(const Stage& stage, int free) {
+  return stage.kind == kPairs ? (free + stage.width - 1) / stage.width : 1;
+}
+
 class Traversal {
  public:
   virtual ~Traversal() = default;
@@ -16,15 +21,16 @@ class Traversal {
   virtual void fill(Index dataset) = 0;
 };
 
-// A way through a tree stage in float32. Each run of its block states its margin.
+// A way through a walk in float32. Each run of its block states its margin.
 class Traversal32 {
  public:
   virtual ~Traversal32() = default;
 
   Block32 block;
 
-  // Lays out heads [first, end) of the stage, which are at most kLanes32.
-  virtual void start(const Stage& stage, Index first, Index end) = 0;
+  // Lays out one piece of heads [first, end) of the stage, which are at most kLanes32. Returns
+  // false if it has no n-plet.
+  virtual bool start(const Stage& stage, Index first, Index end, Index piece) = 0;
   // Returns false if float32 cannot serve this dataset.
   virtual bool fill(Index dataset) = 0;
 };

@@ -17,24 +17,16 @@ class Visitor {
       : estimator_(estimator),
         context_(context),
         consumers_(consumers),
-        stage_(context.shard.stages),
-        mixed_(context.shard.mixed ? estimator.mixed_traversal(context) : nullptr) {
-    require(mixed_ || !context.shard.mixed, "this estimator has no mixed precision here");
-  }
+        stage_(context.shard.stages) {}
 
   Index float32_nplets = 0;  // times datasets, that the first consumer took in float32
 
   // Units come in rising order.
-  void visit(Index start, Index stop) {
-    while (start < stop) {
-      while (start - skipped_ >= stage_->units) skipped_ += stage_++->units;
-      const Index unit = start - skipped_, count = std::min(stop - start, stage_->units - unit);
-      if (stage_->kind == kTree && context_.shard.mixed && stage_->count >= kFewestMixedHeads)
-        visit_mixed(unit * kUnitLanes, std::min((unit + count) * kUnitLanes, stage_->count));
-      else
-        for (Index u = unit; u < unit + count; ++u) visit_unit(u);
-      start += count;
-    }
+  void visit(Index unit) {
+    while (unit - skipped_ >= stage_->units) skipped_ += stage_++->units;
+    if (Traversal32* mixed = mixed_traversal()) return visit_mixed(*mixed, unit);
+    for (int lane = 0; lane < kUnitLanes; lane += kLanes)
+      visit_block(unit - skipped_, lane, 0, context_.datasets, 0, consumers_.size());
   }
 
  private:
@@ -54,9 +46,12 @@ class Visitor {
     return *own;
   }
 
-  void visit_unit(Index unit) {
-    for (int lane = 0; lane < kUnitLanes; lane += kLanes)
-      visit_block(unit, lane, 0, context_.datasets, 0, consumers_.size());
+  // It is null if the stage in hand is to be done in float64.
+  Traversal32* mixed_traversal() {
+    if (!context_.shard.mixed || stage_->count < kFewestMixedHeads) return nullptr;
+    const Kind kind = static_cast<Kind>(stage_->kind);
+    if (!mixed_[kind]) mixed_[kind] = estimator_.mixed_traversal(kind, context_);
+    return mixed_[kind].get();
   }
 
   // Gives a range of datasets to a range of consumers, who finish the block if it was all of them.
@@ -75,13 +70,22 @@ class Visitor {
   }
 
   // Where float32 keeps failing, it is tried ever more rarely.
-  void visit_mixed(Index first_head, Index end_head) {
-    for (head_ = first_head; head_ < end_head; head_ = end_) {
+  void visit_mixed(Traversal32& mixed, Index unit) {
+    const Index pieces = pieces_of(*stage_, context_.free()), group = (unit - skipped_) / pieces;
+    Index groups = 1;
+    if constexpr (kLanes32 > kUnitLanes) {  // an even group takes the next, if the shard has both
+      if (group % 2 && unit - pieces >= context_.shard.start) return;
+      groups += group % 2 == 0 && unit + pieces < context_.shard.stop;
+    }
+    piece_ = (unit - skipped_) % pieces;
+    const Index end_head = std::min((group + groups) * kUnitLanes, stage_->count);
+    for (head_ = group * kUnitLanes; head_ < end_head; head_ = end_) {
       end_ = std::min(head_ + kLanes32, end_head);
+      if (!mixed.start(*stage_, head_, end_, piece_)) continue;
       if (waiting_ > 0) {
         --waiting_;
         in_float64(0, context_.datasets, 0, consumers_.size());
-      } else if (try_float32()) {
+      } else if (2 * try_float32(mixed) > context_.datasets) {
         pause_ = 0;
       } else {
         waiting_ = pause_;
@@ -90,35 +94,36 @@ class Visitor {
     }
   }
 
-  // Whatever float32 cannot settle is done in float64. Returns false if there was any.
-  bool try_float32() {
-    const Index datasets = context_.datasets;
+  // Whatever float32 cannot settle is done in float64. Returns how many datasets needed none.
+  Index try_float32(Traversal32& mixed) {
     const std::size_t all = consumers_.size();
-    std::size_t fewest = all;  // so many of the first consumers have taken every dataset so far
-    mixed_->start(*stage_, head_, end_);
-    for (Index dataset = 0; dataset < datasets; ++dataset) {
-      std::size_t took = 0;
-      recheck_.allow_for(mixed_->block);
-      const auto takes = [&](std::size_t c) {
-        // A consumer that spans datasets and has missed one will get them all in float64.
-        if (c >= fewest && consumers_[c]->spans_datasets()) return false;
-        if (c == 0 && !mixed_->fill(dataset)) return false;
-        return consumers_[c]->consume(mixed_->block, dataset, recheck_);
-      };
-      while (took < all && takes(took)) ++took;
-      float32_nplets += (took > 0) * mixed_->block.size * (end_ - head_);
-      fewest = std::min(fewest, took);
-      for (std::size_t c = took; c < all; ++c)
-        if (!consumers_[c]->spans_datasets()) missed_.push_back(c);
+    Block32& block = mixed.block;
+    Index settled = 0, taken = 0;
+    has_missed_.assign(all, false);  // such a consumer that spans datasets gets them all in float64
+    for (Index dataset = 0; dataset < context_.datasets; ++dataset) {
+      const bool filled = mixed.fill(dataset);
+      for (std::size_t c = 0; c < all; ++c) {
+        if (has_missed_[c]) continue;
+        recheck_.allow_for(block);
+        // Once a dataset is due in float64, all that can take it from there do so.
+        const bool spans = consumers_[c]->spans_datasets();
+        if (filled && (spans || missed_.empty()) &&
+            consumers_[c]->consume(block, dataset, recheck_))
+          taken += c == 0;
+        else if (!(has_missed_[c] = spans))
+          missed_.push_back(c);
+      }
+      settled += missed_.empty();
       redo_missed(dataset, dataset + 1);
     }
-    recheck_.allow_for(mixed_->block);
-    for (std::size_t c = 0; c < all; ++c)
+    for (std::size_t c = 0; c < all; ++c) {
+      recheck_.allow_for(block);
       if (consumers_[c]->spans_datasets() &&
-          (c >= fewest || !consumers_[c]->finish(mixed_->block, recheck_)))
-        missed_.push_back(c);
-    const bool settled = fewest == all && missed_.empty();
-    redo_missed(0, datasets);
+          (has_missed_[c] || !consumers_[c]->finish(block, recheck_)))
+        missed_.push_back(c), settled = 0;
+    }
+    redo_missed(0, context_.datasets);
+    for (const Run32& run : block.runs) float32_nplets += taken * run.nplets();
     return settled;
   }
 
@@ -131,9 +136,10 @@ class Visitor {
   }
 
   void in_float64(Index first_dataset, Index end_dataset, std::size_t first, std::size_t end) {
+    const Index pieces = pieces_of(*stage_, context_.free());
     for (Index head = head_; head < end_; head += kLanes)
-      visit_block(head / kUnitLanes, static_cast<int>(head % kUnitLanes), first_dataset,
-                  end_dataset, first, end);
+      visit_block(head / kUnitLanes * pieces + piece_, static_cast<int>(head % kUnitLanes),
+                  first_dataset, end_dataset, first, end);
   }
 
   const Estimator& estimator_;
@@ -142,11 +148,12 @@ class Visitor {
   const Stage* stage_;
   Index skipped_ = 0;  // units of the stages before it
   std::array<std::unique_ptr<Traversal>, kSampled + 1> traversals_;
-  std::unique_ptr<Traversal32> mixed_;
+  std::array<std::unique_ptr<Traversal32>, kSampled + 1> mixed_;
   Recheck recheck_{context_};
-  Index head_ = 0, end_ = 0;  // of the float32 block in hand
+  Index head_ = 0, end_ = 0, piece_ = 0;  // of the float32 block in hand
   Index pause_ = 0, waiting_ = 0;
   std::vector<std::size_t> missed_;
+  std::vector<char> has_missed_;
 };
 
 // `make` is called once on each thread. Returns the sum of the visitors' float32_nplets.
@@ -154,18 +161,14 @@ inline Index traverse(const Estimator& estimator, const Shard& shard, int thread
                       const std::function<Consumers()>& make) {
   const Binomials binomials(shard.max_order - shard.fixed,
                             estimator.sizes.variables - shard.min_order);
-  const Index step = shard.mixed ? (kLanes32 + kUnitLanes - 1) / kUnitLanes : 1;
   std::mutex mutex;
   Index float32_nplets = 0;
-  in_parallel(0, (shard.stop - shard.start + step - 1) / step, threads, [&](Tasks& tasks) {
+  in_parallel(shard.start, shard.stop, threads, [&](Tasks& tasks) {
     const std::unique_ptr<Evaluator> evaluator = estimator.evaluator();
     Context context{estimator.sizes, shard, binomials, *evaluator};
     const Consumers consumers = make();
     Visitor visitor(estimator, context, consumers);
-    tasks.drain([&](Index task) {
-      const Index start = shard.start + task * step;
-      visitor.visit(start, start + std::min(step, shard.stop - start));
-    });
+    tasks.drain([&](Index unit) { visitor.visit(unit); });
     const std::lock_guard<std::mutex> lock(mutex);
     float32_nplets += visitor.float32_nplets;
     for (const auto& consumer : consumers) consumer->merge();

@@ -138,7 +138,7 @@ def draw_study(draw, most_variables, may_be_discrete):
     kinds = KINDS + [_singular] * 3 * draw.chance(0.2)
     tables = [
         draw.one_of(*kinds)(draw, draw.whole(60, 150), N + ("given" in options))
-        for _ in range(draw.one_of(1, 2, 3, 4, 5, 6, 8))
+        for _ in range(draw.one_of(1, 2, 3, 4, 5, 6, 8, 11))
     ]
     if discrete:
         tables = [(t > np.median(t, 0)) + draw.whole(0, 1) * (t > t.std(0)) for t in tables]
@@ -267,7 +267,7 @@ def draw_machinery(draw, monkeypatch):
     monkeypatch.setenv("THOI_FAST_SIMD", draw.one_of("sse2", "avx2", "avx512", "avx512"))
     monkeypatch.setattr(cpu, "_MIXED_SECONDS", 0)
     monkeypatch.setattr(planner, "_cheapest", planner._cheapest.__wrapped__)
-    monkeypatch.setattr(planner, "_TAILS", draw.one_of((4,), (4,), (6,), planner._TAILS))
+    monkeypatch.setattr(planner, "_TAILS", draw.one_of((4,), (4,), (6,), (99,), planner._TAILS))
     if draw.chance(0.1):
         monkeypatch.setattr(planner, "_COMPLEMENT_SECONDS", 0)
         monkeypatch.setattr(planner, "_COMPLEMENT_GAIN", 0)

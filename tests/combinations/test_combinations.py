@@ -150,7 +150,7 @@ def check_tables(case):
 
 def check_permutation_test(case):
     """With so few datasets it takes every relabelling, in an order that is its own."""
-    if case.data.D < 3 or "discrete" in case.study.options:  # counts can make a spread of zero
+    if not 3 <= case.data.D <= 8 or "discrete" in case.study.options:  # counts can tie exactly
         return
     effect, lowest = cases.draw_effect(case.draw, case.data.D).given, max(3, case.lowest)
     highest, both = max(3, case.highest), {*effect.a, *effect.b}

@@ -16,7 +16,7 @@ from thoi_fast.engine.reductions.extremes import Extremes
 from thoi_fast.exhaustive.runner import Runner
 from thoi_fast.inputs.datasets import problem_of
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(singular|linear)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(singular|linear|fewer samples|autocorrelated)")
 
 
 @pytest.fixture(autouse=True)
@@ -59,6 +59,68 @@ def test_mixed_equals_float64(matrices, case):
 
 
 @pytest.mark.usefixtures("instruction_set")
+@given(st.integers(18, 44), st.integers(1, 4), st.integers(3, 5), st.data())
+def test_low_orders_equal_float64(N, D, highest, case):
+    """The pair walk needs no regular whole: some tables have a copy, or fewer rows than columns."""
+    random = np.random.default_rng(case.draw(st.integers(0, 999)))
+    matrices = []
+    for _ in range(D):
+        T, noise = random.choice([12, 300, 3000]), random.choice([0.05, 0.5, 1, 30])
+        table = random.normal(size=(T, 3)) @ random.normal(size=(3, N))
+        table += noise * random.normal(size=(T, N))
+        copy, source = random.integers(N, size=2)
+        table[:, copy] = table[:, source] + random.choice([0, 0.03, 3]) * random.normal(size=T)
+        matrices.append(np.cov(table.T))
+    data = tf.prepare(matrices, covmat_precomputed=True, T=case.draw(st.sampled_from([None, 12])))
+    measure = case.draw(st.sampled_from(oracle.MEASURES))
+    ranking = [{"metric": measure}, {"metric": measure, "per_dataset": True}]
+    ranking += [{"metric": tf.EffectSize([0, 1], range(2, D), measure)}] if D > 2 else []
+    options = case.draw(st.sampled_from(ranking)) | {
+        "include": case.draw(st.sampled_from([[], [], [7]])),
+        "top": case.draw(st.sampled_from([0, 1, 40])),
+        "participation": case.draw(st.sampled_from([None, "variables", "pairs"])),
+    }
+    lowest = case.draw(st.integers(2, highest))
+    mixed = tf.sweep(data, lowest, highest, precision="mixed", **options)
+    double = tf.sweep(data, lowest, highest, **options)
+    assert_as_promised(mixed, double)
+    if options["participation"]:
+        close(*(own.participation.drop(columns="name") for own in (mixed, double)), 1e-5)
+    if options["participation"] == "pairs":
+        close(mixed.pairs(D - 1), double.pairs(D - 1), 1e-5)
+
+
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("order", [3, 4, 7])
+def test_float32_takes_low_orders_of_more_variables_than_samples(order):
+    N = 70 if order < 7 else 24
+    data = tf.prepare([oracle.samples(N, seed=d)[:60] for d in range(5)], copula=False)
+    mixed = tf.sweep(data, order, order, precision="mixed")
+    assert mixed.precision == "mixed" and float(mixed.precision_note.split()[2][:-1]) > 50
+    assert_as_promised(mixed, tf.sweep(data, order, order))
+
+
+@pytest.mark.usefixtures("instruction_set")
+def test_heads_that_leave_the_tail_alone_do_not_share_its_rounding():
+    for seed in range(6):
+        matrix = tf.systems.concatenate(conditioned(9, 30, seed), conditioned(13, 400, seed))
+        data = tf.prepare(matrix, covmat_precomputed=True)
+        mixed, double = tf.sweep(data, precision="mixed"), tf.sweep(data)
+        assert mixed.precision == "mixed"
+        close(mixed.summary, double.summary, 2e-6)
+
+
+def test_float32_takes_most_of_real_tables(anesthesia):
+    from sklearn.datasets import load_breast_cancer
+
+    scans = tf.prepare(anesthesia[::6, :22, :22], covmat_precomputed=True, T=245)
+    for data in (scans, tf.prepare(load_breast_cancer().data[:, :23])):
+        mixed = tf.sweep(data, precision="mixed")
+        assert float(mixed.precision_note.split()[2][:-1]) > 80
+        assert_as_promised(mixed, tf.sweep(data))
+
+
+@pytest.mark.usefixtures("instruction_set")
 @pytest.mark.parametrize("condition", [30, 300])
 def test_float32_takes_most_of_an_ordinary_sweep(condition):
     data = tf.prepare(conditioned(22, condition, 0), covmat_precomputed=True)
@@ -71,8 +133,8 @@ def test_float32_takes_most_of_an_ordinary_sweep(condition):
     ("matrix", "options", "reason"),
     [
         (conditioned(18, 1e8, 0), {}, "ill-conditioned"),
-        (np.ones((18, 18)), {}, "singular"),
-        (conditioned(60, 10, 0), {"max_order": 3}, "tree walk"),
+        (np.ones((18, 18)), {"min_order": 7}, "singular"),
+        (conditioned(60, 10, 0), {"max_order": 3, "sample": 5000}, "walk"),
         (conditioned(18, 10, 0), {"bins": [0, 1]}, "histogram needs float64"),
         (conditioned(18, 10, 0), {"metric": lambda v: v[:, 0, 0]}, "callable metric"),
     ],

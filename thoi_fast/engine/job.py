@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from thoi_fast.engine.planning.plan import TREE, Plan
+from thoi_fast.engine.planning.plan import PAIRS, TREE, Plan
 from thoi_fast.engine.reductions.contract import Field, OnHost, Reduction
 from thoi_fast.engine.reductions.screened import Criteria, Screened
 from thoi_fast.estimators.contract import Problem
@@ -44,9 +44,10 @@ class Job:
             allowed = ("exact", "approximate") if self.mixed else ("exact",)
             if reduction.in_float32 not in allowed:
                 return needs_float64(reduction)
-        if not any(stage.kind == TREE for stage in self.plan.stages):
-            return "these orders are not visited by the tree walk, the only one that has float32"
-        if not problem.regular:
+        kinds = {stage.kind for stage in self.plan.stages}
+        if not kinds & {TREE, PAIRS}:
+            return "these orders are not visited by a walk, and only the walks have float32"
+        if PAIRS not in kinds and not problem.regular:
             return "the whole system is singular or too large to invert, so errors have no bound"
         return None
 

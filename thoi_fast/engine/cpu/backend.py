@@ -11,7 +11,7 @@ from thoi_fast.engine.backend import Backend
 from thoi_fast.engine.cpu.rows import pieces
 from thoi_fast.engine.job import IN_FLOAT32, Job
 from thoi_fast.engine.planning import planner
-from thoi_fast.engine.planning.plan import DIRECT, UNIT_LANES, Plan, Shard, direct_stage
+from thoi_fast.engine.planning.plan import DIRECT, TREE, UNIT_LANES, Plan, Shard, direct_stage
 from thoi_fast.engine.reductions.contract import OnHost
 from thoi_fast.estimators.contract import Problem
 from thoi_fast.inputs.nplets import Nplets, check_indices, from_masks
@@ -94,7 +94,8 @@ class CpuBackend(Backend):
     def _work(self, plan: Plan, shard: Shard, mixed: bool = False) -> tuple[tuple[Any, ...], int]:
         """Return the shard as the extension takes it, and the threads that it is worth."""
         small = plan.total_cost < 1e-3 + 1e-8 * self.problem.N**2  # cheaper to guard than to prove
-        guarded = (small and not mixed) or not self.problem.regular
+        needs_proof = mixed and any(stage.kind == TREE for stage in plan.stages)
+        guarded = (small and not needs_proof) or not self.problem.regular
         work = (plan.table, *shard, plan.fixed, plan.min_order, plan.max_order, guarded)
         return work, self._team(plan.total_cost * self._cost_factor(plan))
 

@@ -88,7 +88,7 @@ class MatrixBackend(CpuBackend):
         return planner.cpu_plan(self.problem, min_order, max_order, fixed, small_blocks)
 
     def why_not_mixed(self, job: Job) -> str | None:
-        if job.plan.total_cost < _MIXED_SECONDS:
+        if job.plan.total_cost * job.datasets < _MIXED_SECONDS:
             return "the sweep is too small to gain from it"
         return job.why_not_mixed(self.problem)
 
