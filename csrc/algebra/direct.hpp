@@ -10,9 +10,8 @@ constexpr int kMaxUnrolledOrder = 10;
 // The recurrence of factor.hpp with every index known to the compiler.
 // The source is a `Selection`, or anything that can `read` as that does.
 template <int Order, class Source>
-THOI_NOINLINE Measures unrolled_measures(const Source from, const Assembly& assemble,
-                                         double threshold) {
-  Vec m[Order][Order], inverse[Order], diagonal[Order];
+THOI_INLINE void unrolled_factor(const Source& from, double threshold, Vec (*m)[Order],
+                                 Vec* inverse, Vec* diagonal) {
   unroll<Order>([&](auto row) THOI_LAMBDA {
     constexpr int w = row;
     Vec sum[Order];
@@ -32,6 +31,13 @@ THOI_NOINLINE Measures unrolled_measures(const Source from, const Assembly& asse
       if (c < w) diagonal[c] = grow(diagonal[c], sum[c], inverse[w]);
     }
   });
+}
+
+template <int Order, class Source>
+THOI_NOINLINE Measures unrolled_measures(const Source from, const Assembly& assemble,
+                                         double threshold) {
+  Vec m[Order][Order], inverse[Order], diagonal[Order];
+  unrolled_factor<Order>(from, threshold, m, inverse, diagonal);
   const Factor factor{{m[0], Order * Order}, inverse, diagonal, {}, Order};
   return factor.measures(Order, assemble, threshold);
 }

@@ -20,8 +20,8 @@ class MatrixToggles : public Toggles {
       : matrices_(matrices),
         width_((matrices.variables + kLanes - 1) / kLanes),
         position_(width_),
-        variance_(width_),
-        slots_(width_) {}
+        slots_(width_),
+        variance_(width_) {}
 
   void load(View<const bool> mask) override {
     members_.clear();
@@ -37,11 +37,27 @@ class MatrixToggles : public Toggles {
   }
 
   View<const Measures> evaluate(Index dataset) override {
+    for (const int member : members_)
+      matrices_.prefetch_next(dataset, member, 0, matrices_.variables);
     eliminate(matrices_.matrix(dataset));
     substitute();
     toggle(dataset);
     return slots_;
   }
+
+ protected:
+  static THOI_INLINE Measures either(Mask adding, const Assembly& larger, const Assembly& smaller,
+                                     Vec half_log_det, Vec half_log_diagonal) {
+    const Measures up = larger(half_log_det, half_log_diagonal);
+    const Measures down = smaller(half_log_det, half_log_diagonal);
+    return {select(adding, up.tc, down.tc), select(adding, up.s, down.s)};
+  }
+
+  const Matrices& matrices_;
+  int width_, order_ = 0;
+  std::vector<int> members_;
+  std::vector<Vec> position_;  // of each variable in the set, or -1
+  std::vector<Measures> slots_;
 
  private:
   // Vector types may alias their elements.
@@ -122,21 +138,16 @@ class MatrixToggles : public Toggles {
         trace += entry;
       }
       const Vec det = half_log_det + half_log(variance_[c]), diagonal = product.half_log();
-      const Measures up = larger(det, diagonal), down = smaller(det, diagonal);
-      slots_[c] = Measures{select(adding, up.tc, down.tc), select(adding, up.s, down.s)}.where(
-          set_is_regular & is_regular(trace, threshold));
+      slots_[c] = either(adding, larger, smaller, det, diagonal)
+                      .where(set_is_regular & is_regular(trace, threshold));
     }
   }
 
-  const Matrices& matrices_;
-  int width_, order_ = 0;
   Workspace workspace_;
   Factor factor_{};
   Product det_;
-  std::vector<int> members_;
-  std::vector<double> lower_;             // f[v][w]
-  std::vector<Vec> position_, variance_;  // per variable; position -1 is outside the set
-  std::vector<Measures> slots_;
+  std::vector<double> lower_;  // f[v][w]
+  std::vector<Vec> variance_;
 };
 
 }  // namespace thoi::THOI_ISA

@@ -76,7 +76,7 @@ class Toggles {
   virtual ~Toggles() = default;
 
   virtual void load(View<const bool> mask) = 0;
-  // Variable v is in lane v % kLanes of slot v / kLanes.
+  // Datasets arrive in order from the first. Variable v is in lane v % kLanes of slot v / kLanes.
   virtual View<const Measures> evaluate(Index dataset) = 0;
 };
 

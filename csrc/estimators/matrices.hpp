@@ -4,9 +4,10 @@
 #include "algebra/across.hpp"
 #include "algebra/direct.hpp"
 #include "algebra/local.hpp"
-#include "algebra/toggles.hpp"
+#include "algebra/small_toggles.hpp"
 #include "estimators/estimator.hpp"
 #include "traversal/complement.hpp"
+#include "traversal/draws_across.hpp"
 #include "traversal/mixed_tree.hpp"
 #include "traversal/mixed_triplets.hpp"
 
@@ -40,6 +41,8 @@ class MatrixEstimator : public Estimator {
   std::unique_ptr<Traversal> traversal(Kind kind, Context& context) const override {
     if (kind == kTree) return walk<TreeWalk>(context);
     if (kind == kPairs) return walk<PairWalk>(context);
+    if (kind == kSampled && Interleaved::suits(matrices_))
+      return std::make_unique<DrawsAcross>(context, matrices_, interleaved_);
     if (kind != kComplement || !matrices_.has_inverses()) return nullptr;
     return std::make_unique<ComplementTraversal>(context, matrices_);
   }
@@ -56,7 +59,7 @@ class MatrixEstimator : public Estimator {
   }
 
   std::unique_ptr<Toggles> toggles() const override {
-    return std::make_unique<MatrixToggles>(matrices_);
+    return std::make_unique<SmallToggles>(matrices_);
   }
 
   std::unique_ptr<LocalEvaluator> local(Index samples) const override {
@@ -72,6 +75,7 @@ class MatrixEstimator : public Estimator {
 
   Arguments given_;
   Matrices matrices_;
+  mutable Interleaved interleaved_{matrices_};
 };
 
 }  // namespace thoi::THOI_ISA

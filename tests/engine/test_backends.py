@@ -11,6 +11,7 @@ from oracle import close
 from scipy.stats import multivariate_normal
 
 import thoi_fast as tf
+from thoi_fast.engine.backend import Backend
 from thoi_fast.engine.reductions.histogram import HistogramCounts
 from thoi_fast.engine.reductions.moments import Moments
 from thoi_fast.engine.reductions.top import TopLists
@@ -248,3 +249,18 @@ def test_a_subclass_of_the_effect_size_keeps_its_formula(runtime):
     null = np.abs(signs @ (values[3:] - values[:3]) / 3).max(1)
     for method in ("sweep", "search"):
         close(tf.permutation_test(tables, effect, 3, 3, method=method, **runtime).null, null)
+
+
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("datasets", [1, 11])
+@pytest.mark.filterwarnings("ignore:Variables are linearly")
+def test_toggles_of_every_small_order_equal_listed_nplets(datasets):
+    """The last dataset has a copy, so that sets are singular before a move, after it, or both."""
+    tables = [oracle.samples(21, seed=seed)[seed:] for seed in range(datasets)]
+    tables[-1][:, 4] = tables[-1][:, 17]
+    data, random = tf.prepare(tables), np.random.default_rng(0)
+    backend, metric = Runtime.of().open(data), as_metric("o", Cohort.of(data))
+    masks = np.array([random.permutation(21) < order for order in [*range(2, 13)] * 4])
+    expected = Backend.toggles(backend, masks, metric)
+    expected[masks[:, 4] & masks[:, 17]] = np.nan
+    oracle.close(backend.toggles(masks, metric), expected)

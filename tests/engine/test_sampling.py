@@ -118,3 +118,17 @@ def test_singular_draws_are_counted_and_named():
     with pytest.warns(tf.ThoiFastWarning, match="singular.*'var_4'"):
         result = tf.sweep(table, 45, 45, sample=400, seed=0)
     assert 60 < result.summary["singular"][0] < 140
+
+
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.parametrize("datasets", [16, 23])
+def test_many_datasets_have_the_sample_that_each_has_alone(datasets):
+    data = tf.prepare([oracle.samples(14, seed=seed)[seed:] for seed in range(datasets)])
+    options = {"sample": 70, "seed": 3, "include": [5], "per_dataset": True}
+    together = tf.sweep(data, 2, 12, **options)
+    for dataset in (0, 6, datasets - 1):
+        alone = tf.sweep(data.select(dataset), 2, 12, **options)
+        own = together.summary.query("dataset == @dataset")
+        oracle.close(own.drop(columns="dataset"), alone.summary.drop(columns="dataset"))
+        best = together.top().query("dataset == @dataset")
+        assert best["score"].tolist() == alone.top()["score"].tolist()
