@@ -53,7 +53,8 @@ class LinearModel {
   // Writes the residuals r, and returns their sum of squares, or NaN if only rounding is left.
   Vec residuals(View<const Vec> y, View<Vec> r) const {
     const View<Vec> means = means_;
-    const Vec before = sum(units, [&](Index u, Vec s) THOI_LAMBDA { return fma(y[u], y[u], s); });
+    const Vec before =
+        sum_of(units, [&](Index u, Vec s) THOI_LAMBDA { return fma(y[u], y[u], s); });
     View<const Vec> from = y;
     if (within) {
       std::fill_n(means.pointer(subjects), subjects, Vec(0.0));
@@ -77,7 +78,7 @@ class LinearModel {
         r[u] = left;
       }
     }
-    const Vec after = sum(units, [&](Index u, Vec s) THOI_LAMBDA { return fma(r[u], r[u], s); });
+    const Vec after = sum_of(units, [&](Index u, Vec s) THOI_LAMBDA { return fma(r[u], r[u], s); });
     return select(after > Vec(kRounding) * before, after, Vec(kNaN));
   }
 
@@ -90,28 +91,17 @@ class LinearModel {
     } else {
       for (Index u = 0; u < units; ++u) own[u] = Vec(effect[u]) * r[u];
     }
-    return sum(subjects, [&](Index i, Vec s) THOI_LAMBDA { return fma(own[i], own[i], s); });
+    return sum_of(subjects, [&](Index i, Vec s) THOI_LAMBDA { return fma(own[i], own[i], s); });
   }
 
   THOI_INLINE Vec dot(View<const double> weights, View<const Vec> r) const {
-    return sum(units, [&](Index u, Vec s) THOI_LAMBDA { return fma(Vec(weights[u]), r[u], s); });
+    return sum_of(units, [&](Index u, Vec s) THOI_LAMBDA { return fma(Vec(weights[u]), r[u], s); });
   }
 
   static constexpr double kRounding = 1e-26;  // of a sum of squares
 
  private:
   static constexpr int kRows = 4;  // of the basis, that are removed in one pass
-
-  // Four sums advance together, so that none waits for its last addition.
-  template <class Step>
-  static THOI_INLINE Vec sum(Index count, Step&& step) {
-    Vec sums[4] = {Vec(0.0), Vec(0.0), Vec(0.0), Vec(0.0)};
-    Index i = 0;
-    for (; i + 4 <= count; i += 4)
-      unroll<4>([&](auto j) THOI_LAMBDA { sums[j] = step(i + j, sums[j]); });
-    for (; i < count; ++i) sums[0] = step(i, sums[0]);
-    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
-  }
 
   Index rank_;
   View<const double> basis_;  // (rank, units): orthonormal rows of the nuisance

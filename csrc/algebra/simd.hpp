@@ -79,6 +79,17 @@ THOI_INLINE Vec from_lanes(Value&& value) {
   return from_lanes(value, std::make_integer_sequence<int, kLanes>{});
 }
 
+// Four sums advance together, so that none waits for its last addition.
+template <class Step>
+THOI_INLINE Vec sum_of(Index count, Step&& step) {
+  Vec sums[4] = {Vec(0.0), Vec(0.0), Vec(0.0), Vec(0.0)};
+  Index i = 0;
+  for (; i + 4 <= count; i += 4)
+    unroll<4>([&](auto j) THOI_LAMBDA { sums[j] = step(i + j, sums[j]); });
+  for (; i < count; ++i) sums[0] = step(i, sums[0]);
+  return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
 // Splits a positive normal x, exactly, into a mantissa in [sqrt(1/2), sqrt(2)) and a power of two.
 THOI_INLINE Vec split(Vec x, Vec& exponent) {
   constexpr std::uint64_t kOne = 0x3ff0000000000000, kRootHalf = 0x3fe6a09e667f3bcd;

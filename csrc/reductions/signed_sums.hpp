@@ -23,7 +23,7 @@ class SignedSumsReduction : public Consumer {
         sources_(given.input<Index>("terms", {terms_, 2})),
         signs_(given.input<Index>("signs", {draws_, tables_})),
         total_(given.output<double>("relabelled", {draws_, 2})),
-        values_(cells.datasets),
+        datasets_(cells.datasets),
         scaled_(kSlots * 4 * tables_, Vec(0.0)),
         sums_(draws_),
         known_(draws_),
@@ -52,9 +52,10 @@ class SignedSumsReduction : public Consumer {
 
   void consume(Block& block, Index dataset) override {
     const View<const Measures> slots = block.measures();
-    const View<Vec> values = values_[dataset].resize(block.size);
+    const View<Vec> values = values_.resize((block.size + kAdjacent) * datasets_);
     with_constant<0, 3>(measure_, [&](auto measure) THOI_LAMBDA {
-      for (Index i = 0; i < block.size; ++i) values[i] = slots[i][measure];
+      for (Index i = 0; i < block.size; ++i)
+        values[place(i) + dataset * kAdjacent] = slots[i][measure];
     });
   }
 
@@ -75,6 +76,8 @@ class SignedSumsReduction : public Consumer {
   }
 
  private:
+  static constexpr Index kAdjacent =
+      4;  // slots, whose values of one dataset fill whole cache lines
   static constexpr Index kTablesAtOnce = 12;  // they stay in the first-level cache
   static constexpr int kSlots = 2 * sizeof(double) / sizeof(Integer);  // that share each look-up
   static constexpr double kLargest = std::numeric_limits<Integer>::max();
@@ -83,30 +86,37 @@ class SignedSumsReduction : public Consumer {
     Vector first, second;
   };
 
+  // Where a slot's value of the first dataset is. Its others follow within a short stretch.
+  THOI_INLINE Index place(std::size_t slot) const {
+    return slot / kAdjacent * kAdjacent * datasets_ + slot % kAdjacent;
+  }
+
   int padded(Index first) const {
     return static_cast<int>(std::min(kTablesAtOnce, (tables_ - first + 3) / 4 * 4));
   }
 
   // The terms of one slot. They are NaN if it is singular anywhere, or the same everywhere.
   THOI_NOINLINE void scale(Index slot) {
-    const int part = filled_;
-    const auto value = [&](Index dataset) THOI_LAMBDA { return values_[dataset].view()[slot]; };
-    const Vec origin = value(used_[0]);
-    Vec mean(0.0), squares(0.0);
-    for (const Index dataset : used_) mean += value(dataset) - origin;
-    mean /= Vec(double(used_.size()));
-    const auto centred = [&](Index dataset) THOI_LAMBDA {
-      if (dataset < 0) return Vec(0.0);
-      const Vec step = value(dataset) - origin - mean;
-      squares = fma(step, step, squares);
-      return step;
-    };
-    for (Index t = 0; t < terms_; ++t) {
-      const Vec added = centred(sources_[2 * t]);
-      scaled_[kSlots * t + part] = added - centred(sources_[2 * t + 1]);
-    }
+    const View<const Vec> values = values_.view() + place(slot);
+    const View<const Index> used = used_;
+    const View<Vec> scaled = View<Vec>(scaled_) + filled_;
+    const auto value = [&](Index dataset) THOI_LAMBDA { return values[dataset * kAdjacent]; };
+    const Index count = used_.size(), terms = terms_;
+    const Vec origin = value(used[0]);
+    const Vec mean = sum_of(count, [&](Index i, Vec sum)
+                                       THOI_LAMBDA { return sum + (value(used[i]) - origin); }) /
+                     Vec(double(count));
+    const auto centred = [&](Index dataset) THOI_LAMBDA { return value(dataset) - origin - mean; };
+    const Vec squares = sum_of(count, [&](Index i, Vec sum) THOI_LAMBDA {
+      return fma(centred(used[i]), centred(used[i]), sum);
+    });
     const Vec factor = select(squares > Vec(0.0), Vec(1.0) / xsimd::sqrt(squares), Vec(kNaN));
-    for (Index t = 0; t < terms_; ++t) scaled_[kSlots * t + part] *= factor;
+    const View<const Index> sources = sources_;
+    for (Index t = 0; t < terms; ++t) {
+      const Vec added = centred(sources[2 * t]);
+      const Index other = sources[2 * t + 1];
+      scaled[kSlots * t] = (other < 0 ? added : added - centred(other)) * factor;
+    }
     filled_ += xsimd::any(factor == factor);
   }
 
@@ -200,11 +210,12 @@ class SignedSumsReduction : public Consumer {
   View<const Index> sources_;  // (terms, 2): a dataset, and one to subtract or -1
   View<const Index> signs_;    // (draws, tables): the entry of each table
   View<double> total_;
+  Index datasets_;
   double margin_ = 0, scale_ = 0;  // in the units of the integers
   int filled_ = 0;
   std::vector<Index> used_;
-  std::vector<Scratch<Vec>> values_;  // by dataset and slot
-  std::vector<Vec> scaled_;           // by term and slot
+  Scratch<Vec> values_;
+  std::vector<Vec> scaled_;  // by term and slot
   std::vector<Sums> sums_;
   std::vector<std::uint16_t> offsets_;  // in bytes, into table_
   std::vector<Range> known_;
