@@ -191,14 +191,16 @@ class TopListsOnHost(OnHost, TopLists):
 
     def take_rows(self, state: Arrays, index: int, measures: np.ndarray, ranks: np.ndarray) -> None:
         parts = np.split(measures, measures.shape[1], 1) if self.per_dataset else [measures]
-        for part, keys, listed in zip(
-            parts, state["keys"][:, index], state["ranks"][:, index], strict=True
+        cutoffs = np.minimum(state.get("cutoffs", np.inf), state["keys"][..., -1])[:, index]
+        for part, keys, listed, (low, high) in zip(
+            parts, state["keys"][:, index], state["ranks"][:, index], cutoffs, strict=True
         ):
             scores = (
                 self.metric.scores(part) if self.per_dataset else self.metric.scores_in_place(part)
             )
-            _offer(keys[0], listed[0], scores, ranks)
-            _offer(keys[1], listed[1], -scores, ranks)
+            if len(near := np.flatnonzero((scores <= low) | (scores >= -high))):
+                _offer(keys[0], listed[0], scores[near], ranks[near])
+                _offer(keys[1], listed[1], -scores[near], ranks[near])
 
 
 def _best_first(keys: np.ndarray, ranks: np.ndarray, top: int) -> tuple[np.ndarray, np.ndarray]:
