@@ -1,10 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
+RELEASE ?= 40285d9
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 CPP := $(shell find csrc bench tests -name '*.cpp' -o -name '*.hpp')
 
-.PHONY: demo test lint format bench fuzz check-builds
+.PHONY: demo test lint format bench bench-release fuzz check-builds
 
 demo: $(VENV)/.built
 	$(BIN)/thoi-fast sweep --exclude WM,Vent,Brain --bias spectrum --top 5 \
@@ -31,6 +32,9 @@ format: $(VENV)/.dev
 bench: $(VENV)/.dev $(VENV)/.built $(VENV)/thoi-0.2.38
 	$(BIN)/python -m bench --old-thoi $(VENV)/thoi-0.2.38 $(ARGS)
 
+bench-release: $(VENV)/.dev $(VENV)/.built $(VENV)/released-$(RELEASE)
+	$(BIN)/python -m bench --released $(VENV)/released-$(RELEASE) $(ARGS)
+
 fuzz: $(VENV)/.dev $(VENV)/.built
 	$(PIP) atheris==3.0.0
 	PYTHONPATH=tests $(BIN)/python -m fuzz $(ARGS) build/fuzz
@@ -54,3 +58,6 @@ $(VENV)/.built: $(VENV)/.demo pyproject.toml setup.py $(filter csrc/%,$(CPP))
 
 $(VENV)/thoi-0.2.38: | $(VENV)/.demo
 	$(PIP) --no-deps --target $@ thoi==0.2.38
+
+$(VENV)/released-%: | $(VENV)/.demo
+	$(PIP) --no-deps --no-build-isolation --target $@ git+file://$(CURDIR)@$*

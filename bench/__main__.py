@@ -33,12 +33,13 @@ def main() -> None:
     )
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--old-thoi", help="a folder with THOI 0.2.38, whose greedy works")
+    parser.add_argument("--released", help="a folder with a release, to time in place of the peers")
     parser.add_argument("--only", default="", help="run the timed cases that match this pattern")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - {*TIMED, *REPORTS}:
         parser.error(f"unknown section: {', '.join(unknown)}")
     settings = harness.Settings(
-        arguments.device, arguments.threads, arguments.old_thoi, arguments.only
+        arguments.device, arguments.threads, arguments.old_thoi, arguments.only, arguments.released
     )
     print(tf.info())
     timings: dict[str, float] = {}
@@ -49,7 +50,7 @@ def main() -> None:
             timings |= harness.print_table(module.cases, settings)
         else:
             module.report(settings)
-    if {"tables", "sweeps"} & set(arguments.sections) and settings.device == "cpu":
+    if {"tables", "sweeps", "studies"} & set(arguments.sections) and settings.device == "cpu":
         print("\n## limit\n")
         limit.report(settings, timings)
 

@@ -11,10 +11,12 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
 REPEAT_SECONDS = 3.0
+RELEASE = "the release"
 
 Job = Callable[[], Any]
 
@@ -25,6 +27,7 @@ class Settings:
     threads: int
     old_thoi: str | None
     only: str  # a regular expression that case names must contain
+    released: str | None = None  # a folder with a release, which then is the only other contender
 
 
 @dataclass
@@ -43,6 +46,7 @@ class Case:
     note: Callable[[Any], str] | None = None
     versus: str | None = None  # an earlier case that our time is compared with
     rounds: int = 1  # the contenders take turns this often, so that drift meets them alike
+    is_released: bool = True  # whether the latest release can run our contender
 
 
 @dataclass(frozen=True)
@@ -91,7 +95,13 @@ def measure(
     cases: Callable[[Settings], list[Case]], settings: Settings, index: int, who: str
 ) -> Timing:
     """The best time of as many runs as fit in a few seconds, and the first run's peak memory."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    variables = {"THOI_FAST_RELEASED": os.path.abspath(settings.released or "")}
+    variables = variables if who == RELEASE else {}
+    who = next(iter(cases(settings)[index].contenders)) if who == RELEASE else who
+    with (
+        mock.patch.dict(os.environ, variables),
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
+    ):
         return pool.submit(_time_here, cases, settings, index, who).result()
 
 
@@ -108,11 +118,13 @@ def print_table(cases: Callable[[Settings], list[Case]], settings: Settings) -> 
     print("|---|---|--:|--:|--:|--:|--:|---|")
     ours: dict[str, float] = {}
     for index, case in enumerate(cases(settings)):
-        if not re.search(settings.only, case.name):
+        if not re.search(settings.only, case.name) or (settings.released and not case.is_released):
             continue
+        first = next(iter(case.contenders))
+        contenders = [first, RELEASE] if settings.released else list(case.contenders)
         expected = None if case.reference is None else case.reference()
         timings: dict[str, Timing] = {}
-        for who in list(case.contenders) * case.rounds:
+        for who in contenders * case.rounds:
             try:
                 timing = measure(cases, settings, index, who)
             except ImportError as error:
@@ -121,7 +133,9 @@ def print_table(cases: Callable[[Settings], list[Case]], settings: Settings) -> 
             timings[who] = min(timings.get(who, timing), timing, key=lambda t: t.seconds)
         for place, (who, timing) in enumerate(timings.items()):
             title = "" if place else case.name
-            each = timing.seconds / (case.items if isinstance(case.items, int) else case.items[who])
+            items = case.items
+            items = items if isinstance(items, int) else items[first if who == RELEASE else who]
+            each = timing.seconds / items
             ours.setdefault(case.name, each)
             factor = each / ours[case.name]
             ratio = f"{factor:,.{2 if factor < 10 else int(factor < 100)}f}" if place else ""

@@ -2,9 +2,11 @@
 
 import importlib
 import math
+import os
 import sys
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,22 @@ def samples(variables: int, length: int = 1000, seed: int = 0) -> np.ndarray:
     random = np.random.default_rng(seed)
     causes = random.normal(size=(length, 3)) @ random.normal(size=(3, variables))
     return random.normal(size=(length, variables)) + causes / 2
+
+
+def anesthesia(regions: int = 55, step: int = 1) -> tf.Datasets:
+    """Some of the 32 real scans. Without THOI_FAST_DATA, the case is skipped."""
+    path = Path(os.environ.get("THOI_FAST_DATA", ""), "anesthesia", "covariances.npz")
+    if not path.exists():
+        raise ImportError("set THOI_FAST_DATA")
+    with np.load(path) as file:
+        matrices = np.concatenate([file["Awake"], file["Deep"]])[::step, :regions, :regions]
+    return tf.prepare(matrices, covmat_precomputed=True, T=245)
+
+
+def breast_cancer() -> tf.Datasets:
+    from sklearn.datasets import load_breast_cancer
+
+    return tf.prepare(load_breast_cancer().data)
 
 
 def subsets(variables: int, lowest: int = 3, highest: int | None = None) -> int:

@@ -22,6 +22,12 @@ def walk_operations(variables: int) -> float:
     return 4 * variables / 2 + 5 + _LOGARITHMS + _REDUCTIONS
 
 
+def study_operations(permutations: int = 999) -> float:
+    """Per triplet and person: the pair walk, an effect size and the scaling, and then a 16-bit
+    addition for each permutation and four people, of which a vector holds four times as many."""
+    return 14 + _LOGARITHMS + 1 + 3 + permutations / 4 / 4
+
+
 def report(settings: Settings, seconds_per_nplet: dict[str, float]) -> None:
     with tempfile.TemporaryDirectory() as folder:
         source, program = Path(__file__).with_name("peak.cpp"), f"{folder}/peak"
@@ -32,6 +38,7 @@ def report(settings: Settings, seconds_per_nplet: dict[str, float]) -> None:
         peak = float(subprocess.check_output(program, env=threads))
     work = {f"200,000 listed n-plets, N = 30, order {k}": direct_operations(k) for k in (8, 15, 24)}
     work |= {f"N = {N}": walk_operations(N) for N in (24, 30, 34)}
+    work["A study"] = study_operations()
     print(f"Peak: {peak / 1e9:.1f} billion multiply-adds per second.\n")
     print(
         "| Case | Operations per n-plet | Time at the peak | Share of the peak reached "

@@ -1,10 +1,8 @@
 """What other precisions and analyses cost, in plain float64 sweeps of the same n-plets."""
 
-import os
 import re
 import time
 from functools import partial
-from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -22,15 +20,6 @@ from thoi_fast.inputs.datasets import problem_of
 from thoi_fast.support import extension
 
 
-def _anesthesia() -> tf.Datasets:
-    """Or generated data of its size."""
-    path = Path(os.environ.get("THOI_FAST_DATA", ""), "anesthesia", "covariances.npz")
-    if not path.exists():
-        return tf.prepare([samples(55, 245, d) for d in range(32)])
-    with np.load(path) as file:
-        return tf.prepare([*file["Awake"], *file["Deep"]], covmat_precomputed=True, T=245)
-
-
 def _extremes(data: tf.Datasets, threads: int) -> None:
     backend = exact_backend(problem_of(data), threads)
     Runner(backend).run(backend.job(3, data.N, [Extremes("o")]))
@@ -42,15 +31,6 @@ def _cases(threads: int) -> dict[str, dict[str, Job]]:
     def sweeps(data: tf.Datasets, *orders: int, **variants: dict[str, Any]) -> dict[str, Job]:
         plain = partial(tf.sweep, data, *orders, threads=threads)
         return {"": plain} | {name: partial(plain, **own) for name, own in variants.items()}
-
-    def permutations(data: tf.Datasets, highest: int, paired: bool) -> dict[str, Job]:
-        effect = tf.EffectSize(range(data.D // 2), range(data.D // 2, data.D), paired=paired)
-        return {
-            "": partial(tf.sweep, data, 3, highest, metric=effect, threads=threads),
-            "999 permutations": partial(
-                tf.permutation_test, data, effect, 3, highest, seed=0, threads=threads
-            ),
-        }
 
     thirty, mixed = tf.prepare(samples(30)), {"precision": "mixed"}
     wide = tf.prepare(samples(200))
@@ -68,10 +48,6 @@ def _cases(threads: int) -> dict[str, dict[str, Job]]:
         ),
         "N = 27": sweeps(tf.prepare(samples(27)), **maps),
         "N = 200, order 4": sweeps(wide, 4, 4, **maps),
-        "Anesthesia, orders 3 to 5, paired": permutations(_anesthesia(), 5, True),
-        "N = 100, D = 200, orders 3 and 4, unpaired": permutations(
-            tf.prepare([samples(100, 300, d) for d in range(200)]), 4, False
-        ),
     }
 
 

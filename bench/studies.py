@@ -4,10 +4,11 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
+import oracle
 
 import thoi_fast as tf
 from bench.harness import Case, Job, Settings
-from bench.inputs import subsets
+from bench.inputs import samples, subsets
 
 PEOPLE, PERMUTATIONS = 200, 999
 COVARIATES = ["motion", "sex", "volume"]
@@ -63,11 +64,12 @@ def _peers(regions: int, threads: int) -> Job:
 
 
 def _study(effect: Any, regions: int = 400, people: int = PEOPLE, **running: Any) -> Job:
-    """From raw arrays to corrected p-values."""
-    X, known = scans(regions)[:people], {name: own[:people] for name, own in metadata().items()}
+    """From raw arrays to corrected p-values. Without an effect, it is the regression."""
+    X, known = scans(regions)[:people], {} if effect else {"metadata": metadata()}
+    effect = effect or tf.Regression("age", COVARIATES)
 
     def job() -> Any:
-        data = tf.prepare(X, bias="spectrum", metadata=known)
+        data = tf.prepare(X, bias="spectrum", **known)
         return tf.permutation_test(
             data, effect, 3, 3, n_permutations=PERMUTATIONS, seed=0, **running
         )
@@ -77,6 +79,30 @@ def _study(effect: Any, regions: int = 400, people: int = PEOPLE, **running: Any
 
 def _groups(people: int) -> tf.EffectSize:
     return tf.EffectSize(range(people // 2), range(people // 2, people), paired=False)
+
+
+def _many_datasets(running: dict[str, Any]) -> list[Case]:
+    """A search with a given effort and seed makes the same moves, so its item is the call."""
+    D, N, count, effect = 96, 160, 20_000, _groups(96)
+
+    def data() -> tf.Datasets:
+        return tf.prepare([samples(N, 400, dataset) for dataset in range(D)])
+
+    def listed() -> Job:
+        prepared, lists = data(), [oracle.random_nplets(N, order, count) for order in range(3, 9)]
+        return lambda: [tf.nplets_measures(prepared, own, **running).shape for own in lists]
+
+    options = {"metric": effect, "seed": 0} | running
+    jobs = {
+        "listed": listed,
+        "sampled": lambda: partial(tf.sweep, data(), 3, 8, sample=count, **options),
+        "searched": lambda: partial(tf.search, data(), 3, 8, **options),
+    }
+    name = "N = 160, D = 96, orders 3 to 8, "
+    return [
+        Case(name + how, 1 if how == "searched" else 6 * count * D, {"thoi-fast": job})
+        for how, job in jobs.items()
+    ]
 
 
 def cases(settings: Settings) -> list[Case]:
@@ -90,12 +116,11 @@ def cases(settings: Settings) -> list[Case]:
     }
     sizes = {"the test, robust, N = 200": 200, "THOI and nilearn, N = 30": 30}
     items = {who: PEOPLE * subsets(sizes.get(who, 100), 3, 3) for who in contenders}
-    effect = tf.Regression("age", COVARIATES)
     studies = {
         "two groups": lambda: _study(_groups(PEOPLE), **running),
         "a tenth of the people": lambda: _study(_groups(20), people=20, **running),
-        "a regression": lambda: _study(effect, **running),
-        "the same, torch backend, N = 60": lambda: _study(effect, 60, backend="torch", **running),
+        "a regression": lambda: _study(None, **running),
+        "the same, torch backend, N = 60": lambda: _study(None, 60, backend="torch", **running),
         "THOI and nilearn, N = 30": lambda: _peers(30, settings.threads),
     }
     triplets = dict.fromkeys(studies, PEOPLE * subsets(400, 3, 3))
@@ -107,7 +132,8 @@ def cases(settings: Settings) -> list[Case]:
         for bias in ("independent", "spectrum")
     }
     return [
-        Case("A study", triplets, studies),
+        Case("A study", triplets, studies, rounds=2 if settings.released else 1),
         Case("Its `prepare`, by `bias`", PEOPLE, preparing),
-        Case("A regression, N = 100", items, contenders, rounds=2),
+        Case("A regression, N = 100", items, contenders, rounds=2, is_released=False),
+        *_many_datasets(running),
     ]

@@ -1,5 +1,6 @@
 """Sweeps. Items are n-plets times datasets."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,7 @@ import oracle
 
 import thoi_fast as tf
 from bench.harness import Case, Job, Settings
-from bench.inputs import backends, ours, samples, subsets, thoi
+from bench.inputs import anesthesia, backends, breast_cancer, ours, samples, subsets, thoi
 
 HEADLINE = "N = 30"
 
@@ -22,6 +23,10 @@ def _error(result: Any) -> str:
     truth = [oracle.of_samples([samples(30)], [row["nplet"]])[0, 0, 2] for row in best]
     error = np.abs(np.subtract([row["score"] for row in best], truth)).max()
     return f"extremes within {error:.0e} of the oracle"
+
+
+def _share(result: tf.SweepResult) -> str:
+    return result.precision_note
 
 
 def _on_cluster() -> Job:
@@ -45,6 +50,17 @@ def cases(settings: Settings) -> list[Case]:
         contenders = backends(settings, "sweep", arguments, torch=False, **options)
         return Case(name, D * subsets(N, lowest, highest), contenders, versus=HEADLINE)
 
+    def precisions(name: str, items: int, data: Callable[[], tf.Datasets], *orders: int) -> Case:
+        """These start from prepared data."""
+        contenders = {
+            who: ours("sweep", lambda: (data(), *orders), precision=own, device=settings.device)
+            for who, own in {"thoi-fast": "double", "mixed precision": "mixed"}.items()
+        }
+        return Case(name, items, contenders, lambda result: result.summary, note=_share, rounds=2)
+
+    def people() -> tf.Datasets:
+        return tf.prepare([samples(200, 600, dataset) for dataset in range(100)])
+
     def duplicated() -> tuple[np.ndarray]:
         return (samples(27)[:, [*range(27), 5]],)
 
@@ -63,6 +79,12 @@ def cases(settings: Settings) -> list[Case]:
     local = ours("sweep", lambda: (samples(32),), threads=2)
     return [
         Case(HEADLINE, items, contenders, note=_error, rounds=3),
+        precisions(
+            "Anesthesia, 25 regions, 11 scans", 11 * subsets(25), partial(anesthesia, 25, 3)
+        ),
+        precisions("Anesthesia, 32 scans, orders 3 to 5", 32 * subsets(55, 3, 5), anesthesia, 3, 5),
+        precisions("Breast cancer, 30 features", subsets(30), breast_cancer),
+        precisions("N = 200, D = 100, order 3", 100 * subsets(200, 3, 3), people, 3, 3),
         case("N = 30, order 15", 30, 15, 15),
         case("N = 200, order 4", 200, 4, 4),
         case("N = 1,000, order 3", 1000, 3, 3),
