@@ -36,6 +36,13 @@ struct AcrossSource {
                               THOI_LAMBDA { entries[W + 1 + i] = row[members[W + 1 + i]]; });
   }
 
+  // Asks for the entries of an n-plet so many further on in the list.
+  THOI_INLINE void prefetch(int ahead, int order) const {
+    const View<const Index> later = members + ahead * order;
+    for (int i = 0; i + 1 < order; ++i)
+      for (int j = i + 1; j < order; ++j) __builtin_prefetch(&all[later[i] * variables + later[j]]);
+  }
+
   THOI_INLINE Measures measures(int order, const Assembly& assemble, double threshold) const {
     Measures result;
     with_constant<1, kMaxUnrolledOrder>(order, [&](auto constant) THOI_LAMBDA {

@@ -74,12 +74,16 @@ class DrawsAcross : public RankTraversal {
   }
 
  private:
+  static constexpr int kAhead = 6;  // the other datasets have pushed these out of the cache
+
   void evaluate(const Run& run, Index first) {
     const View<Measures> values = values_.resize(run.count * kLanes);
     const Assembly assemble = matrices_.assembly_across(first, run.order);
     AcrossSource from{interleaved_.from(first), members_.view(), matrices_.variables};
-    for (Index i = 0; i < run.count * kLanes; ++i, from.members += run.order)
+    for (Index i = 0; i < run.count * kLanes; ++i, from.members += run.order) {
+      if (i + kAhead < run.count * kLanes) from.prefetch(kAhead, run.order);
       values[i] = from.measures(run.order, assemble, matrices_.threshold);
+    }
   }
 
   const Matrices& matrices_;
