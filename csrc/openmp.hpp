@@ -7,7 +7,6 @@
 
 #ifdef _OPENMP
 #include <omp.h>
-#include <pthread.h>
 #endif
 
 #include "parallel.hpp"
@@ -34,7 +33,7 @@ inline bool is_forked_child() {
 
 // Called when the module loads. LLVM's runtime looks after forks by itself.
 inline void guard_against_forks() {
-#ifndef __clang__
+#if !defined(__clang__) && !defined(_WIN32)
   may_use_openmp = !is_forked_child();
   if (may_use_openmp)
     pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);

@@ -3,11 +3,17 @@
 
 #include <algorithm>
 #include <atomic>
+#include <chrono>
+#include <condition_variable>
 #include <exception>
 #include <functional>
 #include <mutex>
 #include <system_error>
 #include <thread>
+
+#ifndef _WIN32
+#include <pthread.h>
+#endif
 
 #include "api.hpp"
 
@@ -31,10 +37,75 @@ class Tasks {
   Index stop_, grain_;
 };
 
+// Threads that wait for work, where OpenMP cannot be used. A call offers some seats, and whichever
+// threads come in time take them, so it never waits for one to wake up.
+class Pool {
+ public:
+  // One caller has a pool at a time. Pools are kept until the process ends, but for a forked child,
+  // which does not inherit their threads and starts anew.
+  static void run(int threads, const std::function<void()>& body) {
+#ifndef _WIN32
+    [[maybe_unused]] static const int guarded =
+        pthread_atfork(nullptr, nullptr, [] { first_ = nullptr; });
+#endif
+    Pool* pool = first_;
+    while (pool && pool->is_taken_.exchange(true)) pool = pool->next_;
+    if (!pool)
+      for (pool = new Pool; !first_.compare_exchange_weak(pool->next_, pool);) continue;
+    pool->share(threads - 1, body);
+    pool->is_taken_ = false;
+  }
+
+ private:
+  static constexpr std::chrono::microseconds kAwake{1000};  // before a waiting thread sleeps
+
+  void share(int seats, const std::function<void()>& body) {
+    try {
+      for (; started_ < seats; ++started_) std::thread([this] { serve(); }).detach();
+    } catch (const std::system_error&) {  // the threads that did start share all the tasks
+    }
+    body_ = &body, finished_ = 0, seats_ = seats;
+    wake(offered_);
+    body();
+    const int taken = seats - seats_.exchange(0);
+    wait(returned_, [&] { return finished_ == taken; });
+  }
+
+  void serve() {
+    for (;;) {
+      wait(offered_, [&] { return seats_ > 0; });
+      if (int left = seats_; left > 0 && seats_.compare_exchange_strong(left, left - 1))
+        (*body_)(), ++finished_, wake(returned_);
+    }
+  }
+
+  template <class Ready>
+  void wait(std::condition_variable& change, Ready&& ready) {
+    using Clock = std::chrono::steady_clock;
+    for (const auto end = Clock::now() + kAwake; Clock::now() < end; std::this_thread::yield())
+      if (ready()) return;
+    std::unique_lock<std::mutex> lock(mutex_);
+    change.wait(lock, ready);
+  }
+
+  void wake(std::condition_variable& change) {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    change.notify_all();
+  }
+
+  static inline std::atomic<Pool*> first_{nullptr};
+  Pool* next_ = nullptr;
+  std::atomic<bool> is_taken_{true};
+  std::atomic<int> seats_{0}, finished_{0};
+  int started_ = 0;
+  const std::function<void()>* body_ = nullptr;
+  std::mutex mutex_;
+  std::condition_variable offered_, returned_;
+};
+
 // OpenMP is preferred, since torch then shares its threads. But a forked child inherits OpenMP's
 // list of threads and not the threads, and would wait for them for ever. Unless we could end them
-// before the fork, such a child starts threads of its own for each call, as a build without OpenMP
-// does.
+// before the fork, such a child uses a pool, as a build without OpenMP does.
 inline bool may_use_openmp = true;
 
 template <class Body>
@@ -46,14 +117,7 @@ void on_threads(int threads, Body&& body) {
     return;
   }
 #endif
-  std::vector<std::thread> others;
-  others.reserve(threads);
-  try {
-    while (static_cast<int>(others.size()) + 1 < threads) others.emplace_back(std::ref(body));
-  } catch (const std::system_error&) {  // the threads that did start share all the tasks
-  }
-  body();
-  for (std::thread& other : others) other.join();
+  Pool::run(threads, std::ref(body));
 }
 
 // Runs worker(tasks) on each thread of a team. An exception may not leave a thread, so it is
