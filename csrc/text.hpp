@@ -159,10 +159,15 @@ class LineParser {
     const auto [end, error] = std::from_chars(cell.data(), cell.data() + cell.size(), parsed);
     if (error != std::errc() || end != cell.data() + cell.size()) return false;
 #else
-    static const locale_t plain = newlocale(LC_ALL_MASK, "C", nullptr);
     const std::string text(cell);
     char* end = nullptr;
+#ifdef _WIN32
+    static const _locale_t plain = _create_locale(LC_ALL, "C");
+    parsed = _strtod_l(text.c_str(), &end, plain);
+#else
+    static const locale_t plain = newlocale(LC_ALL_MASK, "C", nullptr);
     parsed = strtod_l(text.c_str(), &end, plain);
+#endif
     if (end != text.c_str() + text.size() || text.find_first_of("xX") != text.npos) return false;
 #endif
     value = parsed;
