@@ -6,12 +6,13 @@ import importlib
 import thoi_fast as tf
 from bench import harness, limit
 
-TIMED = ("tables", "sweeps", "searches", "entropies", "studies")
+TIMED = ("tables", "sweeps", "searches", "entropies", "studies", "courses")
 REPORTS = (
     "paths",
     "reading",
     "bias",
     "discrete",
+    "estimators",
     "optima",
     "calibration",
     "designs",
@@ -26,7 +27,7 @@ def main() -> None:
         "sections",
         nargs="*",
         default=TIMED,
-        help=f"of {', '.join(TIMED + REPORTS)}; default: the first five",
+        help=f"of {', '.join(TIMED + REPORTS)}; default: those up to {TIMED[-1]}",
     )
     parser.add_argument(
         "--device", default="cpu", help="with cuda: Triton, torch on the GPU, and the CPU"

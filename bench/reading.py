@@ -16,7 +16,8 @@ from series import autoregressive
 import thoi_fast as tf
 from bench.harness import Job, Settings, best_in_turns, duration
 from bench.inputs import samples
-from thoi_fast.estimators.gaussian import dependence, spectrum
+from thoi_fast.estimators import dependence
+from thoi_fast.estimators.gaussian import spectrum
 
 
 def _text_files() -> dict[str, tuple[pd.DataFrame, dict[str, Any]]]:

@@ -24,6 +24,33 @@ def eeg(channels=6, length=200, seed=0):
     return 8 * random.normal(size=(length, channels)) + 3 * sources
 
 
+def planted_epochs(seed, trials=120, size=1.0, channels=6, times=40):
+    """At 250 Hz from -20 ms, channel 3 follows the sum of 0 and 1 for the 40 ms from 60 ms on."""
+    random = np.random.default_rng(seed)
+    epochs = lfilter([1], [1, -0.5], random.normal(size=(trials, channels, times + 20)))[..., 20:]
+    epochs[:, 3, 20:30] += size * (epochs[:, 0, 20:30] + epochs[:, 1, 20:30])
+    return epochs + 5 * np.sin(np.arange(times) / 4)  # an evoked response
+
+
+def planted_band(seed, size=2.0, length=6000):
+    """At 100 Hz, channel 3 follows the sum of 0 and 1 from 19 to 26 Hz, 20 ms later."""
+    X = np.random.default_rng(seed).normal(size=(length, 5))
+    spectrum = np.fft.rfft(X[:, 0] + X[:, 1]) * (abs(np.fft.rfftfreq(length, 0.01) - 22.5) < 3.5)
+    X[:, 3] += size * np.roll(np.fft.irfft(spectrum, length), 2)
+    return X
+
+
+def as_epochs(values, metadata=None):
+    import mne
+
+    info = mne.create_info([f"E{channel}" for channel in range(values.shape[1])], 250, "eeg")
+    events = np.c_[
+        1000 * np.arange(len(values)), np.zeros(len(values)), np.arange(len(values)) % 2 + 1
+    ]
+    known = {"tmin": -0.02, "event_id": {"left": 1, "right": 2}, "metadata": metadata}
+    return mne.EpochsArray(values, info, events.astype(int), verbose="error", **known)
+
+
 def average_referenced(table):
     return table - table.mean(1, keepdims=True)
 

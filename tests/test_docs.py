@@ -74,3 +74,12 @@ def test_regions_example_finds_redundancy_that_grows_with_age(tmp_path, monkeypa
     found = runpy.run_path(str(ROOT / "examples" / "regions_and_age.py"))["regions"]
     best = found.table.iloc[0]
     assert found.significant > 0 and (best["kind"], best["slope"] > 0) == ("redundancy", True)
+
+
+def test_time_frequency_example_finds_the_burst(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    table = runpy.run_path(str(ROOT / "examples" / "time_frequency.py"))["test"].table
+    passed = table.query("p_corrected <= 0.05")
+    assert len(passed) > 3 and set(passed["nplet"]) == {(0, 1, 2)}
+    assert passed["time"].between(0.2, 0.5).all() and passed["frequency"].between(12, 28).all()
+    assert os.listdir("figures") == ["time_frequency.png"]

@@ -45,6 +45,9 @@ _HOMES = {
     "inputs.datasets": "Datasets",
     "files.reader": "read",
     "inputs.prepare": "prepare",
+    "inputs.across_trials": "across_trials",
+    "inputs.spectra": "spectra",
+    "inputs.windows": "windows",
     "measures.gaussian_copula": "multi_order_measures nplets_measures",
     "measures.gaussian_copula_hot_encoded": "multi_order_measures_hot_encoded "
     "nplets_measures_hot_encoded",

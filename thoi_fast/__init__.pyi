@@ -42,8 +42,11 @@ from thoi_fast.heuristics.simulated_annealing_multi_order import (
 from thoi_fast.heuristics.simulated_annealing_multi_order import (
     simulated_annealing_multi_order as simulated_annealing_multi_order,
 )
+from thoi_fast.inputs.across_trials import across_trials as across_trials
 from thoi_fast.inputs.datasets import Datasets as Datasets
 from thoi_fast.inputs.prepare import prepare as prepare
+from thoi_fast.inputs.spectra import spectra as spectra
+from thoi_fast.inputs.windows import windows as windows
 from thoi_fast.measures.gaussian_copula import multi_order_measures as multi_order_measures
 from thoi_fast.measures.gaussian_copula import nplets_measures as nplets_measures
 from thoi_fast.measures.gaussian_copula_hot_encoded import (

@@ -7,6 +7,7 @@
 //   M[w][x] = R[w][x] - sum_{v < w} f[v] M[v][x]
 //   M[w][j] = f[j]    - sum_{j < v < w} f[v] M[v][j]
 //   P[j]   += M[w][j]^2 / M[w][w],      P[w] = 1 / M[w][w]
+// In a Hermitian matrix the first line takes the conjugate of f, and the last the squared modulus.
 #pragma once
 
 #include <algorithm>
@@ -20,6 +21,7 @@ struct Selection {
   View<const double> matrix;
   Index stride;
   View<const int> variables;
+  View<const double> imaginary = {};
 
   // The row of the matrix that belongs to a lane's variable in this column.
   THOI_INLINE View<const double> row(Index column, int lane) const {
@@ -39,16 +41,19 @@ struct Selection {
 };
 
 // Views of the working arrays, and the row operations on them.
-struct Factor {
-  static constexpr int kBlock = 10;  // columns held in registers
+template <class Entry>
+struct BasicFactor {
+  static constexpr int kBlock = kIsComplex<Entry> ? 4 : 10;  // columns held in registers
 
-  View<Vec> m;
-  View<Vec> inverse;      // of each pivot
-  View<Vec> diagonal;     // P
-  View<Vec> multipliers;  // f, of the current row
+  View<Entry> m;
+  View<Vec> inverse;        // of each pivot
+  View<Vec> diagonal;       // P
+  View<Entry> multipliers;  // f, of the current row
   Index stride;
 
-  THOI_INLINE View<Vec> row(int w) const { return m + w * stride; }
+  THOI_INLINE View<Entry> row(int w) const { return m + w * stride; }
+
+  THOI_INLINE Vec pivot(int w) const { return real_part(row(w)[w]); }
 
   THOI_INLINE void find_multipliers(int w, int pivots) const {
     for (int v = 0; v < pivots; ++v) multipliers[v] = row(v)[w] * inverse[v];
@@ -56,18 +61,23 @@ struct Factor {
 
   // Writes out[x], for x in [w, end), given the first `pivots` variables.
   THOI_INLINE void covariances(const Selection& from, int w, int end, int pivots,
-                               View<Vec> out) const {
-    View<const double> source[kLanes];
-    for (int l = 0; l < kLanes; ++l) source[l] = from.row(w, l);
+                               View<Entry> out) const {
+    View<const double> source[kLanes], imaginary[kLanes];
+    for (int l = 0; l < kLanes; ++l) {
+      source[l] = from.row(w, l);
+      if constexpr (kIsComplex<Entry>) imaginary[l] = from.imaginary + (source[l] - from.matrix);
+    }
     for_blocks(w, end, [&](int first, auto width) THOI_LAMBDA {
-      Vec sum[width];
+      Entry sum[width];
       unroll<width>([&](auto i) THOI_LAMBDA {
         const View<const int> column = from.variables + (first + i) * kLanes;
-        sum[i] = i == 0 && first == w
-                     ? Vec(1.0)
-                     : from_lanes([&](int l) THOI_LAMBDA { return source[l][column[l]]; });
+        const auto gather = [&](const View<const double>* rows) THOI_LAMBDA {
+          return from_lanes([&](int l) THOI_LAMBDA { return rows[l][column[l]]; });
+        };
+        sum[i] = i == 0 && first == w ? Vec(1.0) : gather(source);
+        if constexpr (kIsComplex<Entry>) sum[i].im = gather(imaginary);
       });
-      subtract_rows<width>(sum, first, 0, pivots);
+      subtract_rows<width, true>(sum, first, 0, pivots);
       unroll<width>([&](auto i) THOI_LAMBDA { out[first + i] = sum[i]; });
     });
   }
@@ -76,10 +86,10 @@ struct Factor {
   template <class Take>
   THOI_INLINE void regress(int pivots, Take&& take) const {
     for_blocks(0, pivots, [&](int first, auto width) THOI_LAMBDA {
-      Vec sum[width];
+      Entry sum[width];
       unroll<width>([&](auto v) THOI_LAMBDA {
-        const Vec f = sum[v] = multipliers[first + v];
-        const View<Vec> entries = row(first + v) + first;
+        const Entry f = sum[v] = multipliers[first + v];
+        const View<Entry> entries = row(first + v) + first;
         unroll<v>([&](auto j) THOI_LAMBDA { sum[j] = fnma(f, entries[j], sum[j]); });
       });
       subtract_rows<width>(sum, first, first + width, pivots);
@@ -89,11 +99,12 @@ struct Factor {
 
   // Makes variable w the next pivot, keeping its covariances with the columns up to `end`.
   THOI_INLINE void add(const Selection& from, int w, int end, double threshold) const {
-    const View<Vec> entries = row(w);
+    const View<Entry> entries = row(w);
     find_multipliers(w, w);
     covariances(from, w, end, w, entries);
-    const Vec pivot_inverse = diagonal[w] = inverse[w] = invert_pivot(entries[w], threshold);
-    regress(w, [&](int j, Vec coefficient) THOI_LAMBDA {
+    const Vec pivot_inverse = diagonal[w] = inverse[w] =
+        invert_pivot(real_part(entries[w]), threshold);
+    regress(w, [&](int j, const Entry& coefficient) THOI_LAMBDA {
       entries[j] = coefficient;
       diagonal[j] = grow(diagonal[j], coefficient, pivot_inverse);
     });
@@ -103,7 +114,7 @@ struct Factor {
     Product det, product;
     Vec trace(0.0);
     for (int j = 0; j < order; ++j) {
-      det.times(row(j)[j]);
+      det.times(pivot(j));
       product.times(diagonal[j]);
       trace += diagonal[j];
     }
@@ -121,30 +132,38 @@ struct Factor {
     }
   }
 
-  template <int Width>
-  THOI_INLINE void subtract_rows(Vec* sum, int column, int begin, int end) const {
-    View<Vec> entries = m + begin * stride + column;
+  template <int Width, bool Conjugate = false>
+  THOI_INLINE void subtract_rows(Entry* sum, int column, int begin, int end) const {
+    View<Entry> entries = m + begin * stride + column;
     for (int v = begin; v < end; ++v, entries += stride) {
-      const Vec f = multipliers[v];
-      unroll<Width>([&](auto i) THOI_LAMBDA { sum[i] = fnma(f, entries[i], sum[i]); });
+      const Entry f = multipliers[v];
+      unroll<Width>([&](auto i) THOI_LAMBDA {
+        sum[i] = Conjugate ? less_conjugate(f, entries[i], sum[i]) : fnma(f, entries[i], sum[i]);
+      });
     }
   }
 };
 
+using Factor = BasicFactor<Vec>;
+
 // Adds the first `pivots` of `columns` variables.
-THOI_NOINLINE inline void factorise(const Factor factor, const Selection from, int pivots,
-                                    int columns, double threshold) {
+template <class Entry>
+THOI_NOINLINE void factorise(const BasicFactor<Entry> factor, const Selection from, int pivots,
+                             int columns, double threshold) {
   for (int w = 0; w < pivots; ++w) factor.add(from, w, columns, threshold);
 }
 
 // A thread's memory for factorisations.
 class Workspace {
  public:
-  Factor factor(int rows, int columns) {
+  template <class Entry = Vec>
+  BasicFactor<Entry> factor(int rows, int columns) {
     const Index stride = columns | 1;  // odd, so that a column spreads over the cache's sets
-    const View<Vec> all = memory_.resize(rows * (stride + 3));
-    const auto vector = [&](int place) { return all.part(place * rows, rows); };
-    return {all.part(3 * rows, rows * stride), vector(0), vector(1), vector(2), stride};
+    const Index entries = rows * (stride + 1), vectors = entries * (1 + kIsComplex<Entry>);
+    const View<Vec> all = memory_.resize(2 * rows + vectors);
+    const View<Entry> own = all.part(2 * rows, vectors).template as<Entry>();
+    return {own.part(rows, rows * stride), all.part(0, rows), all.part(rows, rows),
+            own.part(0, rows), stride};
   }
 
  private:

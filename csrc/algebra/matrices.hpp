@@ -13,6 +13,7 @@ struct Matrices : Sizes {
         stride(given.extent("matrices", 2)),
         threshold(given.number<double>("threshold")),
         matrices_(given.input<double>("matrices", {datasets, variables + 1, stride})),
+        imaginary_(given.optional<double>("imaginary", {datasets, variables + 1, stride})),
         bias_(given.input<double>("bias", {datasets, variables + 1, 2})),
         inverses_(given.optional<double>("inverses", {datasets, variables + 1, stride})),
         scales_(given.optional<double>("scales", {datasets, variables + 1})) {
@@ -24,6 +25,17 @@ struct Matrices : Sizes {
   double threshold;  // of the singularity rule
 
   View<const double> matrix(Index dataset) const { return part_of(matrices_, dataset, stride); }
+
+  // Hermitian matrices have their imaginary parts apart. The view is null for real ones.
+  bool are_complex() const { return bool(imaginary_); }
+  View<const double> imaginary(Index dataset) const {
+    return imaginary_ ? part_of(imaginary_, dataset, stride) : imaginary_;
+  }
+
+  // Term 0 is added to TC, and term 1 to S.
+  double bias(Index dataset, int order, int term) const {
+    return part_of(bias_, dataset, 2)[2 * order + term];
+  }
 
   // Asks the cache for part of a row of the next dataset, which no hardware would foresee.
   THOI_INLINE void prefetch_next(Index dataset, Index row, Index first, Index count) const {
@@ -64,12 +76,7 @@ struct Matrices : Sizes {
     return all.part(dataset * (variables + 1) * row, (variables + 1) * row);
   }
 
-  // Term 0 is added to TC, and term 1 to S.
-  double bias(Index dataset, int order, int term) const {
-    return part_of(bias_, dataset, 2)[2 * order + term];
-  }
-
-  View<const double> matrices_, bias_, inverses_, scales_;
+  View<const double> matrices_, imaginary_, bias_, inverses_, scales_;
 };
 
 }  // namespace thoi::THOI_ISA

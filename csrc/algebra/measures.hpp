@@ -3,7 +3,7 @@
 //   DTC = S - TC                     O = TC - DTC
 #pragma once
 
-#include "algebra/float32.hpp"
+#include "algebra/entries.hpp"
 
 namespace thoi::THOI_ISA {
 
@@ -22,12 +22,6 @@ THOI_INLINE V invert_pivot(V pivot, double threshold) {
 }
 
 THOI_INLINE Mask is_regular(Vec trace, double threshold) { return trace < Vec(1 / threshold); }
-
-// P[j][j] after adding a variable with this inverse pivot and regression coefficient on j.
-template <class V>
-THOI_INLINE V grow(V diagonal, V coefficient, V inverse) {
-  return fma(coefficient * inverse, coefficient, diagonal);
-}
 
 // The measures of one n-plet per lane; NaN where it is singular.
 template <class V>

@@ -22,7 +22,7 @@ struct WalkContext {
 
   int free() const { return matrices.variables - shard.fixed; }
   Selection selection(Index dataset) const {
-    return {matrices.matrix(dataset), matrices.stride, variables};
+    return {matrices.matrix(dataset), matrices.stride, variables, matrices.imaginary(dataset)};
   }
 
   // Makes the selection's first columns the heads of the block's runs.

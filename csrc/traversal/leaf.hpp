@@ -9,27 +9,31 @@
 namespace thoi::THOI_ISA {
 
 // The inverse pivots and multipliers of a subtree.
-template <class V, int Left>
+template <class Entry, int Left>
 struct Leaf {
+  using V = Real<Entry>;
   static constexpr int kNext = Left - 1, kHalf = 1 << kNext;
   static constexpr unsigned kWithout = (1u << kHalf) - 1;
 
-  V inverse, f[Left];
-  Leaf<V, kNext> with, without;
+  V inverse;
+  Entry f[Left];
+  Leaf<Entry, kNext> with, without;
 
   // c(w, x), w >= x, are the covariances of the remaining variables given the set so far.
   template <unsigned Wanted, bool Guarded, class Covariance>
   THOI_INLINE void factorise(Covariance c, V det, double threshold, V* dets) {
     if constexpr (Wanted >> kHalf != 0) {
-      inverse = invert_pivot<Guarded>(c(kNext, kNext), threshold);
-      V next[Left][Left];
+      const V pivot = real_part(c(kNext, kNext));
+      inverse = invert_pivot<Guarded>(pivot, threshold);
+      Entry next[Left][Left];
       unroll<kNext>([&](auto w) THOI_LAMBDA {
         f[w] = c(kNext, w) * inverse;
-        unroll<w + 1>([&](auto x) THOI_LAMBDA { next[w][x] = fnma(f[w], c(kNext, x), c(w, x)); });
+        unroll<w + 1>([&](auto x)
+                          THOI_LAMBDA { next[w][x] = less_conjugate(f[w], c(kNext, x), c(w, x)); });
       });
-      with.template factorise<(Wanted >> kHalf), Guarded>(
-          [&](int w, int x) THOI_LAMBDA { return next[w][x]; }, det * c(kNext, kNext), threshold,
-          dets + kHalf);
+      with.template factorise<(Wanted >> kHalf), Guarded>([&](int w, int x)
+                                                              THOI_LAMBDA { return next[w][x]; },
+                                                          det * pivot, threshold, dets + kHalf);
     }
     if constexpr ((Wanted & kWithout) != 0)
       without.template factorise<Wanted & kWithout, Guarded>(c, det, threshold, dets);
@@ -37,10 +41,10 @@ struct Leaf {
 
   // Adds one member's diagonal entry to each subset's total, from its entry p and coefficients b.
   template <unsigned Wanted, class Total>
-  THOI_INLINE void push(V p, const V* b, Total* totals) const {
+  THOI_INLINE void push(V p, const Entry* b, Total* totals) const {
     if constexpr ((Wanted & kWithout) != 0) without.template push<Wanted & kWithout>(p, b, totals);
     if constexpr (Wanted >> kHalf != 0) {
-      V next[Left];
+      Entry next[Left];
       unroll<kNext>([&](auto w) THOI_LAMBDA { next[w] = fnma(f[w], b[kNext], b[w]); });
       with.template push<(Wanted >> kHalf)>(grow(p, b[kNext], inverse), next, totals + kHalf);
     }
@@ -57,14 +61,15 @@ struct Leaf {
   }
 };
 
-template <class V>
-struct Leaf<V, 0> {
+template <class Entry>
+struct Leaf<Entry, 0> {
+  using V = Real<Entry>;
   template <unsigned, bool, class Covariance>
   THOI_INLINE void factorise(Covariance, V det, double, V* dets) {
     *dets = det;
   }
   template <unsigned, class Total>
-  THOI_INLINE void push(V p, const V*, Total* totals) const {
+  THOI_INLINE void push(V p, const Entry*, Total* totals) const {
     totals->add(p);
   }
   template <unsigned, class Total>

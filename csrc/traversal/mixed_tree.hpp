@@ -47,7 +47,7 @@ class MixedTreeWalk : public MixedWalk {
     Measures of_heads[2];
     for (int half = 0; half < 2; ++half) {
       heads_[half].select(context_, tail_.length());
-      factorise_heads(context_, dataset, pivots_, tail_.length(), root_);
+      factorise_heads<Vec>(context_, dataset, pivots_, tail_.length(), root_);
       of_heads[half] = narrow_root(half);
       bound(bounds);
     }

@@ -39,12 +39,13 @@ struct PairRows {
 };
 
 // Writes what a tail variable has given the head: its variance, h covariances and h coefficients.
-THOI_INLINE void given_head(const Factor& factor, int h, int x, View<Vec> entry) {
-  Vec variance(1.0);
+template <class Entry>
+THOI_INLINE void given_head(const BasicFactor<Entry>& factor, int h, int x, View<Entry> entry) {
+  Entry variance(Vec(1.0));
   for (int v = 0; v < h; ++v) {
-    const Vec covariance = entry[1 + v] = factor.row(v)[h + x];
-    const Vec f = entry[1 + h + v] = covariance * factor.inverse[v];
-    variance = fnma(f, covariance, variance);
+    const Entry covariance = entry[1 + v] = factor.row(v)[h + x];
+    const Entry f = entry[1 + h + v] = covariance * factor.inverse[v];
+    variance = less_conjugate(f, covariance, variance);
     for (int j = 0; j < v; ++j) entry[1 + h + j] = fnma(f, factor.row(v)[j], entry[1 + h + j]);
   }
   entry[0] = variance;
@@ -59,27 +60,31 @@ THOI_INLINE void prefetch_heads(const Matrices& matrices, Index dataset, View<co
 }
 
 // The head and u, which the n-plets of a row share.
-template <class V, bool Guarded>
+template <class Entry, bool Guarded>
 struct PairRow {
-  View<V> multipliers, coefficients, diagonal;  // for each member of the head
+  using V = Real<Entry>;
+
+  View<Entry> multipliers, coefficients, diagonal;  // for each member of the head
   V inverse, det;
   double threshold;
 
   // Returns the raw slot of x, from its correlation with u and what it has given the head.
-  THOI_INLINE BasicMeasures<V> with(int h, V covariance, View<V> second) const {
-    for (int v = 0; v < h; ++v) covariance = fnma(multipliers[v], second[1 + v], covariance);
-    const V f = covariance * inverse, pivot = fnma(f, covariance, second[0]);
+  THOI_INLINE BasicMeasures<V> with(int h, Entry covariance, View<Entry> second) const {
+    for (int v = 0; v < h; ++v)
+      covariance = less_conjugate(multipliers[v], second[1 + v], covariance);
+    const Entry f = covariance * inverse;
+    const V pivot = real_part(less_conjugate(f, covariance, second[0]));
     const V last = invert_pivot<Guarded>(pivot, threshold);
     Diagonal<Guarded, V> total;
     for (int j = 0; j < h; ++j)
-      total.add(grow(diagonal[j], fnma(f, coefficients[j], second[1 + h + j]), last));
+      total.add(grow(real_part(diagonal[j]), fnma(f, coefficients[j], second[1 + h + j]), last));
     total.add(grow(inverse, f, last));
     total.add(last);
     return total.slot(det * pivot, threshold);
   }
 };
 
-template <bool Guarded>
+template <bool Guarded, class Entry = Vec>
 class PairWalk : public Traversal {
  public:
   PairWalk(Context& context, const Matrices& matrices) : context_(context, matrices) {}
@@ -112,40 +117,44 @@ class PairWalk : public Traversal {
     const int h = Pivots < 0 ? pivots_ : Pivots, tail = piece_.tail;
     const Matrices& matrices = context_.matrices;
     const double threshold = matrices.threshold;
-    const Factor factor = context_.workspace.factor(h, h + tail);
+    const BasicFactor<Entry> factor = context_.workspace.factor<Entry>(h, h + tail);
     factorise(factor, context_.selection(dataset), h, h + tail, threshold);
     prefetch_heads(matrices, dataset, View<const int>(context_.variables), h * kLanes, tail);
     Vec head_det(1.0);
-    for (int j = 0; j < h; ++j) head_det *= factor.row(j)[j];
+    for (int j = 0; j < h; ++j) head_det *= factor.pivot(j);
     const Index width = 2 * h + 1;
-    const View<Vec> state = state_.resize(tail * width + 3 * h);
+    const View<Entry> state = state_.resize(tail * width + 3 * h);
     for (int x = 0; x < tail; ++x) given_head(factor, h, x, state.part(x * width, width));
 
-    Vec registers[3 * PairRows::kMaxUnrolled];
-    const View<Vec> own = Pivots < 0 ? state + tail * width : registers;
+    Entry registers[3 * PairRows::kMaxUnrolled];
+    const View<Entry> own = Pivots < 0 ? state + tail * width : registers;
     View<Measures> slot = context_.block.slots(context_.block.runs[0]);
     const Index offset = matrices.variables - tail;
     for (int u = 0; u < piece_.rows; ++u) {
-      const View<Vec> first = state.part(u * width, width);
-      const Vec inverse = invert_pivot<Guarded>(first[0], threshold);
-      const PairRow<Vec, Guarded> row{own,      own + h, own + 2 * h, inverse, head_det * first[0],
-                                      threshold};
+      const View<Entry> first = state.part(u * width, width);
+      const Vec inverse = invert_pivot<Guarded>(real_part(first[0]), threshold);
+      const PairRow<Entry, Guarded> row{
+          own, own + h, own + 2 * h, inverse, head_det * real_part(first[0]), threshold};
       for (int j = 0; j < h; ++j) {
         row.multipliers[j] = first[1 + j] * factor.inverse[j];
         row.coefficients[j] = first[1 + h + j];
         row.diagonal[j] = grow(factor.diagonal[j], first[1 + h + j], inverse);
       }
-      const View<const double> correlations =
-          matrices.matrix(dataset).part((offset + u) * matrices.stride + offset, tail);
+      const Index place = (offset + u) * matrices.stride + offset;
+      const View<const double> correlations = matrices.matrix(dataset).part(place, tail);
+      const View<const double> imaginary = matrices.imaginary(dataset);
       matrices.prefetch_next(dataset, offset + u, offset + u, tail - u);
-      for (int x = u + 1; x < tail; ++x)
-        *slot++ = row.with(h, Vec(correlations[x]), state.part(x * width, width));
+      for (int x = u + 1; x < tail; ++x) {
+        Entry correlation{Vec(correlations[x])};
+        if constexpr (kIsComplex<Entry>) correlation.im = Vec(imaginary[place + x]);
+        *slot++ = row.with(h, correlation, state.part(x * width, width));
+      }
     }
   }
 
   WalkContext context_;
   Heads heads_;
-  Scratch<Vec> state_;
+  Scratch<Entry> state_;
   PairRows piece_;
   int pivots_ = 0;
 };

@@ -17,15 +17,16 @@ struct Node {
 };
 
 // The node of the selected heads, which have h members.
-inline void factorise_heads(WalkContext& context, Index dataset, int h, int tail, View<Vec> root) {
+template <class Entry>
+void factorise_heads(WalkContext& context, Index dataset, int h, int tail, View<Entry> root) {
   const int columns = h + tail;
   const Selection from = context.selection(dataset);
-  const Factor factor = context.workspace.factor(h + 1, columns);
+  const BasicFactor<Entry> factor = context.workspace.factor<Entry>(h + 1, columns);
   factorise(factor, from, h, columns, context.matrices.threshold);
-  const View<Vec> members = root + Node::kMembers, scratch = factor.row(h);
+  const View<Entry> members = root + Node::kMembers, scratch = factor.row(h);
   root[0] = Vec(1.0);
   for (int j = 0; j < h; ++j) {
-    root[0] *= factor.row(j)[j];
+    root[0] = root[0] * factor.pivot(j);
     members[j * Node::kRow] = factor.diagonal[j];
   }
   for (int c = h; c < columns; ++c) {
@@ -33,13 +34,16 @@ inline void factorise_heads(WalkContext& context, Index dataset, int h, int tail
     factor.find_multipliers(c, h);
     factor.covariances(from, c, columns, h, scratch);
     for (int x = 0; x <= w; ++x) root[Node::covariance(w, x)] = scratch[columns - 1 - x];
-    factor.regress(h, [&](int j, Vec b) THOI_LAMBDA { members[j * Node::kRow + 1 + w] = b; });
+    factor.regress(h,
+                   [&](int j, const Entry& b) THOI_LAMBDA { members[j * Node::kRow + 1 + w] = b; });
   }
 }
 
-// The walk below a root, in float64 or float32 vectors.
-template <class V, bool Guarded>
+// The walk below a root, in float64, float32 or complex vectors.
+template <class Entry, bool Guarded>
 class TailWalk : Node {
+  using V = Real<Entry>;
+
  public:
   // Adds a run for each number of tail variables.
   void start(const WalkContext& context, const Stage& stage, BasicBlock<V>& block) {
@@ -55,7 +59,7 @@ class TailWalk : Node {
 
   int length() const { return tail_; }
   int pivots() const { return pivots_; }
-  View<V> root() { return nodes_.view().part(0, node_size_); }
+  View<Entry> root() { return nodes_.view().part(0, node_size_); }
 
   // Leaves the slots raw.
   void walk(BasicBlock<V>& block, double threshold) {
@@ -70,7 +74,7 @@ class TailWalk : Node {
   // Visits the subsets below a node that has taken `taken` tail variables. Those with the next
   // variable come first, which is lexicographic order within each size.
   template <int Left>
-  void descend(View<V> node, int taken) {
+  void descend(View<Entry> node, int taken) {
     if (taken + Left < fewest_) return;
     if (taken == most_) return leaf<1>(node, taken);
     if constexpr (Left == kLeaf) {
@@ -81,8 +85,8 @@ class TailWalk : Node {
       });
     } else {
       const int members = pivots_ + taken;
-      const V* from = node.pointer(Node::size(members));
-      V* to = (node + node_size_).pointer(Node::size(members + 1));
+      const Entry* from = node.pointer(Node::size(members));
+      Entry* to = (node + node_size_).pointer(Node::size(members + 1));
       if (taken + 1 == most_)
         add<Left - 1, 0>(from, to, members);
       else
@@ -94,21 +98,22 @@ class TailWalk : Node {
 
   // Adds tail variable Next, keeping the state of the last `Kept` variables.
   template <int Next, int Kept>
-  THOI_NOINLINE void add(const V* __restrict from, V* __restrict to, int members) const {
-    const V pivot = from[covariance(Next, Next)];
+  THOI_NOINLINE void add(const Entry* __restrict from, Entry* __restrict to, int members) const {
+    const V pivot = real_part(from[covariance(Next, Next)]);
     const V inverse = invert_pivot<Guarded>(pivot, threshold_);
-    to[0] = from[0] * pivot;
-    V f[Kept + 1];
+    to[0] = real_part(from[0]) * pivot;
+    Entry f[Kept + 1];
     unroll<Kept>([&](auto w) THOI_LAMBDA {
       f[w] = from[covariance(Next, w)] * inverse;
       unroll<w + 1>([&](auto x) THOI_LAMBDA {
-        to[covariance(w, x)] = fnma(f[w], from[covariance(Next, x)], from[covariance(w, x)]);
+        to[covariance(w, x)] =
+            less_conjugate(f[w], from[covariance(Next, x)], from[covariance(w, x)]);
       });
     });
     from += kMembers, to += kMembers;
     for (int j = 0; j < members; ++j, from += kRow, to += kRow) {
-      const V b = from[1 + Next];
-      to[0] = grow(from[0], b, inverse);
+      const Entry b = from[1 + Next];
+      to[0] = grow(real_part(from[0]), b, inverse);
       unroll<Kept>([&](auto w) THOI_LAMBDA { to[1 + w] = fnma(f[w], b, from[1 + w]); });
     }
     to[0] = inverse;
@@ -116,12 +121,12 @@ class TailWalk : Node {
   }
 
   template <unsigned Wanted>
-  THOI_NOINLINE void leaf(View<V> node, int taken) {
-    Leaf<V, kLeaf> subtree;
+  THOI_NOINLINE void leaf(View<Entry> node, int taken) {
+    Leaf<Entry, kLeaf> subtree;
     V dets[1 << kLeaf];
     subtree.template factorise<Wanted, Guarded>([&](int w, int x)
                                                     THOI_LAMBDA { return node[covariance(w, x)]; },
-                                                node[0], threshold_, dets);
+                                                real_part(node[0]), threshold_, dets);
     if constexpr (__builtin_popcount(Wanted) > 8) {  // eight totals fit in registers
       emit<Wanted & 0xff00>(subtree, dets, node, taken);
       emit<Wanted & 0x00ff>(subtree, dets, node, taken);
@@ -131,11 +136,12 @@ class TailWalk : Node {
   }
 
   template <unsigned Wanted>
-  THOI_INLINE void emit(const Leaf<V, kLeaf>& subtree, const V* dets, View<V> node, int taken) {
+  THOI_INLINE void emit(const Leaf<Entry, kLeaf>& subtree, const V* dets, View<Entry> node,
+                        int taken) {
     Diagonal<Guarded, V> totals[1 << kLeaf];
-    View<V> row = node + kMembers;
+    View<Entry> row = node + kMembers;
     for (int j = pivots_ + taken; j > 0; --j, row += kRow)
-      subtree.template push<Wanted>(row[0], (row + 1).pointer(kLeaf), totals);
+      subtree.template push<Wanted>(real_part(row[0]), (row + 1).pointer(kLeaf), totals);
     subtree.template push_own<Wanted>(totals);
     const double threshold = threshold_;
     unroll<kLeaf + 1>([&](auto size) THOI_LAMBDA {
@@ -152,14 +158,14 @@ class TailWalk : Node {
     });
   }
 
-  Scratch<V> nodes_;
+  Scratch<Entry> nodes_;
   std::array<View<BasicMeasures<V>>, kMaxTail + 1> cursors_;
   Index node_size_ = 0;
   double threshold_ = 0;
   int pivots_ = 0, tail_ = 0, fewest_ = 0, most_ = 0;
 };
 
-template <bool Guarded>
+template <bool Guarded, class Entry = Vec>
 class TreeWalk : public Traversal {
  public:
   TreeWalk(Context& context, const Matrices& matrices) : context_(context, matrices) {}
@@ -190,7 +196,7 @@ class TreeWalk : public Traversal {
  private:
   WalkContext context_;
   Heads heads_;
-  TailWalk<Vec, Guarded> tail_;
+  TailWalk<Entry, Guarded> tail_;
 };
 
 }  // namespace thoi::THOI_ISA

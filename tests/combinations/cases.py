@@ -1,21 +1,26 @@
 """Draws a study, the options of a call and the way it is run, all together from one seed.
 
 To add a feature, give it a line where its kind is drawn: `KINDS` for data, `draw_study` for an
-option of `prepare`, `draw_metric`, `draw_sweep`, or `draw_machinery` for what changes no result.
+option of `prepare`, `OTHER_STUDIES` for an estimator or a way to cut recordings, `draw_metric`,
+`draw_sweep`, or `draw_machinery` for what changes no result.
 """
 
 import os
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 
 import entropic
 import numpy as np
 import oracle
+import pandas as pd
+import spectral
 from series import regressed
 
 import thoi_fast as tf
+from combinations.truth import Measures
+from thoi_fast.inputs.datasets import with_metadata
 
 
 class Draws:
@@ -83,6 +88,7 @@ class Study:
     options: dict
     entropies: list
     copies: list
+    has_mixed: bool = True
 
 
 def _copied_pair(table):
@@ -130,8 +136,64 @@ def _counted_entropy(table, N, options):
     return lambda subsets: np.array([h(list(subset)) for subset in subsets])
 
 
-def draw_study(draw, most_variables, may_be_discrete):
-    discrete = may_be_discrete and draw.chance(0.1)
+def _in_blocks(draw, N, make):
+    """`make` takes a number of columns and the options, and returns data and its entropies."""
+    widths = [draw.whole(1, 3) for _ in range(N)]
+    blocks = np.split(draw.some_of(sum(widths) + 1, sum(widths)), np.cumsum(widths)[:-1])
+    data, entropies = make(draw, sum(widths) + 1, {"blocks": dict(enumerate(blocks))})
+    return data, [spectral.in_blocks(own, blocks) for own in entropies]
+
+
+def _sources(draw, T, N):
+    return [draw.one_of(*KINDS[:5])(draw, T, N) for _ in range(draw.whole(1, 4))]
+
+
+def _of_tables(tables):
+    return [gaussian_entropy(oracle.covariance(table), len(table)) for table in tables]
+
+
+def _windows(draw, N, options):
+    sources, length, step = _sources(draw, 130, N), draw.whole(60, 90), draw.whole(30, 70)
+    tables = [X[s : s + length] for X in sources for s in range(0, 131 - length, step)]
+    return tf.windows(sources, length, step, **options), _of_tables(tables)
+
+
+def _trials(draw, N, options):
+    sources = [X.reshape(60, 2, N).swapaxes(1, 2) for X in _sources(draw, 120, N)]
+    return tf.across_trials(sources, **options), _of_tables(
+        t for X in sources for t in X.transpose(2, 0, 1)
+    )
+
+
+def _complex(draw, N, options):
+    tables = [X[:60] + 1j * X[60:] for X in _sources(draw, 120, N)]
+    return tf.prepare(tables, **options), [spectral.entropy(np.cov(Z.T)[None], 59) for Z in tables]
+
+
+def _spectra(draw, N, options):
+    sources, tapers = _sources(draw, 400, N), draw.whole(2, 3)
+    bands = [(draw.whole(2, 4), draw.whole(4, 5)), (6, 6)][: draw.whole(1, 2)]
+    each = [spectral.multitaper([X], 16, tapers) for X in sources]
+    entropies = [spectral.entropy(S[a : b + 1], count) for S, count in each for a, b in bands]
+    return tf.spectra(sources, 16, bands=bands, resolution=1, tapers=tapers, **options), entropies
+
+
+OTHER_STUDIES = [_windows, _trials, _complex, _spectra, _spectra]
+
+
+def _other_study(draw, most_variables):
+    make, has_blocks = draw.one_of(*OTHER_STUDIES), draw.chance(0.35)
+    N = draw.whole(4, 7 if has_blocks else most_variables)
+    data, entropies = _in_blocks(draw, N, make) if has_blocks else make(draw, N, {})
+    data = with_metadata(data, pd.DataFrame(_metadata(draw, data.D)))
+    has_mixed = make in (_windows, _trials) and not has_blocks
+    return Study(data, [], {"other": True}, entropies, [None] * data.D, has_mixed)
+
+
+def draw_study(draw, most_variables, backend):
+    if backend != "triton" and draw.chance(0.2):
+        return _other_study(draw, most_variables)
+    discrete = backend == "cpu" and draw.chance(0.1)
     N = draw.whole(4, 7) if discrete else draw.whole(most_variables // 2, most_variables)
     options = {"given": [N]} if draw.chance(0.15) else {}
     options |= {"bias": "none"} if draw.chance(0.15) else {}
@@ -145,7 +207,7 @@ def draw_study(draw, most_variables, may_be_discrete):
         entropies = [_counted_entropy(table, N, options) for table in tables]
         options["discrete"] = True
         data = tf.prepare(tables, metadata=_metadata(draw, len(tables)), **options)
-        return Study(data, tables, options, entropies, [None] * len(tables))
+        return Study(data, tables, options, entropies, [None] * len(tables), False)
     options |= {"copula": False} if draw.chance(0.3) else {}
     options |= {"shrinkage": 0.05} if draw.chance(0.1) else {}
     options |= {"removed": draw.whole(1, 9)} if draw.chance(0.1) else {}
@@ -253,7 +315,7 @@ def draw_sweep(draw, study, highest):
         options["participation"] = draw.one_of("variables", "pairs")
     if draw.chance(0.2):
         options["bins"] = draw.one_of(1, 5, [-0.1, -0.001, 0.02, 1])
-    if "discrete" not in study.options and draw.chance(0.6):
+    if study.has_mixed and draw.chance(0.6):
         options["precision"] = "mixed"
     return options
 

@@ -26,7 +26,7 @@ class Case:
         self.running = cases.draw_machinery(self.draw, monkeypatch)
         backend = self.running["backend"]
         most_variables = {"cpu": 13, "torch": 10, "triton": 9}[backend]
-        self.study = cases.draw_study(self.draw, most_variables, backend == "cpu")
+        self.study = cases.draw_study(self.draw, most_variables, backend)
         self.data = self.study.data
         self.truth = Truth(self.study.entropies, self.study.copies, self.data.N)
         self.lowest, self.highest = cases.draw_orders(self.draw, self.data.N)
@@ -192,10 +192,10 @@ def check_regression_test(case):
 
 
 def check_surrogate_test(case):
-    table, options, N = case.study.tables[0], case.study.options, case.data.N
-    if {"discrete", "covmat_precomputed", "given", "runs", "missing"} & set(options):
+    options, N = case.study.options, case.data.N
+    if {"other", "discrete", "covmat_precomputed", "given", "runs", "missing"} & set(options):
         return
-    orders = range(case.lowest, case.highest + 1)
+    table, orders = case.study.tables[0], range(case.lowest, case.highest + 1)
     test = tf.surrogate_test(
         tf.prepare(table, **options), orders[0], orders[-1], n_surrogates=2, seed=1, **case.running
     )

@@ -5,6 +5,7 @@ are checked against the range that this leaves, which for nearly all data is a s
 """
 
 import itertools
+from dataclasses import dataclass
 
 import numpy as np
 import oracle
@@ -14,6 +15,13 @@ EXACT, MIXED = 1e-8, 1e-5  # float64 on ill-conditioned data; means and stds of 
 
 def _codes(nplets):
     return (1 << np.asarray(nplets, np.int64)).sum(-1)
+
+
+@dataclass
+class Measures:
+    """Stands in place of an entropy function, and gives each sample's measures of an n-plet."""
+
+    local: object
 
 
 class Truth:
@@ -26,6 +34,9 @@ class Truth:
             for order in range(1, N + 1):
                 nplets = self.nplets(order)
                 codes = _codes(nplets)
+                if isinstance(entropy, Measures):
+                    values[codes] = [entropy.local(nplet).mean(0) for nplet in nplets]
+                    continue
                 known[codes] = entropy(nplets)
                 if pair is not None:
                     known[codes[codes & _codes(pair) == _codes(pair)]] = np.nan

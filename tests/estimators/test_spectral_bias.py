@@ -12,8 +12,8 @@ from series import autoregressive, band_passed
 from statsmodels.regression.linear_model import burg
 
 import thoi_fast as tf
+from thoi_fast.estimators.bias import bias_terms, spectral_terms
 from thoi_fast.estimators.gaussian import spectrum
-from thoi_fast.estimators.gaussian.bias import bias_terms, spectral_terms
 
 quiet = pytest.mark.filterwarnings("ignore:.*autocorrelated")
 

@@ -65,8 +65,8 @@ def test_overlapping_epochs_count_each_sample_once(overlap):
     assert 1100 <= data.T[0] <= 1200
     close(tf.nplets_measures(data), oracle.of_samples([NOISE.T[: data.T[0]]], [range(6)]))
     assert tf.prepare(epochs.apply_baseline((None, None)), bias="spectrum").T == data.T
-    with pytest.raises(ValueError, match="complex values"):
-        tf.sweep(epochs.apply_hilbert())
+    with pytest.warns(tf.ThoiFastWarning, match="Successive complex samples"):
+        assert np.iscomplexobj(tf.prepare(epochs.apply_hilbert()).covariances)
 
 
 def test_evoked_responses_and_covariances(tmp_path):

@@ -241,8 +241,8 @@ def test_advice_that_fits_the_input():
     with pytest.raises(ValueError, match=r"file names.*read\(X\)"):
         tf.sweep(["a.csv", "b.csv"])
     for table in (X * 1j, pd.DataFrame(X * 1j)):
-        with pytest.raises(ValueError, match="complex values.*np.abs"):
-            tf.sweep(table)
+        with pytest.raises(ValueError, match="values are complex.*np.abs"):
+            tf.prepare(table, discrete=3)
     group = pd.Series(list("abbab"))
     assert tf.EffectSize(group == "a", (group == "b").tolist()) == tf.EffectSize([0, 3], [1, 2, 4])
 

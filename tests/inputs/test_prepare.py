@@ -115,7 +115,7 @@ def test_options():
         (changed(X, (slice(None), 3), 1), {}, r"constant columns: 'var_3'.*constant=\"drop\""),
         (X[:, 0], {}, r"shape \(60,\)"),
         ([X, X[:, :4]], {}, "Dataset 1 has 4 variables"),
-        (X + 0j, {}, "real numbers"),
+        (X + 0j, {}, "no imaginary part"),
         (pd.DataFrame(X).assign(subject="s1"), {}, "'subject'"),
         (
             [pd.DataFrame(X, columns=list("abcde")), pd.DataFrame(X, columns=list("abcdz"))],

@@ -8,9 +8,9 @@ import pandas as pd
 from thoi_fast.analysis.significance import MAX_RESAMPLES
 from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.exhaustive.tables import listed_measures
-from thoi_fast.inputs.datasets import Data
+from thoi_fast.inputs.datasets import Data, series_of
 from thoi_fast.inputs.nplets import Nplets, as_nplets
-from thoi_fast.inputs.prepare import as_samples
+from thoi_fast.inputs.prepare import prepare
 from thoi_fast.inputs.resampling import of_rows, resampled_rows
 from thoi_fast.support.frames import nplet_columns
 from thoi_fast.support.limits import choice, integer, real, require_memory, spans
@@ -86,7 +86,7 @@ def bootstrap_ci(
         The number of resamples.
     block_length : int, optional
         The samples in a block. For a time series, take several times its correlation time.
-        Blocks stay within their runs.
+        Blocks stay within their runs. Across trials it counts trials, and in spectra segments.
     fdr : bool
         Whether to add `q_value`, by Benjamini and Hochberg over all rows.
     %(seed)s
@@ -105,11 +105,12 @@ def bootstrap_ci(
     >>> bool(interval["low"] < interval["estimate"] < interval["high"] < 0)
     True
     """
-    data, parts = as_samples(X, "bootstrap_ci")
+    data = prepare(X)
+    parts = list(series_of(data, "bootstrap_ci"))
     listed, column = as_nplets(nplets, data), MEASURES.index(choice("measure", measure, MEASURES))
     confidence = real("confidence", confidence, 0.5, 0.9999)
     count = integer("n_resamples", n_resamples, round(2 / (1 - confidence)) - 1, MAX_RESAMPLES)
-    shortest = min(series.shape[1] for series in parts)
+    shortest = min(own.values.shape[1] // (own.per_trial or 1) for own in parts)
     block = (
         1
         if block_length is None
@@ -126,14 +127,15 @@ def bootstrap_ci(
     used, positions = np.unique(listed.padded(listed.indices[0, 0]), return_inverse=True)
     compact = Nplets(positions.reshape(listed.indices.shape), listed.orders)
     if block_length is None:
-        _warn_if_autocorrelated([series[used] for series in parts])
+        rows = slice(None) if len(parts[0].values) > data.N else used  # blocks have more columns
+        _warn_if_autocorrelated([own.values[rows].real for own in parts if not own.per_trial])
     members = nplet_columns([listed.row(row) for row in range(listed.size)], data.names)
     frames, draws = [], np.empty((listed.size, count))
     with Progress(runtime.progress, count * data.D, "Bootstrap") as meter:
         for dataset in range(data.D):
             for first, size in spans(0, count, _AT_ONCE):
-                rows = [resampled_rows(data, dataset, block, random) for _ in range(size)]
-                engine = runtime.open(of_rows(data, dataset, used, rows))
+                drawn = [resampled_rows(parts[dataset], block, random) for _ in range(size)]
+                engine = runtime.open(of_rows(data, parts[dataset], used.tolist(), drawn))
                 draws[:, first : first + size] = to_numpy(
                     engine.listed(
                         compact, np.dtype(np.float32 if engine.float32 else np.float64), False

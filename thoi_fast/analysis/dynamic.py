@@ -8,8 +8,9 @@ import pandas as pd
 
 from thoi_fast.analysis.entropies import Correlations, levels
 from thoi_fast.engine.runtime import RUNNING, Running, Runtime
-from thoi_fast.inputs.datasets import Data, variable_indices, warn_singular
-from thoi_fast.inputs.prepare import as_samples
+from thoi_fast.inputs.datasets import Data, series_of, variable_indices, warn_singular
+from thoi_fast.inputs.metadata import with_columns_of
+from thoi_fast.inputs.prepare import prepare
 from thoi_fast.inputs.resampling import lagged
 from thoi_fast.support import extension
 from thoi_fast.support.frames import nplets_by_dataset
@@ -35,7 +36,8 @@ def dynamic_o(
 
     With X and Y0 the last `lags` values of n drivers and of the target Y, it is (1 - n) I(Y; X |
     Y0) plus the sum over j of I(Y; X without j | Y0). Values below zero mean synergy. Lags never
-    reach across dropped rows, a gap in a frame's index, or the end of an epoch.
+    reach across dropped rows, a gap in a frame's index, or the end of an epoch. After
+    `across_trials`, a lag is the step to the dataset before, and the first times have no rows.
 
     Parameters
     ----------
@@ -56,7 +58,7 @@ def dynamic_o(
     -------
     pandas.DataFrame
         A row for each dataset and n-plet of drivers: `dataset`, `order`, `nplet`, `names`, and
-        `dynamic_o` in nats.
+        `dynamic_o` in nats. Across trials it also has the metadata, with the `time` of Y.
 
     References
     ----------
@@ -70,7 +72,8 @@ def dynamic_o(
     >>> tf.dynamic_o(X, target=0, max_order=2).nsmallest(1, "dynamic_o")["nplet"].item()
     (1, 2)
     """
-    data, _ = as_samples(X, "dynamic_o")
+    data = prepare(X)
+    is_across_trials = series_of(data, "dynamic_o")[0].per_trial
     if len(targets := variable_indices(data, target, "target")) != 1:
         raise ValueError("target must be one variable. Call dynamic_o for each.")
     pool = [v for v in range(data.N) if v not in targets]
@@ -91,7 +94,7 @@ def dynamic_o(
         [0, *range(1, lags + 1)] + [*range(1, lags + 1)] * len(pool),
         1 + (1 + highest) * lags,
     )
-    problem, runtime = lagged(data, variables, steps, widest), Runtime.of(**running)
+    (problem, datasets), runtime = lagged(data, variables, steps, widest), Runtime.of(**running)
     problem.caution(widest)
     correlations, past = Correlations(runtime.open(problem)), list(range(1, lags + 1))
     wanted = {
@@ -114,5 +117,7 @@ def dynamic_o(
     nplets = [row for rows in wanted.values() for row in np.array(pool)[rows]]
     if (singular := np.isnan(values)).any():
         row, dataset = np.argwhere(singular)[0]
-        warn_singular(data, int(singular.sum()), dataset, [*targets, *nplets[row]])
-    return nplets_by_dataset(nplets, data.names, data.D).assign(dynamic_o=values.T.ravel())
+        warn_singular(data, int(singular.sum()), datasets[dataset], [*targets, *nplets[row]])
+    table = nplets_by_dataset(nplets, data.names, len(datasets)).assign(dynamic_o=values.T.ravel())
+    table["dataset"] = np.array(datasets)[table["dataset"]]
+    return with_columns_of(data.metadata, table) if is_across_trials else table

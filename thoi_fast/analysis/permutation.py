@@ -1,40 +1,35 @@
 """Family-wise permutation tests of an effect, on n-plets or on the maps of the variables."""
 
-import math
-from dataclasses import dataclass, replace
-from typing import Any, Literal, Unpack, cast
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import reduce
+from pathlib import Path
+from typing import Literal, Unpack
 
 import numpy as np
 import pandas as pd
 
 from thoi_fast.analysis import significance
 from thoi_fast.analysis.discoveries import Family
+from thoi_fast.analysis.relabelling import Found, Part
 from thoi_fast.analysis.significance import MAX_RESAMPLES, Significance
-from thoi_fast.engine.cpu.matrices import exact_measures
-from thoi_fast.engine.reductions.participation import Participation
-from thoi_fast.engine.reductions.relabelled import RelabelledExtremes
 from thoi_fast.engine.reductions.score_counts import ScoreCounts
-from thoi_fast.engine.reductions.top import top_frame
 from thoi_fast.engine.runtime import RUNNING, Running, Runtime
-from thoi_fast.exhaustive.result import SweepResult
-from thoi_fast.exhaustive.sweep import Request, count_beyond, run_sweep
-from thoi_fast.inputs.datasets import Data, Datasets, caution, order_range, problem_of
+from thoi_fast.exhaustive.checkpoint import seed_of
+from thoi_fast.exhaustive.sweep import Request
+from thoi_fast.inputs.datasets import Data, order_range
+from thoi_fast.inputs.metadata import split_by, subjects_of
 from thoi_fast.inputs.prepare import as_datasets
-from thoi_fast.metrics.contract import Cohort, Metric, Relabellings
+from thoi_fast.metrics.contract import Cohort
 from thoi_fast.metrics.registry import Effect, as_metric
-from thoi_fast.searching.objective import Objective
-from thoi_fast.searching.search import search_orders
 from thoi_fast.support.atomic import PathLike
-from thoi_fast.support.blas import one_thread
 from thoi_fast.support.limits import MAX_TOP, choice, integer, real, require_memory
 from thoi_fast.support.progress import Progress
 from thoi_fast.support.public import public
-from thoi_fast.support.random import generator, permutations, seed_number
-from thoi_fast.support.types import MEASURES, Alternative, Executor, Lengths, Seed
-from thoi_fast.support.wording import keyword, setting
-
-_KINDS = ("redundancy", "synergy")
-_PROBES, _PROBE_SECONDS = 200, 0.01  # of the n-plets that show whether the subjects vary alike
+from thoi_fast.support.random import generator, seed_number
+from thoi_fast.support.types import LEVEL, MEASURES, Alternative, Executor, Lengths, Seed
+from thoi_fast.support.warnings import once_each
+from thoi_fast.support.wording import keyword, listing, setting
 
 
 @public(keywords=RUNNING)
@@ -49,6 +44,7 @@ def permutation_test(
     n_permutations: int = 999,
     alternative: Alternative = "two-sided",
     level: Literal["nplets", "variables"] = "nplets",
+    over: str | Sequence[str] | None = None,
     method: Literal["sweep", "search"] = "sweep",
     effort: float = 0.02,
     top: int = 10,
@@ -80,12 +76,15 @@ def permutation_test(
         What the family holds. "variables" tests each variable's redundancy and synergy at each
         order, as `sweep` maps them, with 0 for a variable that is in no such n-plet. The table
         then has all of those, with `order`, `variable`, `name` and `kind`.
+    %(over)s
+        Every value needs the same subjects, since all get the same relabellings. `checkpoint` is
+        then a folder.
     method : {"sweep", "search"}
         Whether to visit every n-plet, or to search once for each relabelling and direction.
     effort : float
         The effort of each search.
     top : int
-        The most n-plets of each order that the table has.
+        The most n-plets of each order, and of each value of `over`, that the table has.
     %(seed)s
     %(checkpoint)s
     %(executor)s
@@ -109,14 +108,17 @@ def permutation_test(
     lowest, highest = order_range(data, min_order, max_order)
     sides = significance.directions(alternative)
     top, effort = integer("top", top, 1, MAX_TOP), real("effort", effort, 1e-6)
-    count, random = integer("n_permutations", n_permutations, 1, MAX_RESAMPLES), generator(seed)
-    require_memory(
-        48 * count * data.D, f"{count:,} relabellings", f"Lower {keyword('n_permutations')}."
-    )
+    count = integer("n_permutations", n_permutations, 1, MAX_RESAMPLES)
+    values, groups = split_by(data.metadata, over)
+    size = 48 * count * max(map(len, groups)) + 16 * count * len(groups)
+    require_memory(size, f"{count:,} relabellings", f"Lower {keyword('n_permutations')}.")
     runtime = Runtime.of(**running)
     data, tie = significance.in_float64(data, runtime)
     metric = as_metric(effect, Cohort.of(data, runtime.device))
-    relabellings = metric.relabellings(count, random)
+    if not metric.compares_datasets:
+        raise ValueError(
+            "effect must be an EffectSize or a Regression, which says what is compared."
+        )
     of_maps = choice("level", level, ("nplets", "variables")) == "variables"
     searches = choice("method", method, ("sweep", "search")) == "search"
     if searches and (of_maps or checkpoint is not None or executor is not None):
@@ -130,126 +132,101 @@ def permutation_test(
         raise ValueError(
             f"The maps are of the O-information, so {setting(level=level)} needs that measure."
         )
-    test = _Test(data, Request(lowest, highest, metric, top), relabellings, sides, tie, runtime)
-    with one_thread():  # BLAS's threads would go on spinning during the sweep
-        metric.caution_for_test(test.some_measures())
-        relabellings.arrays()
-    if searches:
-        return test.by_search(effort, random)
-    if of_maps:
-        return test.of_maps(checkpoint, executor)
-    return test.by_sweep({"n_permutations": count, "seed": seed_number(seed)}, checkpoint, executor)
+    paths = [checkpoint] * len(groups) if over is None else _files_in(checkpoint, len(groups))
+    random = generator(number := seed_of(paths[0], seed))
+    identity = {"n_permutations": count, "seed": seed_number(seed)}
+    request = Request(lowest, highest, metric, top, identity=identity, seed=number)
+    first = metric if over is None else metric.only(groups[0])
+    whole = Part(data, request, first.relabellings(count, random), sides, runtime, executor)
+
+    def parts() -> Iterator[Part]:
+        return iter([whole]) if over is None else _parts(whole, values, groups)
+
+    found, shown = [], False if over is None else runtime.progress
+    with once_each(), Progress(shown, len(groups), "Tests") as meter:
+        for part, path in zip(parts(), paths, strict=True):
+            part.caution()
+            if searches:
+                found.append(part.by_search(effort, random))
+            else:
+                found.append(part.of_maps(path) if of_maps else part.by_sweep(path))
+            meter.advance(1)
+    null, student = np.max([own.null for own in found], axis=0), first.student
+    table = pd.concat([own.table for own in found], ignore_index=True)
+    places = np.repeat(range(len(found)), [len(own.table) for own in found])
+    table = significance.beginning_with(values, places, table)
+    extremity = significance.extremity(*[table["score"].to_numpy()] * 2, sides)
+    table = table.iloc[np.argsort(-extremity, kind="stable")].reset_index(drop=True)
+    scores = table["score"].to_numpy()
+    table["p_value"] = p = significance.p_values(scores, null, sides, tie)
+    family = Family.of_scores(scores, sides) if of_maps else _family(found, sides)
+    if family is not None and student is not None and student.holds:
+        table["q_value"] = family.q_values(scores, student, sides) if len(p) else p
+    significant = int((p <= LEVEL).sum())
+    if not (of_maps or searches):
+        significant = _count(parts(), found, family, significance.threshold(null, tie))
+    return Significance(table, null, significant)
 
 
-@dataclass(frozen=True)
-class _Test:
-    data: Datasets
-    request: Request
-    relabellings: Relabellings
-    sides: tuple[bool, ...]
-    tie: float
-    runtime: Runtime
-
-    def _measures(self, nplets: Any) -> np.ndarray:
-        return exact_measures(self.data, nplets, self.runtime.threads)
-
-    def _null(self, extremes: np.ndarray) -> np.ndarray:
-        return significance.extremity(extremes[:, 0], extremes[:, 1], self.sides)
-
-    def some_measures(self) -> np.ndarray:
-        """Return those of some random n-plets of a low order."""
-        order = min(max(self.request.lowest, 3), self.request.highest)
-        count = max(
-            4, min(_PROBES, int(_PROBE_SECONDS / (problem_of(self.data).cost(order) * self.data.D)))
+def _files_in(folder: PathLike | None, count: int) -> list[PathLike | None]:
+    if folder is None:
+        return [None] * count
+    if Path(folder).is_file():
+        raise ValueError(
+            f"With {keyword('over')}, {keyword('checkpoint')} is a folder, but {folder} is a file. "
+            "Give another path."
         )
-        return self._measures(permutations(np.random.default_rng(0), count, self.data.N)[:, :order])
+    Path(folder).mkdir(exist_ok=True)
+    return [Path(folder, f"{index}.npz") for index in range(count)]
 
-    def _result(
-        self, table: pd.DataFrame, measures: np.ndarray, null: np.ndarray, family: Family | None
-    ) -> Significance:
-        metric, scores = self.request.metric, table["score"].to_numpy()
-        p = significance.p_values(scores, null, self.sides, self.tie)
-        table = table.assign(**metric.columns(measures), p_value=p)
-        if family is not None and metric.student is not None and metric.student.holds:
-            table["q_value"] = family.q_values(scores, metric.student, self.sides) if len(p) else p
-        return Significance(table, null, int((p <= significance.LEVEL).sum()))
 
-    def _of_nplets(
-        self, frames: list[pd.DataFrame], null: np.ndarray, family: Family | None
-    ) -> Significance:
-        table = significance.most_extreme(frames, self.sides, self.request.top)
-        measures = (
-            self._measures(table["nplet"].tolist()) if len(table) else np.empty((0, self.data.D, 4))
+def _parts(whole: Part, values: pd.DataFrame, groups: list[list[int]]) -> Iterator[Part]:
+    """Yield the part of each value, with the relabellings that were drawn for the first."""
+    metric, subjects = whole.request.metric, subjects_of(whole.data.metadata)
+    labels = np.zeros(whole.data.D) if subjects is None else subjects.to_numpy()
+    for index, datasets in enumerate(groups):
+        if not np.array_equal(labels[datasets], labels[groups[0]]):
+            here, there = (listing(values.iloc[row].tolist()) for row in (index, 0))
+            raise ValueError(
+                f"The {len(datasets):,} datasets at {here} are not of the same subjects, in the "
+                f"same order, as the {len(groups[0]):,} at {there}. Select the values of "
+                f"{listing(list(values))} that every subject has."
+            )
+    first, quiet = metric.only(groups[0]), replace(whole.runtime, progress=False)
+    for datasets in groups:
+        if (own := metric.only(datasets)).label != first.label or own.student != first.student:
+            raise ValueError(
+                f"The groups or the model differ between the values of {listing(list(values))}. "
+                "Each dataset of a source must have the same group, effect and covariates."
+            )
+        drawn = own.relabellings(len(whole.relabellings), generator(0))
+        yield replace(
+            whole,
+            data=whole.data.select(datasets),
+            request=replace(whole.request, metric=own),
+            relabellings=drawn.resumed(whole.relabellings.stored()),
+            runtime=quiet,
         )
-        return self._result(table, measures, null, family)
 
-    def by_sweep(
-        self, identity: dict[str, Any], checkpoint: PathLike | None, executor: Executor | None
-    ) -> Significance:
-        metric, sides = self.request.metric, self.sides
-        counting = (ScoreCounts(metric),) if metric.student else ()
-        others = (RelabelledExtremes.of(self.relabellings), *counting)
-        request = replace(self.request, others=others, identity=identity, summarised=False)
-        header, arrays = run_sweep(self.data, request, self.runtime, checkpoint, executor)
-        null, family = self._null(arrays["relabelled"]), None
-        if "score_counts" in arrays:  # a checkpoint of an earlier release has none
-            family = Family.of_bins(arrays["score_counts"], arrays["score_ranges"], sides)
-        orders = [slice(index, index + 1) for index in range(request.highest - request.lowest + 1)]
-        frames = [top_frame(header, arrays, own, largest) for largest in sides for own in orders]
-        result = self._of_nplets(frames, null, family)
-        passed = result.table[result.table["p_value"] <= significance.LEVEL]
-        if not (passed["order"].value_counts() >= request.top).any():
-            return result
-        limit = significance.threshold(null, self.tie)
-        if (count := family.beyond(limit) if family else None) is None:
-            limits = (-limit if False in sides else -math.inf, limit if True in sides else math.inf)
-            count = count_beyond(self.data, request, limits, self.runtime, executor)
-        return replace(result, significant=count)
 
-    def by_search(self, effort: float, random: np.random.Generator) -> Significance:
-        request, runtime = self.request, self.runtime
-        caution(self.data, request.highest)
-        request.metric.caution()
+def _family(found: list[Found], sides: tuple[bool, ...]) -> Family | None:
+    if len(counts := [own.counts for own in found if own.counts]) < len(found):
+        return None
+    joined = reduce(ScoreCounts.joined, counts)
+    return Family.of_bins(joined["score_counts"], joined["score_ranges"], sides)
 
-        def run(metric: Metric) -> list[pd.DataFrame]:
-            objectives = (Objective.of(self.data, metric, up, runtime) for up in self.sides)
-            return [
-                search_orders(objective, request.lowest, request.highest, effort, random, False)
-                for objective in objectives
-            ]
 
-        frames, null = run(request.metric), np.empty(len(self.relabellings))
-        with Progress(runtime.progress, len(null), "Permutations") as meter:
-            for index, other in enumerate(self.relabellings.metrics):
-                scores = np.concatenate([frame["score"] for frame in run(other)])
-                null[index] = significance.extremity(scores, scores, self.sides).max(
-                    initial=-math.inf
-                )
-                meter.advance(1)
-        return self._of_nplets(frames, null, None)
-
-    def of_maps(self, checkpoint: PathLike | None, executor: Executor | None) -> Significance:
-        """The maps take the place of n-plets' O-information."""
-        request = replace(
-            self.request,
-            top=0,
-            others=(Participation(False),),
-            identity={"participation": "variables"},
-        )
-        result = SweepResult(*run_sweep(self.data, request, self.runtime, checkpoint, executor))
-        maps, D = cast(pd.DataFrame, result.participation), self.data.D
-        values = maps[list(_KINDS)].fillna(0).to_numpy().reshape(D, -1).T
-        measures = np.broadcast_to(values[..., None], (*values.shape, 4))
-        keys = maps.iloc[np.repeat(np.arange(len(maps) // D), 2)][["order", "variable", "name"]]
-        table = keys.assign(
-            kind=np.resize(_KINDS, len(keys)), score=request.metric.scores(measures)
-        )
-        scores = table["score"].to_numpy()
-        rows = np.argsort(-significance.extremity(scores, scores, self.sides), kind="stable")
-        rows = rows[~np.isnan(scores[rows])]
-        extremes = RelabelledExtremes(self.relabellings).of_measures(measures)
-        null, family = (
-            self._null(extremes),
-            Family.of_scores(scores, self.sides),
-        )
-        return self._result(table.iloc[rows].reset_index(drop=True), measures[rows], null, family)
+def _count(parts: Iterator[Part], found: list[Found], family: Family | None, limit: float) -> int:
+    """Count the scores beyond a limit: in the tables if those hold them all, or else in the bins,
+    or else by another sweep."""
+    count = 0
+    for part, own in zip(parts, found, strict=True):
+        scores = own.table["score"].to_numpy()
+        orders = own.table["order"][significance.extremity(scores, scores, part.sides) > limit]
+        if not (orders.value_counts() >= part.request.top).any():
+            count += len(orders)
+        elif family is not None and (whole := family.beyond(limit)) is not None:
+            return whole
+        else:
+            count += part.count_beyond(limit)
+    return count

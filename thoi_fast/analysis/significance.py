@@ -1,20 +1,21 @@
 """What the family-wise tests share."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from thoi_fast.engine.runtime import Runtime
-from thoi_fast.exhaustive.result import SweepResult
-from thoi_fast.inputs.datasets import Datasets, problem_of, with_problem
+from thoi_fast.inputs.datasets import Datasets, with_dtype
+from thoi_fast.inputs.metadata import beside
 from thoi_fast.support.display import Ranking
 from thoi_fast.support.limits import choice
 from thoi_fast.support.public import public
+from thoi_fast.support.types import LEVEL
 
 MAX_RESAMPLES = 1_000_000
-LEVEL = 0.05
 _DIRECTIONS = {"two-sided": (False, True), "less": (False,), "greater": (True,)}
 
 
@@ -76,7 +77,7 @@ def in_float64(data: Datasets, runtime: Runtime) -> tuple[Datasets, float]:
     A null in float32 would miss its ties. On a device that has nothing else, ties are wide.
     """
     tie = 1e-3 if runtime.device.startswith("mps") else 1e-9
-    return with_problem(data, problem_of(data).with_dtype(False)), tie
+    return with_dtype(data, False), tie
 
 
 def p_values(
@@ -96,13 +97,18 @@ def threshold(null: np.ndarray, tie: float) -> float:
     return draw + tie * (abs(draw) + 1e-4) if math.isfinite(draw) else draw
 
 
-def most_extreme(frames: list[pd.DataFrame], sides: tuple[bool, ...], top: int) -> pd.DataFrame:
-    """Return the `top` most extreme distinct n-plets of each order, most extreme first."""
-    table = pd.concat(frames, ignore_index=True).drop_duplicates("nplet")
+def most_extreme(
+    frames: list[pd.DataFrame], sides: tuple[bool, ...], top: int, apart: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Return the `top` most extreme distinct n-plets of each order, most extreme first. Each value
+    of the columns `apart` has its own."""
+    table = pd.concat(frames, ignore_index=True).drop_duplicates([*apart, "nplet"])
     scores = table["score"].to_numpy()
     table = table.iloc[np.argsort(-extremity(scores, scores, sides), kind="stable")]
-    return table.groupby("order").head(top).reset_index(drop=True)
+    return table.groupby([*apart, "order"]).head(top).reset_index(drop=True)
 
 
-def top_frames(result: SweepResult, sides: tuple[bool, ...]) -> list[pd.DataFrame]:
-    return [result.top(largest, order) for largest in sides for order in result.orders]
+def beginning_with(values: pd.DataFrame, places: np.ndarray, table: pd.DataFrame) -> pd.DataFrame:
+    """Begin each row of a table with the values of `over` at its place."""
+    rows = beside(values, table.columns).iloc[places].set_axis(table.index)
+    return Ranking(pd.concat([rows, table], axis=1))

@@ -1,33 +1,38 @@
-"""Family-wise tests against independently time-shifted variables."""
+"""Family-wise tests against independently shifted or shuffled variables."""
 
+from collections.abc import Sequence
 from typing import Unpack
 
 import numpy as np
+import pandas as pd
 
 from thoi_fast.analysis import significance
 from thoi_fast.analysis.significance import MAX_RESAMPLES, Significance
 from thoi_fast.engine.reductions.extremes import Extremes
 from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.exhaustive.forecast import forecast
+from thoi_fast.exhaustive.result import SweepResult
 from thoi_fast.exhaustive.runner import Runner
 from thoi_fast.exhaustive.sweep import sweep
-from thoi_fast.inputs.datasets import Data, order_range
-from thoi_fast.inputs.prepare import as_samples
-from thoi_fast.inputs.resampling import rotated
-from thoi_fast.support.limits import MAX_TOP, choice, integer, spans
+from thoi_fast.inputs.datasets import Data, Datasets, order_range
+from thoi_fast.inputs.metadata import AXES, split_by
+from thoi_fast.inputs.prepare import prepare
+from thoi_fast.inputs.resampling import Surrogates
+from thoi_fast.support.limits import MAX_TOP, choice, integer, require_memory, spans
 from thoi_fast.support.progress import Progress
 from thoi_fast.support.public import public
 from thoi_fast.support.random import generator
-from thoi_fast.support.types import MEASURES, Alternative, Measure, Seed
+from thoi_fast.support.types import LEVEL, MEASURES, Alternative, Measure, Seed
 from thoi_fast.support.warnings import answered
+from thoi_fast.support.wording import keyword, listing, setting
 
 _AT_ONCE = 16
 
 
-def _across_orders(
+def _on_one_scale(
     scores: np.ndarray, columns: np.ndarray, null: np.ndarray, sides: tuple[bool, ...]
 ) -> np.ndarray:
-    """Return p-values against each surrogate's most extreme order, with all on one scale.
+    """Return p-values against each surrogate's most extreme column, with all on one scale.
 
     The data count as one more draw in that scale, which keeps the test exact.
     """
@@ -42,6 +47,33 @@ def _across_orders(
     return significance.p_values(standard, highest, (True,))
 
 
+def _one_each(data: Datasets, over: str | Sequence[str] | None) -> pd.DataFrame:
+    """Return each dataset's values of `over`, which must tell all of them apart."""
+    values, groups = split_by(data.metadata, over)
+    if len(groups) == data.D:
+        return values
+    varying = [name for name, own in data.metadata.items() if own.astype(str).nunique() > 1]
+    axes = [name for name in varying if name in (*AXES, "source", "epoch")]
+    if over is None:
+        way = f", or pass {setting(over=axes[0] if len(axes) == 1 else axes)}" if axes else ""
+        raise ValueError(
+            f"surrogate_test takes one dataset, not {data.D}. Test each on its own{way}."
+        )
+    others = [name for name in varying if name not in values]
+    raise ValueError(
+        f"Each value of {listing(list(values))} must have one dataset. Select some, or add to "
+        f"{keyword('over')} what else tells them apart: "
+        f"{listing(others) or 'the metadata has nothing'}."
+    )
+
+
+def _best(result: SweepResult, sides: tuple[bool, ...], top: int) -> pd.DataFrame:
+    """Return the most extreme n-plets of each dataset and order."""
+    lists = [result.top(largest, order) for largest in sides for order in result.orders]
+    table = significance.most_extreme(lists, sides, top, ["dataset"])
+    return table.sort_values(["dataset", "order"], kind="stable", ignore_index=True)
+
+
 @public(keywords=RUNNING)
 def surrogate_test(
     X: Data,
@@ -51,6 +83,7 @@ def surrogate_test(
     n_surrogates: int = 999,
     measure: Measure = "o",
     alternative: Alternative = "two-sided",
+    over: str | Sequence[str] | None = None,
     top: int = 10,
     seed: Seed = None,
     **running: Unpack[Running],
@@ -60,7 +93,9 @@ def surrogate_test(
     The null hypothesis is that all variables are independent of one another, each keeping its own
     values and autocorrelation. It is not "no interaction beyond pairs": ordinary correlations are
     enough to reject it. The copies are rotated within runs, lose the same confounds as the data,
-    and obey any linear relation among its variables, such as an average reference.
+    and obey any linear relation among its variables, such as an average reference. Across
+    trials, each variable's trials are shuffled instead, alike at every time, and in multitaper
+    spectra its segments.
 
     Parameters
     ----------
@@ -68,11 +103,13 @@ def surrogate_test(
     %(min_order)s
     %(max_order)s
     n_surrogates : int
-        The number of rotated copies.
+        The number of copies.
     %(measure)s
     %(alternative)s
+    %(over)s
+        Every value must have one dataset.
     top : int
-        The most n-plets of each order that the table has.
+        The most n-plets of each order, and of each value of `over`, that the table has.
     %(seed)s
     %(running)s
 
@@ -80,7 +117,8 @@ def surrogate_test(
     -------
     Significance
         The most extreme n-plets. `p_value` is family-wise within each order, and `p_corrected`
-        across all the orders tested. The null has a column for each order.
+        across all the orders tested. The null has a column for each order, and with `over` it is
+        (surrogates, datasets, orders).
 
     Examples
     --------
@@ -89,9 +127,8 @@ def surrogate_test(
     >>> test.table["nplet"][0], test.table["p_value"][0].item()
     ((3, 4, 5), 0.01)
     """
-    data, _ = as_samples(X, "surrogate_test")
-    if data.D != 1:
-        raise ValueError(f"surrogate_test takes one dataset, not {data.D}. Test each on its own.")
+    data = prepare(X)
+    surrogates, values = Surrogates(data), _one_each(data, over)
     lowest, highest = order_range(data, min_order, max_order)
     sides = significance.directions(alternative)
     choice("measure", measure, MEASURES)
@@ -105,28 +142,34 @@ def surrogate_test(
     forecast(
         engine, engine.job(lowest, highest, [Extremes(measure)]), runtime.progress, repeats=count
     )
+    shape = (count, data.D, highest - lowest + 1)
+    require_memory(48 * int(np.prod(shape)), "The null", f"Lower {keyword('n_surrogates')}.")
     with answered("persistence"):
-        result = sweep(data, lowest, highest, top=top, metric=measure, **running)
+        result = sweep(data, lowest, highest, top=top, metric=measure, per_dataset=True, **running)
 
-    null = np.empty((count, highest - lowest + 1))
+    null = np.empty(shape)
     with Progress(runtime.progress, count, "Surrogates") as meter:
-        for first, size in spans(0, count, _AT_ONCE):
-            engine = runtime.open(rotated(data, size, random))
+        for first, size in spans(0, count, max(1, _AT_ONCE // data.D)):
+            engine = runtime.open(surrogates.draw(size, random))
             job = engine.job(lowest, highest, [Extremes(measure)])
-            extremes = Runner(engine).run(job)[1]["extremes"]
-            null[first : first + size] = significance.extremity(
-                extremes[..., 0], extremes[..., 1], sides
-            )
+            low, high = Runner(engine).run(job)[1]["extremes"].reshape(size, data.D, -1, 2).T
+            null[first : first + size] = significance.extremity(low.T, high.T, sides)
             meter.advance(size)
 
-    table = significance.most_extreme(significance.top_frames(result, sides), sides, top)
-    table = table.sort_values("order", kind="stable", ignore_index=True)
+    table = _best(result, sides, top)
+    datasets, orders = table.pop("dataset").to_numpy(), table["order"].to_numpy() - lowest
     p, scores = np.empty(len(table)), table["score"].to_numpy()
-    for order, draws in enumerate(null.T, lowest):
-        rows = table["order"].to_numpy() == order
-        p[rows] = significance.p_values(scores[rows], draws, sides, tie)
-    corrected = np.maximum(
-        p, _across_orders(scores, table["order"].to_numpy() - lowest, null, sides)
-    )
-    found = int((corrected <= significance.LEVEL).sum())
-    return Significance(table.assign(p_value=p, p_corrected=corrected), null, found)
+    for (dataset, order), rows in table.groupby([datasets, orders]).indices.items():
+        p[rows] = significance.p_values(scores[rows], null[:, dataset, order], sides, tie)
+    for order in np.unique(orders) if data.D > 1 else ():
+        rows = orders == order
+        across = _on_one_scale(scores[rows], datasets[rows], null[..., order], sides)
+        p[rows] = np.maximum(p[rows], across)
+    across = _on_one_scale(scores, datasets * shape[2] + orders, null.reshape(count, -1), sides)
+    table = table.assign(p_value=p, p_corrected=np.maximum(p, across))
+    if over is not None:
+        table = significance.beginning_with(values, datasets, table)
+        by_size = np.argsort(-significance.extremity(scores, scores, sides), kind="stable")
+        table = table.iloc[by_size].sort_values("p_corrected", kind="stable", ignore_index=True)
+    found = int((table["p_corrected"] <= LEVEL).sum())
+    return Significance(table, null[:, 0] if over is None else null, found)

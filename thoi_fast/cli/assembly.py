@@ -1,22 +1,42 @@
 """From a study's files to its datasets: parts side by side, and runs end to end."""
 
+from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from thoi_fast.cli.confounds import ConfoundFiles, files_among
-from thoi_fast.cli.options import Denoising, Reading
+from thoi_fast.cli.options import Preparing, Reading
 from thoi_fast.cli.study import Member, Study
 from thoi_fast.files.reader import aligned, read_each
 from thoi_fast.files.selection import positions
+from thoi_fast.inputs.trials import common_rate
 from thoi_fast.support.wording import listing
 
 
 class Assembled(NamedTuple):
     frames: list[pd.DataFrame]
     confounds: list[pd.DataFrame] | None  # from files of their own
+
+
+def _clock(frames: list[pd.DataFrame]) -> dict[str, Any]:
+    """Return what the first knows of its times and trials, if all have the same rate."""
+    common_rate(None, [frame.attrs.get("sfreq") for frame in frames])
+    return {key: own for key, own in frames[0].attrs.items() if key in ("sfreq", "tmin", "trials")}
+
+
+def _of_trials(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Lay each file's trials end to end, so that it is one frame like any other."""
+    whole = []
+    for file, group in groupby(frames, lambda frame: frame.attrs["file"]):
+        if len(set(map(len, trials := list(group)))) > 1:
+            raise ValueError(f"The trials of {file} differ in length. Cut them to the same times.")
+        whole.append(pd.DataFrame(np.vstack(trials), columns=trials[0].columns))
+        facts = [own.attrs.get("trial", {}) for own in trials]
+        whole[-1].attrs = _clock(trials) | {"file": file, "trials": facts}
+    return whole
 
 
 def _side_by_side(member: Member, frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
@@ -35,6 +55,7 @@ def _side_by_side(member: Member, frames: dict[str, pd.DataFrame]) -> pd.DataFra
             f"{part}_{c.removeprefix('var_')}" for part, f in frames.items() for c in f.columns
         ]
     joined.attrs = {"file": " + ".join(frame.attrs["file"] for frame in frames.values())}
+    joined.attrs |= _clock(list(frames.values()))
     return joined
 
 
@@ -52,7 +73,12 @@ def _end_to_end(runs: list[pd.DataFrame]) -> pd.DataFrame:
         starts += [offset + start for start in (0, *run.attrs.get("run_starts", ()))]
     whole = pd.concat(pieces)
     files = " + ".join(run.attrs.get("file", "") for run in runs)
-    whole.attrs = {"file": files, "run_starts": tuple(starts[1:])}
+    whole.attrs = {"file": files, "run_starts": tuple(starts[1:])} | _clock(runs)
+    if "trials" in whole.attrs:
+        if len({len(run) // len(run.attrs["trials"]) for run in runs}) > 1:
+            raise ValueError(f"The trials of {files} differ in length. Cut them to the same times.")
+        each = ((index, facts) for index, run in enumerate(runs) for facts in run.attrs["trials"])
+        whole.attrs["trials"] = [facts | {"file of the run": index} for index, facts in each]
     return whole
 
 
@@ -63,18 +89,24 @@ def _padded(tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
 
 
 def _runs(
-    reading: Reading, study: Study | None, labels: bool, covariates: list[str]
+    reading: Reading, study: Study | None, labels: bool, covariates: list[str], trials: bool
 ) -> tuple[list[pd.DataFrame], list[Path]]:
     """Return a frame for every run of every dataset, and the first file of each."""
     stated = {name: value for name, value in vars(reading).items() if value is not None}
     files = stated.pop("path", [])
+    stated["transpose"] ^= trials  # a trial has its variables in rows
+
+    def read(paths: list[Path]) -> list[pd.DataFrame]:
+        frames = read_each(paths, **stated, labels=labels, covariates=covariates, trials=trials)
+        return _of_trials(frames) if trials else frames
+
     if study is None:
-        frames = aligned(read_each(files, **stated, labels=labels, covariates=covariates))
+        frames = aligned(read(files))
         return frames, [Path(frame.attrs["file"]) for frame in frames]
     runs = [(member, run) for member in study.members for run in member.runs]
     files = [file for _, run in runs for file in run.values()]
     columns = stated.pop("columns", None) if len(files) > len(runs) else None
-    frames = read_each(files, **stated, labels=labels, covariates=covariates)
+    frames = read(files)
     if len(frames) > len(files):
         several = next(frame.attrs["file"] for frame in frames if frame.attrs.get("item"))
         raise ValueError(
@@ -89,13 +121,17 @@ def _runs(
 
 
 def assembled(
-    reading: Reading, denoising: Denoising, study: Study | None, labels: bool, given: list[str]
+    reading: Reading, denoising: Preparing, study: Study | None, labels: bool
 ) -> Assembled:
     files = files_among(denoising.confounds)
     if not files and (denoising.confound_columns or denoising.censor is not None):
         raise ValueError("--confound-columns and --censor need files of --confounds.")
-    named = [*given, *(denoising.runs or ()), *(() if files else denoising.confounds or ())]
-    frames, series = _runs(reading, study, labels, named)
+    named = [
+        *(denoising.given or ()),
+        *(denoising.runs or ()),
+        *(() if files else denoising.confounds or ()),
+    ]
+    frames, series = _runs(reading, study, labels, named, denoising.across_trials)
     counts = [1] * len(frames) if study is None else [len(own.runs) for own in study.members]
     if denoising.runs and max(counts) > 1:
         raise ValueError("With --concatenate each file is a run. Leave out --runs.")

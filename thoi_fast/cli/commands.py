@@ -20,6 +20,7 @@ from thoi_fast.cli.options import (
     Metric,
     Orders,
     Output,
+    Over,
     Plots,
     Preparing,
     Reading,
@@ -207,6 +208,7 @@ def evaluate(
     reading: Reading,
     subjects: Subjects,
     output: Output,
+    plots: Plots,
     preparing: Preparing,
     running: Running,
     nplet: Annotated[
@@ -217,10 +219,14 @@ def evaluate(
     """List the measures of the n-plets that you name, beside each dataset's metadata."""
     from thoi_fast.cli import delivery, inputs, results
 
-    loaded = delivery.begin(reading, preparing, output, "measures", subjects)
+    loaded = delivery.begin(reading, preparing, output, "measures", subjects, plots)
     nplets = [inputs.variables_of([own], loaded.data, "--nplet") for own in nplet or ()]
     table = thoi_fast.evaluate(loaded.data, nplets or None, **vars(running))
-    delivery.deliver(results.Offer("Measures", {"measures": table}), output, delivery.notes(loaded))
+    offer = results.Offer("Measures", {"measures": table})
+    if loaded.axes:
+        by = results.conditions_of(loaded)
+        offer.figures["plot"] = lambda: thoi_fast.plot.course(loaded.data, nplets or None, by=by)[0]
+    delivery.deliver(offer, output, delivery.notes(loaded), plots)
 
 
 @app.command()
@@ -258,13 +264,13 @@ def dynamic_o(
     running: Running,
     target: Annotated[str, flag(None, "The variable whose next value is predicted.")],
     drivers: Annotated[list[str] | None, flag(None, "Default: all the others.")] = None,
-    lags: Annotated[int, flag(None, "How many past values count.")] = 1,
     min_order: Annotated[int, flag(None, "The fewest drivers.")] = 2,
     max_order: Annotated[int | None, flag(None, "The most drivers. Default: all.")] = None,
 ) -> None:
     """Measure how redundantly or synergistically drivers inform on a target's next value."""
     from thoi_fast.cli import delivery, inputs, results
 
+    lags, preparing.lags = 1 if preparing.lags is None else preparing.lags, None
     loaded = delivery.begin(reading, preparing, output, "dynamic_o", subjects)
     table = thoi_fast.dynamic_o(
         loaded.data,
@@ -327,6 +333,7 @@ def permutation_test(
     n_permutations: Annotated[int, flag(None, "How many relabellings.")] = 999,
     alternative: Alternative = "two-sided",
     level: Annotated[str, flag(None, "Test the nplets, or the maps of the variables.")] = "nplets",
+    over: Over = None,
     method: Annotated[str, flag(None, "sweep, or search for large systems.")] = "sweep",
     effort: Effort = 0.02,
     top: Top = 3,
@@ -350,6 +357,7 @@ def permutation_test(
             n_permutations=n_permutations,
             alternative=cast(Any, alternative),
             level=cast(Any, level),
+            over=inputs.listed(over) or None,
             method=cast(Any, method),
             effort=effort,
             top=top,
@@ -406,30 +414,33 @@ def surrogate_test(
     subjects: Subjects,
     orders: Orders,
     output: Output,
+    plots: Plots,
     preparing: Preparing,
     running: Running,
-    n_surrogates: Annotated[int, flag(None, "How many time-shifted copies.")] = 999,
+    n_surrogates: Annotated[int, flag(None, "How many shifted or shuffled copies.")] = 999,
     measure: Annotated[str, flag(None, "tc, dtc, o or s.")] = "o",
     alternative: Alternative = "two-sided",
+    over: Over = None,
     top: Top = 3,
     seed: Seed = None,
 ) -> None:
     """Test one dataset against the null that all its variables are independent."""
-    from thoi_fast.cli import delivery, results
+    from thoi_fast.cli import delivery, inputs, results
 
-    loaded = delivery.begin(reading, preparing, output, "tests", subjects)
+    loaded = delivery.begin(reading, preparing, output, "tests", subjects, plots)
     test = thoi_fast.surrogate_test(
         loaded.data,
         n_surrogates=n_surrogates,
         measure=cast(Any, measure),
         alternative=cast(Any, alternative),
+        over=inputs.listed(over) or None,
         top=top,
         seed=seed,
         **vars(orders),
         **vars(running),
     )
-    offer = results.Offer("Against independent variables", {"tests": test.table})
-    delivery.deliver(offer, output, delivery.notes(loaded))
+    offer = results.of_surrogates(test, loaded, measure)
+    delivery.deliver(offer, output, delivery.notes(loaded), plots)
 
 
 @app.command()

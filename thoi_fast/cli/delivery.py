@@ -16,6 +16,7 @@ from thoi_fast.cli.confounds import files_among
 from thoi_fast.cli.options import Grouping, Output, Plots, Preparing, Reading, Subjects, stated
 from thoi_fast.cli.running import warned
 from thoi_fast.exhaustive.result import SweepResult, notes_of
+from thoi_fast.inputs.metadata import with_columns_of
 from thoi_fast.report import page
 from thoi_fast.report.offer import Offer
 from thoi_fast.support.atomic import atomic_write, require_writable
@@ -83,7 +84,7 @@ def begin(
     found = study.find(listed, grouping)
     read = [file for member in (found.members if found else ()) for file in member.files]
     read += [*listed, *filter(None, [grouping.participants]), *files_among(preparing.confounds)]
-    check(read, output, names, plots, checkpoint)
+    check(read, output, names, plots, None if checkpoint and checkpoint.is_dir() else checkpoint)
     return inputs.load(reading, preparing, found, grouping)
 
 
@@ -101,6 +102,7 @@ def notes(loaded: inputs.Loaded | None) -> dict[str, Any]:
         "data": inputs.described(loaded.data),
         "datasets": rows,
         "labels": loaded.group_names,
+        "axes": list(loaded.axes),
     }
 
 
@@ -135,10 +137,26 @@ def _print(offer: Offer, output: Output) -> None:
     tables.show({name: [frame] for name, frame in chosen.items()}, output.format, titles)
 
 
+def _with_axes(offer: Offer, facts: dict[str, Any]) -> Offer:
+    """Say beside each dataset's number which time or frequency it is."""
+    axes = pd.DataFrame(facts["datasets"])[facts["axes"]]
+
+    def beside(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+        return {
+            name: with_columns_of(axes.drop(columns=own.columns, errors="ignore"), own)
+            if "dataset" in own
+            else own
+            for name, own in tables.items()
+        }
+
+    return dataclasses.replace(offer, tables=beside(offer.tables), brief=beside(offer.brief))
+
+
 def deliver(
     offer: Offer, output: Output, facts: dict[str, Any], plots: Plots | None = None
 ) -> None:
     """If one target fails, the others are still written, and the result is still printed."""
+    offer = _with_axes(offer, facts) if facts.get("axes") else offer
     if len(facts.get("datasets", ())) > 1 or output.table == "datasets":
         offer = dataclasses.replace(
             offer, tables=offer.tables | {"datasets": pd.DataFrame(facts.get("datasets"))}

@@ -1,18 +1,18 @@
 """From a command's options to the library's arguments."""
 
-import csv
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from inspect import signature
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
+import numpy as np
 import pandas as pd
 
 from thoi_fast.cli import participants
 from thoi_fast.cli.assembly import assembled
+from thoi_fast.cli.cutting import listed, made, maker_of
 from thoi_fast.cli.options import Grouping, Preparing, Reading
 from thoi_fast.cli.study import Study
 from thoi_fast.cli.tables import as_text
@@ -20,7 +20,7 @@ from thoi_fast.cli.wording import WORDING
 from thoi_fast.files.selection import positions
 from thoi_fast.files.sheets import read_sheet
 from thoi_fast.inputs.datasets import Datasets
-from thoi_fast.inputs.metadata import of_file_names, positions_of, with_stated
+from thoi_fast.inputs.metadata import AXES, of_file_names, positions_of, with_stated
 from thoi_fast.inputs.prepare import prepare
 from thoi_fast.metrics.effect_size import EffectSize
 from thoi_fast.metrics.regression import Regression
@@ -28,6 +28,8 @@ from thoi_fast.support.progress import say
 from thoi_fast.support.types import Measure
 from thoi_fast.support.warnings import optional
 from thoi_fast.support.wording import listing
+
+_SHIFTED = "--select would shift the groups. Narrow their patterns instead."
 
 
 class Loaded(NamedTuple):
@@ -37,6 +39,7 @@ class Loaded(NamedTuple):
     group_names: tuple[str, str]
     paired: bool
     regression: Callable[..., Regression] | None = None  # of a measure
+    axes: tuple[str, ...] = ()  # the columns of `datasets` along which the files were cut
 
     def metric(self, measure: str) -> Any:
         if self.regression is not None:
@@ -59,12 +62,6 @@ def _missing_of(texts: list[str] | None) -> list[float]:
         return [float(part) for text in texts or () for part in text.split(",")]
     except ValueError:
         raise ValueError(f"--missing must list numbers, not {listing(texts or [])}.") from None
-
-
-def _listed(texts: list[str] | None) -> list[str]:
-    return [
-        part for text in texts or () for part in next(csv.reader([text], skipinitialspace=True))
-    ]
 
 
 def _as_categories(frames: list[pd.DataFrame], selector: list[str]) -> list[pd.DataFrame]:
@@ -133,61 +130,88 @@ def _say_roster(table: pd.DataFrame) -> None:
     say("".join(as_text([table.assign(file=brief)])).rstrip())
 
 
-def load(reading: Reading, preparing: Preparing, study: Study | None, grouping: Grouping) -> Loaded:
-    discrete = _discrete_of(preparing.discrete)
-    frames, confounds = assembled(
-        reading, preparing, study, discrete is True, preparing.given or []
+def _chosen(query: str, metadata: pd.DataFrame) -> list[int]:
+    chosen = positions_of(query, metadata)
+    say(f"--select leaves out {len(metadata) - len(chosen):,} of {len(metadata):,} datasets.")
+    return chosen
+
+
+def _regression(grouping: Grouping) -> Callable[..., Regression] | None:
+    if not grouping.effect:
+        return None
+    levels, covariates = listed([grouping.levels or ""]) or None, listed(grouping.covariates)
+    return partial(Regression, grouping.effect, covariates, levels=levels, robust=grouping.robust)
+
+
+def _covariates(frame: pd.DataFrame, preparing: Preparing, has_files: bool) -> dict[str, Any]:
+    """Return the columns that each option names, or the facts of the trials that it does."""
+    facts, found = frame.attrs.get("trials", [{}])[0], dict[str, Any]()
+    for argument in ("given", "runs") if has_files else ("given", "runs", "confounds"):
+        if not set(names := listed(stated := getattr(preparing, argument))) <= set(facts):
+            names = positions(stated, list(frame.columns), f"--{argument}")  # type: ignore[assignment]
+        found[argument] = names or None
+    return found | ({"runs": ["file of the run"]} if "file of the run" in facts else {})
+
+
+def _of_pieces(loaded: Loaded, query: str | None) -> Loaded:
+    """Give each window, time or frequency its source's row of the roster, and its group."""
+    data = (
+        loaded.data if query is None else loaded.data.select(_chosen(query, loaded.data.metadata))
     )
+    own = data.metadata.reset_index(drop=True)
+    sources, groups = own["source"].to_numpy(), loaded.groups
+    if groups is not None:
+        if len(set(sources)) < len(loaded.datasets):
+            raise ValueError(_SHIFTED)
+        a, b = (
+            [d for s in group for d in np.flatnonzero(sources == s).tolist()] for group in groups
+        )
+        groups = (a, b)
+    table = loaded.datasets.iloc[sources].reset_index(drop=True).assign(dataset=own.index)
+    last = max(own.columns.get_indexer(AXES))
+    axes = own.iloc[:, 1 : last + 1].drop(columns=table.columns, errors="ignore")
+    table = pd.concat([table.iloc[:, :1], axes, table.iloc[:, 1:]], axis=1)
+    WORDING.files = list(table["file"])
+    return loaded._replace(data=data, datasets=table, groups=groups, axes=tuple(axes))
+
+
+def load(reading: Reading, preparing: Preparing, study: Study | None, grouping: Grouping) -> Loaded:
+    discrete, is_cut = _discrete_of(preparing.discrete), maker_of(preparing) is not prepare
+    frames, confounds = assembled(reading, preparing, study, discrete is True)
     metadata = _metadata(frames, preparing, study, grouping)
-    if preparing.select is not None:
+    if preparing.select is not None and not is_cut:
         if grouping.group_by or grouping.group_a is not None:
-            raise ValueError("--select would shift the groups. Narrow their patterns instead.")
-        chosen = positions_of(preparing.select, metadata)
-        say(f"--select leaves out {len(frames) - len(chosen):,} of {len(frames):,} datasets.")
+            raise ValueError(_SHIFTED)
+        chosen = _chosen(preparing.select, metadata)
         frames, metadata = [frames[d] for d in chosen], metadata.iloc[chosen]
         confounds = confounds and [confounds[d] for d in chosen]
         study = study and replace(study, members=[study.members[d] for d in chosen])
-    categorical = _listed(preparing.categorical)
+    categorical = listed(preparing.categorical)
     metadata = metadata.astype({name: "category" for name in categorical if name in metadata})
     table, groups, group_names, paired = _roster(frames, study, grouping)
-    regression = None
     if grouping.effect:
-        covariates, levels = (
-            _listed(grouping.covariates),
-            _listed([grouping.levels]) if grouping.levels else None,
-        )
-        regression = partial(
-            Regression, grouping.effect, covariates, levels=levels, robust=grouping.robust
-        )
-        shown = [
-            name
-            for name in ("subject", grouping.effect, *covariates)
-            if name in metadata and name not in table
-        ]
-        table = pd.concat(
-            [table.iloc[:, :-1], metadata[shown].reset_index(drop=True), table["file"]], axis=1
-        )
+        used = ("subject", grouping.effect, *listed(grouping.covariates))
+        shown = metadata[[name for name in used if name in metadata and name not in table]]
+        table = pd.concat([table.iloc[:, :-1], shown.reset_index(drop=True), table["file"]], axis=1)
     if len(table.columns) > 2 and len(table) > 1:
         _say_roster(table)
-    options = {k: v for k, v in vars(preparing).items() if k in signature(prepare).parameters}
-    options |= {
+    options = {
         "discrete": discrete,
         "metadata": metadata,
         "missing": _missing_of(preparing.missing),
     }
+    options |= {"confounds": confounds} | _covariates(frames[0], preparing, bool(confounds))
     names = list(frames[0].columns)
-    for argument in ("given", "runs") if confounds else ("given", "runs", "confounds"):
-        columns = positions(options[argument], names, f"--{argument}")
-        options[argument] = columns or None
-    options["confounds"] = confounds or options["confounds"]
     frames = _as_categories(
-        frames, [name for name in categorical if name not in metadata or name in names]
+        frames, [own for own in categorical if own not in metadata or own in names]
     )
     WORDING.files = list(table["file"])
-    data = prepare(frames, **options)
+    data = made(frames, preparing, options)
+    loaded = Loaded(data, table, groups, group_names, paired, _regression(grouping))
+    loaded = _of_pieces(loaded, preparing.select) if is_cut else loaded
     origin = f", from {frames[0].attrs['origin']}" if "origin" in frames[0].attrs else ""
-    say(f"Read {described(data)}{origin}.")
-    return Loaded(data, table, groups, group_names, paired, regression)
+    say(f"Read {described(loaded.data)}{origin}.")
+    return loaded
 
 
 def described(data: Datasets) -> str:

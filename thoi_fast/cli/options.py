@@ -25,6 +25,7 @@ class Format(StrEnum):
 
 
 _GROUPS, _DENOISING = "Groups and subjects", "Confounds, runs and gaps"
+_CUTTING = "Time and frequency"
 _READING, _PREPARING, _RUNNING = "Reading files", "Preparing data", "Running"
 
 
@@ -102,7 +103,61 @@ class Denoising:
 
 
 @dataclass
-class Preparing(Denoising):
+class Cutting:
+    """The arguments of `thoi_fast.windows`, `across_trials` and `spectra`."""
+
+    windows: Annotated[
+        float | None,
+        flag(
+            _CUTTING,
+            "Make a dataset of each window this long: in seconds if the rate is known, and "
+            "otherwise in samples.",
+            metavar="LENGTH",
+        ),
+    ] = None
+    across_trials: Annotated[
+        bool,
+        flag(
+            _CUTTING,
+            "Make a dataset of each time in epochs, or in a (trials, variables, times) array.",
+            "--across-trials",
+        ),
+    ] = False
+    spectra: Annotated[
+        bool, flag(_CUTTING, "Make a dataset of each frequency or band.", "--spectra")
+    ] = False
+    sfreq: Annotated[
+        float | None,
+        flag(_CUTTING, "The sampling rate, if the files do not know it.", metavar="HZ"),
+    ] = None
+    step: Annotated[
+        float | None, flag(_CUTTING, "From one window to the next, or across trials so many times.")
+    ] = None
+    by: Annotated[
+        list[str] | None,
+        flag(_CUTTING, "The trials' conditions: event, or columns of the epochs' metadata."),
+    ] = None
+    width: Annotated[int | None, flag(_CUTTING, "How many times of a trial are pooled.")] = None
+    tmin: Annotated[float | None, flag(_CUTTING, "The time of a trial's first sample.")] = None
+    bands: Annotated[
+        list[str] | None, flag(_CUTTING, "Their ends in Hz, as in alpha=8-12,beta=13-30.")
+    ] = None
+    resolution: Annotated[
+        float | None, flag(_CUTTING, "The step between frequencies.", metavar="HZ")
+    ] = None
+    tapers: Annotated[int | None, flag(_CUTTING, "The number of tapers. Default: 3.")] = None
+    lags: Annotated[
+        int | None,
+        flag(
+            _CUTTING,
+            "How many past values count: in an autoregression for --spectra, or in dynamic-o, "
+            "where the default is 1.",
+        ),
+    ] = None
+
+
+@dataclass
+class Preparing(Denoising, Cutting):
     """The arguments of `thoi_fast.prepare`."""
 
     covmat_precomputed: Annotated[
@@ -130,6 +185,14 @@ class Preparing(Denoising):
     ] = None
     given: Annotated[
         list[str] | None, flag(_PREPARING, "Condition on these columns, which leave the variables.")
+    ] = None
+    blocks: Annotated[
+        list[str] | None,
+        flag(
+            _PREPARING,
+            "Columns that act as one variable, as in left=C3,P3. Repeat it for each block.",
+            metavar="NAME=COLUMNS",
+        ),
     ] = None
     metadata: Annotated[
         Path | None,
@@ -278,6 +341,9 @@ Alternative = Annotated[str, flag(None, "two-sided, greater or less.")]
 stated: dict[str, str] = {}  # the running command's options, with their defaults, for its report
 
 
+Over = Annotated[
+    list[str] | None, flag(None, "Test each value of these, as in time,band, as one family.")
+]
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer the fields of each dataclass parameter, and hand the command the dataclass."""
     own = inspect.signature(command).parameters

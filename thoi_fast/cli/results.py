@@ -13,7 +13,7 @@ from thoi_fast.analysis.significance import Significance
 from thoi_fast.cli import participants
 from thoi_fast.cli.inputs import Loaded
 from thoi_fast.exhaustive.result import SweepResult, has_pairs, score_of
-from thoi_fast.inputs.metadata import beside
+from thoi_fast.inputs.metadata import AXES, beside
 from thoi_fast.metrics.contract import Cohort, Score
 from thoi_fast.metrics.registry import Effect, as_metric
 from thoi_fast.report.offer import Offer
@@ -158,6 +158,24 @@ def of_search(best: pd.DataFrame, loaded: Loaded, metric: str, largest: bool) ->
     return offer
 
 
+def conditions_of(loaded: Loaded) -> list[str] | None:
+    return [name for name in loaded.axes if name not in (*AXES, "epoch")] or None
+
+
+def _add_course(offer: Offer, test: Significance, loaded: Loaded, measure: Any) -> None:
+    offer.brief["tests"] = test.table.head(max(10, min(test.significant, 50)))
+    offer.figures["plot"] = lambda: thoi_fast.plot.course(
+        loaded.data, None, test, by=conditions_of(loaded), measure=measure
+    )[0]
+
+
+def of_surrogates(test: Significance, loaded: Loaded, measure: str) -> Offer:
+    offer = Offer("Against independent variables", {"tests": test.table})
+    if set(loaded.axes) & set(test.table):
+        _add_course(offer, test, loaded, measure)
+    return offer
+
+
 def of_permutations(test: Significance, loaded: Loaded, effect: Effect) -> Offer:
     plot, (a, b) = thoi_fast.plot, loaded.group_names
     score, of_nplets = as_metric(effect, Cohort.of(loaded.data)).score, "nplet" in test.table
@@ -170,6 +188,8 @@ def of_permutations(test: Significance, loaded: Loaded, effect: Effect) -> Offer
     offer = Offer(name, {"tests": test.table}, {"tests": title})
     if not of_nplets:
         offer.brief["tests"] = test.table.head(max(10, test.significant))
+    elif set(loaded.axes) & set(test.table):
+        _add_course(offer, test, loaded, effect.measure)
     elif len(test.table):
         best = test.table.iloc[0]
         offer.figures["plot"] = partial(

@@ -20,6 +20,8 @@ class CommandWording(Wording):
     option = keyword
 
     def setting(self, name: str, value: object) -> str:
+        if isinstance(value, list):
+            return f"{self.keyword(name)} {','.join(value)}"
         if not isinstance(value, bool):
             return f"{self.keyword(name)} {value}"
         return _SETTINGS.get((name, value)) or self.keyword(name if value else f"no_{name}")

@@ -13,6 +13,7 @@ from thoi_fast.engine.cpu.matrices import exact_backend
 from thoi_fast.estimators.contract import Ability, Problem
 from thoi_fast.estimators.matrices import MatrixProblem
 from thoi_fast.inputs.datasets import Datasets, problem_of
+from thoi_fast.support.extension import has_triton_module
 from thoi_fast.support.limits import MAX_THREADS, choice, integer
 from thoi_fast.support.machine import default_threads
 from thoi_fast.support.types import BackendName, Device
@@ -116,13 +117,19 @@ class Runtime:
     def _open_on_torch(self, problem: Problem, threads: int, remote: bool) -> Backend:
         import torch
 
+        from thoi_fast.engine.torch.blocks import BlockBackend
         from thoi_fast.engine.torch.matrices import TorchBackend
         from thoi_fast.engine.triton.plans import ListPlanning, WalkPlanning
 
         device = torch.device(self.device)
-        # Correlation matrices have a form in plain torch. Other problems have only Triton's.
+        # Real matrices have a form in plain torch and one in Triton. Others have one or the other.
         matrices = problem if isinstance(problem, MatrixProblem) else None
-        if remote and self.name != "torch":
+        has_kernel = has_triton_module("estimators", problem.kernel)
+        if self.name == "triton" and not has_kernel:
+            raise ValueError(
+                f"{problem.description} has no Triton kernel. Leave out {keyword('backend')}."
+            )
+        if remote and self.name != "torch" and has_kernel:
             return (
                 WalkPlanning(matrices, device, threads)
                 if matrices
@@ -137,6 +144,8 @@ class Runtime:
                 f"torch finds no GPU for {setting(device=self.device)}. Install a CUDA or ROCm "
                 f"build of torch and check the driver, or pass {setting(device='cpu')}."
             )
+        if not has_kernel:
+            return BlockBackend(problem, device, threads)
         if self.name != "torch":
             if (why := triton_problem(self.device)) is None:
                 from thoi_fast.engine.triton.backend import TritonBackend, announce_compiling

@@ -27,8 +27,12 @@ FLOAT32_THRESHOLD = 1e-6
 class Ability(Enum):
     """What an estimator may be able to do, each with the way out if it cannot."""
 
-    MIXED_PRECISION = "has no mixed precision", ("precision",)
+    MIXED_PRECISION = (
+        "has no mixed precision, which is for real covariance matrices",
+        ("precision",),
+    )
     DEVICES = "runs on the processor only", ("device", "backend")
+    WALKS = "has no walks", ()
     LOCAL_MEASURES = "has no local measures", ()
     COVARIANCES = "has no copula and no covariances", ()
 
@@ -36,13 +40,29 @@ class Ability(Enum):
 class Series(NamedTuple):
     """One dataset's samples, as its estimator has transformed them."""
 
-    values: np.ndarray  # (N, T)
+    values: np.ndarray  # (N, T), and perhaps an axis of parts whose measures are averaged
     covariates: np.ndarray  # (C, T), in whatever form the estimator conditions on
     nuisance: Nuisance = NO_NUISANCE
     relation: Any = None  # among the raw variables, if the estimator found one
+    times: np.ndarray | None = (
+        None  # of the samples, if they are times; successive ones differ by 1
+    )
+    per_trial: int = 0  # if they are trials: how many successive samples each one has
+    before: "Series | None" = None  # the same trials, one step earlier
+    frequencies: np.ndarray | None = None  # that its estimator is to look at, in cycles per sample
+
+    def at(self, rows: np.ndarray) -> "Series":
+        """Return some of the samples. What was taken out of them is no longer known."""
+        return self._replace(
+            values=self.values[:, rows],
+            covariates=self.covariates[:, rows],
+            nuisance=NO_NUISANCE,
+            relation=None,
+            times=None if self.times is None else self.times[rows],
+        )
 
 
-Rotation = Callable[[np.ndarray], np.ndarray]  # of one (N, T) array, each row by its own shift
+Rotation = Callable[[np.ndarray], np.ndarray]  # rearranges the samples of each variable by itself
 
 
 class Problem(ABC):
@@ -162,17 +182,35 @@ class SampleProblem(Problem):
         return np.frombuffer(digests, np.uint8).astype(np.float64)
 
 
+class LazySeries(Sequence[Series]):
+    """Series that are made whenever they are asked for, since they would overlap."""
+
+    def __init__(self, make: Callable[[int], Series], datasets: Sequence[int]) -> None:
+        self._make, self._datasets = make, datasets
+
+    def __len__(self) -> int:
+        return len(self._datasets)
+
+    def __getitem__(self, dataset: Any) -> Any:
+        return self._make(self._datasets[dataset])
+
+    def only(self, datasets: Sequence[int]) -> "LazySeries":
+        return LazySeries(self._make, [self._datasets[dataset] for dataset in datasets])
+
+
 class Fit(NamedTuple):
     """What an estimator makes of the data. Each tuple has an item for each dataset."""
 
     problem: Problem
-    series: tuple[Series, ...] | None
+    series: Sequence[Series] | None
     covariances: np.ndarray | None = None  # (D, N, N), if it has any
     spent: tuple[int, ...] = ()  # the samples' worth of freedom that went to covariates
     notes: tuple[Any, ...] = ()  # what it keeps for `caution`
 
     def only(self, datasets: Sequence[int]) -> "Fit":
         def chosen(items: Any) -> Any:
+            if isinstance(items, LazySeries):
+                return items.only(datasets)
             return items and tuple(items[dataset] for dataset in datasets)
 
         covariances = None if self.covariances is None else self.covariances[list(datasets)]
@@ -223,6 +261,13 @@ class Estimator(ABC):
             "cannot apply. Leave one of the two out."
         )
 
+    def for_complex(self) -> "Estimator":
+        """Return the estimator that takes its place if the values are complex."""
+        raise ValueError(
+            f"With {keyword(self.chosen_by)}, real numbers are needed, but the values are complex. "
+            "Take their amplitude with np.abs, or leave that option out."
+        )
+
     @property
     def takes_labels(self) -> bool:
         """Whether values are only to be told apart, so that they may be text."""
@@ -255,10 +300,11 @@ class Estimator(ABC):
         """Warn about what `fit` noted, if it matters up to this order."""
 
     def of_surrogates(
-        self, series: Series, rotations: Iterable[Rotation], original: Problem
+        self, copies: Sequence[tuple[Series, Rotation]], original: Problem
     ) -> Problem:
-        """Return the problem of a copy of one dataset for each rotation of its variables."""
-        return self.estimate([series._replace(values=own(series.values)) for own in rotations])
+        """Return the problem of rearranged series. They run through the original's datasets, once
+        for each surrogate."""
+        return self.estimate([own._replace(values=rotate(own.values)) for own, rotate in copies])
 
     def of_parts(self, parts: Sequence[Series]) -> Problem:
         """Return the problem of stretches of the datasets, with the bias of their own lengths."""

@@ -1,13 +1,14 @@
 """Problems that are correlation matrices with a table of bias terms.
 
-An estimator that returns one needs no kernel of its own, and gains every ability: the walks, mixed
-precision, GPUs and local measures.
+An estimator that returns a real one needs no kernel of its own, and gains every ability: the
+walks, mixed precision, GPUs and local measures.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -39,10 +40,10 @@ def is_singular(covariance: np.ndarray, threshold: float) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class MatrixProblem(Problem):
+class Correlations(Problem):
     """Correlation matrices, padded with zeros so that index N is an independent variable."""
 
-    kernel, description, abilities = "matrices", "The Gaussian estimator", frozenset(Ability)
+    entries: ClassVar[type] = np.float64
 
     matrices: np.ndarray  # (D, N + 1, a multiple of ROW_MULTIPLE)
     bias: np.ndarray  # (D, N + 1, 2)
@@ -56,15 +57,15 @@ class MatrixProblem(Problem):
         bias: np.ndarray | None,
         threshold: float = THRESHOLD,
         float32: bool = False,
-    ) -> "MatrixProblem":
+    ) -> Self:
         """Scale and pad the covariances. `bias` is one table for all datasets, or one for each."""
         D, N, _ = covariances.shape
-        matrices = np.zeros((D, N + 1, (N // ROW_MULTIPLE + 1) * ROW_MULTIPLE))
-        scale = np.sqrt(covariances.diagonal(0, 1, 2))
+        matrices = np.zeros((D, N + 1, (N // ROW_MULTIPLE + 1) * ROW_MULTIPLE), cls.entries)
+        scale = np.sqrt(covariances.diagonal(0, 1, 2).real)
         for first, count in spans(0, D, 1 + _ENTRIES_AT_ONCE // N**2):
             own = slice(first, first + count)
             products = scale[own, :, None] * scale[own, None, :]
-            matrices[own, :N, :N] = np.divide(covariances[own], products, out=products)
+            matrices[own, :N, :N] = covariances[own] / products
         matrices.reshape(D, -1)[:, :: matrices.shape[2] + 1][:, :N] = 1
         terms = np.zeros((D, N + 1, 2))
         if bias is not None:
@@ -84,6 +85,40 @@ class MatrixProblem(Problem):
 
     def cost(self, order: int) -> float:
         return direct_cost(order)
+
+    def of_variables(self, variables: Sequence[int]) -> Self:
+        part = self.matrices[:, variables][:, :, variables]
+        return self.of(part, self.bias, self.threshold, self.float32)
+
+    def condition(self, nplet: list[int]) -> float:
+        """It is the trace of the inverse."""
+        eigenvalues = np.linalg.eigvalsh(self.matrices[:, np.array(nplet)[:, None], nplet])
+        return float((1 / np.abs(eigenvalues).clip(1e-30)).sum(1).max())
+
+    def without_bias(self) -> Self:
+        return replace(self, bias=np.zeros_like(self.bias))
+
+    def fingerprint(self) -> np.ndarray:
+        """Return a few projections of each matrix.
+
+        Unlike a hash they survive the last-bit differences between machines, so a job can resume
+        on another node.
+        """
+        N = self.N
+        probes = np.sin(np.arange(1, N + 1)[:, None] * np.sqrt([2.0, 3.0, 5.0, 7.0]))
+        projections = self.matrices[:, :N, :N] @ probes / math.sqrt(N)
+        return np.concatenate(
+            [projections.view(np.float64), np.nan_to_num(self.bias[:, 1:])], axis=2
+        )
+
+    def only(self, datasets: Sequence[int]) -> Self:
+        rows = slice(datasets[0], datasets[0] + 1) if len(datasets) == 1 else list(datasets)
+        return replace(self, matrices=self.matrices[rows], bias=self.bias[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixProblem(Correlations):
+    kernel, description, abilities = "matrices", "The Gaussian estimator", frozenset(Ability)
 
     def _inverse_factor(self, dataset: int) -> np.ndarray | None:
         """Return the inverse of a matrix's Cholesky factor, or None if it is singular."""
@@ -124,34 +159,22 @@ class MatrixProblem(Problem):
         """Whether it is certain, with a margin for rounding, that no n-plet is singular."""
         return self.largest_trace * self.threshold < 0.01
 
-    def of_variables(self, variables: Sequence[int]) -> "MatrixProblem":
-        part = self.matrices[:, variables][:, :, variables]
-        return MatrixProblem.of(part, self.bias, self.threshold, self.float32)
-
-    def condition(self, nplet: list[int]) -> float:
-        """It is the trace of the inverse."""
-        eigenvalues = np.linalg.eigvalsh(self.matrices[:, np.array(nplet)[:, None], nplet])
-        return float((1 / np.abs(eigenvalues).clip(1e-30)).sum(1).max())
-
-    def without_bias(self) -> "MatrixProblem":
-        return replace(self, bias=np.zeros_like(self.bias))
-
-    def fingerprint(self) -> np.ndarray:
-        """Return a few projections of each matrix.
-
-        Unlike a hash they survive the last-bit differences between machines, so a job can resume
-        on another node.
-        """
-        N = self.N
-        probes = np.sin(np.arange(1, N + 1)[:, None] * np.sqrt([2.0, 3.0, 5.0, 7.0]))
-        projections = self.matrices[:, :N, :N] @ probes / math.sqrt(N)
-        return np.concatenate([projections, np.nan_to_num(self.bias[:, 1:])], axis=2)
-
     def with_bias_of(self, fingerprint: np.ndarray) -> "MatrixProblem":
         """Return the problem with the bias terms that this fingerprint holds."""
         stored = np.pad(fingerprint[..., -2:], [(0, 0), (1, 0), (0, 0)])
         return replace(self, bias=np.where(np.isnan(self.bias), np.nan, stored))
 
-    def only(self, datasets: Sequence[int]) -> "MatrixProblem":
-        rows = slice(datasets[0], datasets[0] + 1) if len(datasets) == 1 else list(datasets)
-        return replace(self, matrices=self.matrices[rows], bias=self.bias[rows])
+
+@dataclass(frozen=True, eq=False)
+class HermitianProblem(Correlations):
+    """An entropy is half the log-determinant, as for real matrices."""
+
+    kernel, description, entries = "hermitian", "The spectral estimator", np.complex128
+    abilities = frozenset({Ability.DEVICES, Ability.WALKS})
+
+    def arrays(self) -> Arrays:
+        parts = {"matrices": self.matrices.real, "imaginary": self.matrices.imag}
+        return super().arrays() | {name: np.ascontiguousarray(own) for name, own in parts.items()}
+
+    def cost(self, order: int) -> float:
+        return 2.5 * direct_cost(order)

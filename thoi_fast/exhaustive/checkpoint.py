@@ -31,7 +31,8 @@ from thoi_fast.exhaustive import archive, migrations
 from thoi_fast.exhaustive.state import State
 from thoi_fast.support.atomic import PathLike, require_writable
 from thoi_fast.support.limits import expect
-from thoi_fast.support.types import Arrays
+from thoi_fast.support.random import seed_number, settled
+from thoi_fast.support.types import Arrays, Seed
 from thoi_fast.support.warnings import warn
 
 SAVE_SECONDS = 2.0
@@ -100,14 +101,28 @@ def as_begun(
         return estimator.as_begun(problem, dict(header["options"]), arrays["fingerprint"])
 
 
+def seed_of(path: PathLike | None, seed: Seed) -> int | None:
+    """Return the number behind a job's draws. Without one, it is that with which the checkpoint was
+    begun, or None if an earlier release did not keep that."""
+    if seed_number(seed) is not None or path is None or not os.path.isfile(path):
+        return settled(seed)
+    with archive.opened(path, "checkpoint") as (header, _):
+        return None if header.get("seed") is None else settled(header["seed"])
+
+
 class Checkpoint:
     """Holds one state per pass."""
 
     def __init__(
-        self, path: PathLike, problem: Problem, options: dict[str, Any], probe: np.ndarray
+        self,
+        path: PathLike,
+        problem: Problem,
+        options: dict[str, Any],
+        probe: np.ndarray,
+        seed: int | None,
     ) -> None:
         require_writable(path)
-        self._path, self._options = path, options
+        self._path, self._options, self._seed = path, options, seed
         self._fingerprint, self._probe = problem.fingerprint(), probe
         self._due = time.monotonic() + SAVE_SECONDS
 
@@ -184,7 +199,7 @@ class Checkpoint:
             )
             arrays |= {f"{index}.{name}": array for name, array in own.items()}
         passes = [[reduction.name for reduction in state.job.reductions] for state in states]
-        header = {"options": self._options, "passes": passes}
+        header = {"options": self._options, "passes": passes, "seed": self._seed}
         archive.write(self._path, "checkpoint", header, arrays)
         now = time.monotonic()
         self._due = now + max(SAVE_SECONDS, 10 * (now - started))

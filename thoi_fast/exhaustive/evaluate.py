@@ -7,7 +7,7 @@ import pandas as pd
 from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.exhaustive.tables import listed_measures
 from thoi_fast.inputs.datasets import Data
-from thoi_fast.inputs.metadata import beside
+from thoi_fast.inputs.metadata import with_columns_of
 from thoi_fast.inputs.nplets import as_nplets
 from thoi_fast.inputs.prepare import as_datasets
 from thoi_fast.support.frames import nplets_by_dataset
@@ -61,5 +61,4 @@ def evaluate(
     measures = to_numpy(listed_measures(data, listed, runtime.open(data), runtime.progress))
     table = nplets_by_dataset([listed.row(row) for row in range(listed.size)], data.names, data.D)
     table[list(MEASURES)] = measures.swapaxes(0, 1).reshape(-1, 4)
-    metadata = beside(data.metadata, table.columns).iloc[table["dataset"]].reset_index(drop=True)
-    return pd.concat([table.iloc[:, :1], metadata, table.iloc[:, 1:]], axis=1)
+    return with_columns_of(data.metadata, table)

@@ -21,7 +21,7 @@ from thoi_fast.engine.reductions.score_counts import ScoreCounts
 from thoi_fast.engine.reductions.top import TopLists
 from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.estimators.contract import Ability
-from thoi_fast.exhaustive.checkpoint import Checkpoint, as_begun
+from thoi_fast.exhaustive.checkpoint import Checkpoint, as_begun, seed_of
 from thoi_fast.exhaustive.forecast import forecast
 from thoi_fast.exhaustive.result import SweepResult
 from thoi_fast.exhaustive.runner import Runner
@@ -137,10 +137,10 @@ def sweep(
             choice("participation", participation, ("variables", "pairs")) == "pairs"
         )
     identity = {"bins": HistogramCounts.label(histogram), "participation": participation}
-    sampling = None
+    sampling, number = None, None
     if sample is not None:
-        count = integer("sample", sample, 1, MAX_SAMPLE)
-        sampling = Sampling(count, int(generator(seed).integers(2**62)))
+        count, number = integer("sample", sample, 1, MAX_SAMPLE), seed_of(checkpoint, seed)
+        sampling = Sampling(count, int(generator(number).integers(2**62)))
         identity |= {"sample": count, "seed": seed_number(seed)}
     request = Request(
         max(lowest, len(included)),
@@ -153,6 +153,7 @@ def sweep(
         identity=identity,
         precision=choice("precision", precision, ("double", "mixed")),
         sampling=sampling,
+        seed=number,
     )
     return SweepResult(*run_sweep(data, request, runtime, checkpoint, executor))
 
@@ -171,6 +172,7 @@ class Request:
     identity: dict[str, Any] = field(default_factory=dict)  # what a checkpoint knows the others by
     precision: str = "double"
     sampling: Sampling | None = None
+    seed: int | None = None  # behind its draws
     summarised: bool = True  # if not, the moments are kept only to count singular n-plets
 
 
@@ -218,7 +220,7 @@ def run_sweep(
             }
         )
         probe = _probe(engine, job.plan, lists)
-        runner.checkpoint = Checkpoint(checkpoint, problem, identity, probe)
+        runner.checkpoint = Checkpoint(checkpoint, problem, identity, probe, request.seed)
 
     resumable = checkpoint is not None or executor is not None
     forecast(engine, job, runtime.progress, resumable, remote=executor is not None)

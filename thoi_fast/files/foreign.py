@@ -18,6 +18,19 @@ def runs_in(table: Any) -> np.ndarray | None:
     return None
 
 
+def matrices_in(X: Any) -> tuple[list[pd.DataFrame], pd.DataFrame] | None:
+    """Return the matrices of mne's cross-spectral densities and their metadata, if X is such."""
+    sources = X if isinstance(X, list | tuple) else [X]
+    if not sources or not hasattr(sources[0], "pick_frequency"):
+        return None
+    frames, rows = [], []
+    for source, density in enumerate(sources):
+        for index, own in enumerate(density.frequencies):
+            frames.append(pd.DataFrame(density.get_data(index=index), columns=density.ch_names))
+            rows.append({"source": source, "frequency": float(np.mean(own))})
+    return frames, pd.DataFrame(rows)
+
+
 def _labelled_frame(array: Any) -> Any:
     """Return the frame of a 2-D xarray array.
 

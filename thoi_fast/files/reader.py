@@ -155,12 +155,13 @@ def read_each(
     dataset_axis: int = FIRST_AXIS,
     labels: bool = False,
     covariates: Sequence[str] = (),
+    trials: bool = False,
 ) -> list[pd.DataFrame]:
     """Each frame has its "file" in `attrs`, and if that holds several, its "item" there."""
     decimal = None if decimal is None else choice("decimal", decimal, (".", ","))
     skipped = integer("skip_rows", skip_rows, 0)
     options = ReadOptions(
-        variable, header, delimiter, decimal, encoding, skipped, transpose, labels
+        variable, header, delimiter, decimal, encoding, skipped, transpose, labels, trials
     )
     axis = integer("dataset_axis", dataset_axis, -3, 2)
     selection, frames = Selection(columns, exclude, transpose, covariates), []
@@ -168,7 +169,9 @@ def read_each(
         for file in (Path(item).expanduser() for item in paths):
             with _naming(file):
                 content = read_content(file, options)
-                tables = as_tables(content, axis, dataset_axis is not FIRST_AXIS, str(file))
+                tables = as_tables(
+                    content, axis, trials or dataset_axis is not FIRST_AXIS, str(file)
+                )
                 for item, table in enumerate(tables):
                     frames.append(
                         selection.apply(table, str(file), partial(_labels_in, file, options))

@@ -1,10 +1,12 @@
 """mne's recordings as tables, read as mne means them. mne itself is not imported here."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from thoi_fast.files.table import Table
+from thoi_fast.support.wording import function
 
 _NOT_SIGNALS = ("stim", "chpi", "ias", "syst", "exci")
 _NOT_BRAIN = {"eog": "EOG", "ecg": "ECG", "emg": "EMG", "ref_meg": "reference"}
@@ -50,11 +52,9 @@ def _end_to_end(epochs: Any, picks: list[int]) -> tuple[np.ndarray, np.ndarray]:
     return np.hstack(pieces), np.arange(len(gaps)) + gaps
 
 
-def recording_table(recording: Any) -> Table:
-    """Return mne's Raw, Epochs or Evoked as one dataset, with its projectors applied.
-
-    Stimulus and system channels, bad channels and stretches annotated as bad are left out.
-    """
+def _signals(recording: Any) -> tuple[Any, list[int], list[str], dict[int, str]]:
+    """Return the recording with its projectors applied, and its channels less the stimulus, system
+    and bad ones: their indices, their names, and the kinds of those that are not of the brain."""
     kinds, bad = recording.get_channel_types(), set(recording.info["bads"])
     picks = [
         channel
@@ -63,8 +63,61 @@ def recording_table(recording: Any) -> Table:
     ]
     if not picks:
         raise ValueError("The recording has only stimulus and bad channels.")
-    if not all(projector["active"] for projector in recording.info["projs"]):
+    is_due = not all(projector["active"] for projector in recording.info["projs"])
+    if is_due and not is_time_frequency(recording):
         recording = recording.copy().apply_proj(verbose="error")
+    aside = {c: _NOT_BRAIN[kinds[p]] for c, p in enumerate(picks) if kinds[p] in _NOT_BRAIN}
+    names = [recording.ch_names[channel] for channel in picks]
+    return recording, picks, names, aside if len(aside) < len(picks) else {}
+
+
+def is_time_frequency(recording: Any) -> bool:
+    return all(hasattr(recording, name) for name in ("ch_names", "freqs", "times"))
+
+
+def trial_facts(epochs: Any) -> dict[str, list[Any]]:
+    """Return the columns of the epochs' metadata, and their `event` by its name."""
+    events = {code: name for name, code in epochs.event_id.items()}
+    facts = {"event": [events.get(code, str(code)) for code in epochs.events[:, 2].tolist()]}
+    return facts | ({} if epochs.metadata is None else epochs.metadata.to_dict("list"))
+
+
+def cube_of(recording: Any, named: Collection[str] = ()) -> tuple[np.ndarray, list[str]]:
+    """Return the values of Epochs or of a time-frequency object, as (trials, channels, tapers,
+    frequencies, times), and the names of the channels."""
+    recording, picks, names, aside = _signals(recording)
+    wanted = [column for column, name in enumerate(names) if name in named]
+    kept = Table(np.empty(0), names, aside=aside).without_aside(list(range(len(names))), wanted)
+    channels = [picks[column] for column in kept]
+    if not is_time_frequency(recording):
+        values = recording.get_data(channels, verbose="error")[:, :, None]
+    else:
+        values = (recording.data if hasattr(recording, "events") else recording.data[None])[
+            :, channels
+        ]
+    return values[:, :, None] if values.ndim == 4 else values, [names[column] for column in kept]
+
+
+def epoch_tables(epochs: Any) -> list[Table]:
+    """Return a table for each epoch, which knows the facts of its trial."""
+    epochs, picks, names, aside = _signals(epochs)
+    values, facts = epochs.get_data(picks, verbose="error"), trial_facts(epochs)
+    clock = {"sfreq": epochs.info["sfreq"], "tmin": epochs.times[0]}
+    trials = ({name: own[trial] for name, own in facts.items()} for trial in range(len(values)))
+    return [
+        Table(own.T, names, upright=True, aside=aside, clock=clock | {"trial": trial})
+        for own, trial in zip(values, trials, strict=True)
+    ]
+
+
+def recording_table(recording: Any) -> Table:
+    """Return mne's Raw, Epochs or Evoked as one dataset, without the stretches annotated as bad."""
+    if is_time_frequency(recording):
+        raise ValueError(
+            f"A time-frequency object is many datasets. Pass it to {function('across_trials')} or "
+            f"{function('windows')}."
+        )
+    recording, picks, names, aside = _signals(recording)
     starts: tuple[int, ...] = ()
     if hasattr(recording, "first_samp"):
         values, times, starts = _continuous(recording, picks)
@@ -73,10 +126,8 @@ def recording_table(recording: Any) -> Table:
     else:
         values = recording.get_data(picks)
         times = np.arange(values.shape[-1])
-    aside = {c: _NOT_BRAIN[kinds[p]] for c, p in enumerate(picks) if kinds[p] in _NOT_BRAIN}
-    names = [recording.ch_names[channel] for channel in picks]
-    aside = aside if len(aside) < len(picks) else {}
-    return Table(values.T, names, times=times, run_starts=starts, aside=aside)
+    clock = {"sfreq": recording.info["sfreq"], "tmin": recording.times[0]}
+    return Table(values.T, names, times=times, run_starts=starts, aside=aside, clock=clock)
 
 
 def covariance_table(covariance: Any) -> Table:

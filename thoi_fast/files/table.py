@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,6 +44,7 @@ class ReadOptions:
     skip_rows: int = 0
     transpose: bool = False
     labels: bool = False
+    trials: bool = False  # whether each epoch is to be a table
 
 
 @dataclass(frozen=True)
@@ -64,9 +66,10 @@ class Table:
     doubts: dict[int, str] = field(default_factory=dict)  # a warning, if that column is used
     upright: bool = False  # the variables are its columns, even if they were the file's rows
     run_starts: tuple[int, ...] = ()  # the times at which a further run begins
-    aside: dict[int, str] = field(
+    aside: dict[int, str] = field(default_factory=dict)  # the kind of those that count if named
+    clock: dict[str, Any] = field(
         default_factory=dict
-    )  # the kind of columns that only count if named
+    )  # sfreq, tmin; of an epoch, its trial's facts
 
     def without_aside(self, kept: list[int], named: Collection[int]) -> list[int]:
         """Leave out of these columns those that were set aside and not named, and say so."""
@@ -86,7 +89,7 @@ class Table:
         is_whole = kept == list(range(self.values.shape[1]))
         values = self.values if is_whole else self.values[:, kept]
         frame = pd.DataFrame(values, self.times, [names[column] for column in kept], copy=False)
-        notes = {"origin": self.origin, "run_starts": self.run_starts}
+        notes = {"origin": self.origin, "run_starts": self.run_starts} | self.clock
         frame.attrs = {key: value for key, value in notes.items() if value}
         return frame
 

@@ -57,7 +57,7 @@ def _from_frame(frame: pd.DataFrame, where: str) -> np.ndarray:
     return frame.to_numpy(np.float32 if single else np.float64, na_value=np.nan)
 
 
-def _as_table(table: Any, where: str) -> np.ndarray:
+def _as_table(table: Any, where: str, may_be_complex: bool) -> np.ndarray:
     if isinstance(table, pd.DataFrame):
         array = _from_frame(table, where)
     else:
@@ -70,12 +70,14 @@ def _as_table(table: Any, where: str) -> np.ndarray:
             ) from None
     if array.dtype.kind in "SU":
         raise ValueError(f"The {where} holds text, but real numbers are needed. {_if_labels()}")
-    if array.dtype.kind == "c":
+    if array.dtype.kind == "c" and may_be_complex and not array.imag.any():
+        array = array.real
+    if array.dtype.kind == "c" and not may_be_complex:
         raise ValueError(
             f"The {where} holds complex values, but real numbers are needed. Take their amplitude "
             "with np.abs, or their real part."
         )
-    if array.dtype.kind not in "biuf":
+    if array.dtype.kind not in "biufc":
         raise ValueError(f"The {where} holds {array.dtype} values, but real numbers are needed.")
     if array.ndim != 2 or 0 in array.shape:
         raise ValueError(f"The {where} has the shape {array.shape}. {_LAYOUT}")
@@ -87,7 +89,8 @@ def _as_table(table: Any, where: str) -> np.ndarray:
         )
     require_memory(17 * array.size, f"Preparing the {where}", "Use fewer samples or variables.")
     single = array.dtype.kind == "f" and array.itemsize <= 4
-    array = array.astype(np.float32 if single else np.float64, copy=False)
+    if array.dtype.kind != "c":
+        array = array.astype(np.float32 if single else np.float64, copy=False)
     return np.where(table.mask, np.nan, array) if np.ma.is_masked(table) else array
 
 
@@ -167,14 +170,15 @@ def as_tables(
 
 
 def tables_of(
-    given: list[Any], covariances: bool, labels: bool
+    given: list[Any], covariances: bool, labels: bool, may_be_complex: bool = False
 ) -> tuple[list[np.ndarray], list[str] | None]:
     given = list(map(_coded, given)) if labels else given
     tables: list[np.ndarray] = []
     names, source = None, ""
     for index, table in enumerate(given):
         where = f"dataset {numbered(index)}"
-        array, own = _as_table(table, where if len(given) > 1 else "data"), column_names(table)
+        array = _as_table(table, where if len(given) > 1 else "data", may_be_complex)
+        own = column_names(table)
         if own is not None and names is None:
             names, source = own, where
         elif own is not None and names is not None and own != names:

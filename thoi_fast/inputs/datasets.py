@@ -1,13 +1,15 @@
 """Checked data, ready for every function of the package."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from thoi_fast.estimators.composed import in_blocks
 from thoi_fast.estimators.contract import Estimator, Fit, Problem, Series
 from thoi_fast.inputs.metadata import positions_of
 from thoi_fast.support.limits import integer
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
 class Datasets:
     """Checked and transformed datasets of the same variables, accepted as X everywhere.
 
-    Get one from `prepare`.
+    Get one from `prepare`, `windows`, `across_trials` or `spectra`.
 
     Attributes
     ----------
@@ -57,8 +59,13 @@ class Datasets:
     names: tuple[str, ...]
     _estimator: Estimator
     _fit: Fit
-    _times: tuple[np.ndarray, ...] | None = None  # of the samples; successive ones differ by 1
     _metadata: pd.DataFrame | None = None
+    _widths: tuple[int, ...] = ()  # if the variables are blocks, their columns in the fit
+    _more_samples: str = "use more samples"  # the way to a higher order
+
+    @cached_property
+    def _in_blocks(self) -> Problem:
+        return in_blocks(self._fit.problem, self._widths)
 
     @property
     def D(self) -> int:
@@ -66,11 +73,11 @@ class Datasets:
 
     @property
     def N(self) -> int:
-        return self._fit.problem.N
+        return len(self.names)
 
     @property
     def covariances(self) -> np.ndarray:
-        known = np.nan if self._fit.covariances is None else self._fit.covariances
+        known = np.nan if self._fit.covariances is None or self._widths else self._fit.covariances
         return np.broadcast_to(known, (self.D, self.N, self.N))
 
     @property
@@ -109,8 +116,7 @@ class Datasets:
             None if self._metadata is None else self._metadata.iloc[chosen].reset_index(drop=True)
         )
         T = self.T and tuple(self.T[d] for d in chosen)
-        times = self._times and tuple(self._times[d] for d in chosen)
-        return replace(self, T=T, _fit=self._fit.only(chosen), _times=times, _metadata=table)
+        return replace(self, T=T, _fit=self._fit.only(chosen), _metadata=table)
 
     def __len__(self) -> int:
         return self.D
@@ -134,14 +140,14 @@ Data = ArrayLike | Recording | Iterable[ArrayLike | Recording] | Datasets
 
 
 def problem_of(data: Datasets) -> Problem:
-    return data._fit.problem
+    return data._in_blocks if data._widths else data._fit.problem
 
 
 def estimator_of(data: Datasets) -> Estimator:
     return data._estimator
 
 
-def series_of(data: Datasets, purpose: str) -> tuple[Series, ...]:
+def series_of(data: Datasets, purpose: str) -> Sequence[Series]:
     if data._fit.series is None:
         raise ValueError(f"{purpose} needs samples, but X was prepared from covariance matrices.")
     return data._fit.series
@@ -156,13 +162,21 @@ def with_problem(data: Datasets, problem: Problem) -> Datasets:
     return replace(data, _fit=data._fit._replace(problem=problem))
 
 
+def with_dtype(data: Datasets, float32: bool) -> Datasets:
+    return with_problem(data, data._fit.problem.with_dtype(float32))
+
+
+def _most_columns(data: Datasets, order: int) -> int:
+    return sum(sorted(data._widths)[-order:]) if data._widths else order
+
+
 def with_metadata(data: Datasets, table: pd.DataFrame) -> Datasets:
     return replace(data, _metadata=table)
 
 
 def caution(data: Datasets, order: int) -> None:
     """Give the estimator's warnings about n-plets up to this order. Each call does so once."""
-    data._estimator.caution(data._fit, data.T or (), order)
+    data._estimator.caution(data._fit, data.T or (), _most_columns(data, order))
     data._fit.problem.caution(order)
 
 
@@ -171,6 +185,8 @@ def highest_order(data: Datasets) -> int:
     if data.T is None:
         return data.N
     limit = data._estimator.highest_order(min(data.T) - max(data._fit.spent, default=0))
+    if limit is not None and data._widths:
+        return int((np.sort(data._widths)[::-1].cumsum() <= limit).sum())
     return data.N if limit is None else min(data.N, limit)
 
 
@@ -179,9 +195,9 @@ def require_samples(data: Datasets, order: int) -> None:
         spent, fewest = max(data._fit.spent, default=0), min(data.T)
         given = f" and {spent} for the covariates" if spent else ""
         raise ValueError(
-            f"Order {order} needs more than {order} samples{given}, but dataset "
-            f"{numbered(data.T.index(fewest))} has T = {fewest}. Keep to orders up to {limit} "
-            f"({keyword('max_order')}), or use more samples."
+            f"Order {order} needs more than {_most_columns(data, order)} samples{given}, but "
+            f"dataset {numbered(data.T.index(fewest))} has T = {fewest}. Keep to orders up to "
+            f"{limit} ({keyword('max_order')}), or {data._more_samples}."
         )
 
 

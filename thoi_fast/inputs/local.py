@@ -7,7 +7,7 @@ import numpy as np
 from thoi_fast.estimators.contract import Ability
 from thoi_fast.inputs.arrays import as_tables
 from thoi_fast.inputs.cleaning import complete_rows
-from thoi_fast.inputs.datasets import Datasets, estimator_of, problem_of, with_problem
+from thoi_fast.inputs.datasets import Datasets, estimator_of, problem_of, with_dtype
 from thoi_fast.inputs.prepare import as_samples, prepare
 
 
@@ -37,6 +37,6 @@ def local_inputs(X: Any, covmats: Any) -> tuple[Datasets, np.ndarray]:
     for dataset, table in enumerate(tables):
         complete_rows(table, dataset, data.names, "raise")
     float32 = all(table.dtype == np.float32 for table in tables)
-    data = with_problem(data, problem_of(data).with_dtype(float32))
+    data = with_dtype(data, float32)
     series /= np.sqrt(np.diagonal(data.covariances, axis1=1, axis2=2))[..., None]
     return data, series

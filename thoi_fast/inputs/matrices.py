@@ -111,9 +111,14 @@ def empty_variables(matrix: np.ndarray) -> np.ndarray:
 
 
 def cleaned(
-    tables: list[np.ndarray], names: tuple[str, ...], last: list[int], nan: str, constant: str
+    tables: list[np.ndarray],
+    names: tuple[str, ...],
+    chosen: list[int],
+    last: list[int],
+    nan: str,
+    constant: str,
 ) -> tuple[list[np.ndarray], tuple[str, ...]]:
-    """Return the checked matrices with the covariates `last`, and the other variables' names."""
+    """Return checked matrices of the variables and then the covariates, and the former's names."""
 
     def kept(
         variables: np.ndarray, covariates: Sequence[int]
@@ -124,13 +129,12 @@ def cleaned(
         return [table[np.ix_(keep, keep)] for table in tables], tuple(names[v] for v in keep)
 
     count, own = len(last), slice(-len(last) or None)
-    if last:
-        tables, names = kept(np.delete(np.arange(len(names)), last), last)
+    tables, names = kept(np.array(chosen), last)
     if nan == "drop-columns":
         filled = cleaning.filled_columns([empty_variables(table)[own] for table in tables])
         tables, names = kept(filled, range(len(names) - count, len(names)))
     for dataset, table in enumerate(tables):
-        require_covariance(table, dataset, names)
+        require_covariance(table.real, dataset, names)
     flat = np.array([table.diagonal()[own] == 0 for table in tables])
     if np.count_nonzero(flat):
         fault = "diagonal entries of zero variance"

@@ -15,6 +15,7 @@ from thoi_fast.support.wording import keyword, listing, numbered
 _ENTITY_NAMES = {"sub": "subject", "ses": "session"}
 _ENTITY = re.compile(r"(?:^|(?<=_))([a-z]+)-([A-Za-z0-9+]+)(?=[_.]|$)")
 SUBJECT_COLUMNS = ("subject", "participant_id")
+AXES = ("time", "frequency", "band")  # the columns along which sources are cut
 
 
 def entities(file: str) -> dict[str, str]:
@@ -133,6 +134,40 @@ def positions_of(rows: Any, metadata: pd.DataFrame) -> list[int]:
 def beside(metadata: pd.DataFrame, taken: Collection[str]) -> pd.DataFrame:
     """Rename the columns whose names a result needs for itself, by the prefix metadata_."""
     return metadata.rename(columns=lambda name: f"metadata_{name}" if name in taken else name)
+
+
+def with_columns_of(metadata: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """Put the metadata of each row's dataset after the table's first column, which names that."""
+    rows = beside(metadata, table.columns).iloc[table["dataset"]].set_axis(table.index)
+    return pd.concat([table.iloc[:, :1], rows, table.iloc[:, 1:]], axis=1)
+
+
+def repeated(sources: pd.DataFrame | None, own: pd.DataFrame) -> pd.DataFrame:
+    """Return the metadata of datasets that were cut from sources, and then that of their `source`.
+
+    Several sources count as so many subjects, unless their metadata says whose they are.
+    """
+    own, numbers = own.reset_index(drop=True), own["source"].to_numpy()
+    if sources is not None:
+        rows = beside(sources, own.columns).iloc[numbers].reset_index(drop=True)
+        own = pd.concat([own, rows], axis=1)
+    return own.assign(subject=numbers) if numbers.any() and subjects_of(own) is None else own
+
+
+def split_by(metadata: pd.DataFrame, over: Any) -> tuple[pd.DataFrame, list[list[int]]]:
+    """Return the distinct values of the columns `over`, and the datasets of each."""
+    if over is None:
+        return pd.DataFrame(index=range(1)), [list(range(len(metadata)))]
+    columns = [over] if isinstance(over, str) else list(over)
+    if not columns or (unknown := [name for name in columns if name not in metadata]):
+        raise ValueError(
+            f"{keyword('over')} names {listing(unknown) if columns else 'nothing'}, but the "
+            f"metadata has the columns {listing(list(metadata), 20) or 'none'}."
+        )
+    codes = metadata.groupby(columns, sort=False, dropna=False, observed=True).ngroup().to_numpy()
+    groups = np.split(codes.argsort(kind="stable"), np.bincount(codes).cumsum()[:-1])
+    values = metadata[columns].iloc[[own[0] for own in groups]].reset_index(drop=True)
+    return values, [own.tolist() for own in groups]
 
 
 def to_stored(metadata: pd.DataFrame) -> list[dict[str, Any]]:

@@ -1,109 +1,187 @@
-"""Problems from a dataset's own samples, rearranged: for surrogates, the bootstrap and lags."""
+"""Problems from the datasets' own samples, rearranged: for surrogates, the bootstrap and lags.
+
+Samples are times or trials. The samples of one trial, and the columns of one block, stay together.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from thoi_fast.estimators.contract import Fit, Problem, Series
+from thoi_fast.estimators.composed import in_blocks, members_of
+from thoi_fast.estimators.contract import Fit, Problem, Rotation, Series
 from thoi_fast.estimators.nuisance import Nuisance
-from thoi_fast.inputs.datasets import Datasets, estimator_of, problem_of, series_of
+from thoi_fast.inputs.datasets import Datasets, estimator_of, series_of
 from thoi_fast.support.wording import keyword, numbered
 
 
-def _runs_of(series: Series) -> tuple[np.ndarray, ...]:
-    return series.nuisance.runs or (np.arange(series.values.shape[1]),)
+def _runs_of(series: Series) -> list[np.ndarray]:
+    """Return the times of each run, or the numbers of its trials."""
+    runs, each = series.nuisance.runs or (np.arange(series.values.shape[1]),), series.per_trial or 1
+    firsts = (rows if each == 1 else rows[rows % each == 0] // each for rows in runs)
+    return [own for own in firsts if len(own)]
 
 
-def rotated(data: Datasets, count: int, random: np.random.Generator) -> Problem:
-    """Return so many copies of the one dataset, with each variable rotated within each run.
+def _samples_of(series: Series, units: np.ndarray) -> np.ndarray:
+    """Return the rows of these times or trials, along the last axis."""
+    each = series.per_trial or 1
+    return (units[..., None] * each + np.arange(each)).reshape(*units.shape[:-1], -1)
 
-    The covariates stay in place.
+
+def _widths(data: Datasets, variables: Sequence[int]) -> tuple[list[int], list[int]]:
+    """Return the columns of these variables, and how many each has."""
+    widths = data._widths or (1,) * data.N
+    return members_of(widths, variables), [widths[variable] for variable in variables]
+
+
+def _shifts(
+    series: Series, variables: np.ndarray, count: int, random: np.random.Generator
+) -> list[Rotation]:
+    """Draw rotations in time within each run. `variables` has the one that each column is of."""
+    runs, columns = _runs_of(series), np.arange(len(variables))
+    shifts = np.stack([random.integers(len(r), size=(count, variables[-1] + 1)) for r in runs], 1)
+    windows: dict[int, list[np.ndarray]] = {}  # of the array that was last rotated
+
+    def rotation(own: np.ndarray) -> Rotation:
+        def rotate(values: np.ndarray) -> np.ndarray:
+            if (views := windows.get(id(values))) is None:
+                twice = (np.tile(values.take(rows, axis=1), 2) for rows in runs)
+                views = [sliding_window_view(part, part.shape[1] // 2, axis=1) for part in twice]
+                windows.clear()
+                windows[id(values)] = views
+            parts = [view[columns, by] for view, by in zip(views, own, strict=True)]
+            return (
+                parts[0] if len(runs) == 1 else np.hstack(parts)[:, np.concatenate(runs).argsort()]
+            )
+
+        return rotate
+
+    return [rotation(own[:, variables]) for own in shifts]
+
+
+def _shuffles(
+    series: Series, variables: np.ndarray, count: int, random: np.random.Generator
+) -> list[Rotation]:
+    """Draw shuffles of the trials within each run."""
+    runs, T = _runs_of(series), series.values.shape[1]
+
+    def shuffle() -> Rotation:
+        trials = np.empty((variables[-1] + 1, T // series.per_trial), np.intp)
+        for own in runs:
+            trials[:, own] = random.permuted(np.tile(own, (len(trials), 1)), axis=1)
+        places = _samples_of(series, trials)[variables] + T * np.arange(len(variables))[:, None]
+        return lambda values: values.reshape(-1, *values.shape[2:]).take(places, axis=0)
+
+    return [shuffle() for _ in range(count)]
+
+
+class Surrogates:
+    """Copies of the datasets whose variables are independent. The covariates stay in place.
+
+    Datasets with the same runs are rearranged alike, so that what a variable has in common between
+    two times or frequencies is kept.
     """
-    (series,) = series_of(data, "A surrogate")
-    runs = _runs_of(series)
-    shifts = np.stack([random.integers(len(rows), size=(count, data.N)) for rows in runs], axis=1)
-    windows: list[np.ndarray] = []  # of each run; every rotation is given the same values
 
-    def rotate(shifts: np.ndarray, values: np.ndarray) -> np.ndarray:
-        if not windows:
-            twice = (np.tile(values.take(rows, axis=1), 2) for rows in runs)
-            windows.extend(sliding_window_view(own, own.shape[1] // 2, axis=1) for own in twice)
-        parts = [own[np.arange(data.N), by] for own, by in zip(windows, shifts, strict=True)]
-        return (
-            parts[0] if len(parts) == 1 else np.hstack(parts)[:, np.argsort(np.concatenate(runs))]
-        )
+    def __init__(self, data: Datasets) -> None:
+        self._data, self._series = data, list(series_of(data, "A surrogate"))
+        self._variables = np.repeat(np.arange(data.N), data._widths or 1)
+        self._layouts = [
+            (own.per_trial, *(rows.tobytes() for rows in _runs_of(own))) for own in self._series
+        ]
 
-    rotations = (partial(rotate, own) for own in shifts)
-    return estimator_of(data).of_surrogates(series, rotations, problem_of(data))
+    def draw(self, count: int, random: np.random.Generator) -> Problem:
+        """Return all datasets of the first surrogate, then those of the second, and so on."""
+        pairs = list(zip(self._series, self._layouts, strict=True))
+        drawn = {
+            layout: (_shuffles if own.per_trial else _shifts)(own, self._variables, count, random)
+            for layout, own in {layout: own for own, layout in pairs}.items()
+        }
+        copies = [(own, drawn[layout][copy]) for copy in range(count) for own, layout in pairs]
+        problem = estimator_of(self._data).of_surrogates(copies, self._data._fit.problem)
+        return in_blocks(problem, self._data._widths)
 
 
-def resampled_rows(
-    data: Datasets, dataset: int, block: int, random: np.random.Generator
-) -> np.ndarray:
-    """Draw circular blocks of rows within each run, until the run has its length again."""
+def resampled_rows(series: Series, block: int, random: np.random.Generator) -> np.ndarray:
+    """Draw circular blocks of times or trials within each run, until it has its length again."""
     drawn = []
-    for rows in _runs_of(series_of(data, "The bootstrap")[dataset]):
+    for rows in _runs_of(series):
         starts = random.integers(T := len(rows), size=(-(-T // block), 1))
         drawn.append(rows[(starts + np.arange(block)).ravel()[:T] % T])
-    return np.concatenate(drawn)
+    return _samples_of(series, np.concatenate(drawn))
 
 
 def of_rows(
-    data: Datasets, dataset: int, variables: np.ndarray, draws: Sequence[np.ndarray]
+    data: Datasets, series: Series, variables: Sequence[int], draws: Sequence[np.ndarray]
 ) -> Problem:
     """Return a copy of these variables of one dataset for each draw of rows."""
-    series = series_of(data, "The bootstrap")[dataset]
-    values = series.values[variables]
-    copies = (Series(values[:, rows], series.covariates[:, rows]) for rows in draws)
-    return estimator_of(data).of_resamples(copies)
+    columns, widths = _widths(data, variables)
+    chosen = series._replace(values=series.values[columns])
+    return in_blocks(estimator_of(data).of_resamples(map(chosen.at, draws)), widths)
 
 
-def lagged(data: Datasets, variables: Sequence[int], lags: Sequence[int], widest: int) -> Problem:
-    """Return the problem of these variables, each so many samples back.
+def _in_time(series: Series, columns: np.ndarray, lags: np.ndarray) -> Series:
+    assert series.times is not None
+    longest = lags.max()
+    present = longest + np.flatnonzero(series.times[longest:] - series.times[:-longest] == longest)
+    values = series.values[columns[:, None], present - lags[:, None]]
+    return Series(values, series.covariates[:, present], series.nuisance)
 
-    It takes only the samples whose whole past is there. `widest` is the most of the variables that
+
+def _in_trials(series: Series, columns: np.ndarray, lags: np.ndarray) -> Series | None:
+    steps = [series]
+    while len(steps) <= lags.max():
+        if (before := steps[-1].before) is None:
+            return None
+        steps.append(before)
+    values = [steps[lag].values[column] for column, lag in zip(columns, lags, strict=True)]
+    return Series(np.array(values), series.covariates, series.nuisance)
+
+
+def lagged(
+    data: Datasets, variables: Sequence[int], lags: Sequence[int], widest: int
+) -> tuple[Problem, list[int]]:
+    """Return the problem of these variables, each so many steps back, and the datasets that it has.
+
+    It takes only the times whose whole past is there. `widest` is the most of the variables that
     will be used together.
     """
-    estimator, longest, parts = estimator_of(data), max(lags), []
-    for dataset, (series, times) in enumerate(
-        zip(series_of(data, "A lag"), data._times or (), strict=True)
-    ):
-        present = longest + np.flatnonzero(times[longest:] - times[:-longest] == longest)
-        limit = estimator.highest_order(len(present) - max(data._fit.spent, default=0))
-        if len(present) < 2 or (limit is not None and limit < widest):
+    estimator, parts, (columns, widths) = estimator_of(data), {}, _widths(data, variables)
+    places, needed = (np.array(columns), np.repeat(lags, widths)), sum(sorted(widths)[-widest:])
+    for dataset, series in enumerate(series_of(data, "A lag")):
+        if series.values.ndim > 2 or series.frequencies is not None:
+            raise ValueError("Spectra have no time to lag. Pass the time series themselves.")
+        if (own := (_in_trials if series.per_trial else _in_time)(series, *places)) is None:
+            continue
+        count = own.values.shape[1]
+        limit = estimator.highest_order(count - max(data._fit.spent, default=0))
+        if count < 2 or (limit is not None and limit < needed):
             raise ValueError(
-                f"Dataset {numbered(dataset)} has {len(present):,} samples with {longest} unbroken "
-                f"ones before them, too few for {widest} lagged variables. Lower {keyword('lags')} "
+                f"Dataset {numbered(dataset)} has {count:,} samples with {max(lags)} unbroken "
+                f"ones before them, too few for {needed} lagged variables. Lower {keyword('lags')} "
                 f"or {keyword('max_order')}."
             )
-        values = series.values[np.array(variables)[:, None], present - np.array(lags)[:, None]]
-        parts.append(Series(values, series.covariates[:, present], series.nuisance))
-    return estimator.estimate(parts)
+        parts[dataset] = own
+    if not parts:
+        raise ValueError(f"No time has {max(lags)} others before it. Lower {keyword('lags')}.")
+    return in_blocks(estimator.estimate(list(parts.values())), widths), list(parts)
 
 
 def halves_in_time(data: Datasets, random: np.random.Generator) -> tuple[Datasets, Datasets]:
     """Cut every run into two stretches, from a random point on and around its end."""
-    each, point = series_of(data, "Splitting a dataset in time"), random.random()
+    each, point = list(series_of(data, "Splitting a dataset in time")), random.random()
 
     def half(series: Series, spent: int, index: int) -> Series:
         runs = (np.roll(rows, -int(point * len(rows))) for rows in _runs_of(series))
-        rows = np.concatenate([np.array_split(own, 2)[index] for own in runs])
-        return Series(
-            series.values[:, rows], series.covariates[:, rows], Nuisance(earlier=spent // 2)
-        )
+        units = np.concatenate([np.array_split(own, 2)[index] for own in runs])
+        return series.at(_samples_of(series, units))._replace(nuisance=Nuisance(earlier=spent // 2))
 
     def datasets(index: int) -> Datasets:
         parts = [
             half(*own, index) for own in zip(each, data._fit.spent or [0] * data.D, strict=True)
         ]
-        fit = Fit(
-            estimator_of(data).of_parts(parts),
-            None,
-            spent=tuple(own.nuisance.spent for own in parts),
-        )
-        return replace(data, T=tuple(own.values.shape[1] for own in parts), _fit=fit, _times=None)
+        spent = tuple(own.nuisance.spent for own in parts)
+        fit = Fit(estimator_of(data).of_parts(parts), None, spent=spent)
+        return replace(data, T=tuple(own.values.shape[1] for own in parts), _fit=fit)
 
     return datasets(0), datasets(1)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from thoi_fast.engine.backend import Backend
 from thoi_fast.engine.runtime import Runtime
-from thoi_fast.estimators.gaussian.bias import bias_terms
+from thoi_fast.estimators.bias import bias_terms
 from thoi_fast.exhaustive import tables
 from thoi_fast.exhaustive.singular import SingularTally
 from thoi_fast.inputs.datasets import Data, Datasets, caution, estimator_of, order_range, problem_of

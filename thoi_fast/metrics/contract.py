@@ -119,9 +119,7 @@ class Metric(ABC):
 
     def relabellings(self, count: int, random: np.random.Generator) -> "Relabellings":
         """Draw the null of a permutation test: `count` relabellings, or all if there are fewer."""
-        raise ValueError(
-            "effect must be an EffectSize or a Regression, which says what is compared."
-        )
+        raise NotImplementedError
 
     def caution_for_test(self, measures: np.ndarray) -> None:  # noqa: B027
         """Warn if its relabellings are no valid null, judging by some n-plets' measures."""
@@ -143,6 +141,10 @@ class Metric(ABC):
     def scatter(self, measures: np.ndarray) -> Scatter | None:
         """Return the points of one n-plet, if they lie along an effect and not in two groups."""
         return None
+
+    def only(self, datasets: list[int]) -> "Metric":
+        """Return the same metric of these datasets alone."""
+        raise NotImplementedError
 
     def halves(self, random: np.random.Generator) -> tuple[Half, Half]:
         """Split the subjects at random into two halves that are alike."""

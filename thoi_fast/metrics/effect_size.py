@@ -179,6 +179,15 @@ class CohensD(Metric):
                 f"{regressing()}, which counts each subject once."
             )
 
+    def only(self, datasets: list[int]) -> Metric:
+        """Positions that are all below the number of these datasets count among them."""
+        groups, places = (self.effect.a, self.effect.b), {d: i for i, d in enumerate(datasets)}
+        if max(map(max, groups)) >= len(datasets):
+            a, b = (tuple(places[d] for d in group if d in places) for group in groups)
+            groups = (a, b)
+            EffectSize(a, b)  # it refuses groups that are too small
+        return replace(self._with_groups(*groups), cohort=self.cohort.only(datasets))
+
     def halves(self, random: np.random.Generator) -> tuple[Half, Half]:
         """A pair stays together, and so do the datasets of a subject."""
         a, b = np.array(self.effect.a), np.array(self.effect.b)

@@ -225,14 +225,14 @@ class LinearModel(Metric):
         keys = design.effect**2 @ design.members if design.within else design.effect
         chosen = balance.halves(keys.round(12), random)[design.subjects]
         first, second = (np.flatnonzero(own).tolist() for own in (chosen, ~chosen))
-        return Half(first, self._of(first)), Half(second, self._of(second))
-
-    def _of(self, datasets: list[int]) -> Metric:
-        cohort, stated = self.cohort.only(datasets), self.stated
         try:
-            design = design_of(cohort.table, stated.effect, stated.covariates, self.design.levels)
+            return Half(first, self.only(first)), Half(second, self.only(second))
         except ValueError as error:
             raise ValueError(f"In half of the subjects: {error}") from None
+
+    def only(self, datasets: list[int]) -> Metric:
+        cohort, stated = self.cohort.only(datasets), self.stated
+        design = design_of(cohort.table, stated.effect, stated.covariates, self.design.levels)
         return LinearModel(stated, cohort, design)
 
     def relabellings(self, count: int, random: np.random.Generator) -> Relabellings:

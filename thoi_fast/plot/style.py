@@ -6,12 +6,20 @@ from typing import Any
 from thoi_fast.support.warnings import optional
 
 HIGH, LOW, NEUTRAL = "#c0392b", "#2166ac", "#444444"
+LINES = (LOW, HIGH, "#1b7837", "#762a83", "#d98e04", NEUTRAL)
 _MOST_NAMES = 60
 
 
 def subplots(size: tuple[float, float], columns: int = 1) -> Any:
     pyplot = optional("matplotlib.pyplot", "plot", "Plotting")
     return pyplot.subplots(1, columns, figsize=size, layout="constrained", sharey=True)[1]
+
+
+def stacked(rows: int) -> Any:
+    """Return panels above each other, with the same axes."""
+    pyplot, size = optional("matplotlib.pyplot", "plot", "Plotting"), (7, 1.2 + 2.1 * rows)
+    shared = {"sharex": True, "sharey": True, "squeeze": False}
+    return pyplot.subplots(rows, figsize=size, layout="constrained", **shared)[1][:, 0]
 
 
 def own_axes(ax: Any, size: tuple[float, float]) -> Any:

@@ -46,8 +46,66 @@ threads : int, optional
     By default, as many as torch uses if it is loaded, and otherwise the physical cores.
 progress : bool, optional
     Whether to show progress. By default only long work does.
+over : str or sequence of str, optional
+    Columns of the metadata, such as "time" and "band". There is one test for each of their values,
+    and all are corrected together as one family. The table begins with those columns.
+sfreq : float, optional
+    The sampling rate in Hz. mne's objects, and the tables that `read` makes of them, know theirs.
 ax : matplotlib.axes.Axes, optional
     Where to draw. By default a new figure is made.
+"""
+
+# Those of `prepare`. The ones from `copula` on are the fields of the estimators.
+_PREPARING_PARAMETERS = """
+names : sequence of str, optional
+    Names of the variables, in place of a data frame's.
+metadata : data frame or dict of columns, optional
+    A row for each dataset, in their order. The column `subject`, or else `participant_id`, says
+    whose each is. Tables from `read` add their file and the BIDS entities in its name.
+nan : {"raise", "drop", "drop-columns"}
+    What to do about missing and infinite values. "drop" leaves out the rows that have one.
+    "drop-columns" first leaves out the variables that are empty in any dataset.
+constant : {"raise", "drop"}
+    "drop" leaves out the variables that are constant in any dataset. Later variables then move
+    up, and `names` of the result says which remain.
+length : int, optional
+    Keep only the first so many complete samples of each dataset.
+given : names, indices, or a table for each dataset, optional
+    Condition every measure on covariates: on these columns, which then leave the variables, or
+    on (samples, covariates) tables. Text and categories become indicator columns. Frames with
+    the same row labels as X are aligned by them, and anything else goes by position.
+confounds : names, indices, or a table for each dataset, optional
+    Nuisance signals such as motion and drift, stated as `given` is. They are regressed out of
+    each run linearly, before the copula, and the bias term allows for them.
+runs : name, index, or labels for each dataset, optional
+    The run of each sample. Each run is standardised by itself, and no lag, surrogate or
+    bootstrap block crosses from one to another. mne's boundaries are runs by themselves.
+removed : int or sequence of int
+    How many regressors were removed before X was saved: one number for all datasets, or one for
+    each. Filtered series do better with the raw data and their `confounds`.
+missing : value or sequence of values
+    What stands for no data in X, such as -99. `nan` then applies to it.
+blocks : dict, optional
+    The names or indices of the columns that act as one variable, by the name of that block. Columns
+    that are in no block are left out.
+copula : bool
+    Replace each variable by the normal scores of its ranks.
+ties : {"average", "ordinal"}
+    Give equal values their average rank, or rank them in order of appearance.
+shrinkage : float
+    Multiply all correlations by 1 - shrinkage, for data whose rank is too low.
+bias : {"independent", "spectrum", "none"}
+    The finite-sample correction: for independent samples, for time series from each dataset's
+    spectrum, or none.
+discrete : bool or int
+    Count states instead of using the copula. True takes the values as labels, and a number cuts
+    each variable into so many equally full bins. The correction is then Miller and Madow's.
+neighbours : int, optional
+    Use Kraskov's estimator with so many nearest neighbours, usually 4, instead of the copula. It
+    sees any kind of dependence, and needs many more samples.
+theiler : int
+    With `neighbours`, samples up to so many rows apart are not each other's neighbours. Time series
+    need about their correlation time.
 """
 
 # THOI's functions have these besides.
@@ -102,9 +160,9 @@ minsize : int, optional
     The number of features in the smallest multiplets.
 maxsize : int, optional
     The number of features in the largest multiplets.
-method : {"gc", "gauss", "binning", "histogram"}
-    The estimator: the Gaussian copula, a Gaussian of mean zero, counts of integers, or counts in
-    bins of equal width.
+method : {"gc", "gauss", "binning", "histogram", "knn", "kernel"}
+    The estimator: the Gaussian copula, a Gaussian of mean zero, counts of integers, counts in bins
+    of equal width, nearest neighbours, or a Gaussian kernel density.
 samples : array of int, optional
     The rows to use.
 tau : int
@@ -119,6 +177,10 @@ copnorm : bool
     It has no effect in `fit`: as in hoi, "gc" always applies the copula there.
 n_bins : int
     The number of bins.
+k : int
+    The number of neighbours of "knn".
+bw_method : {"scott", "silverman"} or float, optional
+    The bandwidth of "kernel", as `scipy.stats.gaussian_kde` takes it.
 base : float
     The base of the logarithm. The default gives bits.
 """
@@ -136,7 +198,14 @@ _EXAMPLES = {
 }
 
 _ENTRIES = re.findall(
-    r"^((\w+).*(?:\n +.*)+)", _PARAMETERS + _THOI_PARAMETERS + _HOI_PARAMETERS, re.M
+    r"^((\w+).*(?:\n +.*)+)",
+    _PARAMETERS + _PREPARING_PARAMETERS + _THOI_PARAMETERS + _HOI_PARAMETERS,
+    re.M,
 )
 SHARED = {name: entry for entry, name in _ENTRIES} | _EXAMPLES
-SHARED["running"] = "\n".join(SHARED[name] for name in ("backend", "device", "threads", "progress"))
+_GROUPS = {
+    "running": "backend device threads progress",
+    "cutting": "names metadata blocks given confounds runs nan constant missing",
+    "estimating": "copula ties shrinkage bias discrete neighbours theiler",
+}
+SHARED |= {key: "\n".join(map(SHARED.__getitem__, own.split())) for key, own in _GROUPS.items()}

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-_WIDTHS = {"baseline": 0, "sse2": 0, "neon": 0, "avx2": 1, "avx512": 2}
+_WIDTHS = {"baseline": 0, "portable": 0, "sse2": 0, "neon": 0, "avx2": 1, "avx512": 2}
 
 
 @cache

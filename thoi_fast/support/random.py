@@ -1,5 +1,7 @@
 """Where random numbers come from."""
 
+from typing import cast
+
 import numpy as np
 
 from thoi_fast.support.limits import integer
@@ -7,13 +9,28 @@ from thoi_fast.support.tensors import loaded_torch
 from thoi_fast.support.types import Seed
 
 
-def generator(seed: Seed) -> np.random.Generator:
-    """Without a seed, one is drawn from torch if it is loaded, so `torch.manual_seed` counts."""
+def settled(seed: Seed) -> int:
+    """Return the number that stands for this seed, and that a result can record.
+
+    Without a seed it is drawn, from torch if that is loaded, so that `torch.manual_seed` counts.
+    """
     if isinstance(seed, np.random.Generator):
-        return seed
-    if seed is None and (torch := loaded_torch()) is not None:
-        seed = int(torch.randint(2**62, (), device="cpu"))
-    return np.random.default_rng(None if seed is None else integer("seed", seed, 0))
+        first, state = (
+            getattr(seed.bit_generator.seed_seq, "entropy", None),
+            str(seed.bit_generator.state),
+        )
+        is_new = isinstance(first, int) and str(generator(first).bit_generator.state) == state
+        drawn = int(seed.integers(2**62))
+        return cast(int, first) if is_new else drawn
+    if seed is not None:
+        return integer("seed", seed, 0)
+    if (torch := loaded_torch()) is not None:
+        return int(torch.randint(2**62, (), device="cpu"))
+    return int(np.random.default_rng().integers(2**32))
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    return seed if isinstance(seed, np.random.Generator) else np.random.default_rng(settled(seed))
 
 
 def seed_number(seed: Seed) -> int | None:

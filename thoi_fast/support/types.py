@@ -36,3 +36,4 @@ MEASURE_NAMES = ("Total correlation", "Dual total correlation", "O-information",
 Lengths = int | ArrayLike | None  # of samples: one for all datasets, or one for each
 Variables = int | str | Iterable[int | str]  # by index or by name
 NpletsLike = ArrayLike | Iterable[Iterable[int | str]]
+LEVEL = 0.05  # the corrected p-value up to which a finding is significant

@@ -35,7 +35,8 @@ class Gathering:
 
 
 _gathering: ContextVar[Gathering | None] = ContextVar("gathering", default=None)
-_answered: ContextVar[str] = ContextVar("answered", default="")
+_answered: ContextVar[tuple[str, ...]] = ContextVar("answered", default=())
+_given: ContextVar[set[object] | None] = ContextVar("given", default=None)
 
 
 @contextmanager
@@ -55,19 +56,43 @@ def gathered() -> Iterator[Gathering]:
 
 
 @contextmanager
-def answered(topic: str) -> Iterator[None]:
-    """Drop the warnings of a topic, because the caller is their remedy."""
-    token = _answered.set(topic)
+def answered(*topics: str) -> Iterator[None]:
+    """Drop the warnings of these topics, because the caller is their remedy."""
+    token = _answered.set((*_answered.get(), *topics))
     try:
         yield
     finally:
         _answered.reset(token)
 
 
+@contextmanager
+def once_each() -> Iterator[None]:
+    """Give only the first warning from each place in the code, while a step is repeated."""
+    token = _given.set(set())
+    try:
+        yield
+    finally:
+        _given.reset(token)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop the warnings that have a topic, while a step that has given them is done again."""
+    token = _gathering.set(Gathering())
+    try:
+        yield
+    finally:
+        _gathering.reset(token)
+
+
 def warn(message: str, topic: str | None = None) -> None:
     """Warn at the first caller outside this package."""
-    if topic == _answered.get():
+    if topic in _answered.get():
         return
+    if (given := _given.get()) is not None:
+        if (place := (sys._getframe(1).f_code, sys._getframe(1).f_lineno)) in given:
+            return
+        given.add(place)
     if topic is not None and (gathering := _gathering.get()) is not None:
         gathering.topics.setdefault(topic, []).append((gathering.item, message))
         return

@@ -1,4 +1,4 @@
-"""The backend of the C++ extension, for any estimator. It evaluates every n-plet by itself."""
+"""The backend of the C++ extension, for any estimator."""
 
 import itertools
 import math
@@ -13,7 +13,8 @@ from thoi_fast.engine.job import IN_FLOAT32, Job
 from thoi_fast.engine.planning import planner
 from thoi_fast.engine.planning.plan import DIRECT, TREE, UNIT_LANES, Plan, Shard, direct_stage
 from thoi_fast.engine.reductions.contract import OnHost
-from thoi_fast.estimators.contract import Problem
+from thoi_fast.estimators.contract import Ability, Problem
+from thoi_fast.estimators.matrices import direct_cost
 from thoi_fast.inputs.nplets import Nplets, check_indices, from_masks
 from thoi_fast.metrics.contract import Metric
 from thoi_fast.support import extension
@@ -73,6 +74,8 @@ class CpuBackend(Backend):
 
     def _cost_factor(self, plan: Plan) -> float:
         """Return this backend's time over the plan's estimate, which assumes matrices."""
+        if Ability.WALKS in self.problem.abilities:
+            return self.problem.cost(plan.max_order) / direct_cost(plan.max_order)
         cost, ranked_cost = self.problem.cost, self.problem.ranked_cost
         each = [(cost if order in plan.sampled else ranked_cost)(order) for order in plan.orders]
         return float(np.dot(each, np.array(plan.counts, float))) / plan.total_cost
@@ -138,6 +141,8 @@ class CpuBackend(Backend):
         return out
 
     def plan(self, min_order: int, max_order: int, fixed: int, small_blocks: bool) -> Plan:
+        if Ability.WALKS in self.problem.abilities:
+            return planner.walk_plan(self.problem, min_order, max_order, fixed, small_blocks)
         self._require_room(self.problem.N - fixed, range(min_order - fixed, max_order - fixed + 1))
         return planner.direct_plan(self.problem.N, min_order, max_order, fixed, _RANKS_PER_LANE)
 

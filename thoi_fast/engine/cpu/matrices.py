@@ -1,4 +1,4 @@
-"""What the C++ extension adds for correlation matrices: walks, mixed precision and toggles."""
+"""What the C++ extension adds for real matrices: mixed precision, complements and toggles."""
 
 from functools import cached_property
 from typing import Any
@@ -35,9 +35,6 @@ class MatrixBackend(CpuBackend):
     def _engine_for(self, plan: Plan, shard: Shard) -> Any:
         inverts = any(stage.kind == COMPLEMENT for stage in plan.stages)
         return self._inverting_engine if inverts else self._engine
-
-    def _cost_factor(self, plan: Plan) -> float:
-        return 1
 
     def listed(self, nplets: Nplets, dtype: np.dtype, progress: bool | None) -> np.ndarray:
         if nplets.width <= _LARGEST_LANE_ORDER or nplets.orders is not None:

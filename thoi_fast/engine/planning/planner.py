@@ -14,6 +14,7 @@ from thoi_fast.engine.planning.plan import (
     stage_cost,
     tree_stages,
 )
+from thoi_fast.estimators.contract import Problem
 from thoi_fast.estimators.matrices import MatrixProblem, direct_cost
 
 _TAILS = (4, 6, 8, 10, 11, 12, 13)
@@ -80,6 +81,19 @@ def _cheapest(
     return Plan(variables, fixed, min_order, max_order, tuple(min(candidates, key=cost)))
 
 
+def walk_plan(
+    problem: Problem,
+    min_order: int,
+    max_order: int,
+    fixed: int,
+    small_blocks: bool,
+    limit: int = 24,
+) -> Plan:
+    """Plan the walks, up to an order that is safe for any matrices unless a `limit` is known."""
+    halvings = (problem.D // (16 if small_blocks else 256)).bit_length()
+    return _cheapest(problem.N, fixed, min_order, max_order, min(limit, max_order), halvings)
+
+
 def cpu_plan(
     problem: MatrixProblem,
     min_order: int,
@@ -88,8 +102,7 @@ def cpu_plan(
     small_blocks: bool = False,
 ) -> Plan:
     N, limit = problem.N, walk_limit(problem, max_order)
-    halvings = (problem.D // (16 if small_blocks else 256)).bit_length()
-    plan = _cheapest(N, fixed, min_order, max_order, limit, halvings)
+    plan = walk_plan(problem, min_order, max_order, fixed, small_blocks, limit)
     if 2 * min_order <= N + fixed or plan.total_cost < _COMPLEMENT_SECONDS:
         return plan
     sizes = range(min_order - fixed, max_order - fixed + 1)

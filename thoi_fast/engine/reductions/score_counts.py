@@ -74,9 +74,13 @@ class ScoreCounts(Resumable, Published):
             "limits": np.array(self.limits),
         }
 
+    @staticmethod
+    def joined(a: Arrays, b: Arrays) -> Arrays:
+        ranges = covering(a["score_ranges"], b["score_ranges"])
+        return {"score_counts": a["score_counts"] + b["score_counts"], "score_ranges": ranges}
+
     def merge(self, a: Arrays, b: Arrays) -> Arrays:
-        sums = {name: a[name] + b[name] for name in ("score_counts", "beyond")}
-        return sums | {"score_ranges": covering(a["score_ranges"], b["score_ranges"])}
+        return self.joined(a, b) | {"beyond": a["beyond"] + b["beyond"]}
 
     def _count_beyond(self, state: dict[str, Array], scores: Array) -> None:
         state["beyond"] += ((scores < self.limits[0]) | (scores > self.limits[1])).sum()

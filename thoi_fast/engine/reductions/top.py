@@ -256,19 +256,16 @@ def top_frame(header: dict[str, Any], arrays: Arrays, orders: slice, largest: bo
     scores, nplets, measures = (
         arrays[name][:, orders, int(largest)] for name in ("scores", "nplets", "measures")
     )
-    frames = []
-    for dataset in range(len(scores)):
-        keys = scores[dataset].ravel() * (-1 if largest else 1)
-        members = nplets[dataset].reshape(len(keys), nplets.shape[-1])
-        best = np.lexsort((*members.T[::-1], keys))[: header["top"]]
-        best = best[~np.isnan(keys[best])]
-        frame = best_frame(
-            [row[row >= 0] for row in members[best]],
-            scores[dataset].ravel()[best],
-            measures[dataset].reshape(-1, 4)[best],
-            header["names"],
-        )
-        if header["per_dataset"]:
-            frame.insert(0, "dataset", dataset)
-        frames.append(frame)
-    return pd.concat(frames, ignore_index=True)
+    lists, places = len(scores), scores[0].size
+    keys, members = (
+        scores.ravel() * (-1 if largest else 1),
+        nplets.reshape(lists * places, nplets.shape[-1]),
+    )
+    best = np.lexsort((*members.T[::-1], keys, np.repeat(range(lists), places)))
+    best = best.reshape(lists, places)[:, : header["top"]].ravel()
+    best = best[~np.isnan(keys[best])]
+    rows = [row[row >= 0] for row in members[best]]
+    frame = best_frame(rows, scores.ravel()[best], measures.reshape(-1, 4)[best], header["names"])
+    if header["per_dataset"]:
+        frame.insert(0, "dataset", best // max(places, 1))
+    return frame

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from thoi_fast.estimators.bias import bias_terms, spectral_terms
 from thoi_fast.estimators.gaussian import spectrum
-from thoi_fast.estimators.gaussian.bias import bias_terms, spectral_terms
 from thoi_fast.support.warnings import warn
 from thoi_fast.support.wording import numbered, preparing
 

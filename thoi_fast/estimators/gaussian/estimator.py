@@ -7,6 +7,8 @@ from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 
+from thoi_fast.estimators import dependence
+from thoi_fast.estimators.bias import bias_terms, given_terms, no_terms, spectral_terms
 from thoi_fast.estimators.contract import (
     FLOAT32_THRESHOLD,
     THRESHOLD,
@@ -17,9 +19,8 @@ from thoi_fast.estimators.contract import (
     Series,
 )
 from thoi_fast.estimators.copula import copula_scores, covariance
-from thoi_fast.estimators.gaussian import conditioning, dependence, spectrum, steps
+from thoi_fast.estimators.gaussian import conditioning, spectrum, steps
 from thoi_fast.estimators.gaussian.autocorrelation import warn_if_autocorrelated
-from thoi_fast.estimators.gaussian.bias import bias_terms, given_terms, no_terms, spectral_terms
 from thoi_fast.estimators.gaussian.indefinite import warn_if_indefinite
 from thoi_fast.estimators.matrices import MatrixProblem
 from thoi_fast.estimators.nuisance import (
@@ -29,13 +30,16 @@ from thoi_fast.estimators.nuisance import (
     require_unexplained,
     residuals,
 )
-from thoi_fast.support.limits import choice, real
+from thoi_fast.estimators.spectral.hermitian import Hermitian
+from thoi_fast.support.limits import choice, real, spans
 from thoi_fast.support.machine import default_threads
 from thoi_fast.support.pool import on_threads
 from thoi_fast.support.warnings import warn
 from thoi_fast.support.wording import listing, preparing, setting
 
 _VALUES_FOR_A_THREAD = 2**15  # with fewer in a dataset, threads would only wait for the GIL
+_PRODUCTS_FOR_A_THREAD = 2**19
+_KEPT_VALUES = 2**19  # of the excerpts, where the series themselves are let go
 
 
 class _Examined(NamedTuple):
@@ -82,6 +86,9 @@ class Gaussian(Estimator):
             "covariates. For today's, give another checkpoint path."
         )
         return cast(MatrixProblem, problem).with_bias_of(fingerprint), {"bias": self.bias}
+
+    def for_complex(self) -> Estimator:
+        return Hermitian(self.shrinkage, self.bias)
 
     @property
     def ranks_covariates(self) -> bool:
@@ -169,7 +176,10 @@ class Gaussian(Estimator):
                 tables[dataset], nuisances[dataset], names, dataset
             )
             bias[dataset] = self._bias(cast(Series, found.series))
-            return found if keep_series else found._replace(series=None)
+            if keep_series:
+                return found
+            is_kept = dataset % (1 + D * tables[0].size // _KEPT_VALUES) == 0
+            return found._replace(series=None, excerpt=found.excerpt if is_kept else None)
 
         are_large = tables[0].size >= _VALUES_FOR_A_THREAD and D >= default_threads() > 1
         series, spent, coarse, relations, joins, excerpts = zip(
@@ -228,14 +238,14 @@ class Gaussian(Estimator):
         return self._problem(np.array([covariance(own.values) for own in series]), np.array(bias))
 
     def of_surrogates(
-        self, series: Series, rotations: Iterable[Rotation], original: Problem
+        self, copies: Sequence[tuple[Series, Rotation]], original: Problem
     ) -> Problem:
         """Rotation keeps each variable's spectrum, and with it the bias.
 
         Each copy then loses the same directions in time as the data, and obeys the same relation.
         """
 
-        def copy(rotation: Rotation) -> np.ndarray:
+        def copy(series: Series, rotation: Rotation) -> np.ndarray:
             if series.relation is None:
                 scores = series.nuisance.removed_from(rotation(series.values))
             else:
@@ -243,8 +253,15 @@ class Gaussian(Estimator):
                 scores = self._scores(series.nuisance.removed_from(raw).T)[0]
             return residuals(scores, series.covariates)
 
-        covariances = [covariance(copy(rotation), self.copula) for rotation in rotations]
-        return self._problem(np.array(covariances), original.arrays()["bias"])
+        def fill(span: tuple[int, int]) -> None:
+            for index in range(span[0], sum(span)):
+                covariances[index] = covariance(copy(*copies[index]), self.copula)
+
+        covariances, values = np.empty((len(copies), original.N, original.N)), copies[0][0].values
+        pieces = spans(0, len(copies), -(-len(copies) // default_threads()))
+        list(on_threads(fill, pieces, values.size * original.N >= _PRODUCTS_FOR_A_THREAD))
+        bias = np.tile(original.arrays()["bias"], (len(copies) // original.D, 1, 1))
+        return self._problem(covariances, bias)
 
     def of_parts(self, parts: Sequence[Series]) -> Problem:
         """What was removed from a whole dataset is only counted, in proportion."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from thoi_fast.files.formats.containers import require_room
 from thoi_fast.files.formats.matlab import read_mat
-from thoi_fast.files.recordings import covariance_table, recording_table
+from thoi_fast.files.recordings import covariance_table, epoch_tables, recording_table
 from thoi_fast.files.table import Content, ReadError, ReadOptions, Table
 from thoi_fast.support.warnings import optional, warn
 from thoi_fast.support.wording import option
@@ -21,12 +21,16 @@ _SUFFIXES = {"edf": ".edf", "bdf": ".bdf", "brainvision": ".vhdr", "eeglab": ".s
 
 def reader_of(kind: str) -> Callable[[Path, ReadOptions], Content]:
     """Return the reader of the files that mne's function read_raw_KIND opens."""
-    return lambda path, _: _read_recording(path, kind)
+    return lambda path, options: _read_recording(path, kind, options)
 
 
 def read_eeglab(path: Path, options: ReadOptions) -> Content:
     """It is a MATLAB file, and is read as one if a variable is named."""
-    return _read_recording(path, "eeglab") if options.variable is None else read_mat(path, options)
+    return (
+        _read_recording(path, "eeglab", options)
+        if options.variable is None
+        else read_mat(path, options)
+    )
 
 
 @contextmanager
@@ -80,7 +84,7 @@ def _opened(mne: Any, path: Path, kind: str) -> Any:
         return mne.read_epochs_eeglab(path)
 
 
-def _read_recording(path: Path, kind: str) -> Content:
+def _read_recording(path: Path, kind: str, options: ReadOptions) -> Content:
     mne = optional("mne", "neuro", "Reading EEG and MEG files")
     if path.suffix.lower() != (suffix := _SUFFIXES.get(kind, path.suffix.lower())):
         raise ReadError(
@@ -98,6 +102,8 @@ def _read_recording(path: Path, kind: str) -> Content:
             tables = [recording_table(own) for own in found if own.kind == "average"]
             return tables[0] if len(tables) == 1 else tables
         require_room(8 * len(found.ch_names) * len(found))
+        if options.trials and hasattr(found, "events"):
+            return epoch_tables(found)
         table = recording_table(found)
     slow = _upsampled(found) if kind in ("edf", "bdf") else []
     doubt = (

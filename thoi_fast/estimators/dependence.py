@@ -61,7 +61,7 @@ class Relation(NamedTuple):
 
     def imposed(self, rotation: Rotation) -> np.ndarray:
         """Rounding keeps the copies of a variable equal, as the data's are."""
-        return (self.projection @ rotation(self.sources)).round(9)
+        return np.tensordot(self.projection, rotation(self.sources), 1).round(9)
 
 
 @lru_cache(maxsize=64)

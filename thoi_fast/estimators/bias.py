@@ -40,6 +40,14 @@ def bias_terms(samples: int | None, variables: int) -> np.ndarray:
     return _table(digamma((samples - orders) / 2), variables)
 
 
+@lru_cache(maxsize=64)
+def complex_terms(samples: int | None, variables: int) -> np.ndarray:
+    """Independent circular samples, after their mean has taken one: each has two real parts."""
+    if samples is None:
+        return no_terms(None, variables)
+    return _table(digamma(samples - np.arange(1, min(variables, samples - 1) + 1)), variables)
+
+
 def _levels(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return a spectrum as its levels and their counts. Of very many, the weaker are averaged."""
     power = np.sort(power / power.sum())[::-1]

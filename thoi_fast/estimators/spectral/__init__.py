@@ -1,0 +1,1 @@
+"""Entropies of cross-spectra, and of any other Hermitian matrices. Internal."""
