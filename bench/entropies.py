@@ -61,6 +61,16 @@ def cases(_: Settings) -> list[Case]:
             )
             for name, tables in inputs.items()
         ),
+        *(
+            Case(
+                f'Oinfo, "{name}", N = 8',
+                1,
+                _both("Oinfo", samples(8), method=name),
+                np.asarray,
+                is_released=False,
+            )
+            for name in ("knn", "kernel")
+        ),
         _counted(20, 20),
         _counted(64, 4),
         Case(

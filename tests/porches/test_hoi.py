@@ -43,6 +43,16 @@ X, Y = CUBE[:, :4], CUBE[:, 4:, 0]
         ("AtomsPhiID", {}, {"atoms": ["sts", "u1tr", "rtu2"], "matrix": True}),
         ("InfoTopo", {}, {"method": "histogram", "n_bins": 3, "maxsize": 2}),
         ("AtomsPhiID", {}, {"method": "binning"}),
+        ("Oinfo", {"y": Y[:, 0]}, {"method": "knn", "minsize": 3}),
+        ("InfoTopo", {}, {"method": "knn", "k": 5, "maxsize": 2}),
+        ("SynergyMMI", {"y": Y}, {"method": "knn", "maxsize": 2}),
+        ("MI", {}, {"method": "knn"}),
+        ("TransferEntropy", {}, {"method": "knn"}),
+        ("DOtot", {}, {"method": "knn", "maxsize": 3}),
+        ("RedundancyphiID", {}, {"method": "knn", "maxsize": 2}),
+        ("AtomsPhiID", {}, {"method": "knn"}),
+        ("Sinfo", {}, {"method": "kernel", "minsize": 3}),
+        ("RSI", {"y": Y}, {"method": "kernel", "bw_method": "silverman", "maxsize": 2}),
         ("DTC", {}, {"method": "binning", "base": 3, "minsize": 4}),
     ],
 )
@@ -87,8 +97,10 @@ def test_hois_own_tools_accept_our_models():
 
 
 def test_refusals_and_warnings():
-    with pytest.raises(ValueError, match="'knn' is not supported"):
-        ours.Oinfo(X).fit(method="knn")
+    with pytest.raises(ValueError, match="'mine' is not supported"):
+        ours.Oinfo(X).fit(method="mine")
+    with pytest.raises(ValueError, match="Samples are repeated"):
+        ours.TC(X.round()).fit(method="knn")
     with pytest.raises(ValueError, match="out of range"):
         ours.Oinfo(X, Y, multiplets=[(0, 4)]).fit()
     with pytest.warns(UserWarning, match="mean zero"):

@@ -5,8 +5,8 @@ minus TC can stand in for the entropy.
 """
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from thoi_fast.support.tensors import to_numpy
 _DOUBLE = np.dtype(np.float64)
 _NARROW = 4  # such rows are copied faster by columns
 
+Rows = np.ndarray | list[int]  # columns of variables, or variables that all rows have
+
 
 def _ascending(rows: np.ndarray) -> np.ndarray:
     """NumPy takes far longer to start on a row than to sort a pair."""
@@ -26,7 +28,9 @@ def _ascending(rows: np.ndarray) -> np.ndarray:
     return np.sort(rows, axis=1)
 
 
-def _side_by_side(parts: list[np.ndarray], count: int) -> np.ndarray:
+def side_by_side(given: Sequence[Rows]) -> np.ndarray:
+    parts = [np.asarray(part, np.int64) for part in given]
+    count = next((len(part) for part in parts if part.ndim == 2), 1)
     rows = np.empty((count, sum(part.shape[-1] for part in parts)), np.int64)
     if len(parts) > 1 and rows.shape[1] <= _NARROW:
         for place, column in enumerate(column for part in parts for column in part.T):
@@ -90,16 +94,16 @@ class Correlations:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
 
-    def total(self, *parts: np.ndarray | list[int], repeats: bool = False) -> np.ndarray:
-        """The TC of rows that are made of these columns, or of variables that all rows have."""
-        count = next((len(part) for part in parts if np.ndim(part) == 2), 1)
-        rows = _side_by_side([np.asarray(part, np.int64) for part in parts], count)
-        if rows.shape[1] < 2 or not count:
-            return np.zeros((count, self._backend.problem.D))
+    def total(self, *parts: Rows, repeats: bool = False) -> np.ndarray:
+        """Return the TC of these parts together. With `repeats`, equal sets are computed once."""
+        if (rows := side_by_side(parts)).shape[1] < 2 or not len(rows):
+            return np.zeros((len(rows), self._backend.problem.D))
         rows, which = distinct(rows, self._backend.problem.N) if repeats else (rows, slice(None))
         size = 40 * len(rows) * self._backend.problem.D
         require_memory(size, f"The measures of {len(rows):,} n-plets", "Lower the highest order.")
         return to_numpy(self._backend.listed(Nplets(rows), _DOUBLE, False))[which, :, 0]
 
-    def mutual(self, a: np.ndarray | list[int], b: np.ndarray | list[int]) -> np.ndarray:
-        return self.total(a, b) - self.total(a) - self.total(b)
+    def mutual(self, a: Rows, b: Rows, apart: Any = None, repeats: bool = False) -> np.ndarray:
+        """Return the mutual information. `apart` is the sum of their own TCs, if that is known."""
+        apart = self.total(a) + self.total(b) if apart is None else apart
+        return self.total(a, b, repeats=repeats) - apart

@@ -2,14 +2,17 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from scipy.special import digamma
 
+from thoi_fast.estimators.bias import bias_terms, no_terms
 from thoi_fast.estimators.counting.estimator import Counting
-from thoi_fast.estimators.gaussian.bias import bias_terms, no_terms
 from thoi_fast.estimators.matrices import MatrixProblem
+from thoi_fast.hoi import _densities
+from thoi_fast.hoi._densities import SummedEntropies
 from thoi_fast.inputs.cleaning import complete_rows, varying_columns
 from thoi_fast.inputs.datasets import Datasets, with_problem
 from thoi_fast.inputs.prepare import as_samples, of_clean_tables, prepare
@@ -19,7 +22,7 @@ from thoi_fast.support.limits import integer, real
 from thoi_fast.support.warnings import warn
 from thoi_fast.support.wording import Wording, listing
 
-_METHODS = ("gc", "gauss", "binning", "histogram")
+_METHODS = ("gc", "gauss", "binning", "histogram", "knn", "kernel")
 
 
 class HoiWording(Wording):
@@ -80,6 +83,8 @@ class Method:
     biascorrect: bool | Literal["spectrum"] = False
     n_bins: int = 8
     base: float = 2
+    k: int = 3
+    bw_method: str | float | None = None
 
     def __post_init__(self) -> None:
         if self.name not in _METHODS:
@@ -95,11 +100,28 @@ class Method:
         """The unit of results, in nats."""
         return math.log(real("base", self.base, 1.001))
 
+    def summed(self, tables: np.ndarray, lag: Lag | None = None) -> SummedEntropies | None:
+        """Return the entropies of a method that no kernel computes."""
+        if self.name not in ("knn", "kernel"):
+            return None
+        tables = (tables if lag is None else lag.joined(tables)).astype(np.float64)
+        if self.name == "kernel":
+            return SummedEntropies(
+                tables, partial(_densities.kernel_entropy, bandwidth=self.bw_method)
+            )
+        estimates = (_densities.neighbour_entropy, _densities.neighbour_information)
+        return SummedEntropies(
+            tables, *(partial(own, k=integer("k", self.k, 1)) for own in estimates)
+        )
+
     def estimate(self, tables: np.ndarray, lag: Lag | None = None) -> tuple[Datasets, np.ndarray]:
         """Return the prepared data, and the (variables, features) single entropies in nats."""
         if self.name in ("binning", "histogram"):
             return self._counted(tables if lag is None else lag.joined(tables))
         tables = tables.astype(np.float64, copy=False)
+        if (summed := self.summed(tables, lag)) is not None:
+            data = prepare(tables if lag is None else lag.joined(tables), copula=False, bias="none")
+            return data, summed.singles().T
         if self.name == "gauss":
             data = prepare(tables, copula=False, bias="none")
             variances = np.diagonal(data.covariances, axis1=1, axis2=2)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from thoi_fast.engine.runtime import Runtime
 from thoi_fast.exhaustive.tables import listed_measures
+from thoi_fast.hoi._densities import neighbour_information
 from thoi_fast.hoi._methods import Method, about_zero
 from thoi_fast.inputs.nplets import as_nplets
 from thoi_fast.inputs.prepare import prepare
@@ -23,6 +24,8 @@ __all__ = [
     "entropy_gauss",
     "entropy_gc",
     "entropy_hist",
+    "entropy_kernel",
+    "entropy_knn",
     "get_entropy",
     "get_mi",
 ]
@@ -37,8 +40,17 @@ def _entropy(
         data, entropies = about_zero(data, tables, name == "gc" and biascorrect)
     else:
         data, entropies = method.estimate(tables)
+    if (summed := method.summed(tables)) is not None:
+        return np.float32(
+            (entropies.sum() - summed.total(list(range(data.N))).item()) / method.unit
+        )
     measures = listed_measures(data, as_nplets(None, data), Runtime.of().open(data), False)
     return np.float32((entropies.sum() - measures[0, 0, 0]) / method.unit)
+
+
+def _information(method: Method, x: ArrayLike, y: ArrayLike) -> np.float32:
+    a, b = (np.atleast_2d(to_numpy(own)).T.astype(np.float64) for own in (x, y))
+    return np.float32(neighbour_information(a, b, method.k) / method.unit)
 
 
 @public
@@ -49,7 +61,7 @@ def get_entropy(method: str = "gc", **options: Any) -> Callable[..., np.float32]
     ----------
     %(method)s
     **options : dict
-        Further arguments of the estimator: `biascorrect`, `copnorm`, `base` or `n_bins`.
+        Further arguments of the estimator: `biascorrect`, `copnorm`, `base`, `n_bins` or `k`.
 
     Returns
     -------
@@ -76,7 +88,7 @@ def get_mi(method: str = "gc", **options: Any) -> Callable[..., np.float32]:
     ----------
     %(method)s
     **options : dict
-        Further arguments of the estimator: `biascorrect`, `copnorm`, `base` or `n_bins`.
+        Further arguments of the estimator: `biascorrect`, `copnorm`, `base`, `n_bins` or `k`.
 
     Returns
     -------
@@ -90,6 +102,8 @@ def get_mi(method: str = "gc", **options: Any) -> Callable[..., np.float32]:
     >>> float(tf.hoi.core.get_mi("binning")(bits[:1], bits[:1]))
     1.0
     """
+    if method == "knn":
+        return partial(_information, Method(method, **options))
     entropy = get_entropy(method, **{"biascorrect": False, "copnorm": False} | options)
     return lambda x, y: entropy(x) + entropy(y) - entropy(np.vstack([x, y]))
 
@@ -192,6 +206,54 @@ def entropy_hist(x: ArrayLike, base: float = 2, n_bins: int = 8) -> np.float32:
     2.0
     """
     return _entropy("histogram", x, base=base, n_bins=n_bins)
+
+
+@public
+def entropy_knn(x: ArrayLike, k: int = 3) -> np.float32:
+    """Estimate the differential entropy from the distances to the nearest neighbours.
+
+    Parameters
+    ----------
+    x : array of shape (features, samples)
+        The data.
+    %(k)s
+
+    Returns
+    -------
+    numpy.float32
+        The joint entropy of the features, in bits.
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> round(float(tf.hoi.core.entropy_knn(X.T[2:3])))
+    2
+    """
+    return _entropy("knn", x, k=k)
+
+
+@public
+def entropy_kernel(x: ArrayLike, bw_method: str | float | None = None) -> np.float32:
+    """Estimate the differential entropy from a Gaussian kernel density.
+
+    Parameters
+    ----------
+    x : array of shape (features, samples)
+        The data.
+    %(bw_method)s
+
+    Returns
+    -------
+    numpy.float32
+        The joint entropy of the features, in bits.
+
+    Examples
+    --------
+    %(one_dataset)s
+    >>> round(float(tf.hoi.core.entropy_kernel(X.T[2:3])))
+    2
+    """
+    return _entropy("kernel", x, bw_method=bw_method)
 
 
 @public

@@ -45,19 +45,23 @@ class Options(Running, total=False):
     copnorm: bool
     n_bins: int
     base: float
+    k: int
+    bw_method: str | float | None
 
 
-OPTIONS = {"biascorrect": None, "copnorm": True, "n_bins": 8, "base": 2} | RUNNING
-MethodName = Literal["gc", "gauss", "binning", "histogram"]
+OPTIONS = {"biascorrect": None, "copnorm": True, "n_bins": 8, "base": 2, "k": 3, "bw_method": None}
+OPTIONS |= RUNNING
+MethodName = Literal["gc", "gauss", "binning", "histogram", "knn", "kernel"]
 
 
 class Fitting(NamedTuple):
     data: Datasets
     runtime: Runtime
     entropies: np.ndarray  # (variables, features)
+    summed: Correlations | None  # if no kernel computes the method
 
     def correlations(self) -> Correlations:
-        return Correlations(self.runtime.open(self.data))
+        return self.summed or Correlations(self.runtime.open(self.data))
 
 
 class Model(ABC):
@@ -118,6 +122,8 @@ class Model(ABC):
         %(copnorm)s
         %(n_bins)s
         %(base)s
+        %(k)s
+        %(bw_method)s
         %(running)s
 
         Returns
@@ -145,9 +151,12 @@ class Model(ABC):
         copnorm: bool = True,
         n_bins: int = 8,
         base: float = 2,
+        k: int = 3,
+        bw_method: str | float | None = None,
         **running: Unpack[Running],
     ) -> np.ndarray:
-        method = Method(name, self._corrected if biascorrect is None else biascorrect, n_bins, base)
+        corrected = self._corrected if biascorrect is None else biascorrect
+        method = Method(name, corrected, n_bins, base, k, bw_method)
         runtime = Runtime.of(**running)
         tables = (self._x if samples is None else self._x[to_numpy(samples)]).transpose(2, 0, 1)
         data, entropies = method.estimate(tables, lag)
@@ -158,7 +167,7 @@ class Model(ABC):
                 caution(data, widest)
         else:  # a lagged measure models the autocorrelation
             problem_of(data).caution(widest)
-        values = self._compute(Fitting(data, runtime, entropies))
+        values = self._compute(Fitting(data, runtime, entropies, method.summed(tables, lag)))
         if (singular := np.isnan(values)).any():
             row, variable = np.argwhere(singular)[0]
             members = self.multiplets[row]
@@ -272,6 +281,8 @@ def from_size_one(
     %(copnorm)s
     %(n_bins)s
     %(base)s
+    %(k)s
+    %(bw_method)s
     %(running)s
 
     Returns

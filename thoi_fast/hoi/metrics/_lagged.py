@@ -72,6 +72,8 @@ class DOtot(Lagged):
         %(copnorm)s
         %(n_bins)s
         %(base)s
+        %(k)s
+        %(bw_method)s
         %(running)s
 
         Returns
@@ -148,6 +150,8 @@ class RedundancyphiID(Lagged):
         %(copnorm)s
         %(n_bins)s
         %(base)s
+        %(k)s
+        %(bw_method)s
         %(running)s
 
         Returns
@@ -167,7 +171,7 @@ class RedundancyphiID(Lagged):
     def _compute(self, fitting: Fitting) -> np.ndarray:
         N = self._own
         pairs = np.indices((N, N)).reshape(2, -1).T + [0, N]
-        told = fitting.correlations().total(pairs).reshape(N, N, -1)
+        told = fitting.correlations().mutual(pairs[:, :1], pairs[:, 1:], 0).reshape(N, N, -1)
         least = (
             reduce(np.minimum, (told[past[:, None], rows].min(1) for past in rows.T))
             for rows in self._rows().values()

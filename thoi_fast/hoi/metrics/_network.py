@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from thoi_fast.engine.runtime import Runtime
+from thoi_fast.analysis.entropies import Correlations, side_by_side
 from thoi_fast.hoi.metrics._base import OPTIONS, Fitting, Model, from_size_one
-from thoi_fast.inputs.datasets import Datasets, problem_of
+from thoi_fast.inputs.datasets import problem_of
 from thoi_fast.inputs.nplets import Nplets
 from thoi_fast.support.limits import count_nplets
 from thoi_fast.support.progress import Progress
@@ -27,11 +27,27 @@ class _Measure(Model):
     fit = public(keywords=OPTIONS | {"biascorrect": True})(inspect.unwrap(Model.fit))
 
     def _compute(self, fitting: Fitting) -> np.ndarray:
-        return self._values(fitting.data, len(self._targets), fitting.runtime)
+        return self._values(fitting, len(self._targets))
 
-    def _values(self, data: Datasets, targets: int, runtime: Runtime) -> np.ndarray:
-        """With `targets` features of y, which are moved to the front."""
-        problem, column = problem_of(data), MEASURES.index(self._measure)
+    def _from_totals(self, correlations: Correlations, targets: int) -> np.ndarray:
+        parts = []
+        for own in self._rows().values():
+            rows = side_by_side([own, self._targets[:targets]])
+            tc, size = correlations.total(rows), rows.shape[1]
+            if self._measure != "tc":
+                dtc = (size - 1) * tc - sum(
+                    correlations.total(np.delete(rows, j, 1)) for j in range(size)
+                )
+                tc = {"dtc": dtc, "o": tc - dtc, "s": tc + dtc}[self._measure]
+            parts.append(tc)
+        return np.concatenate(parts)
+
+    def _values(self, fitting: Fitting, targets: int) -> np.ndarray:
+        """Return the measure with `targets` features of y, which are moved to the front."""
+        if fitting.summed is not None:
+            return self._from_totals(fitting.summed, targets)
+        problem, runtime = problem_of(fitting.data), fitting.runtime
+        column = MEASURES.index(self._measure)
         if targets:
             problem, _ = problem.with_first(range(self._own, self._own + targets))
         elif self._own < problem.N:
@@ -182,7 +198,7 @@ class GradientOinfo(Oinfo):
         self.__name__ = f"Gradient O-Information({base_model.__name__})"
 
     def _compute(self, fitting: Fitting) -> np.ndarray:
-        return super()._compute(fitting) - self._values(fitting.data, 0, fitting.runtime)
+        return super()._compute(fitting) - self._values(fitting, 0)
 
 
 @public

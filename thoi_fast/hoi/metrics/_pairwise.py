@@ -58,6 +58,8 @@ class _Pairwise(Lagged):
         %(copnorm)s
         %(n_bins)s
         %(base)s
+        %(k)s
+        %(bw_method)s
         %(running)s
 
         Returns
@@ -110,7 +112,7 @@ class MI(_Pairwise):
     _corrected = _lagged = False
 
     def _compute(self, fitting: Fitting) -> np.ndarray:
-        return fitting.correlations().total(self._rows()[2])
+        return fitting.correlations().mutual(*np.hsplit(self._rows()[2], 2), 0)
 
 
 @public
@@ -193,6 +195,8 @@ class AtomsPhiID(_Pairwise):
         %(copnorm)s
         %(n_bins)s
         %(base)s
+        %(k)s
+        %(bw_method)s
         %(running)s
 
         Returns
@@ -214,15 +218,16 @@ class AtomsPhiID(_Pairwise):
         )
 
     def _compute(self, fitting: Fitting) -> np.ndarray:
-        total, pairs, N = fitting.correlations().total, self._rows()[2], self._own
+        correlations, pairs, N = fitting.correlations(), self._rows()[2], self._own
+        total, mutual = correlations.total, correlations.mutual
         parts = [pairs[:, :1], pairs[:, 1:], pairs]
         singles = [np.hstack([a, N + b]) for a, b in itertools.product(parts[:2], repeat=2)]
-        shared = total(np.vstack(singles), repeats=True).reshape(2, 2, len(pairs), -1)
+        shared = mutual(*np.hsplit(np.vstack(singles), 2), 0, True).reshape(2, 2, len(pairs), -1)
         within = [(0, 0, total(pairs)), (0, 0, total(N + pairs))]
         told = {
             (a, b): shared[a, b]
             if max(a, b) < 2
-            else total(parts[a], N + parts[b]) - within[0][a] - within[1][b]
+            else mutual(parts[a], N + parts[b], within[0][a] + within[1][b])
             for a, b in itertools.product(range(3), repeat=2)
         }
         values = np.zeros_like(shared[0, 0])
