@@ -6,7 +6,7 @@ import importlib
 import thoi_fast as tf
 from bench import harness, limit
 
-TIMED = ("tables", "sweeps", "searches", "entropies", "studies", "courses")
+TIMED = ("tables", "sweeps", "searches", "entropies", "studies", "courses", "neighbours")
 REPORTS = (
     "paths",
     "reading",

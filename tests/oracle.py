@@ -25,6 +25,22 @@ def covariance(table):
     return np.atleast_2d(np.cov(scores(table).T))
 
 
+def kraskov(table, nplet, k=4, theiler=0, given=()):
+    """Each sample's four measures, from the whole table of distances."""
+    Z, m, times = (table - table.mean(0)) / table.std(0), len(nplet), np.arange(len(table))
+    apart = {v: abs(Z[:, v, None] - Z[:, v]) for v in (*nplet, *given)}
+    is_other = abs(times[:, None] - times) > theiler
+    radius = np.sort(np.where(is_other, np.max([*apart.values()], 0), np.inf))[:, k - 1, None]
+
+    def psi(variables):
+        inside = [is_other, *(apart[v] < radius for v in (*variables, *given))]
+        return digamma(1 + np.all(inside, 0).sum(1))
+
+    tc = digamma(k) + (m - 1) * psi([]) - sum(psi([v]) for v in nplet)
+    dtc = (m - 1) * digamma(k) + psi([]) - sum(psi(set(nplet) - {v}) for v in nplet)
+    return np.c_[tc, dtc, tc - dtc, tc + dtc] * (m > 1)
+
+
 def equicorrelated(size, rho):
     return np.full((size, size), rho) + (1 - rho) * np.eye(size)
 

@@ -6,6 +6,7 @@
 #include "estimators/counting.hpp"
 #include "estimators/hermitian.hpp"
 #include "estimators/matrices.hpp"
+#include "estimators/neighbours.hpp"
 
 namespace thoi::THOI_ISA {
 
@@ -17,6 +18,7 @@ inline std::unique_ptr<Estimator> make_estimator(const Arguments& given) {
   if (given.name == "blocks") return std::make_unique<BlockEstimator>(given);
   if (given.name == "matrices") return std::make_unique<MatrixEstimator>(given);
   if (given.name == "counting") return std::make_unique<CountingEstimator>(given);
+  if (given.name == "neighbours") return std::make_unique<NeighbourEstimator>(given);
   throw std::invalid_argument("there is no estimator " + given.name);
 }
 

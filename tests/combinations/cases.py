@@ -190,7 +190,35 @@ def _other_study(draw, most_variables):
     return Study(data, [], {"other": True}, entropies, [None] * data.D, has_mixed)
 
 
+def _neighbours(draw):
+    """Its measures are no sums of entropies, so the oracle gives them whole."""
+    N, given = draw.whole(4, 6), draw.chance(0.2)
+    options = {"neighbours": draw.whole(1, 6), "theiler": draw.one_of(0, 0, 2)}
+    tables = [
+        draw.one_of(*KINDS[:4])(draw, draw.whole(30, 70), N + given)
+        for _ in range(draw.whole(1, 4))
+    ]
+    data = tf.prepare(
+        tables, given=[N] if given else None, metadata=_metadata(draw, len(tables)), **options
+    )
+    oracles = [
+        Measures(
+            partial(
+                oracle.kraskov,
+                table,
+                k=options["neighbours"],
+                theiler=options["theiler"],
+                given=[N] * given,
+            )
+        )
+        for table in tables
+    ]
+    return Study(data, tables, options | {"other": True}, oracles, [None] * data.D, False)
+
+
 def draw_study(draw, most_variables, backend):
+    if backend == "cpu" and draw.chance(0.06):
+        return _neighbours(draw)
     if backend != "triton" and draw.chance(0.2):
         return _other_study(draw, most_variables)
     discrete = backend == "cpu" and draw.chance(0.1)

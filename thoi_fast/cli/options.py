@@ -210,6 +210,12 @@ class Preparing(Denoising, Cutting):
             metavar="labels|N",
         ),
     ] = None
+    neighbours: Annotated[
+        int | None, flag(_PREPARING, "Use Kraskov's estimator with so many neighbours, usually 4.")
+    ] = None
+    theiler: Annotated[
+        int, flag(_PREPARING, "Samples up to so many rows apart are no neighbours.")
+    ] = 0
 
 
 @dataclass
@@ -335,15 +341,15 @@ Seed = Annotated[int | None, flag(None, "Makes the run repeatable.")]
 Metric = Annotated[str, flag(None, "The measure that ranks n-plets: tc, dtc, o or s.")]
 Largest = Annotated[bool, flag(None, "Seek the highest scores, not the lowest.", "--largest")]
 Effort = Annotated[float, flag(None, "The time that a search takes grows with it.")]
+Over = Annotated[
+    list[str] | None, flag(None, "Test each value of these, as in time,band, as one family.")
+]
 Alternative = Annotated[str, flag(None, "two-sided, greater or less.")]
 
 
 stated: dict[str, str] = {}  # the running command's options, with their defaults, for its report
 
 
-Over = Annotated[
-    list[str] | None, flag(None, "Test each value of these, as in time,band, as one family.")
-]
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer the fields of each dataclass parameter, and hand the command the dataclass."""
     own = inspect.signature(command).parameters

@@ -6,9 +6,14 @@ from typing import Any
 from thoi_fast.estimators.contract import Estimator
 from thoi_fast.estimators.counting.estimator import Counting
 from thoi_fast.estimators.gaussian.estimator import Gaussian
+from thoi_fast.estimators.neighbours.estimator import Neighbours
 from thoi_fast.support.wording import keyword
 
-ESTIMATORS: tuple[type[Estimator], ...] = (Gaussian, Counting)  # the first is the default
+ESTIMATORS: tuple[type[Estimator], ...] = (
+    Gaussian,
+    Counting,
+    Neighbours,
+)  # the first is the default
 DEFAULTS = {field.name: field.default for kind in ESTIMATORS for field in fields(kind)}
 _DEFAULT = ESTIMATORS[0]()
 
@@ -20,8 +25,11 @@ def choose_estimator(options: dict[str, Any]) -> Estimator:
     stated = {name: value for name, value in options.items() if value != DEFAULTS[name]}
     kind = next((kind for kind in ESTIMATORS[1:] if kind.chosen_by in stated), ESTIMATORS[0])
     if foreign := sorted(stated.keys() - {field.name for field in fields(kind)}):
+        if kind is ESTIMATORS[0]:
+            owner = next(own for own in ESTIMATORS if foreign[0] in (f.name for f in fields(own)))
+            raise ValueError(f"{keyword(foreign[0])} needs {keyword(owner.chosen_by)}.")
         raise ValueError(
             f"With {keyword(kind.chosen_by)}, {' and '.join(map(keyword, foreign))} cannot apply. "
-            "Leave out one or the other."
+            "It belongs to another estimator, so leave out one or the other."
         )
     return kind(**stated)

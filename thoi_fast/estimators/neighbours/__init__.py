@@ -1,0 +1,1 @@
+"""Kraskov's estimator, from the distances between samples. Internal."""

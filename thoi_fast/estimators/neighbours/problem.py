@@ -1,0 +1,57 @@
+"""Standardised samples, as the kernel of the nearest neighbours takes them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import digamma
+
+from thoi_fast.estimators.contract import Ability, SampleProblem
+from thoi_fast.estimators.neighbours.theiler import warn_if_neighbours_in_time
+from thoi_fast.support.types import Arrays
+
+
+@dataclass(frozen=True, eq=False)
+class NeighbourProblem(SampleProblem):
+    kernel, description = "neighbours", "The nearest-neighbour estimator"
+    abilities = frozenset({Ability.LOCAL_MEASURES})
+
+    neighbours: int = 4
+    theiler: int = 0
+
+    def caution(self, order: int) -> None:
+        warn_if_neighbours_in_time(self.series, self.neighbours, self.theiler, order)
+
+    @cached_property
+    def _cost_per_axis(self) -> float:
+        """A sample takes a search, and some passes over a bit for each of the others."""
+        lengths = np.array([own.values.shape[1] for own in self.series], np.float64)
+        return float((lengths * (10 * self.neighbours + 0.05 * lengths)).mean()) * 1e-9
+
+    def cost(self, order: int) -> float:
+        return self._cost_per_axis * (order + len(self.series[0].covariates))
+
+    def fingerprint(self) -> np.ndarray:
+        """Return projections, which survive the last-bit differences between machines."""
+        rows = (np.vstack([own.values, own.covariates]) for own in self.series)
+        return np.concatenate(
+            [own @ np.sin(np.arange(own.shape[1]) ** 2.0) / own.shape[1] ** 0.5 for own in rows]
+        )
+
+    def arrays(self) -> Arrays:
+        return self._arrays
+
+    @cached_property
+    def _arrays(self) -> Arrays:
+        """The arrays of csrc/estimators/neighbours.hpp."""
+        tables = [np.vstack([own.values, own.covariates]) for own in self.series]
+        shapes = np.array([own.shape for own in tables], np.int64)
+        orders = [own.argsort(1, kind="stable").astype(np.int32).ravel() for own in tables]
+        return {
+            "neighbours": np.array(self.neighbours),
+            "theiler": np.array(self.theiler),
+            "shapes": shapes,
+            "values": np.concatenate([own.ravel() for own in tables]),
+            "orders": np.concatenate(orders),
+            "digamma": digamma(np.arange(shapes[:, 1].max() + 1).clip(1)),
+        }
