@@ -293,8 +293,8 @@ def test_spectra_and_blocks_give_what_the_cpu_does(fake, device):
     X, blocks = oracle.samples(6, 800), {"a": [0, 1], "b": [2], "c": [3], "d": [4, 5]}
     bands = partial(tf.spectra, X, 32, bands=[(3, 5), (9, 9)])
     for data in (bands(), bands(blocks=blocks), tf.prepare(X, blocks=blocks)):
-        close(
-            tf.sweep(data, device=device).summary,
-            tf.sweep(data).summary,
-            1e-4 if device == "mps" else 1e-9,
-        )
+        if device == "mps":
+            with pytest.raises(ValueError, match="needs float64"):
+                tf.sweep(data, device=device)
+        else:
+            close(tf.sweep(data, device=device).summary, tf.sweep(data).summary, 1e-9)

@@ -73,7 +73,7 @@ class BlockBackend(TensorBackend):
     def listed_pair(self, indices: torch.Tensor, padded: bool) -> Pair:
         parts, count = len(self._matrices), len(indices)
         fitting = max(1, _ENTRIES // (indices.shape[1] * self._columns.shape[1]) ** 2)
-        firsts = self.arrays.get("firsts", torch.arange(parts + 1, device=self.device))
+        firsts = self.arrays.get("first_parts", torch.arange(parts + 1, device=self.device))
         sizes = firsts.diff()
         datasets = torch.repeat_interleave(sizes, output_size=parts)
         sums = self.arrays["bias"].new_zeros((2, self.problem.D, count))
