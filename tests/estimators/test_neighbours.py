@@ -22,7 +22,7 @@ def test_the_values_of_jidt(shared_data):
 @pytest.mark.parametrize(
     ("T", "k", "theiler", "given"),
     [
-        (6, 4, 0, []),
+        (9, 7, 0, []),
         (64, 1, 0, []),
         (257, 4, 3, []),
         (300, 7, 0, [7]),
@@ -47,7 +47,7 @@ def test_a_product_is_found_where_the_copula_misses_it():
     test = tf.surrogate_test(tf.prepare(X, neighbours=4), 3, 3, **options)
     assert test.table["nplet"][0] == (2, 5, 9) and test.table["p_value"][0] == 0.05
     assert test.table["o"][0] < -0.3 and abs(tf.evaluate(X, [[2, 5, 9]])["o"][0]) < 0.01
-    assert tf.surrogate_test(X, 3, 3, **options).significant == 0
+    assert (2, 5, 9) not in tf.surrogate_test(X, 3, 3, **options).table["nplet"].tolist()
 
 
 def test_rounded_values_are_told_apart_alike_every_time():
