@@ -21,7 +21,7 @@ class Assembled(NamedTuple):
     confounds: list[pd.DataFrame] | None  # from files of their own
 
 
-def _clock(frames: list[pd.DataFrame]) -> dict[str, Any]:
+def _clock(frames: list[pd.DataFrame]) -> dict[Any, Any]:
     """Return what the first knows of its times and trials, if all have the same rate."""
     common_rate(None, [frame.attrs.get("sfreq") for frame in frames])
     return {key: own for key, own in frames[0].attrs.items() if key in ("sfreq", "tmin", "trials")}

@@ -1,4 +1,4 @@
-"""hoi's "knn" and "kernel" methods, which estimate each subset's entropy from its (T, d) samples."""
+"""hoi's "knn" and "kernel" methods, which estimate each subset's entropy from its samples."""
 
 import math
 from collections.abc import Callable
@@ -65,16 +65,16 @@ def kernel_entropy(points: np.ndarray, bandwidth: str | float | None) -> float:
         rules[bandwidth] ** (-1 / (d + 4))
         if bandwidth in rules
         else real("bw_method", bandwidth, 1e-9)
-    )  # type: ignore[index]
+    )
     variances, axes = np.linalg.eigh(np.atleast_2d(np.corrcoef(points.T)))
     if variances[0] < 1e-12:
         return math.nan
     scales = points.std(0, ddof=1)
     white = (points - points.mean(0)) / scales @ (axes / np.sqrt(variances) / width)
     # One product of these gives minus half the squared distances. float32 is as exact as hoi is.
-    halves, ones = -(white**2).sum(1, keepdims=True) / 2, np.ones((T, 1))
-    left = np.hstack([white, halves, ones], dtype=np.float32)
-    right = np.ascontiguousarray(np.hstack([white, ones, halves], dtype=np.float32).T)
+    halves, unit = -(white**2).sum(1, keepdims=True) / 2, np.ones((T, 1))
+    left = np.hstack([white, halves, unit], dtype=np.float32)
+    right = np.ascontiguousarray(np.hstack([white, unit, halves], dtype=np.float32).T)
     sums, ones = np.zeros(T), np.ones(T, np.float32)
     for first, count in spans(0, T, max(8, _DISTANCES_AT_ONCE // T)):
         weights = left[first : first + count] @ right[:, first:]

@@ -112,7 +112,8 @@ class MI(_Pairwise):
     _corrected = _lagged = False
 
     def _compute(self, fitting: Fitting) -> np.ndarray:
-        return fitting.correlations().mutual(*np.hsplit(self._rows()[2], 2), 0)
+        pairs = self._rows()[2]
+        return fitting.correlations().mutual(pairs[:, :1], pairs[:, 1:], 0)
 
 
 @public
@@ -222,7 +223,8 @@ class AtomsPhiID(_Pairwise):
         total, mutual = correlations.total, correlations.mutual
         parts = [pairs[:, :1], pairs[:, 1:], pairs]
         singles = [np.hstack([a, N + b]) for a, b in itertools.product(parts[:2], repeat=2)]
-        shared = mutual(*np.hsplit(np.vstack(singles), 2), 0, True).reshape(2, 2, len(pairs), -1)
+        before, after = np.hsplit(np.vstack(singles), 2)
+        shared = mutual(before, after, 0, True).reshape(2, 2, len(pairs), -1)
         within = [(0, 0, total(pairs)), (0, 0, total(N + pairs))]
         told = {
             (a, b): shared[a, b]
