@@ -2,7 +2,7 @@
 
 import math
 import os
-import resource
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -47,9 +47,10 @@ def available_memory() -> float:
     import psutil
 
     available = min(psutil.virtual_memory().available, _memory_headroom())
-    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
-    if cap != resource.RLIM_INFINITY:
-        available = min(available, cap - psutil.Process().memory_info().vms)
+    if sys.platform == "linux":  # macOS does not enforce that limit, and Windows has none
+        process = psutil.Process()
+        if (cap := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            available = min(available, cap - process.memory_info().vms)
     return max(available, 0)
 
 

@@ -6,13 +6,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+_SIGNALS = ("SIGTERM", "SIGHUP", "SIGBREAK")  # Windows has the last in place of the second
+
 
 @contextmanager
 def exit_on_signals() -> Iterator[None]:
-    """Turn SIGTERM and SIGHUP into SystemExit, so that clean-up runs. A program's own handlers
-    stay, and so does nohup."""
+    """Turn those signals into SystemExit, so that clean-up runs. A program's own handlers stay,
+    and so does nohup."""
     in_main = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGTERM, signal.SIGHUP) if in_main else ()
+    numbers = [getattr(signal, name) for name in _SIGNALS if in_main and hasattr(signal, name)]
     ours = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
 
     def handle(handler: Any) -> None:
