@@ -15,7 +15,7 @@ from thoi_fast.analysis.gradients import irreducible as irreducible
 from thoi_fast.analysis.learning import NpletFeatures as NpletFeatures
 from thoi_fast.analysis.permutation import permutation_test as permutation_test
 from thoi_fast.analysis.replication import replicate as replicate
-from thoi_fast.analysis.significance import Significance as Significance
+from thoi_fast.analysis.result import Significance as Significance
 from thoi_fast.analysis.surrogate import surrogate_test as surrogate_test
 from thoi_fast.collectors import batch_to_csv as batch_to_csv
 from thoi_fast.collectors import batch_to_tensor as batch_to_tensor
@@ -70,6 +70,7 @@ from thoi_fast.measures.gaussian_copula_local import (
 )
 from thoi_fast.metrics.effect_size import EffectSize as EffectSize
 from thoi_fast.metrics.regression import Regression as Regression
+from thoi_fast.reporting.page import report as report
 from thoi_fast.searching.search import search as search
 from thoi_fast.support.limits import TooLargeError as TooLargeError
 from thoi_fast.support.warnings import ThoiFastWarning as ThoiFastWarning

@@ -29,7 +29,7 @@ def test_a_report_keeps_names_as_text_and_loads_nothing(run):
             '"$a_$, b"',
             "are singular",
             "x.parquet",
-            "top = 10",
+            "--bins 5",
             tf.__version__,
         ):
             assert part in page.text

@@ -111,7 +111,7 @@ def test_refusals():
 
 def test_figures_show_the_table():
     result = tf.sweep([oracle.samples(6, seed=d) for d in range(3)], participation="pairs")
-    drawn = tf.plot.participation(result, dataset=1)[1].images[0].get_array()
+    drawn = tf.plot.participation(result, dataset=1, relative=False)[1].images[0].get_array()
     close(drawn.T.ravel().filled(np.nan), result.participation.query("dataset == 1")["synergy"])
     drawn = tf.plot.pairs(result, dataset=2, order=4)[0].images[0].get_array().filled(np.nan)
     close(drawn[np.triu_indices(6, 1)], result.pairs(2, 4)["redundancy"])

@@ -1,38 +1,41 @@
 """Family-wise permutation tests of an effect, on n-plets or on the maps of the variables."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import reduce
 from pathlib import Path
-from typing import Literal, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
 
 from thoi_fast.analysis import significance
-from thoi_fast.analysis.discoveries import Family
-from thoi_fast.analysis.relabelling import Found, Part
-from thoi_fast.analysis.significance import MAX_RESAMPLES, Significance
-from thoi_fast.engine.reductions.score_counts import ScoreCounts
+from thoi_fast.analysis.evidence import Evidence
+from thoi_fast.analysis.permuted import Permuted
+from thoi_fast.analysis.relabelling import Part
+from thoi_fast.analysis.result import Significance, with_evidence, with_warnings
+from thoi_fast.analysis.significance import MAX_RESAMPLES
 from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.exhaustive.checkpoint import seed_of
 from thoi_fast.exhaustive.sweep import Request
-from thoi_fast.inputs.datasets import Data, order_range
+from thoi_fast.inputs.datasets import Data, notes_on, order_range
 from thoi_fast.inputs.metadata import split_by, subjects_of
 from thoi_fast.inputs.prepare import as_datasets
 from thoi_fast.metrics.contract import Cohort
 from thoi_fast.metrics.registry import Effect, as_metric
 from thoi_fast.support.atomic import PathLike
 from thoi_fast.support.limits import MAX_TOP, choice, integer, real, require_memory
+from thoi_fast.support.methods import Notes, Step, call_text, in_words, orders_text
 from thoi_fast.support.progress import Progress
 from thoi_fast.support.public import public
 from thoi_fast.support.random import generator, seed_number
-from thoi_fast.support.types import LEVEL, MEASURES, Alternative, Executor, Lengths, Seed
-from thoi_fast.support.warnings import once_each
+from thoi_fast.support.types import MEASURES, Alternative, Executor, Lengths, Seed
+from thoi_fast.support.warnings import keeps_warnings, once_each
 from thoi_fast.support.wording import keyword, listing, setting
 
 
 @public(keywords=RUNNING)
+@keeps_warnings(with_warnings)
 def permutation_test(
     X: Data,
     effect: Effect,
@@ -138,34 +141,66 @@ def permutation_test(
     request = Request(lowest, highest, metric, top, identity=identity, seed=number)
     first = metric if over is None else metric.only(groups[0])
     whole = Part(data, request, first.relabellings(count, random), sides, runtime, executor)
-
-    def parts() -> Iterator[Part]:
-        return iter([whole]) if over is None else _parts(whole, values, groups)
-
+    part = (lambda _: whole) if over is None else _parts(whole, values, groups)
     found, shown = [], False if over is None else runtime.progress
     with once_each(), Progress(shown, len(groups), "Tests") as meter:
-        for part, path in zip(parts(), paths, strict=True):
-            part.caution()
+        for index, path in enumerate(paths):
+            (own := part(index)).caution()
             if searches:
-                found.append(part.by_search(effort, random))
+                found.append(own.by_search(effort, random))
             else:
-                found.append(part.of_maps(path) if of_maps else part.by_sweep(path))
+                found.append(own.of_maps(path) if of_maps else own.by_sweep(path))
             meter.advance(1)
-    null, student = np.max([own.null for own in found], axis=0), first.student
-    table = pd.concat([own.table for own in found], ignore_index=True)
-    places = np.repeat(range(len(found)), [len(own.table) for own in found])
-    table = significance.beginning_with(values, places, table)
-    extremity = significance.extremity(*[table["score"].to_numpy()] * 2, sides)
-    table = table.iloc[np.argsort(-extremity, kind="stable")].reset_index(drop=True)
-    scores = table["score"].to_numpy()
-    table["p_value"] = p = significance.p_values(scores, null, sides, tie)
-    family = Family.of_scores(scores, sides) if of_maps else _family(found, sides)
-    if family is not None and student is not None and student.holds:
-        table["q_value"] = family.q_values(scores, student, sides) if len(p) else p
-    significant = int((p <= LEVEL).sum())
-    if not (of_maps or searches):
-        significant = _count(parts(), found, family, significance.threshold(null, tie))
-    return Significance(table, null, significant)
+    is_brief = checkpoint is None and executor is None
+    done = Permuted(whole, part, values, groups, found, tie, searches, is_brief)
+    options: dict[str, Any] = {
+        "n_permutations": count,
+        "alternative": alternative,
+        "level": level,
+        "over": over,
+    }
+    options |= {"method": method, "effort": effort if searches else None, "top": top}
+    notes = _notes(done, options | {"seed": number})
+    test = Significance(done.table, done.null, done.significant)
+    return with_evidence(test, Evidence(notes, **done.makers()))
+
+
+def _notes(done: Permuted, options: dict[str, Any]) -> Notes:
+    whole, metric, count = done.whole, done.part(0).request.metric, len(done.null)
+    lowest, highest, N = whole.request.lowest, whole.request.highest, whole.data.N
+    size = sum(math.comb(N, order) for order in range(lowest, highest + 1))
+    family = f"the {size:,} n-plets of {orders_text(lowest, highest)}"
+    if options["level"] == "variables":
+        family = (
+            "each variable's redundancy and synergy at each order, which are the mean sizes of the "
+            f"positive and of the negative O-information among those of {family} that contain it"
+        )
+    family += f", at each {in_words(done.values)}" if options["over"] is not None else ""
+    how = f"a search with the effort {options['effort']:g}" if done.searched else "all of them"
+    drawn = f"all {count:,} other" if count < options["n_permutations"] else f"{count:,} random"
+    sided = "two-sided" if len(whole.sides) == 2 else "one-sided"
+    text = (
+        f"The family was {family}. P-values are {sided} and family-wise: each score was compared "
+        f"with the most extreme of {how}, in each of {drawn} relabellings"
+    )
+    steps = [metric.method, Step(text, ("Nichols and Holmes, 2002",)), metric.null_method]
+    if "q_value" in done.table:
+        text = "Q-values are false discovery rates over the same family, from the t distribution"
+        steps.append(Step(text, ("Benjamini and Hochberg, 1995",)))
+    label = whole.request.metric.label
+    return notes_on(whole.data, *steps) | {
+        "call": call_text("permutation_test", label, str(lowest), str(highest), **options),
+        "seed": options["seed"],
+        "draw": "relabelling",
+        "names": list(whole.data.names),
+        "orders": [lowest, highest],
+        "over": list(done.values),
+        "sides": list(whole.sides),
+        "measure": 2 if metric.measure is None else metric.measure,
+        "score": metric.score._asdict(),
+        "comparison": metric.comparison._asdict(),
+        "counts_all": not done.searched,
+    }
 
 
 def _files_in(folder: PathLike | None, count: int) -> list[PathLike | None]:
@@ -180,8 +215,8 @@ def _files_in(folder: PathLike | None, count: int) -> list[PathLike | None]:
     return [Path(folder, f"{index}.npz") for index in range(count)]
 
 
-def _parts(whole: Part, values: pd.DataFrame, groups: list[list[int]]) -> Iterator[Part]:
-    """Yield the part of each value, with the relabellings that were drawn for the first."""
+def _parts(whole: Part, values: pd.DataFrame, groups: list[list[int]]) -> Callable[[int], Part]:
+    """Return what makes the part of a value, with the relabellings drawn for the first."""
     metric, subjects = whole.request.metric, subjects_of(whole.data.metadata)
     labels = np.zeros(whole.data.D) if subjects is None else subjects.to_numpy()
     for index, datasets in enumerate(groups):
@@ -193,14 +228,17 @@ def _parts(whole: Part, values: pd.DataFrame, groups: list[list[int]]) -> Iterat
                 f"{listing(list(values))} that every subject has."
             )
     first, quiet = metric.only(groups[0]), replace(whole.runtime, progress=False)
-    for datasets in groups:
-        if (own := metric.only(datasets)).label != first.label or own.student != first.student:
+
+    def part(index: int) -> Part:
+        if (
+            own := metric.only(datasets := groups[index])
+        ).label != first.label or own.student != first.student:
             raise ValueError(
                 f"The groups or the model differ between the values of {listing(list(values))}. "
                 "Each dataset of a source must have the same group, effect and covariates."
             )
         drawn = own.relabellings(len(whole.relabellings), generator(0))
-        yield replace(
+        return replace(
             whole,
             data=whole.data.select(datasets),
             request=replace(whole.request, metric=own),
@@ -208,25 +246,4 @@ def _parts(whole: Part, values: pd.DataFrame, groups: list[list[int]]) -> Iterat
             runtime=quiet,
         )
 
-
-def _family(found: list[Found], sides: tuple[bool, ...]) -> Family | None:
-    if len(counts := [own.counts for own in found if own.counts]) < len(found):
-        return None
-    joined = reduce(ScoreCounts.joined, counts)
-    return Family.of_bins(joined["score_counts"], joined["score_ranges"], sides)
-
-
-def _count(parts: Iterator[Part], found: list[Found], family: Family | None, limit: float) -> int:
-    """Count the scores beyond a limit: in the tables if those hold them all, or else in the bins,
-    or else by another sweep."""
-    count = 0
-    for part, own in zip(parts, found, strict=True):
-        scores = own.table["score"].to_numpy()
-        orders = own.table["order"][significance.extremity(scores, scores, part.sides) > limit]
-        if not (orders.value_counts() >= part.request.top).any():
-            count += len(orders)
-        elif family is not None and (whole := family.beyond(limit)) is not None:
-            return whole
-        else:
-            count += part.count_beyond(limit)
-    return count
+    return part

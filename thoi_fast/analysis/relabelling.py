@@ -5,7 +5,7 @@ A test has one part, or with `over` one for each value. No part knows its p-valu
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -36,7 +36,9 @@ _PROBES, _PROBE_SECONDS = 200, 0.01  # of the n-plets that show whether the subj
 class Found(NamedTuple):
     table: pd.DataFrame
     null: np.ndarray
+    lists: list[pd.DataFrame]  # the best of each direction, from which the table was chosen
     counts: Arrays | None = None  # of all scores, as `ScoreCounts` keeps them
+    maps: np.ndarray | None = None  # (rows of the table, datasets)
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Part:
     runtime: Runtime
     executor: Executor | None
 
-    def _measures(self, nplets: list | np.ndarray) -> np.ndarray:
+    def measures(self, nplets: list | np.ndarray) -> np.ndarray:
         if not len(nplets):
             return np.empty((0, self.data.D, 4))
         return exact_measures(self.data, nplets, self.runtime.threads)
@@ -63,12 +65,22 @@ class Part:
         count = max(4, min(_PROBES, int(_PROBE_SECONDS / seconds)))
         nplets = permutations(np.random.default_rng(0), count, self.data.N)[:, :order]
         with one_thread():  # BLAS's threads would go on spinning during the sweep
-            self.request.metric.caution_for_test(self._measures(nplets))
+            self.request.metric.caution_for_test(self.measures(nplets))
             self.relabellings.arrays()
 
     def _table(self, frames: list[pd.DataFrame]) -> pd.DataFrame:
         table = significance.most_extreme(frames, self.sides, self.request.top)
-        return table.assign(**self.request.metric.columns(self._measures(table["nplet"].tolist())))
+        return table.assign(**self.request.metric.columns(self.measures(table["nplet"].tolist())))
+
+    def _lists(self, header: dict[str, Any], arrays: Arrays) -> list[pd.DataFrame]:
+        count = self.request.highest - self.request.lowest + 1
+        orders = [slice(index, index + 1) for index in range(count)]
+        return [top_frame(header, arrays, own, up) for up in self.sides for own in orders]
+
+    def longer_lists(self, top: int) -> list[pd.DataFrame]:
+        """Sweep again, only for the best n-plets."""
+        request = replace(self.request, top=top, summarised=False)
+        return self._lists(*run_sweep(self.data, request, self.runtime))
 
     def by_sweep(self, checkpoint: PathLike | None) -> Found:
         metric = self.request.metric
@@ -76,11 +88,10 @@ class Part:
         others = (RelabelledExtremes.of(self.relabellings), *counting)
         request = replace(self.request, others=others, summarised=False)
         header, arrays = run_sweep(self.data, request, self.runtime, checkpoint, self.executor)
-        orders = [slice(index, index + 1) for index in range(request.highest - request.lowest + 1)]
-        frames = [top_frame(header, arrays, own, up) for up in self.sides for own in orders]
+        frames = self._lists(header, arrays)
         # A checkpoint of an earlier release has no counts.
         counts = {name: arrays[name] for name in arrays.keys() & {"score_counts", "score_ranges"}}
-        return Found(self._table(frames), self._null(arrays["relabelled"]), counts or None)
+        return Found(self._table(frames), self._null(arrays["relabelled"]), frames, counts or None)
 
     def count_beyond(self, limit: float) -> int:
         """Sweep again, to count the scores that are more extreme than this."""
@@ -110,7 +121,7 @@ class Part:
                     initial=-math.inf
                 )
                 meter.advance(1)
-        return Found(self._table(frames), null)
+        return Found(self._table(frames), null, frames)
 
     def of_maps(self, checkpoint: PathLike | None) -> Found:
         """The maps take the place of n-plets' O-information."""
@@ -126,5 +137,7 @@ class Part:
         table = keys.assign(
             kind=np.resize(_KINDS, len(keys)), score=request.metric.scores(measures)
         )
-        table = table.assign(**request.metric.columns(measures)).dropna(subset="score")
-        return Found(table, self._null(RelabelledExtremes(self.relabellings).of_measures(measures)))
+        has_score = table["score"].notna().to_numpy()
+        table = table.assign(**request.metric.columns(measures))[has_score].reset_index(drop=True)
+        null = self._null(RelabelledExtremes(self.relabellings).of_measures(measures))
+        return Found(table, null, [table], maps=values[has_score])

@@ -1,7 +1,8 @@
 """What the best n-plet of one half of the data is worth in the other half."""
 
 from collections import Counter
-from typing import Unpack
+from collections.abc import Sequence
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -98,11 +99,33 @@ def replicate(
     data = prepare(X, T=T) if is_raw else as_datasets(X, covmat_precomputed, T)
     lowest, highest = order_range(data, min_order, max_order)
     count, effort = integer("splits", splits, 2, 10_000), real("effort", effort, 1e-6)
-    runtime, random = Runtime.of(**running), generator(seed)
+    runtime = Runtime.of(**running)
     scoring = as_metric(metric, Cohort.of(data, runtime.device))
     caution(data, highest)
     scoring.caution()
-    frames = []
+    orders = range(lowest, highest + 1)
+    return replicated(data, scoring, orders, largest, count, effort, runtime, generator(seed))
+
+
+def summary(found: Sequence[float], held_out: Sequence[float], chosen: Sequence[Any]) -> pd.Series:
+    """Sum up the splits. `choice` is what they chose most often, and `share` how often."""
+    (choice, times), scores = Counter(chosen).most_common(1)[0], pd.Series(held_out)
+    error = scores.std() * np.sqrt(1 + 1 / len(scores))
+    means = {"found": np.mean(found), "held_out": scores.mean(), "se": error}
+    return pd.Series(means | {"share": times / len(scores), "choice": choice})
+
+
+def replicated(
+    data: Datasets,
+    scoring: Metric,
+    orders: range,
+    largest: bool,
+    count: int,
+    effort: float,
+    runtime: Runtime,
+    random: np.random.Generator,
+) -> pd.DataFrame:
+    frames, lowest, highest = [], orders[0], orders[-1]
     with Progress(runtime.progress, count, "Splits") as meter:
         for _ in range(count):
             (first, choosing), (second, judging) = _halves(data, scoring, random)
@@ -115,13 +138,9 @@ def replicate(
             meter.advance(1)
     if not frames:
         raise ValueError("No n-plet of these orders has a score in half of the data.")
-    orders = pd.concat(frames).groupby("order")
-    commonest = [Counter(own).most_common(1)[0] for _, own in orders["nplet"]]
-    table = {
-        "found": orders["score"].mean().to_numpy(),
-        "held_out": orders["held_out"].mean().to_numpy(),
-        "se": orders["held_out"].std().to_numpy() * np.sqrt(1 + 1 / count),
-        "share": [times / count for _, times in commonest],
-    }
-    members = nplet_columns([nplet for nplet, _ in commonest], data.names)
-    return Ranking({"order": members.pop("order")} | table | members)
+    table = pd.DataFrame(
+        summary(*(own[name].tolist() for name in ("score", "held_out", "nplet")))
+        for _, own in pd.concat(frames).groupby("order")
+    )
+    members = nplet_columns(table.pop("choice").tolist(), data.names)
+    return Ranking({"order": members.pop("order")} | dict(table.astype(float).items()) | members)

@@ -1,8 +1,7 @@
-"""What the family-wise tests share."""
+"""The p-values that the family-wise tests share."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,54 +11,10 @@ from thoi_fast.inputs.datasets import Datasets, with_dtype
 from thoi_fast.inputs.metadata import beside
 from thoi_fast.support.display import Ranking
 from thoi_fast.support.limits import choice
-from thoi_fast.support.public import public
 from thoi_fast.support.types import LEVEL
 
 MAX_RESAMPLES = 1_000_000
 _DIRECTIONS = {"two-sided": (False, True), "less": (False,), "greater": (True,)}
-
-
-@public
-@dataclass(frozen=True, eq=False)
-class Significance:
-    """The result of `permutation_test` or `surrogate_test`.
-
-    Attributes
-    ----------
-    table : pandas.DataFrame
-        The most extreme n-plets, with the columns of `SweepResult.top` and their p-values. A
-        `Regression` adds its `slope` in nats and the ordinary `t`, and an `EffectSize` each group's
-        mean as `mean_a` and `mean_b`. `q_value` is the false discovery rate over the whole family.
-    null : numpy.ndarray
-        The most extreme score under each relabelling or surrogate, signed so that larger is more
-        extreme.
-    significant : int
-        The number of findings with a family-wise p-value of 0.05 or less. A permutation test that
-        sweeps counts those beyond its table too.
-
-    Examples
-    --------
-    %(one_dataset)s
-    >>> tf.surrogate_test(X, max_order=4, n_surrogates=19, seed=0).null.shape
-    (19, 2)
-    """
-
-    table: pd.DataFrame
-    null: np.ndarray
-    significant: int = 0
-
-    def __repr__(self) -> str:
-        return f"{self._heading()}\n{self.table.head(10)!r}"
-
-    def _repr_html_(self) -> str:
-        return f"<p>{self._heading()}</p>{Ranking(self.table.head(10))._repr_html_()}"
-
-    def _heading(self) -> str:
-        shown = f"{min(len(self.table), 10)} of {len(self.table):,} rows"
-        return (
-            f"{self.significant:,} significant against a null of {len(self.null):,} draws; {shown} "
-            "of its table:"
-        )
 
 
 def directions(alternative: str) -> tuple[bool, ...]:

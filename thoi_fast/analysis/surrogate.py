@@ -1,29 +1,37 @@
 """Family-wise tests against independently shifted or shuffled variables."""
 
-from collections.abc import Sequence
-from typing import Unpack
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, Unpack, cast
 
 import numpy as np
 import pandas as pd
 
-from thoi_fast.analysis import significance
-from thoi_fast.analysis.significance import MAX_RESAMPLES, Significance
+from thoi_fast.analysis import evidence, significance
+from thoi_fast.analysis.replication import replicated
+from thoi_fast.analysis.result import Significance, with_evidence, with_warnings
+from thoi_fast.analysis.significance import MAX_RESAMPLES
+from thoi_fast.engine.cpu.matrices import exact_measures
 from thoi_fast.engine.reductions.extremes import Extremes
 from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.exhaustive.forecast import forecast
 from thoi_fast.exhaustive.result import SweepResult
 from thoi_fast.exhaustive.runner import Runner
 from thoi_fast.exhaustive.sweep import sweep
-from thoi_fast.inputs.datasets import Data, Datasets, order_range
+from thoi_fast.inputs.datasets import Data, Datasets, notes_on, order_range, series_of
 from thoi_fast.inputs.metadata import AXES, split_by
 from thoi_fast.inputs.prepare import prepare
 from thoi_fast.inputs.resampling import Surrogates
+from thoi_fast.metrics.contract import Cohort
+from thoi_fast.metrics.registry import as_metric
+from thoi_fast.plot.courses import courses_of
 from thoi_fast.support.limits import MAX_TOP, choice, integer, require_memory, spans
+from thoi_fast.support.methods import Notes, Step, call_text, in_words, orders_text
 from thoi_fast.support.progress import Progress
 from thoi_fast.support.public import public
-from thoi_fast.support.random import generator
-from thoi_fast.support.types import LEVEL, MEASURES, Alternative, Measure, Seed
-from thoi_fast.support.warnings import answered
+from thoi_fast.support.random import generator, settled
+from thoi_fast.support.types import LEVEL, MEASURES, Alternative, Measure, Seed, in_sentence
+from thoi_fast.support.warnings import answered, keeps_warnings
 from thoi_fast.support.wording import keyword, listing, setting
 
 _AT_ONCE = 16
@@ -68,13 +76,79 @@ def _one_each(data: Datasets, over: str | Sequence[str] | None) -> pd.DataFrame:
 
 
 def _best(result: SweepResult, sides: tuple[bool, ...], top: int) -> pd.DataFrame:
-    """Return the most extreme n-plets of each dataset and order."""
+    """Return the best n-plets of both directions, by dataset and order, the most extreme first."""
     lists = [result.top(largest, order) for largest in sides for order in result.orders]
-    table = significance.most_extreme(lists, sides, top, ["dataset"])
+    table = significance.most_extreme(lists, sides, top * len(sides), ["dataset"])
     return table.sort_values(["dataset", "order"], kind="stable", ignore_index=True)
 
 
+def _notes(data: Datasets, orders: range, over: list[str], options: dict[str, Any]) -> Notes:
+    metric, ends = as_metric(options["measure"], Cohort(1)), [orders[0], orders[-1]]
+    sides = significance.directions(options["alternative"])
+    size = sum(math.comb(data.N, order) for order in orders)
+    how = "rotated in time by its own random amount, within each run"
+    if series_of(data, "")[0].per_trial:
+        how = "given its own random order of the trials or segments"
+    text = (
+        f"The {in_sentence(metric.measure or 0)} of the {size:,} n-plets of {orders_text(*ends)}"
+        f"{f' at each {in_words(over)}' if over else ''} was compared with the most extreme value "
+        f"in each of {options['n_surrogates']:,} surrogates, which gives "
+        f"{'two' if len(sides) == 2 else 'one'}-sided family-wise p-values"
+    )
+    null = f"In a surrogate each variable was {how}, so the null is that all are independent"
+    return notes_on(data, Step(text, ("Nichols and Holmes, 2002",)), Step(null)) | {
+        "call": call_text("surrogate_test", *map(str, ends), **options),
+        "seed": options["seed"],
+        "draw": "surrogate",
+        "names": list(data.names),
+        "orders": ends,
+        "over": over,
+        "sides": list(sides),
+        "measure": metric.measure,
+        "score": metric.score._asdict(),
+    }
+
+
+def _evidence(
+    data: Datasets, rows: pd.DataFrame, values: pd.DataFrame, notes: Notes, runtime: Runtime
+) -> dict[str, Callable[[], pd.DataFrame]]:
+    """`rows` are indexed by their dataset, and have the most significant first."""
+    extremes = evidence.of_both_directions(rows, tuple(notes["sides"]))
+
+    def courses() -> pd.DataFrame:
+        if not set(AXES) & set(values) or extremes.empty:
+            return pd.DataFrame()
+        passed = extremes[extremes["p_corrected"] <= LEVEL]
+        nplets = list(dict.fromkeys((passed if len(passed) else extremes)["nplet"]))
+        measures = exact_measures(data, nplets := nplets[: evidence.DRAWN], runtime.threads)
+        return courses_of(
+            values.assign(unit=0), nplets, data.names, measures[..., notes["measure"]]
+        )
+
+    def replicate() -> pd.DataFrame:
+        best, own = extremes.iloc[0], data.select(extremes.index[:1])
+        metric = as_metric(cast(Measure, MEASURES[notes["measure"]]), Cohort(1))
+        settings = (
+            bool(best["score"] > 0),
+            evidence.SPLITS,
+            0.1,
+            runtime,
+            generator(notes["seed"]),
+        )
+        return replicated(own, metric, range(best["order"], best["order"] + 1), *settings)
+
+    return {
+        "extremes": lambda: extremes,
+        "findings": lambda: rows.loc[
+            rows["p_corrected"] <= LEVEL, [*values, "order", "score", "nplet", "p_corrected"]
+        ],
+        "courses": courses,
+        "held_out": lambda: evidence.held_out(replicate) if len(extremes) else pd.DataFrame(),
+    }
+
+
 @public(keywords=RUNNING)
+@keeps_warnings(with_warnings)
 def surrogate_test(
     X: Data,
     min_order: int = 3,
@@ -136,7 +210,7 @@ def surrogate_test(
         integer("n_surrogates", n_surrogates, 1, MAX_RESAMPLES),
         integer("top", top, 1, MAX_TOP),
     )
-    runtime, random = Runtime.of(**running), generator(seed)
+    runtime, random = Runtime.of(**running), generator(number := settled(seed))
     data, tie = significance.in_float64(data, runtime)
     engine = runtime.open(data)
     forecast(
@@ -159,17 +233,26 @@ def surrogate_test(
     table = _best(result, sides, top)
     datasets, orders = table.pop("dataset").to_numpy(), table["order"].to_numpy() - lowest
     p, scores = np.empty(len(table)), table["score"].to_numpy()
-    for (dataset, order), rows in table.groupby([datasets, orders]).indices.items():
-        p[rows] = significance.p_values(scores[rows], null[:, dataset, order], sides, tie)
+    for rows in table.groupby([datasets, orders]).indices.values():
+        own = null[:, datasets[rows[0]], orders[rows[0]]]
+        p[rows] = significance.p_values(scores[rows], own, sides, tie)
     for order in np.unique(orders) if data.D > 1 else ():
         rows = orders == order
         across = _on_one_scale(scores[rows], datasets[rows], null[..., order], sides)
         p[rows] = np.maximum(p[rows], across)
     across = _on_one_scale(scores, datasets * shape[2] + orders, null.reshape(count, -1), sides)
     table = table.assign(p_value=p, p_corrected=np.maximum(p, across))
-    if over is not None:
-        table = significance.beginning_with(values, datasets, table)
-        by_size = np.argsort(-significance.extremity(scores, scores, sides), kind="stable")
-        table = table.iloc[by_size].sort_values("p_corrected", kind="stable", ignore_index=True)
-    found = int((table["p_corrected"] <= LEVEL).sum())
-    return Significance(table, null[:, 0] if over is None else null, found)
+    is_shown = (table.groupby([datasets, orders]).cumcount() < top).to_numpy()
+    table = significance.beginning_with(values, datasets, table).set_axis(datasets)
+    ranked = np.lexsort((-significance.extremity(scores, scores, sides), table["p_corrected"]))
+    shown = table[is_shown] if over is None else table.iloc[ranked[is_shown[ranked]]]
+    found = int((shown["p_corrected"] <= LEVEL).sum())
+    options = {"n_surrogates": count, "measure": measure, "alternative": alternative, "over": over}
+    notes = _notes(
+        data, result.orders, list(values.columns), options | {"top": top, "seed": number}
+    )
+    passed = shown[shown["p_corrected"] <= LEVEL]
+    notes["counts_all"] = not (passed.groupby([passed.index, "order"]).size() >= top).any()
+    test = Significance(shown.reset_index(drop=True), null[:, 0] if over is None else null, found)
+    makers = _evidence(data, table.iloc[ranked], values, notes, runtime)
+    return with_evidence(test, evidence.Evidence(notes, **makers))

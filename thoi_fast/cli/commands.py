@@ -1,6 +1,8 @@
 """The commands and their own options."""
 
+import inspect
 import json
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,7 +11,9 @@ from typing import Annotated, Any, cast
 import typer
 
 import thoi_fast
+from thoi_fast.cli.examples import with_examples
 from thoi_fast.cli.options import (
+    ANALYSIS,
     Alternative,
     Checkpoint,
     Effort,
@@ -51,21 +55,30 @@ def _version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
+_SUMMARY = "Measure how groups of variables interact: TC, DTC, O-information and S-information."
+
+
+@app.callback(help=with_examples(_SUMMARY, ""))
 def _root(
     version: Annotated[
         bool, flag(None, "Print the version.", "--version", callback=_version, is_eager=True)
     ] = False,
 ) -> None:
-    """Measure how groups of variables interact: TC, DTC, O-information and S-information."""
+    pass
+
+
+def _command(function: Callable[..., None]) -> Any:
+    """Register a command whose help starts with its examples."""
+    summary = inspect.cleandoc(function.__doc__ or "")
+    text = with_examples(summary, function.__name__.replace("_", "-"))
+    return app.command(help=text, short_help=summary)(with_groups(function))
 
 
 _SWEEP_TABLES = "summary lowest highest histogram participation pairs tse"
-Tse = Annotated[bool, flag(None, "Add TSE complexity, which needs all orders from 2.", "--tse")]
+Tse = Annotated[bool, flag(ANALYSIS, "Add TSE complexity, which needs all orders from 2.", "--tse")]
 
 
-@app.command()
-@with_groups
+@_command
 def sweep(
     reading: Reading,
     orders: Orders,
@@ -77,20 +90,20 @@ def sweep(
     metric: Metric = "o",
     top: Top = 10,
     per_dataset: Annotated[
-        bool, flag(None, "Rank each dataset on its own.", "--per-dataset")
+        bool, flag(ANALYSIS, "Rank each dataset on its own.", "--per-dataset")
     ] = False,
     include: Include = None,
     bins: Annotated[
-        str | None, flag(None, "For a histogram: a count, or edges as in -1,0,1.")
+        str | None, flag(ANALYSIS, "For a histogram: a count, or edges as in -1,0,1.")
     ] = None,
     precision: Annotated[
-        str, flag(None, "double, or mixed: faster, with means and stds within 1e-5.")
+        str, flag(ANALYSIS, "double, or mixed: faster, with means and stds within 1e-5.")
     ] = "double",
     participation: Annotated[
-        str | None, flag(None, "Map the redundancy and synergy of variables, or of pairs too.")
+        str | None, flag(ANALYSIS, "Map the redundancy and synergy of variables, or of pairs too.")
     ] = None,
     sample: Annotated[
-        int | None, flag(None, "Visit at most so many random n-plets of each order.")
+        int | None, flag(ANALYSIS, "Visit at most so many random n-plets of each order.")
     ] = None,
     seed: Seed = None,
     tse: Tse = False,
@@ -125,29 +138,26 @@ def sweep(
         )
     if result.precision_note:
         say(result.precision_note)
-    facts = delivery.notes(loaded)
-    delivery.deliver(results.of_sweep(result, facts, tse), output, facts, plots)
+    delivery.deliver(delivery.noted(results.of_result(result, loaded, tse), loaded), output, plots)
 
 
-@app.command()
-@with_groups
+@_command
 def show(
-    path: Annotated[Path, typer.Argument(metavar="FILE", help="What `sweep --out` saved.")],
+    path: Annotated[
+        Path, typer.Argument(metavar="FILE", help="What --out saved of a sweep or a test.")
+    ],
     output: Output,
     plots: SweepPlots,
     tse: Tse = False,
 ) -> None:
-    """Print, export, plot or report a saved sweep."""
+    """Print, export, plot or report a saved sweep or test."""
     from thoi_fast.cli import delivery, results
 
-    delivery.check([path], output, _SWEEP_TABLES, plots)
-    result = thoi_fast.SweepResult.load(path)
-    facts = delivery.saved_notes(result)
-    delivery.deliver(results.of_sweep(result, facts, tse), output, facts, plots)
+    delivery.check([path], output, f"{_SWEEP_TABLES} tests", plots)
+    delivery.deliver(results.of_file(path, tse), output, plots)
 
 
-@app.command()
-@with_groups
+@_command
 def search(
     reading: Reading,
     orders: Orders,
@@ -164,6 +174,7 @@ def search(
 ) -> None:
     """Find the best n-plet of each order in a system too large to sweep."""
     from thoi_fast.cli import delivery, inputs, results
+    from thoi_fast.support.random import settled
 
     loaded = delivery.begin(reading, preparing, output, "best", grouping, plots)
     best = thoi_fast.search(
@@ -172,16 +183,15 @@ def search(
         largest=largest,
         effort=effort,
         include=inputs.variables_of(include, loaded.data, "--include"),
-        seed=seed,
+        seed=(seed := settled(seed)),
         **vars(orders),
         **vars(running),
     )
-    offer = results.of_search(best, loaded, metric, largest)
-    delivery.deliver(offer, output, delivery.notes(loaded), plots)
+    offer = results.of_search(best, loaded, metric, largest, seed)
+    delivery.deliver(delivery.noted(offer, loaded), output, plots)
 
 
-@app.command()
-@with_groups
+@_command
 def measures(
     reading: Reading,
     subjects: Subjects,
@@ -202,8 +212,7 @@ def measures(
     streaming.stream_measures(loaded.data, orders, running, output, more)
 
 
-@app.command()
-@with_groups
+@_command
 def evaluate(
     reading: Reading,
     subjects: Subjects,
@@ -213,7 +222,7 @@ def evaluate(
     running: Running,
     nplet: Annotated[
         list[str] | None,
-        flag(None, "The variables of one n-plet; repeat it for more. Default: all."),
+        flag(ANALYSIS, "The variables of one n-plet; repeat it for more. Default: all."),
     ] = None,
 ) -> None:
     """List the measures of the n-plets that you name, beside each dataset's metadata."""
@@ -222,26 +231,23 @@ def evaluate(
     loaded = delivery.begin(reading, preparing, output, "measures", subjects, plots)
     nplets = [inputs.variables_of([own], loaded.data, "--nplet") for own in nplet or ()]
     table = thoi_fast.evaluate(loaded.data, nplets or None, **vars(running))
-    offer = results.Offer("Measures", {"measures": table})
-    if loaded.axes:
-        by = results.conditions_of(loaded)
-        offer.figures["plot"] = lambda: thoi_fast.plot.course(loaded.data, nplets or None, by=by)[0]
-    delivery.deliver(offer, output, delivery.notes(loaded), plots)
+    offer = results.of_measures(table, loaded, nplets or None)
+    delivery.deliver(delivery.noted(offer, loaded), output, plots)
 
 
-@app.command()
-@with_groups
+@_command
 def gradients(
     reading: Reading,
     subjects: Subjects,
     output: Output,
     preparing: Preparing,
     running: Running,
-    nplet: Annotated[list[str] | None, flag(None, "Its variables. Default: all.")] = None,
-    pairs: Annotated[bool, flag(None, "Second-order gradients.", "--pairs")] = False,
+    nplet: Annotated[list[str] | None, flag(ANALYSIS, "Its variables. Default: all.")] = None,
+    pairs: Annotated[bool, flag(ANALYSIS, "Second-order gradients.", "--pairs")] = False,
 ) -> None:
     """Show who carries an n-plet's synergy, and whether that is irreducible."""
     from thoi_fast.cli import delivery, inputs, results
+    from thoi_fast.support.frames import with_pair_names
 
     loaded = delivery.begin(reading, preparing, output, "gradients irreducible", subjects)
     data = loaded.data
@@ -249,23 +255,22 @@ def gradients(
     with gathered():
         table = thoi_fast.gradients(data, members, pairs=pairs, **vars(running))
         verdicts = thoi_fast.irreducible(data, [members], **vars(running))
-    table = results.with_pair_names(table, data.names) if pairs else table
-    offer = results.Offer("Gradients", {"gradients": table, "irreducible": verdicts})
-    delivery.deliver(offer, output, delivery.notes(loaded))
+    table = with_pair_names(table, data.names) if pairs else table
+    offer = results.of_tables("Gradients", loaded, gradients=table, irreducible=verdicts)
+    delivery.deliver(delivery.noted(offer, loaded), output)
 
 
-@app.command()
-@with_groups
+@_command
 def dynamic_o(
     reading: Reading,
     subjects: Subjects,
     output: Output,
     preparing: Preparing,
     running: Running,
-    target: Annotated[str, flag(None, "The variable whose next value is predicted.")],
-    drivers: Annotated[list[str] | None, flag(None, "Default: all the others.")] = None,
-    min_order: Annotated[int, flag(None, "The fewest drivers.")] = 2,
-    max_order: Annotated[int | None, flag(None, "The most drivers. Default: all.")] = None,
+    target: Annotated[str, flag(ANALYSIS, "The variable whose next value is predicted.")],
+    drivers: Annotated[list[str] | None, flag(ANALYSIS, "Default: all the others.")] = None,
+    min_order: Annotated[int, flag(ANALYSIS, "The fewest drivers.")] = 2,
+    max_order: Annotated[int | None, flag(ANALYSIS, "The most drivers. Default: all.")] = None,
 ) -> None:
     """Measure how redundantly or synergistically drivers inform on a target's next value."""
     from thoi_fast.cli import delivery, inputs, results
@@ -281,19 +286,18 @@ def dynamic_o(
         drivers=inputs.variables_of(drivers, loaded.data, "--drivers") or None,
         **vars(running),
     )
-    offer = results.Offer(f"Dynamic O-information on {target}", {"dynamic_o": table})
-    delivery.deliver(offer, output, delivery.notes(loaded))
+    offer = results.of_tables(f"Dynamic O-information on {target}", loaded, dynamic_o=table)
+    delivery.deliver(delivery.noted(offer, loaded), output)
 
 
-@app.command()
-@with_groups
+@_command
 def features(
     reading: Reading,
     subjects: Subjects,
     output: Output,
     preparing: Preparing,
     running: Running,
-    max_order: Annotated[int | None, flag(None, "The largest n-plets. Default: all.")] = None,
+    max_order: Annotated[int | None, flag(ANALYSIS, "The largest n-plets. Default: all.")] = None,
 ) -> None:
     """Describe each dataset by 21 features. The files may differ in their variables."""
     from thoi_fast.cli import delivery, inputs, results, study
@@ -316,11 +320,12 @@ def features(
     WORDING.files = []  # each file's datasets are numbered from 0 there
     table = thoi_fast.features([own.data for own in loaded], max_order=max_order, **vars(running))
     frame = results.beside_metadata(table, loaded, subjects.participants)
-    delivery.deliver(results.Offer("Features", {"features": frame}), output, delivery.notes(None))
+    delivery.deliver(
+        delivery.noted(results.Offer("Features", {}, {"features": frame}), None), output
+    )
 
 
-@app.command()
-@with_groups
+@_command
 def permutation_test(
     reading: Reading,
     orders: Orders,
@@ -330,11 +335,13 @@ def permutation_test(
     preparing: Preparing,
     running: Running,
     metric: Metric = "o",
-    n_permutations: Annotated[int, flag(None, "How many relabellings.")] = 999,
+    n_permutations: Annotated[int, flag(ANALYSIS, "How many relabellings.")] = 999,
     alternative: Alternative = "two-sided",
-    level: Annotated[str, flag(None, "Test the nplets, or the maps of the variables.")] = "nplets",
+    level: Annotated[
+        str, flag(ANALYSIS, "Test the nplets, or the maps of the variables.")
+    ] = "nplets",
     over: Over = None,
-    method: Annotated[str, flag(None, "sweep, or search for large systems.")] = "sweep",
+    method: Annotated[str, flag(ANALYSIS, "sweep, or search for large systems.")] = "sweep",
     effort: Effort = 0.02,
     top: Top = 3,
     seed: Seed = None,
@@ -367,12 +374,11 @@ def permutation_test(
             **vars(orders),
             **vars(running),
         )
-    offer = results.of_permutations(test, loaded, loaded.metric(metric))
-    delivery.deliver(offer, output, delivery.notes(loaded), plots)
+    offer = results.of_result(test, loaded)
+    delivery.deliver(delivery.noted(offer, loaded), output, plots)
 
 
-@app.command()
-@with_groups
+@_command
 def replicate(
     reading: Reading,
     orders: Orders,
@@ -382,12 +388,13 @@ def replicate(
     running: Running,
     metric: Metric = "o",
     largest: Largest = False,
-    splits: Annotated[int, flag(None, "How many random splits.")] = 20,
+    splits: Annotated[int, flag(ANALYSIS, "How many random splits.")] = 20,
     effort: Effort = 0.1,
     seed: Seed = None,
 ) -> None:
     """Find the best n-plet in half of the data, and score it in the other half."""
     from thoi_fast.cli import delivery, results
+    from thoi_fast.support.random import settled
 
     loaded = delivery.begin(reading, preparing, output, "replication", grouping)
     table = thoi_fast.replicate(
@@ -396,19 +403,15 @@ def replicate(
         largest=largest,
         splits=splits,
         effort=effort,
-        seed=seed,
+        seed=(seed := settled(seed)),
         **vars(orders),
         **vars(running),
     )
-    title = (
-        f"The {'highest' if largest else 'lowest'} score in one half, and its n-plet's in the other"
-    )
-    offer = results.Offer("Replication", {"replication": table}, {"replication": title})
-    delivery.deliver(offer, output, delivery.notes(loaded))
+    offer = results.of_replication(table, loaded, metric, seed)
+    delivery.deliver(delivery.noted(offer, loaded), output)
 
 
-@app.command()
-@with_groups
+@_command
 def surrogate_test(
     reading: Reading,
     subjects: Subjects,
@@ -417,8 +420,8 @@ def surrogate_test(
     plots: Plots,
     preparing: Preparing,
     running: Running,
-    n_surrogates: Annotated[int, flag(None, "How many shifted or shuffled copies.")] = 999,
-    measure: Annotated[str, flag(None, "tc, dtc, o or s.")] = "o",
+    n_surrogates: Annotated[int, flag(ANALYSIS, "How many shifted or shuffled copies.")] = 999,
+    measure: Annotated[str, flag(ANALYSIS, "tc, dtc, o or s.")] = "o",
     alternative: Alternative = "two-sided",
     over: Over = None,
     top: Top = 3,
@@ -439,8 +442,8 @@ def surrogate_test(
         **vars(orders),
         **vars(running),
     )
-    offer = results.of_surrogates(test, loaded, measure)
-    delivery.deliver(offer, output, delivery.notes(loaded), plots)
+    offer = results.of_result(test, loaded)
+    delivery.deliver(delivery.noted(offer, loaded), output, plots)
 
 
 @app.command()

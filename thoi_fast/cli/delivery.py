@@ -1,7 +1,9 @@
 """Where results go. Targets are checked before the work, and written before anything is printed."""
 
 import dataclasses
+import os
 import shlex
+import subprocess
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -10,21 +12,20 @@ from typing import Any
 
 import pandas as pd
 
-import thoi_fast
 from thoi_fast.cli import inputs, study, tables
 from thoi_fast.cli.confounds import files_among
-from thoi_fast.cli.options import Grouping, Output, Plots, Preparing, Reading, Subjects, stated
+from thoi_fast.cli.options import Grouping, Output, Plots, Preparing, Reading, Subjects
 from thoi_fast.cli.running import warned
-from thoi_fast.exhaustive.result import SweepResult, notes_of
 from thoi_fast.inputs.metadata import with_columns_of
-from thoi_fast.report import page
-from thoi_fast.report.offer import Offer
+from thoi_fast.reporting import page
+from thoi_fast.reporting.offer import Offer
 from thoi_fast.support.atomic import atomic_write, require_writable
 from thoi_fast.support.limits import choice
 from thoi_fast.support.signals import exit_on_signals
 from thoi_fast.support.warnings import optional, warn
 
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
+_SAVED_WHOLE = ("summary", "tests")  # the first tables of a sweep and of a test
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _FOREIGN = (".mat", ".h5", ".hdf5", ".txt", ".npy", ".pkl", ".html", ".gz")
 
@@ -37,13 +38,13 @@ def check(
     read: list[Path], output: Output, names: str, plots: Plots | None = None, *others: Path | None
 ) -> None:
     """Each target can be written, and is no input or other target. `names` are of the tables that
-    the result may have; that of a sweep starts with its summary."""
+    the result may have."""
     out, sections = output.out, names.split()
     if output.table is not None:
         choice("--table", output.table, [*sections, "datasets"])
     targets = [out, output.report, *_plots(plots).values(), *others]
     if out is not None and (
-        sections[0] != "summary" or out.suffix.lower() in (*tables.SUFFIXES, *_WORKBOOKS)
+        sections[0] not in _SAVED_WHOLE or out.suffix.lower() in (*tables.SUFFIXES, *_WORKBOOKS)
     ):
         tables.check_suffix(out)
         targets += [tables.sibling(out, name) for name in tables.SIBLINGS]
@@ -88,30 +89,23 @@ def begin(
     return inputs.load(reading, preparing, found, grouping)
 
 
-def notes(loaded: inputs.Loaded | None) -> dict[str, Any]:
-    """Return what stands behind a result, as plain JSON."""
-    facts: dict[str, Any] = {
-        "command": shlex.join(["thoi-fast", *sys.argv[1:]]),
-        "options": dict(stated),
-    }
-    facts |= {"version": thoi_fast.__version__, "warnings": list(warned)}
-    if loaded is None:
-        return facts
-    rows = loaded.datasets.astype(object).where(loaded.datasets.notna(), None).to_dict("records")
-    return facts | {
-        "data": inputs.described(loaded.data),
-        "datasets": rows,
-        "labels": loaded.group_names,
-        "axes": list(loaded.axes),
-    }
+def _command(seed: int | None) -> str:
+    """Return the running command, with the seed that was drawn if it had none."""
+    words = ["thoi-fast", *sys.argv[1:]]
+    if seed is not None and not any(word.partition("=")[0] == "--seed" for word in words):
+        words[2:2] = ["--seed", str(seed)]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
-def saved_notes(result: SweepResult) -> dict[str, Any]:
-    """A result that the library saved knows only its files and its own settings."""
-    rows = [{"dataset": dataset, "file": file} for dataset, file in enumerate(result.files)]
-    options = {"orders": f"{result.orders[0]} to {result.orders[-1]}", "metric": result.metric}
-    own = {"data": f"{len(result.names)} variables", "datasets": rows, "options": options}
-    return own | {"version": f"{thoi_fast.__version__} made this page"} | notes_of(result)
+def noted(offer: Offer, loaded: inputs.Loaded | None) -> Offer:
+    """Add to a new result's notes what only the command line knows."""
+    notes = offer.notes
+    notes["command"] = _command(notes.get("seed"))
+    notes["warnings"] = list(dict.fromkeys([*warned, *notes.get("warnings", ())]))
+    if loaded is not None:
+        known = loaded.datasets.astype(object).where(loaded.datasets.notna(), None)
+        notes |= {"datasets": known.to_dict("records"), "axes": list(loaded.axes)}
+    return offer
 
 
 def _save_figure(path: Path, draw: Callable[[], Any]) -> None:
@@ -119,11 +113,10 @@ def _save_figure(path: Path, draw: Callable[[], Any]) -> None:
         draw().figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
 
 
-def _save(offer: Offer, path: Path, sections: tables.Sections, facts: dict[str, Any]) -> None:
-    if offer.sweep is None or path.suffix.lower() in tables.SUFFIXES:
-        return tables.write(path, sections)
-    notes_of(offer.sweep).update(facts)
-    return offer.sweep.save(path)
+def _save(offer: Offer, path: Path) -> None:
+    if offer.save is None or path.suffix.lower() in tables.SUFFIXES:
+        return tables.write(path, {name: [frame] for name, frame in offer.tables.items()})
+    return offer.save(path)
 
 
 def _print(offer: Offer, output: Output) -> None:
@@ -137,9 +130,9 @@ def _print(offer: Offer, output: Output) -> None:
     tables.show({name: [frame] for name, frame in chosen.items()}, output.format, titles)
 
 
-def _with_axes(offer: Offer, facts: dict[str, Any]) -> Offer:
+def _with_axes(offer: Offer) -> Offer:
     """Say beside each dataset's number which time or frequency it is."""
-    axes = pd.DataFrame(facts["datasets"])[facts["axes"]]
+    axes = pd.DataFrame(offer.notes["datasets"])[offer.notes["axes"]]
 
     def beside(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         return {
@@ -152,27 +145,25 @@ def _with_axes(offer: Offer, facts: dict[str, Any]) -> Offer:
     return dataclasses.replace(offer, tables=beside(offer.tables), brief=beside(offer.brief))
 
 
-def deliver(
-    offer: Offer, output: Output, facts: dict[str, Any], plots: Plots | None = None
-) -> None:
+def deliver(offer: Offer, output: Output, plots: Plots | None = None) -> None:
     """If one target fails, the others are still written, and the result is still printed."""
-    offer = _with_axes(offer, facts) if facts.get("axes") else offer
-    if len(facts.get("datasets", ())) > 1 or output.table == "datasets":
-        offer = dataclasses.replace(
-            offer, tables=offer.tables | {"datasets": pd.DataFrame(facts.get("datasets"))}
-        )
+    offer, roster = (
+        _with_axes(offer) if offer.notes.get("axes") else offer,
+        offer.notes.get("datasets", ()),
+    )
+    if len(roster) > 1 or output.table == "datasets":
+        offer = dataclasses.replace(offer, tables=offer.tables | {"datasets": pd.DataFrame(roster)})
     steps: list[Callable[[], None]] = []
     if output.out is not None:
-        sections = {name: [frame] for name, frame in offer.tables.items()}
-        steps.append(partial(_save, offer, output.out, sections, facts))
+        steps.append(partial(_save, offer, output.out))
     steps += [
-        partial(_save_figure, path, offer.figures[name])
+        partial(_save_figure, path, offer.plots[name])
         for name, path in _plots(plots).items()
-        if name in offer.figures
+        if name in offer.plots
     ]
     if output.report is not None:
-        steps.append(partial(page.write, output.report, offer, facts, warned))
-    lacking = [f"--{name.replace('_', '-')}" for name in _plots(plots) if name not in offer.figures]
+        steps.append(partial(page.write, output.report, offer))
+    lacking = [f"--{name.replace('_', '-')}" for name in _plots(plots) if name not in offer.plots]
     if output.table is None or output.table in offer.tables:
         steps.append(partial(_print, offer, output))
     else:

@@ -19,16 +19,18 @@ from thoi_fast.cli.tables import as_text
 from thoi_fast.cli.wording import WORDING
 from thoi_fast.files.selection import positions
 from thoi_fast.files.sheets import read_sheet
-from thoi_fast.inputs.datasets import Datasets
+from thoi_fast.inputs.datasets import Datasets, described, with_steps
 from thoi_fast.inputs.metadata import AXES, of_file_names, positions_of, with_stated
 from thoi_fast.inputs.prepare import prepare
 from thoi_fast.metrics.effect_size import EffectSize
 from thoi_fast.metrics.regression import Regression
+from thoi_fast.support.methods import Notes, in_words
 from thoi_fast.support.progress import say
 from thoi_fast.support.types import Measure
 from thoi_fast.support.warnings import optional
 from thoi_fast.support.wording import listing
 
+_MOST_LISTED = 40  # datasets, of which each gets a line
 _SHIFTED = "--select would shift the groups. Narrow their patterns instead."
 
 
@@ -47,6 +49,12 @@ class Loaded(NamedTuple):
         if self.groups is None:
             return measure
         return EffectSize(*self.groups, cast(Measure, measure), self.paired)
+
+    def named(self, notes: Notes) -> Notes:
+        """Give the groups in a result's notes the names that they have on the command line."""
+        if self.groups is not None and "comparison" in notes:
+            notes["comparison"]["groups"] = self.group_names
+        return notes
 
 
 def _discrete_of(text: str | None) -> bool | int:
@@ -122,6 +130,18 @@ def _roster(frames: list[pd.DataFrame], study: Study | None, grouping: Grouping)
     return table.assign(file=files), groups, labels, paired
 
 
+def _roster_in_brief(table: pd.DataFrame) -> str:
+    """Return ", of 161 subjects; age 10 to 80; group: 58 old and 103 young"."""
+    text = f", of {table['subject'].nunique():,} subjects" if "subject" in table else ""
+    for name in table.columns.difference(["dataset", "subject", "pair", "file"], sort=False):
+        if (column := table[name]).dtype.kind in "iuf" and column.nunique() > 2:
+            text += f"; {name} {column.min():.4g} to {column.max():.4g}"
+        else:
+            counts = column.value_counts(sort=False).items()
+            text += f"; {name}: {in_words((f'{count:,} {value}' for value, count in counts), 4)}"
+    return text + (f"; {table['pair'].nunique():,} pairs" if "pair" in table else "")
+
+
 def _say_roster(table: pd.DataFrame) -> None:
     brief = [
         f"{files[0]} and {len(files) - 1} more" if files[1:] else files[0]
@@ -168,11 +188,11 @@ def _of_pieces(loaded: Loaded, query: str | None) -> Loaded:
         )
         groups = (a, b)
     table = loaded.datasets.iloc[sources].reset_index(drop=True).assign(dataset=own.index)
-    last = max(own.columns.get_indexer(AXES))
+    last = max(own.columns.get_indexer(pd.Index(AXES)))
     axes = own.iloc[:, 1 : last + 1].drop(columns=table.columns, errors="ignore")
     table = pd.concat([table.iloc[:, :1], axes, table.iloc[:, 1:]], axis=1)
     WORDING.files = list(table["file"])
-    return loaded._replace(data=data, datasets=table, groups=groups, axes=tuple(axes))
+    return loaded._replace(data=data, datasets=table, groups=groups, axes=tuple(axes.columns))
 
 
 def load(reading: Reading, preparing: Preparing, study: Study | None, grouping: Grouping) -> Loaded:
@@ -193,7 +213,7 @@ def load(reading: Reading, preparing: Preparing, study: Study | None, grouping: 
         used = ("subject", grouping.effect, *listed(grouping.covariates))
         shown = metadata[[name for name in used if name in metadata and name not in table]]
         table = pd.concat([table.iloc[:, :-1], shown.reset_index(drop=True), table["file"]], axis=1)
-    if len(table.columns) > 2 and len(table) > 1:
+    if len(table.columns) > 2 and 1 < len(table) <= _MOST_LISTED:
         _say_roster(table)
     options = {
         "discrete": discrete,
@@ -206,18 +226,16 @@ def load(reading: Reading, preparing: Preparing, study: Study | None, grouping: 
         frames, [own for own in categorical if own not in metadata or own in names]
     )
     WORDING.files = list(table["file"])
-    data = made(frames, preparing, options)
+    steps = ["Each subject's runs were standardised and laid end to end"] * grouping.concatenate
+    if preparing.censor is not None:
+        steps.insert(0, f"Volumes that moved by more than {preparing.censor:g} mm were left out")
+    data = with_steps(made(frames, preparing, options), *steps, first=True)
     loaded = Loaded(data, table, groups, group_names, paired, _regression(grouping))
     loaded = _of_pieces(loaded, preparing.select) if is_cut else loaded
     origin = f", from {frames[0].attrs['origin']}" if "origin" in frames[0].attrs else ""
-    say(f"Read {described(loaded.data)}{origin}.")
+    brief = _roster_in_brief(table) if len(table) > _MOST_LISTED else ""
+    say(f"Read {described(loaded.data)}{origin}{brief}.")
     return loaded
-
-
-def described(data: Datasets) -> str:
-    lengths = "" if data.T is None else "–".join(map(str, sorted({min(data.T), max(data.T)})))
-    samples = f"{lengths} samples and " * bool(lengths)
-    return f"{data.D} dataset{'s' * (data.D > 1)} of {samples}{data.N} variables"
 
 
 def variables_of(selector: list[str] | None, data: Datasets, flag: str) -> list[int]:

@@ -25,7 +25,7 @@ class Format(StrEnum):
 
 
 _GROUPS, _DENOISING = "Groups and subjects", "Confounds, runs and gaps"
-_CUTTING = "Time and frequency"
+ANALYSIS, _OUTPUT, _CUTTING = "Analysis", "Output", "Time and frequency"
 _READING, _PREPARING, _RUNNING = "Reading files", "Preparing data", "Running"
 
 
@@ -231,10 +231,10 @@ class Running:
 
 @dataclass
 class Orders:
-    min_order: Annotated[int, flag(None, "The smallest n-plets.")] = 3
-    max_order: Annotated[int | None, flag(None, "The largest n-plets. Default: all variables.")] = (
-        None
-    )
+    min_order: Annotated[int, flag(ANALYSIS, "The smallest n-plets.")] = 3
+    max_order: Annotated[
+        int | None, flag(ANALYSIS, "The largest n-plets. Default: all variables.")
+    ] = None
 
 
 @dataclass
@@ -300,54 +300,69 @@ class Plots:
     """Their names are those of the figures that a result offers."""
 
     plot: Annotated[
-        Path | None, flag(None, "Save a figure (.png, .pdf, .svg).", metavar="FILE")
+        Path | None, flag(_OUTPUT, "Save a figure (.png, .pdf, .svg).", metavar="FILE")
     ] = None
 
 
 @dataclass
 class SweepPlots(Plots):
     plot_participation: Annotated[
-        Path | None, flag(None, "Save the map of variables by order.", metavar="FILE")
+        Path | None, flag(_OUTPUT, "Save the map of variables by order.", metavar="FILE")
     ] = None
-    plot_pairs: Annotated[Path | None, flag(None, "Save the map of pairs.", metavar="FILE")] = None
+    plot_pairs: Annotated[Path | None, flag(_OUTPUT, "Save the map of pairs.", metavar="FILE")] = (
+        None
+    )
 
 
 @dataclass
 class Output:
-    format: Annotated[Format, flag(None, "Of standard output.", case_sensitive=False)] = (
+    format: Annotated[Format, flag(_OUTPUT, "Of standard output.", case_sensitive=False)] = (
         Format.table
     )
     out: Annotated[
         Path | None,
         flag(
-            None,
+            _OUTPUT,
             "Write the result to a .json file, or to a .csv, .tsv or .parquet file for each of "
-            "its tables. A sweep saves all of itself under any other name.",
+            "its tables. A sweep or a test saves all of itself under any other name.",
         ),
     ] = None
     report: Annotated[
-        Path | None, flag(None, "Write a self-contained HTML page.", metavar="FILE")
+        Path | None, flag(_OUTPUT, "Write a self-contained HTML page.", metavar="FILE")
     ] = None
-    table: Annotated[str | None, flag(None, "Print only this table, such as lowest.")] = None
+    table: Annotated[str | None, flag(_OUTPUT, "Print only this table, such as lowest.")] = None
 
 
-Top = Annotated[int, flag(None, "How many of the best n-plets to keep.")]
-Include = Annotated[list[str] | None, flag(None, "Variables that every n-plet contains.")]
-Checkpoint = Annotated[Path | None, flag(None, "Save progress here; the same command resumes.")]
+Top = Annotated[int, flag(ANALYSIS, "How many of the best n-plets to keep.")]
+Include = Annotated[list[str] | None, flag(ANALYSIS, "Variables that every n-plet contains.")]
+Checkpoint = Annotated[Path | None, flag(_RUNNING, "Save progress here; the same command resumes.")]
 Scheduler = Annotated[
-    str | None, flag(None, "Run on this dask scheduler (or scheduler file).", metavar="ADDRESS")
+    str | None, flag(_RUNNING, "Run on this dask scheduler (or scheduler file).", metavar="ADDRESS")
 ]
-Seed = Annotated[int | None, flag(None, "Makes the run repeatable.")]
-Metric = Annotated[str, flag(None, "The measure that ranks n-plets: tc, dtc, o or s.")]
-Largest = Annotated[bool, flag(None, "Seek the highest scores, not the lowest.", "--largest")]
-Effort = Annotated[float, flag(None, "The time that a search takes grows with it.")]
+Seed = Annotated[int | None, flag(ANALYSIS, "Makes the run repeatable.")]
+Metric = Annotated[str, flag(ANALYSIS, "The measure that ranks n-plets: tc, dtc, o or s.")]
+Largest = Annotated[bool, flag(ANALYSIS, "Seek the highest scores, not the lowest.", "--largest")]
+Effort = Annotated[float, flag(ANALYSIS, "The time that a search takes grows with it.")]
 Over = Annotated[
-    list[str] | None, flag(None, "Test each value of these, as in time,band, as one family.")
+    list[str] | None, flag(ANALYSIS, "Test each value of these, as in time,band, as one family.")
 ]
-Alternative = Annotated[str, flag(None, "two-sided, greater or less.")]
+Alternative = Annotated[str, flag(ANALYSIS, "two-sided, greater or less.")]
 
 
-stated: dict[str, str] = {}  # the running command's options, with their defaults, for its report
+def _place(parameter: inspect.Parameter) -> int:
+    """The help lists the panels in this order, with the commonest options first."""
+    panels = (
+        None,
+        ANALYSIS,
+        _GROUPS,
+        _OUTPUT,
+        _PREPARING,
+        _DENOISING,
+        _CUTTING,
+        _READING,
+        _RUNNING,
+    )
+    return panels.index(parameter.annotation.__metadata__[0].rich_help_panel)
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -364,12 +379,10 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
         )
     ]
 
+    flat.sort(key=_place)
+
     @functools.wraps(command)
     def run(**values: Any) -> None:
-        stated.clear()
-        for name, value in values.items():
-            if value not in (None, []) and name != "path":
-                stated[name] = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
         for name, group in groups.items():
             values[name] = group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
         load_quickly("thoi_fast.cli.delivery")  # and with it NumPy, pandas and SciPy

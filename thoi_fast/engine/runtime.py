@@ -167,4 +167,6 @@ class Runtime:
         return TorchBackend(matrices, device, threads)
 
 
-RUNNING = {name: p.default for name, p in inspect.signature(Runtime.of).parameters.items()}
+RUNNING: dict[str, Any] = {
+    name: p.default for name, p in inspect.signature(Runtime.of).parameters.items()
+}

@@ -15,6 +15,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from thoi_fast.estimators.nuisance import NO_NUISANCE, Nuisance
+from thoi_fast.support.methods import Step
 from thoi_fast.support.types import Arrays
 from thoi_fast.support.wording import keyword
 
@@ -260,6 +261,10 @@ class Estimator(ABC):
             f"{keyword(self.chosen_by)} needs the samples, so {keyword('covmat_precomputed')} "
             "cannot apply. Leave one of the two out."
         )
+
+    def method(self, has_samples: bool, has_lengths: bool) -> Step:
+        """Say for a paper how it estimates, from samples or from covariance matrices."""
+        return Step(f"The estimator was {self!r}")
 
     def for_complex(self) -> "Estimator":
         """Return the estimator that takes its place if the values are complex."""

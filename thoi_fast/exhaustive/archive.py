@@ -1,4 +1,4 @@
-"""The container of results and checkpoints: an uncompressed .npz with a JSON header, no pickles."""
+"""The container of stored files: an uncompressed .npz with a JSON header, and no pickles."""
 
 import io
 import json
@@ -15,12 +15,12 @@ from thoi_fast.support.atomic import PathLike, atomic_write
 from thoi_fast.support.limits import MAX_FILE_BYTES, require_memory, size_text
 from thoi_fast.support.types import Arrays
 
-VERSIONS = {"result": 3, "checkpoint": 3}
+VERSIONS = {"result": 3, "checkpoint": 3, "test": 1}
 _HEADER = "thoi-fast.json"
 
 
 class ArchiveError(ValueError):
-    """A result or checkpoint that cannot be used. The message gives the cause.
+    """A stored result, test or checkpoint that cannot be used. The message gives the cause.
 
     Examples
     --------
@@ -39,6 +39,12 @@ def write(path: PathLike, kind: str, header: dict[str, Any], arrays: Arrays) -> 
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.ascontiguousarray(array), (1, 0), False)
+
+
+def holds(path: PathLike, kind: str) -> bool:
+    """Tell from its start whether a file claims to be of this kind."""
+    with open(path, "rb") as file:
+        return json.dumps({"format": f"thoi-fast {kind}"})[:-1].encode() in file.read(128)
 
 
 def _parse(content: bytes) -> np.ndarray:

@@ -158,7 +158,10 @@ class Checkpoint:
             return []
         with archive.opened(self._path, "checkpoint") as (header, arrays):
             header = migrations.checkpoint(header, arrays)
-            self._require_same(header["options"], arrays)
+            options = header["options"]
+            if (seed := self._options.get("seed")) is not None and seed == header.get("seed"):
+                options = options | {"seed": seed}  # it was drawn then, and is stated now
+            self._require_same(options, arrays)
             if len(header["passes"]) not in (1, 2):
                 raise ValueError("it has no state")
             return [

@@ -19,6 +19,7 @@ from thoi_fast.plot.figures import landscape
 from thoi_fast.support.atomic import PathLike
 from thoi_fast.support.display import Ranking
 from thoi_fast.support.limits import MAX_COUNT, integer
+from thoi_fast.support.methods import Notes
 from thoi_fast.support.public import public
 from thoi_fast.support.types import Arrays
 from thoi_fast.support.wording import keyword, option, setting
@@ -325,8 +326,16 @@ def score_of(result: SweepResult) -> Score:
     return Score(**result._header["score"])
 
 
-def notes_of(result: SweepResult) -> dict[str, Any]:
-    """Return the command line's notes on how the result was made. They are saved with it."""
+def leading_nplets(result: SweepResult, count: int) -> list[list[int]]:
+    """Return the first n-plets of every top list, each once."""
+    nplets = result._arrays["nplets"][..., :count, :]
+    rows = nplets.reshape(-1, nplets.shape[-1]).tolist()
+    distinct = dict.fromkeys(tuple(v for v in row if v >= 0) for row in rows)
+    return [list(nplet) for nplet in distinct if nplet]
+
+
+def notes_of(result: SweepResult) -> Notes:
+    """Return the notes on how the result was made. Those of earlier releases may be empty."""
     return result._header["notes"]
 
 

@@ -23,6 +23,7 @@ from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.estimators.contract import Ability
 from thoi_fast.exhaustive.checkpoint import Checkpoint, as_begun, seed_of
 from thoi_fast.exhaustive.forecast import forecast
+from thoi_fast.exhaustive.notes import add_notes, with_warnings
 from thoi_fast.exhaustive.result import SweepResult
 from thoi_fast.exhaustive.runner import Runner
 from thoi_fast.exhaustive.singular import warn_after_sweep
@@ -45,10 +46,12 @@ from thoi_fast.support.limits import MAX_SAMPLE, MAX_TOP, choice, integer, requi
 from thoi_fast.support.public import public
 from thoi_fast.support.random import generator, seed_number
 from thoi_fast.support.types import Arrays, Executor, Lengths, Seed, Variables
+from thoi_fast.support.warnings import keeps_warnings
 from thoi_fast.support.wording import keyword
 
 
 @public(keywords=RUNNING)
+@keeps_warnings(with_warnings)
 def sweep(
     X: Data,
     min_order: int = 3,
@@ -155,7 +158,17 @@ def sweep(
         sampling=sampling,
         seed=number,
     )
-    return SweepResult(*run_sweep(data, request, runtime, checkpoint, executor))
+    result = SweepResult(*run_sweep(data, request, runtime, checkpoint, executor))
+    options: dict[str, Any] = {
+        "top": request.top,
+        "per_dataset": per_dataset or None,
+        "include": included or None,
+    }
+    options |= {"bins": None if bins is None else np.asarray(bins).tolist()}
+    options |= {"precision": precision, "participation": participation}
+    options |= {"sample": sampling and sampling.size, "seed": number}
+    add_notes(result, data, scoring, options)
+    return result
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import pandas as pd
 from thoi_fast.estimators.contract import Series
 from thoi_fast.inputs import covariates
 from thoi_fast.inputs.building import build
-from thoi_fast.inputs.datasets import Datasets, series_of
+from thoi_fast.inputs.datasets import Datasets, makes_datasets, series_of
 from thoi_fast.inputs.metadata import beside, repeated, with_stated
 from thoi_fast.inputs.request import ESTIMATING, Request
 from thoi_fast.inputs.trials import Trials, as_trials
@@ -69,7 +69,8 @@ def _pieces(sources: list[Trials], by: Any, request: Request) -> Iterator[_Piece
         if by is not None and (labels := _per_trial("by", by, sources, index)) is not None:
             each = labels.iloc[kept].groupby(list(labels), dropna=False, observed=True)
             groups = [
-                (dict(zip(labels, key, strict=True)), own.index.to_numpy()) for key, own in each
+                (dict(zip(labels.columns, key, strict=True)), own.index.to_numpy())
+                for key, own in each
             ]
         for keys, trials in groups:
             if len(trials) < 3:
@@ -105,6 +106,7 @@ def _beside_samples(piece: _Piece, each: int, has_slots: bool) -> dict[str, pd.D
 
 
 @public(keywords=ESTIMATING)
+@makes_datasets
 def across_trials(
     epochs: Any,
     *,
@@ -164,7 +166,8 @@ def across_trials(
     size = sum(own.values.size * (8 + own.values.itemsize) for own in sources) * width // step
     require_memory(2 * size, "The datasets", f"Raise {keyword('step')}, or crop the epochs.")
     is_complex = sources[0].values.dtype.kind == "c"
-    tables, rows, per_trial, goes_on, extras = [], [], [], [], []
+    tables: list[np.ndarray] = []
+    rows, per_trial, goes_on, extras = [], [], [], []
     for piece in _pieces(sources, by, request):
         source = piece.source
         starts = np.arange(0, source.values.shape[-1] - width + 1, step)
@@ -179,8 +182,10 @@ def across_trials(
         goes_on += (np.arange(len(grid)) % len(starts) > 0).tolist()
         extras += [_beside_samples(piece, each, each > 1 and not is_complex)] * len(grid)
     own = pd.concat(rows, ignore_index=True)
+    pooled = f", and {width} neighbouring times were pooled" * (width > 1)
     request = replace(
         request,
+        account=[*request.steps(), f"At each time the trials were the samples{pooled}"],
         names=sources[0].names if request.names is None else request.names,
         covariates=request.covariates | {a: [d[a] for d in extras] for a in extras[0]},
         removed=[(each - 1) * is_complex for each in per_trial],

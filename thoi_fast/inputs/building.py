@@ -25,6 +25,7 @@ from thoi_fast.inputs.request import Request
 from thoi_fast.inputs.samples import Samples
 from thoi_fast.support.frames import default_names
 from thoi_fast.support.limits import require_memory
+from thoi_fast.support.methods import Step
 from thoi_fast.support.wording import keyword, transposing
 
 
@@ -38,6 +39,8 @@ class Given(NamedTuple):
     categories: list[frozenset[int]]
     blocks: dict[int, str]  # the block of each column that is in one
     estimator: Estimator
+    are_matrices: bool
+    steps: list[str]
 
     def datasets(
         self, T: Sequence[int] | None, columns: tuple[str, ...], estimator: Estimator, fit: Fit
@@ -46,9 +49,9 @@ class Given(NamedTuple):
         names, widths = as_variables(columns, owners)
         if widths:
             in_blocks(fit.problem, widths)  # it refuses them now if it must
-        return Datasets(
-            None if T is None else tuple(T), names, estimator, fit, of_files(self.parts), widths
-        )
+        steps = (*map(Step, self.steps), estimator.method(not self.are_matrices, T is not None))
+        lengths, metadata = None if T is None else tuple(T), of_files(self.parts)
+        return Datasets(lengths, names, estimator, fit, metadata, widths, _steps=steps)
 
 
 class Clean(NamedTuple):
@@ -110,11 +113,12 @@ def given_as_tables(X: Any, precomputed: bool, request: Request) -> Given:
         estimator = estimator.for_complex()
         if not precomputed and not any(table.imag.any() for table in tables):
             raise ValueError("The values are complex, but have no imaginary part. Pass X.real.")
-    return Given(parts, tables, names, named, categories, blocks, estimator)
+    steps = request.steps() if request.account is None else request.account
+    return Given(parts, tables, names, named, categories, blocks, estimator, precomputed, steps)
 
 
 def clean_samples(given: Given, request: Request, T: Any = None) -> Clean:
-    parts, tables, names, named, categories, blocks, estimator = given
+    parts, tables, names, named, categories, blocks, estimator, *_ = given
     are_labels, are_real = estimator.takes_labels, estimator is request.estimator
     if are_labels and "confounds" in request.covariates:
         raise ValueError(
@@ -171,7 +175,7 @@ def build(X: Any, precomputed: bool, T: Any, request: Request) -> Datasets:
 
 def _of_matrices(given: Given, T: Any, request: Request) -> Datasets:
     """Confounds are partialled out of a covariance just as what is given is."""
-    _, tables, names, named, _, blocks, estimator = given
+    _, tables, names, named, _, blocks, estimator, *_ = given
     for dataset, table in enumerate(tables):
         matrices.require_square(table, dataset)
     if request.repairs.length is not None or "runs" in request.covariates:

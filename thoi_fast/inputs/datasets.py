@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from thoi_fast import __version__
 from thoi_fast.estimators.composed import in_blocks
 from thoi_fast.estimators.contract import Estimator, Fit, Problem, Series
 from thoi_fast.inputs.metadata import positions_of
 from thoi_fast.support.limits import integer
+from thoi_fast.support.methods import Notes, Step, counted
 from thoi_fast.support.public import public
 from thoi_fast.support.tensors import torch_dtype
 from thoi_fast.support.types import Recording
-from thoi_fast.support.warnings import warn
+from thoi_fast.support.warnings import Function, keeps_warnings, warn
 from thoi_fast.support.wording import keyword, listing, numbered, preparing
 
 if TYPE_CHECKING:
@@ -62,6 +64,8 @@ class Datasets:
     _metadata: pd.DataFrame | None = None
     _widths: tuple[int, ...] = ()  # if the variables are blocks, their columns in the fit
     _more_samples: str = "use more samples"  # the way to a higher order
+    _steps: tuple[Step, ...] = ()  # of their preparation, of which the estimator's is the last
+    _warnings: tuple[str, ...] = ()
 
     @cached_property
     def _in_blocks(self) -> Problem:
@@ -172,6 +176,38 @@ def _most_columns(data: Datasets, order: int) -> int:
 
 def with_metadata(data: Datasets, table: pd.DataFrame) -> Datasets:
     return replace(data, _metadata=table)
+
+
+def with_steps(data: Datasets, *texts: str, first: bool = False) -> Datasets:
+    """Add to the account of their preparation: at its start, or just before the estimator."""
+    steps, place = list(data._steps), 0 if first else -1
+    steps[place:place] = map(Step, texts)
+    return replace(data, _steps=tuple(steps))
+
+
+def makes_datasets(function: Function) -> Function:
+    """Decorate a function so that the datasets remember its warnings."""
+
+    def keep(data: Datasets, heard: list[str]) -> Datasets:
+        return replace(data, _warnings=tuple(dict.fromkeys([*data._warnings, *heard])))
+
+    return keeps_warnings(keep)(function)
+
+
+def described(data: Datasets) -> str:
+    lengths = "" if data.T is None else "–".join(map(str, sorted({min(data.T), max(data.T)})))
+    samples = f"{lengths} samples and " * bool(lengths)
+    return f"{counted(data.D, 'dataset')} of {samples}{data.N} variables"
+
+
+def notes_on(data: Datasets, *steps: Step) -> Notes:
+    """Begin a result's notes with those of its data. `steps` are the job's own."""
+    return {
+        "version": __version__,
+        "data": described(data),
+        "steps": [[text, list(sources)] for text, sources in (*data._steps, *steps)],
+        "warnings": list(data._warnings),
+    }
 
 
 def caution(data: Datasets, order: int) -> None:

@@ -175,6 +175,10 @@ def to_stored(metadata: pd.DataFrame) -> list[dict[str, Any]]:
     return [{"name": name} | _stored_column(column) for name, column in metadata.items()]
 
 
+def _is_plain_tuple(value: Any) -> bool:
+    return isinstance(value, tuple) and all(isinstance(item, int | str) for item in value)
+
+
 def _stored_column(column: pd.Series) -> dict[str, Any]:
     if isinstance(column.dtype, pd.CategoricalDtype):
         categories = _stored_column(column.cat.categories.to_series())
@@ -185,6 +189,8 @@ def _stored_column(column: pd.Series) -> dict[str, Any]:
             "of": categories,
             "ordered": column.cat.ordered,
         }
+    if column.dtype == object and all(_is_plain_tuple(value) for value in column):
+        return {"type": "tuple", "values": list(map(list, column))}
     values = [
         None if missing else value if isinstance(value, bool | int | float | str) else str(value)
         for value, missing in zip(column.tolist(), column.isna(), strict=True)
@@ -203,6 +209,8 @@ def _restored_column(column: dict[str, Any]) -> pd.Series:
     if column["type"] == "category":
         categories = pd.Index(_restored_column(column["of"]))
         return pd.Series(pd.Categorical.from_codes(column["values"], categories, column["ordered"]))
+    if column["type"] == "tuple":
+        return pd.Series(list(map(tuple, column["values"])), dtype=object)
     values = pd.Series(column["values"], dtype=object)
     try:
         return values.astype(column["type"])

@@ -11,7 +11,7 @@ from thoi_fast.estimators.nuisance import NO_NUISANCE
 from thoi_fast.estimators.registry import DEFAULTS
 from thoi_fast.inputs import cleaning
 from thoi_fast.inputs.building import build
-from thoi_fast.inputs.datasets import Data, Datasets, series_of
+from thoi_fast.inputs.datasets import Data, Datasets, makes_datasets, series_of
 from thoi_fast.inputs.metadata import with_stated
 from thoi_fast.inputs.request import Request
 from thoi_fast.support.frames import default_names
@@ -22,6 +22,7 @@ _DEFAULT = Request()
 
 
 @public(keywords=DEFAULTS)
+@makes_datasets
 def prepare(
     X: Data,
     *,

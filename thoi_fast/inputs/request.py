@@ -4,10 +4,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from thoi_fast.estimators.contract import Estimator
 from thoi_fast.estimators.registry import DEFAULTS, choose_estimator
 from thoi_fast.inputs.samples import Repairs
 from thoi_fast.support.limits import MAX_SAMPLES, choice, integer
+from thoi_fast.support.methods import in_words
 
 # The keywords of the functions that cut sources into datasets, with their defaults.
 CUTTING = dict.fromkeys(("names", "metadata", "blocks", "given", "confounds", "runs")) | {
@@ -16,6 +19,15 @@ CUTTING = dict.fromkeys(("names", "metadata", "blocks", "given", "confounds", "r
     "missing": (),
 }
 ESTIMATING = CUTTING | DEFAULTS
+
+
+def _named(covariates: Any) -> str:
+    """Return their names in brackets, if they have any."""
+    items = covariates if isinstance(covariates, list | tuple) else [covariates]
+    names = [
+        n for own in items for n in ([own] if type(own) is str else getattr(own, "columns", ()))
+    ]
+    return f" ({in_words(dict.fromkeys(names))})" if names else ""
 
 
 @dataclass(frozen=True)
@@ -28,6 +40,22 @@ class Request:
     missing: tuple[Any, ...] = ()
     blocks: Mapping[Any, Any] | None = None
     keep_series: bool = False
+    account: list[str] | None = None  # in place of `steps`, if these are not the user's options
+
+    def steps(self) -> list[str]:
+        """Say for a paper what is done to the samples before they are estimated from."""
+        stated, nan, constant, length = self.covariates, *self.repairs
+        steps = ["Samples with missing values were left out"] * (nan != "raise")
+        steps += ["Constant variables were left out"] * (constant != "raise")
+        steps += [f"Only the first {length} samples of each dataset were used"] * bool(length)
+        if "confounds" in stated:
+            steps.append(f"Confounds{_named(stated['confounds'])} were regressed out of each run")
+        steps += ["Each run was standardised by itself"] * ("runs" in stated)
+        if "given" in stated:
+            steps.append(f"Measures were conditioned on covariates{_named(stated['given'])}")
+        if np.ndim(self.removed) or self.removed:
+            steps.append("Regressors that had been removed earlier counted as lost samples")
+        return steps + ["Each variable was a block of several columns"] * bool(self.blocks)
 
     @classmethod
     def of(

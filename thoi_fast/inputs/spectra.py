@@ -12,12 +12,13 @@ from thoi_fast.estimators.contract import Fit
 from thoi_fast.estimators.spectral.series import Autoregression, Multitaper, Spectral
 from thoi_fast.files.foreign import matrices_in
 from thoi_fast.inputs.building import build, clean_samples, given_as_tables
-from thoi_fast.inputs.datasets import Datasets
+from thoi_fast.inputs.datasets import Datasets, makes_datasets, with_steps
 from thoi_fast.inputs.metadata import of_files, repeated, with_stated
 from thoi_fast.inputs.request import CUTTING, Request
 from thoi_fast.inputs.trials import common_rate
 from thoi_fast.inputs.windows import clocks_of, require_raw
 from thoi_fast.support.limits import MAX_DATASETS, integer, real, require_memory
+from thoi_fast.support.methods import in_words
 from thoi_fast.support.public import public
 from thoi_fast.support.types import Lengths
 from thoi_fast.support.wording import keyword
@@ -31,7 +32,7 @@ def _named(bands: Any, nyquist: float) -> Bands:
     """Return the bands by their names, from a dict, a list of pairs or one pair."""
     try:
         ends = np.array(list(bands.values()) if isinstance(bands, Mapping) else bands, float)
-        low, high = ends.reshape(-1, 2).T if ends.shape[-1] == 2 and ends.ndim <= 2 else ()
+        low, high = np.atleast_2d(ends).T if ends.ndim <= 2 else []
     except (TypeError, ValueError, IndexError):
         raise ValueError(
             f"{keyword('bands')} must give each band its lowest and highest frequency in Hz, as in "
@@ -118,6 +119,7 @@ def _of_densities(X: Any, bands: Any, T: Lengths, request: Request) -> Datasets:
 
 
 @public(keywords=CUTTING)
+@makes_datasets
 def spectra(
     X: Any,
     sfreq: float | None = None,
@@ -236,4 +238,7 @@ def _of_series(
         _metadata=grid.to_frame(index=False),
         _more_samples=f"raise {keyword('resolution')} or {keyword('tapers')} for more samples",
     )
+    if named:
+        ranges = (f"{name} ({low:g}–{high:g} Hz)" for name, (low, high) in named.items())
+        data = with_steps(data, f"Measures were averaged within the bands {in_words(ranges)}")
     return data, of_files(given.parts)

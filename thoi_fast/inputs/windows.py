@@ -11,7 +11,7 @@ from thoi_fast.estimators.nuisance import NO_NUISANCE, Nuisance
 from thoi_fast.estimators.spectral.series import window_starts
 from thoi_fast.inputs import covariates
 from thoi_fast.inputs.building import clean_samples, given_as_tables
-from thoi_fast.inputs.datasets import Datasets
+from thoi_fast.inputs.datasets import Datasets, makes_datasets, with_steps
 from thoi_fast.inputs.metadata import beside, of_files, repeated, with_stated
 from thoi_fast.inputs.request import ESTIMATING, Request
 from thoi_fast.inputs.trials import Trials, as_trials, clock_times, common_rate, has_trials
@@ -21,7 +21,7 @@ from thoi_fast.support.warnings import answered, silenced, warn
 from thoi_fast.support.wording import keyword, numbered
 
 
-def clocks_of(parts: list[Any]) -> list[dict[str, Any]]:
+def clocks_of(parts: list[Any]) -> list[dict[Any, Any]]:
     """Return what each table knows of its `sfreq` and `tmin`."""
     return [part.attrs if isinstance(part, pd.DataFrame) else {} for part in parts]
 
@@ -71,6 +71,7 @@ def _in_samples(name: str, value: Any, sfreq: float | None, least: int) -> int:
 
 
 @public(keywords=ESTIMATING)
+@makes_datasets
 def windows(
     X: Any, length: float, step: float | None = None, *, sfreq: float | None = None, **options: Any
 ) -> Datasets:
@@ -157,6 +158,9 @@ def windows(
     )
     known = of_files(given.parts)
     known = known if stated is None else with_stated(known, stated, int(keys["source"].max()) + 1)
+    data = with_steps(
+        data, f"The recordings were cut into windows of {size:,} samples, {stride:,} samples apart"
+    )
     return replace(data, _metadata=repeated(known, own), _more_samples=f"raise {keyword('length')}")
 
 

@@ -17,6 +17,7 @@ import pandas as pd
 from thoi_fast.inputs.datasets import Datasets, problem_of, stated_metadata
 from thoi_fast.metrics.student import Student
 from thoi_fast.support.limits import expect
+from thoi_fast.support.methods import Step
 from thoi_fast.support.tensors import Array, namespace
 from thoi_fast.support.types import Arrays
 
@@ -57,7 +58,18 @@ class Scatter(NamedTuple):
 
     effect: np.ndarray
     values: np.ndarray
-    label: str  # of the effect
+    label: str = ""  # of the effect. Without one, it is 0 or 1 for the two groups
+    pairs: np.ndarray | None = None  # a number that the points of one subject share
+
+
+class Comparison(NamedTuple):
+    """What a metric compares, for a report to put into words. A result stores it."""
+
+    effect: str
+    groups: tuple[str, ...]  # the names of a and b, unless the effect is a quantity
+    covariates: tuple[str, ...]
+    subjects: int
+    within: bool  # whether each subject is compared with itself
 
 
 class Score(NamedTuple):
@@ -100,6 +112,11 @@ class Metric(ABC):
     def score(self) -> Score:
         return Score(self.label, "Score")
 
+    @property
+    def method(self) -> Step:
+        """How a paper would say what it scores."""
+        return Step(f"N-plets were scored by {self.label}")
+
     def arrays(self) -> Arrays:
         """Return what its kernels read. "measure" says which of the four they are given."""
         return {}
@@ -121,6 +138,20 @@ class Metric(ABC):
         """Draw the null of a permutation test: `count` relabellings, or all if there are fewer."""
         raise NotImplementedError
 
+    @property
+    def null_method(self) -> Step:
+        """How a paper would say what a relabelling is."""
+        return Step("The datasets were relabelled at random")
+
+    @property
+    def comparison(self) -> Comparison:
+        raise NotImplementedError
+
+    @property
+    def groups(self) -> np.ndarray | None:
+        """Each dataset's group, if it compares two: 0 for a, 1 for b, and -1 for neither."""
+        return None
+
     def caution_for_test(self, measures: np.ndarray) -> None:  # noqa: B027
         """Warn if its relabellings are no valid null, judging by some n-plets' measures."""
 
@@ -138,9 +169,9 @@ class Metric(ABC):
         """Return what a test's table says of these n-plets beside their scores."""
         return {}
 
-    def scatter(self, measures: np.ndarray) -> Scatter | None:
-        """Return the points of one n-plet, if they lie along an effect and not in two groups."""
-        return None
+    def scatter(self, measures: np.ndarray) -> Scatter:
+        """Return the points of one n-plet, from its (1, D, 4) measures."""
+        raise NotImplementedError
 
     def only(self, datasets: list[int]) -> "Metric":
         """Return the same metric of these datasets alone."""

@@ -12,14 +12,23 @@ import numpy as np
 
 from thoi_fast.inputs.metadata import subject_codes, subjects_of
 from thoi_fast.metrics import balance
-from thoi_fast.metrics.contract import Cohort, Half, Metric, Relabellings, Score
+from thoi_fast.metrics.contract import (
+    Cohort,
+    Comparison,
+    Half,
+    Metric,
+    Relabellings,
+    Scatter,
+    Score,
+)
 from thoi_fast.metrics.function import FunctionMetric
 from thoi_fast.metrics.student import Student
 from thoi_fast.support.limits import choice, expect, integer
+from thoi_fast.support.methods import Step
 from thoi_fast.support.public import public
 from thoi_fast.support.random import permutations
 from thoi_fast.support.tensors import Array, like, namespace
-from thoi_fast.support.types import MEASURES, Arrays, Measure
+from thoi_fast.support.types import MEASURES, Arrays, Measure, in_sentence
 from thoi_fast.support.warnings import warn
 from thoi_fast.support.wording import listing, passed_to, regressing
 
@@ -128,6 +137,43 @@ class CohensD(Metric):
         a, b = len(self.effect.a), len(self.effect.b)
         return Student(a + b - 2, a * b / (a + b), holds=not self.effect.paired)
 
+    @property
+    def _is_paired(self) -> bool:
+        return self.effect.paired and len(self.effect.a) == len(self.effect.b)
+
+    @property
+    def method(self) -> Step:
+        name, a, b = in_sentence(MEASURES.index(self.effect.measure)), self.effect.a, self.effect.b
+        return Step(
+            f"The score was Cohen's d of the {name} between two groups of {len(a)} and {len(b)} "
+            "datasets, with the pooled standard deviation"
+        )
+
+    @property
+    def null_method(self) -> Step:
+        how = "swapped at random within pairs" if self.effect.paired else "shuffled"
+        return Step(f"In each relabelling the groups' labels were {how}")
+
+    @property
+    def comparison(self) -> Comparison:
+        """The groups are named by a column of the metadata that tells them apart, if one does."""
+        a, b, names = list(self.effect.a), list(self.effect.b), ("a", "b")
+        for _, column in self.cohort.table.items() if self.cohort.metadata is not None else ():
+            first, second = (set(map(str, column.iloc[group])) for group in (a, b))
+            if len(first) == len(second) == 1 and first != second:
+                names = (*first, *second)  # type: ignore[assignment]
+                break
+        return Comparison("group", names, (), len(a if self._is_paired else a + b), self._is_paired)
+
+    @property
+    def groups(self) -> np.ndarray:
+        return self._arrays["groups"]
+
+    def scatter(self, measures: np.ndarray) -> Scatter:
+        (a,), (b,) = self._groups(measures)
+        pairs = np.tile(np.arange(len(a)), 2) if self._is_paired else None
+        return Scatter(np.repeat([0, 1], [len(a), len(b)]), np.r_[a, b], pairs=pairs)
+
     def scores(self, measures: Array) -> Array:
         return self.effect(measures)
 
@@ -192,7 +238,7 @@ class CohensD(Metric):
         """A pair stays together, and so do the datasets of a subject."""
         a, b = np.array(self.effect.a), np.array(self.effect.b)
         units = subject_codes(self.cohort.table)
-        if self.effect.paired and len(a) == len(b):
+        if self._is_paired:
             units[b] = units[a]
         used, places = np.unique(units[np.r_[a, b]], return_inverse=True)
         keys = np.bincount(places, np.r_[np.zeros(len(a)), np.ones(len(b))]) / np.bincount(places)
@@ -252,6 +298,10 @@ class _OwnFormula(CohensD):
     @property
     def score(self) -> Score:
         return Score(type(self.effect).__name__, "Score")
+
+    @property
+    def method(self) -> Step:
+        return Step(f"The two groups were compared by {type(self.effect).__name__}")
 
     def scores(self, measures: Array) -> Array:
         return FunctionMetric(self.effect, self.cohort.float32, self.cohort.device).scores(measures)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from thoi_fast.metrics.contract import Cohort, Metric, Score
+from thoi_fast.support.methods import Step
 from thoi_fast.support.tensors import Array
-from thoi_fast.support.types import MEASURE_NAMES, MEASURES, Arrays
+from thoi_fast.support.types import MEASURE_NAMES, MEASURES, Arrays, in_sentence
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,13 @@ class Mean(Metric):
         signs = ("synergistic", "redundant") if self.label == "o" else ("", "")
         return Score(
             MEASURE_NAMES[self.plain_measure], f"{self.label.upper()} (nats)", False, *signs
+        )
+
+    @property
+    def method(self) -> Step:
+        name = in_sentence(self.plain_measure)
+        return Step(
+            f"N-plets were ranked by their {name}, as a mean if there were several datasets"
         )
 
     def scores(self, measures: Array) -> Array:

@@ -8,17 +8,27 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from thoi_fast.inputs.metadata import subjects_of
 from thoi_fast.metrics import balance
-from thoi_fast.metrics.contract import Cohort, Half, Metric, Relabellings, Scatter, Score
+from thoi_fast.metrics.contract import (
+    Cohort,
+    Comparison,
+    Half,
+    Metric,
+    Relabellings,
+    Scatter,
+    Score,
+)
 from thoi_fast.metrics.design import ROUNDING, Design, design_of
 from thoi_fast.metrics.student import Student
 from thoi_fast.support.limits import choice, expect
+from thoi_fast.support.methods import Step, in_words
 from thoi_fast.support.public import public
 from thoi_fast.support.random import permutations
 from thoi_fast.support.tensors import Array, namespace
-from thoi_fast.support.types import MEASURES, Arrays, Measure
+from thoi_fast.support.types import MEASURES, Arrays, Measure, in_sentence
 from thoi_fast.support.warnings import warn
 from thoi_fast.support.wording import listing
 
@@ -130,6 +140,47 @@ class LinearModel(Metric):
             return Student(self.design.freedom, largest=count**0.5)
         return Student(count - 1, 1 - 1 / count, 1 / count)
 
+    @property
+    def method(self) -> Step:
+        stated, score = self.stated, "the ordinary t"
+        given = f", allowing for {in_words(stated.covariates)}" if stated.covariates else ""
+        if stated.robust:
+            score = (
+                "a robust score statistic, which takes each subject's variance from its residual"
+            )
+        units = "within subjects" if self.design.within else "across subjects"
+        if not self.design.within and len(self.design.sizes) < self.cohort.size:
+            units += ", whose datasets were averaged first"
+        return Step(
+            f"The {in_sentence(self.measure)} was regressed on {stated.effect}{given}, {units}, "
+            f"and the effect was scored by {score}"
+        )
+
+    @property
+    def null_method(self) -> Step:
+        how = "the effect's residuals were shuffled among the subjects"
+        if self.design.within:
+            how = "each subject's share of the effect was given a random sign"
+        return Step(f"In each relabelling {how}", ("Winkler et al., 2014",))
+
+    @property
+    def comparison(self) -> Comparison:
+        design, stated = self.design, self.stated
+        names, count = tuple(map(str, design.levels or ())), int(design.informative.sum())
+        return Comparison(stated.effect, names, stated.covariates, count, design.within)
+
+    @cached_property
+    def groups(self) -> np.ndarray | None:
+        if self.design.levels is None:
+            return None
+        column = self.cohort.table[self.stated.effect].to_numpy()
+        return np.select([column == level for level in self.design.levels], [0, 1], -1)
+
+    def _in_groups(self, measures: np.ndarray) -> pd.DataFrame:
+        """Return each subject's mean in each of the two groups, with a column for each n-plet."""
+        keys = [np.asarray(self.groups), self.design.subjects]
+        return pd.DataFrame(measures[..., self.measure].T).groupby(keys).mean().loc[[0, 1]]
+
     def _scores(self, residuals: Array, robust: bool) -> tuple[Array, Array]:
         """Return the scores, and the lengths that are their denominators."""
         xp, shares = namespace(residuals), self.design.shares(residuals)
@@ -148,10 +199,17 @@ class LinearModel(Metric):
     def columns(self, measures: np.ndarray) -> dict[str, np.ndarray]:
         residuals = self.residuals(measures)
         slopes = residuals @ self.design.effect / self.design.length
-        return {"slope": slopes, "t": self._scores(residuals, False)[0]}
+        columns = {"slope": slopes, "t": self._scores(residuals, False)[0]}
+        if self.groups is None:
+            return columns
+        a, b = self._in_groups(measures).groupby(level=0).mean().to_numpy()
+        return columns | {"mean_a": a, "mean_b": b}
 
     def scatter(self, measures: np.ndarray) -> Scatter:
         design, mean = self.design, measures[0, :, self.measure].mean()
+        if self.groups is not None and not self.stated.covariates:
+            groups, subjects, values = self._in_groups(measures).reset_index().to_numpy().T
+            return Scatter(groups, values, pairs=subjects if design.within else None)
         name = self.stated.effect + (
             f" (0: {design.levels[0]}, 1: {design.levels[1]})" if design.levels else ""
         )

@@ -1,5 +1,6 @@
 """Chosen n-plets against time, frequency or both."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +11,9 @@ from thoi_fast.engine.cpu.matrices import exact_measures
 from thoi_fast.inputs.datasets import Datasets, caution
 from thoi_fast.inputs.metadata import AXES, split_by, subject_codes
 from thoi_fast.inputs.nplets import as_nplets
+from thoi_fast.plot.fonts import set_fonts
 from thoi_fast.plot.results import Tested
-from thoi_fast.plot.style import LINES, own_axes, short, stacked
+from thoi_fast.plot.style import LINES, grid, nplet_title, own_axes, short
 from thoi_fast.support.limits import choice
 from thoi_fast.support.public import public
 from thoi_fast.support.types import LEVEL, MEASURE_NAMES, MEASURES, Measure, NpletsLike
@@ -43,12 +45,11 @@ def _places(metadata: pd.DataFrame, axis: str) -> tuple[pd.Index, np.ndarray]:
     return values, np.arange(len(values))
 
 
-def _passed(test: Tested | None, nplet: tuple[int, ...], keys: dict[str, Any]) -> pd.DataFrame:
+def _passed(table: pd.DataFrame | None, nplet: Any, keys: dict[Any, Any]) -> pd.DataFrame:
     """Return the rows in which the test found this n-plet, in this condition if it tells them."""
-    if test is None or "nplet" not in test.table:
+    if table is None or "nplet" not in table:
         return pd.DataFrame()
-    table = test.table
-    chosen = (table.get("p_corrected", table["p_value"]) <= LEVEL) & table["nplet"].isin([nplet])
+    chosen = table["nplet"].isin([nplet])
     for name in keys.keys() & set(table.columns):
         chosen &= table[name] == keys[name]
     return table[chosen]
@@ -67,7 +68,7 @@ def _draw_line(
     marked = along.isin(passed.get(axis, ()))
     ax.plot(places[marked], mean[marked], "o", ms=6, mec="black", mew=0.8, **look)
     if along.dtype.kind not in "iuf":
-        ax.set_xticks(places, list(map(short, along)), parse_math=False)
+        ax.set_xticks(places, list(map(short, along)))
 
 
 def _draw_map(ax: "Axes", values: pd.DataFrame, axes: list[str], passed: pd.DataFrame) -> Any:
@@ -75,11 +76,13 @@ def _draw_map(ax: "Axes", values: pd.DataFrame, axes: list[str], passed: pd.Data
     means = values.groupby(axes[::-1])["value"].mean().unstack().reindex(index=up, columns=across)
     mesh = ax.pcolormesh(x, y, means, shading="nearest", cmap="RdBu_r", rasterized=True)
     if set(axes) <= set(passed):
-        rows, columns = up.get_indexer(passed[axes[1]]), across.get_indexer(passed[axes[0]])
+        rows, columns = (
+            own.get_indexer(pd.Index(passed[a])) for own, a in ((up, axes[1]), (across, axes[0]))
+        )
         shown = (rows >= 0) & (columns >= 0)
         ax.plot(x[columns[shown]], y[rows[shown]], "o", ms=3.5, mfc="white", mec="black", mew=0.6)
     if up.dtype.kind not in "iuf":
-        ax.set_yticks(y, list(map(short, up)), parse_math=False)
+        ax.set_yticks(y, list(map(short, up)))
     return mesh
 
 
@@ -130,40 +133,66 @@ def course(
         nplets = test.table["nplet"].drop_duplicates()[:_FROM_A_TEST].tolist()
     listed, column = as_nplets(nplets, X), MEASURES.index(choice("measure", measure, MEASURES))
     members = [tuple(sorted(listed.row(row))) for row in range(listed.size)]
-    conditions, groups = split_by(metadata, by)
-    panels = len(members) * (len(groups) if len(along) == 2 else 1)
+    caution(X, max(map(len, members), default=1))
+    keys = [by] if isinstance(by, str) else list(by or ())
+    split_by(metadata, by)  # it refuses unknown columns
+    rows = metadata[along + keys].assign(unit=subject_codes(metadata))
+    values = courses_of(rows, members, X.names, exact_measures(X, members)[..., column])
+    passed = None
+    if test is not None:
+        passed = test.table[test.table.get("p_corrected", test.table["p_value"]) <= LEVEL]
+    return draw_courses(axes, values, passed, f"{MEASURE_NAMES[column]} (nats)")
+
+
+def courses_of(
+    rows: pd.DataFrame, nplets: list[tuple[int, ...]], names: Sequence[str], values: np.ndarray
+) -> pd.DataFrame:
+    """Return what `draw_courses` takes, from the (n-plet, row) values of rows that have their
+    times or frequencies, their `unit`, and any columns whose values are drawn apart."""
+    named = [tuple(names[variable] for variable in nplet) for nplet in nplets]
+    each = pd.DataFrame({"nplet": nplets, "names": named}).merge(rows, "cross")
+    return each.assign(value=np.ravel(values))
+
+
+def draw_courses(
+    axes: Any, values: pd.DataFrame, passed: pd.DataFrame | None, quantity: str
+) -> "list[Axes]":
+    along = axes_of(values)
+    by = [name for name in values if name not in (*along, "unit", "value", "nplet", "names")]
+    nplets = values.groupby("nplet", sort=False)
+    count = len(split_by(values, by or None)[1])
+    panels = len(nplets) * (count if len(along) == 2 else 1)
     if not 0 < panels <= (_MOST_PANELS if axes is None else len(axes)):
         raise ValueError(
             f"That makes {panels} panels. Draw at most {_MOST_PANELS} n-plets and values of "
             f"{keyword('by')}, or give {keyword('axes')} one for each."
         )
-    caution(X, max(map(len, members)))
-    drawn = list(stacked(panels) if axes is None else axes)[:panels]
-    table = metadata[along].assign(unit=subject_codes(metadata))
-    quantity, meshes = f"{MEASURE_NAMES[column]} (nats)", []
-    for row, (nplet, values) in enumerate(zip(members, exact_measures(X, members), strict=True)):
-        title = short(", ".join(short(X.names[variable]) for variable in nplet), 70)
-        for index, datasets in enumerate(groups):
-            keys, own = conditions.iloc[index].to_dict(), table.assign(value=values[:, column])
-            name, passed = short(", ".join(map(str, keys.values()))), _passed(test, nplet, keys)
+    if axes is None:
+        axes = grid((5.6, 1 + 2.1 * panels), panels, 1, sharex=True, sharey=True)[:, 0]
+    drawn, meshes = list(axes)[:panels], []
+    for row, (nplet, own) in enumerate(nplets):
+        conditions, groups = split_by(own, by or None)
+        for index, rows in enumerate(groups):
+            keys, part = conditions.iloc[index].to_dict(), own.iloc[rows]
+            name, found = short(", ".join(map(str, keys.values()))), _passed(passed, nplet, keys)
             if len(along) == 1:
-                _draw_line(ax := drawn[row], own.iloc[datasets], along[0], passed, index, name)
+                _draw_line(ax := drawn[row], part, along[0], found, index, name)
             else:
-                ax = drawn[row * len(groups) + index]
-                meshes.append(_draw_map(ax, own.iloc[datasets], along, passed))
-            heading = f"{title}: {name}" if name and meshes else title
-            ax.set_title(heading, fontsize=10, parse_math=False)
+                meshes.append(_draw_map(ax := drawn[row * count + index], part, along, found))
+            title = nplet_title(own["names"].iloc[0], 52, 2)
+            ax.set_title(f"{title}: {name}" if name and meshes else title, fontsize=10)
+    quantity = textwrap.fill(short(quantity, 60), 24 if panels > 1 and not meshes else 32)
     for ax in drawn:
-        own_axes(ax, (0, 0)).set_ylabel(_label(along[1], metadata) if meshes else quantity)
+        own_axes(ax, (0, 0)).set_ylabel(_label(along[1], values) if meshes else quantity)
         if not meshes:
             ax.axhline(0, color="black", linewidth=0.6)
-    drawn[-1].set_xlabel(_label(along[0], metadata))
+    drawn[-1].set_xlabel(_label(along[0], values))
     if meshes:
         largest = max(np.ma.abs(mesh.get_array()).filled(0).max() for mesh in meshes) or 1
         for mesh in meshes:
             mesh.set_clim(-largest, largest)
-        drawn[0].figure.colorbar(meshes[0], ax=drawn, label=quantity)
-    elif by is not None:
-        for text in drawn[0].legend(frameon=False).get_texts():
-            text.set_parse_math(False)
+        set_fonts(drawn[0].figure.colorbar(meshes[0], ax=drawn, label=quantity).ax)
+    elif by:
+        drawn[0].legend(frameon=False)
+    set_fonts(*drawn)
     return drawn

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,9 @@ from thoi_fast.inputs.datasets import Data, caution, problem_of, variable_indice
 from thoi_fast.inputs.nplets import as_nplets
 from thoi_fast.inputs.prepare import as_datasets
 from thoi_fast.metrics.contract import Cohort
-from thoi_fast.metrics.effect_size import EffectSize
 from thoi_fast.metrics.registry import Effect, as_metric
+from thoi_fast.plot.findings import draw_points
+from thoi_fast.plot.fonts import set_fonts
 from thoi_fast.plot.results import Swept, Tested
 from thoi_fast.plot.style import HIGH, LOW, NEUTRAL, name_ticks, order_axis, own_axes, short
 from thoi_fast.support.limits import integer
@@ -48,7 +49,7 @@ def landscape(result: Swept, ax: "Axes | None" = None, dataset: int | None = Non
     >>> tf.plot.landscape(tf.sweep(X, bins=20)).get_ylabel()
     'O-information (nats)'
     """
-    ax, orders = own_axes(ax, (7, 4.2)), np.array(result.orders)
+    ax, orders = own_axes(ax, (5.6, 3.8)), np.array(result.orders)
     D = len(result.summary) // len(orders)
     rows = slice(None) if dataset is None else [integer("dataset", dataset, 0, D - 1)]
 
@@ -85,9 +86,12 @@ def landscape(result: Swept, ax: "Axes | None" = None, dataset: int | None = Non
             look = {"ha": "right", "va": "center", "fontsize": 8, "color": NEUTRAL}
             ax.annotate(word, (1, 0), (-3, 7 * side), **place, **look)
     if result.sampled:
-        ax.set_title(f"Orders {result.sampled[0]} to {result.sampled[-1]} are sampled", fontsize=10)
+        ax.set_title(
+            f"Orders {result.sampled[0]} to {result.sampled[-1]} are sampled", fontsize=10, pad=22
+        )
     ax.set_ylabel("O-information (nats)")
-    ax.legend(frameon=False)
+    above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 4, "borderaxespad": 0}
+    ax.legend(frameon=False, fontsize=9, columnspacing=1, **above)
     order_axis(ax)
     return ax
 
@@ -136,9 +140,9 @@ def membership(
     for nplet, own in zip(best["nplet"], best["names"], strict=True):
         labels.update(zip(nplet, own, strict=True))
     variables = sorted(labels)
-    ax = own_axes(ax, (7, min(12, 3 + 0.16 * len(variables))))
+    ax = own_axes(ax, (5.6, min(12, 3 + 0.16 * len(variables))))
     points = [(len(nplet), variables.index(v)) for nplet in best["nplet"] for v in nplet]
-    size = min(36, (330 / max(len(best), len(variables) / 1.5)) ** 2)
+    size = min(36, (260 / max(len(best), len(variables) / 1.5)) ** 2)
     ax.scatter(*zip(*points, strict=True), marker="s", s=size, lw=0, color=HIGH if largest else LOW)
     name_ticks(ax.yaxis, [labels[variable] for variable in variables])
     ax.set_ylim(len(variables) - 0.3, -0.7)
@@ -152,22 +156,10 @@ def membership(
         top = own_axes(ax.figure.add_subplot(rows[0], sharex=ax), (0, 0))
         top.plot(best["order"], best["score"], ".-", color=HIGH if largest else LOW)
         top.tick_params(labelbottom=False)
-        top.set_ylabel(score)
+        top.set_ylabel(textwrap.fill(short(score, 48), 16), fontsize=9)
     top.set_title(f"The {'highest' if largest else 'lowest'} of each order")
+    set_fonts(ax, top)
     return ax
-
-
-def _draw_groups(
-    ax: "Axes", values: np.ndarray, effect: EffectSize, labels: tuple[str, str]
-) -> None:
-    groups = [values[list(group)] for group in (effect.a, effect.b)]
-    if effect.paired and len(effect.a) == len(effect.b):
-        ax.plot([0, 1], groups, color="#bbbbbb", linewidth=0.8, zorder=1)
-    for place, (own, color) in enumerate(zip(groups, (LOW, HIGH), strict=True)):
-        ax.scatter(np.full(len(own), place), own, s=20, color=color, zorder=2)
-        ax.hlines(own.mean(), place - 0.18, place + 0.18, color=NEUTRAL, zorder=3)
-    ax.set_xticks([0, 1], labels, parse_math=False)
-    ax.set_xlim(-0.5, 1.5)
 
 
 @public
@@ -190,7 +182,7 @@ def contrast(
         The groups, or the effect and what it allows for, and the measure.
     %(ax)s
     labels : pair of str
-        The names of the groups a and b.
+        The names of the groups a and b. By default they come from the metadata, if it has them.
     p : float, optional
         The n-plet's corrected p-value, for the title.
 
@@ -213,24 +205,14 @@ def contrast(
     score = metric.scores(measures)[0]
     caution(data, len(members))
     metric.caution()
-    values, points = measures[0, :, MEASURES.index(effect.measure)], metric.scatter(measures)
-    ax = own_axes(ax, (4.2 if points is None else 5.6, 4.6))
-    if points is None:
-        _draw_groups(ax, values, cast(EffectSize, effect), labels)
-    else:
-        ends = np.array([points.effect.min(), points.effect.max()])
-        ax.scatter(points.effect, points.values, s=18, color=LOW, alpha=0.6, lw=0)
-        ax.plot(ends, np.polyval(np.polyfit(points.effect, points.values, 1), ends), color=NEUTRAL)
-        ax.set_xlabel(textwrap.fill(points.label, 60), parse_math=False)
-    ax.set_ylabel(f"{MEASURE_NAMES[MEASURES.index(effect.measure)]} (nats)")
-    listed = ", ".join(short(data.names[variable]) for variable in members)
-    lines = textwrap.wrap(listed, 44, max_lines=4, placeholder=" …")
-    tested = "" if p is None else f", corrected p = {p:.3g}"
-    title = "\n".join(
-        [*lines, f"Order {len(members)}, {'score' if points else 'd'} = {score:.2f}{tested}"]
+    points, tested = metric.scatter(measures), "" if p is None else f", corrected p = {p:.3g}"
+    note = f"Order {len(members)}, {'d' if metric.score.compares_groups else 'score'} = {score:.2f}"
+    labels = metric.comparison.groups if tuple(labels) == ("a", "b") else labels  # type: ignore[assignment]
+    quantity, names = (
+        MEASURE_NAMES[MEASURES.index(effect.measure)],
+        [data.names[v] for v in members],
     )
-    ax.set_title(title, fontsize=9, parse_math=False)
-    return ax
+    return draw_points(ax, points, labels, quantity, names, note + tested)
 
 
 @public
@@ -266,7 +248,7 @@ def effects(
     >>> tf.plot.effects(tf.permutation_test(people, effect)).get_xlabel()
     'Order'
     """
-    ax, null = own_axes(ax, (7, 4.2)), getattr(best, "null", None)
+    ax, null = own_axes(ax, (5.6, 3.8)), getattr(best, "null", None)
     table: Any = getattr(best, "table", best)
     if not isinstance(table, pd.DataFrame):
         table = pd.concat([table.top(up, order) for up in (False, True) for order in table.orders])
@@ -288,8 +270,9 @@ def effects(
     if null is not None and len(null) >= 19:
         ax.plot([], ":", color=NEUTRAL, linewidth=1, label="Corrected p = 0.05")
     ax.axhline(0, color="black", linewidth=0.6)
-    ax.set_ylabel(score or f"Cohen's d, {b} against {a}", parse_math=False)
-    for text in ax.legend(frameon=False).get_texts() if ax.get_legend_handles_labels()[0] else ():
-        text.set_parse_math(False)
+    ax.set_ylabel(textwrap.fill(short(score, 90) if score else f"Cohen's d, {b} against {a}", 45))
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False)
     order_axis(ax)
+    set_fonts(ax)
     return ax

@@ -1,8 +1,11 @@
 """What the figures share."""
 
+import re
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
+from thoi_fast.plot.fonts import drawable
 from thoi_fast.support.warnings import optional
 
 HIGH, LOW, NEUTRAL = "#c0392b", "#2166ac", "#444444"
@@ -10,20 +13,14 @@ LINES = (LOW, HIGH, "#1b7837", "#762a83", "#d98e04", NEUTRAL)
 _MOST_NAMES = 60
 
 
-def subplots(size: tuple[float, float], columns: int = 1) -> Any:
+def grid(size: tuple[float, float], rows: int, columns: int, **sharing: bool) -> Any:
     pyplot = optional("matplotlib.pyplot", "plot", "Plotting")
-    return pyplot.subplots(1, columns, figsize=size, layout="constrained", sharey=True)[1]
-
-
-def stacked(rows: int) -> Any:
-    """Return panels above each other, with the same axes."""
-    pyplot, size = optional("matplotlib.pyplot", "plot", "Plotting"), (7, 1.2 + 2.1 * rows)
-    shared = {"sharex": True, "sharey": True, "squeeze": False}
-    return pyplot.subplots(rows, figsize=size, layout="constrained", **shared)[1][:, 0]
+    options = {"figsize": size, "layout": "constrained", "squeeze": False}
+    return pyplot.subplots(rows, columns, **options, **sharing)[1]
 
 
 def own_axes(ax: Any, size: tuple[float, float]) -> Any:
-    ax = subplots(size) if ax is None else ax
+    ax = grid(size, 1, 1)[0, 0] if ax is None else ax
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -35,10 +32,30 @@ def order_axis(ax: Any) -> None:
 
 def short(name: str, most: int = 28) -> str:
     name = " ".join(name.split())
-    return name if len(name) <= most else f"{name[: most // 2 - 1]}…{name[-most // 2 :]}"
+    return drawable(name if len(name) <= most else f"{name[: most // 2 - 1]}…{name[-most // 2 :]}")
 
 
-def name_ticks(axis: Any, names: Sequence[str], **text: Any) -> None:
+def told_apart(names: Sequence[str], most: int = 28) -> list[str]:
+    """Shorten long names, first by the words at either end that all of them have."""
+    words = [re.findall(r"[\W_]*[^\W_]+|.+", name) for name in names]
+    for end in (-1, 0):
+        while max(map(len, map("".join, words)), default=0) > most and min(map(len, words)) > 1:
+            if len({own[end] for own in words}) > 1 or len(words) == 1:
+                break
+            words = [own[:-1] if end else own[1:] for own in words]
+    kept = ("".join(own) for own in words)
+    return [
+        short(own if name.startswith(own) else f"…{own[1:]}", most + 1)
+        for own, name in zip(kept, names, strict=True)
+    ]
+
+
+def nplet_title(names: Sequence[str], width: int, lines: int = 3) -> str:
+    listed = ", ".join(told_apart(names))
+    return textwrap.fill(listed, width, max_lines=lines, placeholder=" …", break_on_hyphens=False)
+
+
+def name_ticks(axis: Any, names: Sequence[str], most: int = _MOST_NAMES, **text: Any) -> None:
     """Of many names, only so many as can be read."""
-    ticks = range(0, len(names), 1 + len(names) // _MOST_NAMES)
-    axis.set_ticks(ticks, [short(names[i]) for i in ticks], fontsize=8, parse_math=False, **text)
+    ticks = range(0, len(names), 1 + (len(names) - 1) // most)
+    axis.set_ticks(ticks, told_apart([names[i] for i in ticks]), fontsize=8, **text)

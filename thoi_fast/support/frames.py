@@ -96,3 +96,10 @@ def best_frame(
     frame = Ranking(nplet_columns(nplets, names) | dict(zip(MEASURES, measures.T, strict=True)))
     frame.insert(1, "score", scores)
     return frame
+
+
+def with_pair_names(frame: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
+    pairs = zip(frame["first"], frame["second"], strict=True)
+    return frame.assign(
+        names=pd.Series([(names[a], names[b]) for a, b in pairs], frame.index, object)
+    )

@@ -37,3 +37,9 @@ Lengths = int | ArrayLike | None  # of samples: one for all datasets, or one for
 Variables = int | str | Iterable[int | str]  # by index or by name
 NpletsLike = ArrayLike | Iterable[Iterable[int | str]]
 LEVEL = 0.05  # the corrected p-value up to which a finding is significant
+
+
+def in_sentence(measure: int) -> str:
+    """Return a measure's name as it stands within a sentence."""
+    name = MEASURE_NAMES[measure]
+    return name if name[1] == "-" else name.lower()

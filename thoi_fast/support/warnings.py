@@ -3,16 +3,18 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, wraps
 from importlib import import_module
 from types import FrameType
-from typing import Any
+from typing import Any, TypeVar, cast
 
 _OURS = (os.path.dirname(os.path.dirname(__file__)) + os.sep, contextmanager.__code__.co_filename)
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class ThoiFastWarning(UserWarning):
@@ -37,6 +39,29 @@ class Gathering:
 _gathering: ContextVar[Gathering | None] = ContextVar("gathering", default=None)
 _answered: ContextVar[tuple[str, ...]] = ContextVar("answered", default=())
 _given: ContextVar[set[object] | None] = ContextVar("given", default=None)
+_heard: ContextVar[tuple[list[str], ...] | None] = ContextVar("heard", default=())  # None: muted
+
+
+def keeps_warnings(keep: Callable[[Any, list[str]], Any]) -> Callable[[Function], Function]:
+    """Have a function's result remember the warnings that it gave, for a report.
+
+    `keep` takes the result and the warnings, and returns the result that has them.
+    """
+
+    def decorate(function: Function) -> Function:
+        @wraps(function)
+        def call(*arguments: Any, **named: Any) -> Any:
+            heard: list[str] = []
+            token = _heard.set(None if (outer := _heard.get()) is None else (*outer, heard))
+            try:
+                result = function(*arguments, **named)
+            finally:
+                _heard.reset(token)
+            return keep(result, heard) if heard else result
+
+        return cast(Function, call)
+
+    return decorate
 
 
 @contextmanager
@@ -77,17 +102,17 @@ def once_each() -> Iterator[None]:
 
 @contextmanager
 def silenced() -> Iterator[None]:
-    """Drop the warnings that have a topic, while a step that has given them is done again."""
-    token = _gathering.set(Gathering())
+    """Drop all warnings, while a step that has given them is done again."""
+    token = _heard.set(None)
     try:
         yield
     finally:
-        _gathering.reset(token)
+        _heard.reset(token)
 
 
 def warn(message: str, topic: str | None = None) -> None:
     """Warn at the first caller outside this package."""
-    if topic in _answered.get():
+    if topic in _answered.get() or (listeners := _heard.get()) is None:
         return
     if (given := _given.get()) is not None:
         if (place := (sys._getframe(1).f_code, sys._getframe(1).f_lineno)) in given:
@@ -96,6 +121,8 @@ def warn(message: str, topic: str | None = None) -> None:
     if topic is not None and (gathering := _gathering.get()) is not None:
         gathering.topics.setdefault(topic, []).append((gathering.item, message))
         return
+    for heard in listeners:
+        heard.append(message)
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_OURS):

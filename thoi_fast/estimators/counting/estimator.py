@@ -11,6 +11,7 @@ from thoi_fast.estimators.counting.labels import Labels
 from thoi_fast.estimators.counting.states import binned, joint, renumbered
 from thoi_fast.support.limits import choice, integer, require_memory
 from thoi_fast.support.machine import default_threads
+from thoi_fast.support.methods import Step
 from thoi_fast.support.wording import keyword, setting
 
 _MOST_SAMPLES = 2**28 - 1
@@ -32,6 +33,13 @@ class Counting(Estimator):
                 f"cannot apply. Leave that out, or leave out {keyword('discrete')}."
             )
         choice("bias", self.bias, ("independent", "none"))
+
+    def method(self, has_samples: bool, has_lengths: bool) -> Step:
+        binned = f" of {self.discrete} equally full bins" * (not self.takes_labels)
+        text = f"Entropies were estimated by counting the joint states{binned}"
+        if self.bias == "none":
+            return Step(f"{text}, without a correction of their bias")
+        return Step(f"{text}, with Miller and Madow's correction", ("Miller, 1955",))
 
     @property
     def takes_labels(self) -> bool:

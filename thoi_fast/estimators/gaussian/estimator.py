@@ -33,6 +33,7 @@ from thoi_fast.estimators.nuisance import (
 from thoi_fast.estimators.spectral.hermitian import Hermitian
 from thoi_fast.support.limits import choice, real, spans
 from thoi_fast.support.machine import default_threads
+from thoi_fast.support.methods import Step
 from thoi_fast.support.pool import on_threads
 from thoi_fast.support.warnings import warn
 from thoi_fast.support.wording import listing, preparing, setting
@@ -70,6 +71,20 @@ class Gaussian(Estimator):
     @property
     def identity(self) -> dict[str, Any]:
         return {"bias": self.bias} | ({"spectral term": 2} if self.bias == "spectrum" else {})
+
+    def method(self, has_samples: bool, has_lengths: bool) -> Step:
+        model = "for Gaussian variables" + " from covariance matrices" * (not has_samples)
+        if has_samples and self.copula:
+            model = f"through a Gaussian copula of the {self.ties} ranks"
+        shrunk = f", with correlations shrunk by {self.shrinkage:g}" * bool(self.shrinkage)
+        correction = {
+            "independent": "corrected for the bias of finitely many independent samples",
+            "spectrum": "corrected for the bias of autocorrelated samples by each dataset's power "
+            "spectrum",
+            "none": "not corrected for bias",
+        }[self.bias if has_lengths else "none"]
+        text = f"Entropies were estimated {model}{shrunk}, and were {correction}"
+        return Step(text, ("Ince et al., 2017",))
 
     def as_begun(
         self, problem: Problem, identity: dict[str, Any], fingerprint: np.ndarray

@@ -12,6 +12,7 @@ from thoi_fast.estimators.neighbours.problem import NeighbourProblem
 from thoi_fast.estimators.nuisance import Nuisance
 from thoi_fast.support.limits import integer, require_memory
 from thoi_fast.support.machine import default_threads
+from thoi_fast.support.methods import Step
 from thoi_fast.support.warnings import warn
 from thoi_fast.support.wording import function, keyword, listing, numbered, preparing
 
@@ -41,6 +42,11 @@ class Neighbours(Estimator):
     def __post_init__(self) -> None:
         object.__setattr__(self, "neighbours", integer("neighbours", self.neighbours, 1, 10**5))
         object.__setattr__(self, "theiler", integer("theiler", self.theiler, 0, 10**8))
+
+    def method(self, has_samples: bool, has_lengths: bool) -> Step:
+        apart = f", among samples more than {self.theiler} steps apart" * bool(self.theiler)
+        text = f"Measures were estimated from the {self.neighbours} nearest neighbours{apart}"
+        return Step(text, ("Kraskov et al., 2004",))
 
     def transform(self, table: np.ndarray, variables: int) -> Series:
         rows = _standardised(np.array(table.T, np.float64, order="C"))

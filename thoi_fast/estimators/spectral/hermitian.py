@@ -21,6 +21,7 @@ from thoi_fast.estimators.contract import (
 from thoi_fast.estimators.matrices import HermitianProblem
 from thoi_fast.estimators.nuisance import EXPLAINED, Nuisance
 from thoi_fast.support.limits import real
+from thoi_fast.support.methods import Step
 from thoi_fast.support.warnings import warn
 from thoi_fast.support.wording import keyword, numbered, setting
 
@@ -66,6 +67,17 @@ class Hermitian(Estimator):
                 f"bias term of their own, or none with {setting(bias='none')}."
             )
 
+    def method(self, has_samples: bool, has_lengths: bool) -> Step:
+        return Step(self._estimated("complex covariances", has_lengths), ("Faes et al., 2022",))
+
+    def _estimated(self, source: str, is_correctable: bool) -> str:
+        shrunk = f", with coherences shrunk by {self.shrinkage:g}" * bool(self.shrinkage)
+        negation = "not " * (self.bias == "none" or not is_correctable)
+        return (
+            f"Entropies were estimated for Gaussian variables from {source}{shrunk}, and were "
+            f"{negation}corrected for the bias of finitely many samples"
+        )
+
     def highest_order(self, samples: int) -> int | None:
         return samples - 1
 
@@ -110,7 +122,7 @@ class Hermitian(Estimator):
                 )
         whole, spent = np.array(matrices, np.complex128), len(matrices[0]) - len(names)
         covariances = given_last((whole + adjoint(whole)) / 2, len(names))
-        free = [count and count - spent for count in lengths or [None] * len(whole)]
+        free: list[Any] = [count - spent for count in lengths or ()] or [None] * len(whole)
         is_single = any(matrix.dtype.itemsize < 16 for matrix in matrices)
         problem = self._problem(covariances, free, FLOAT32_THRESHOLD if is_single else THRESHOLD)
         return Fit(problem, None, covariances, (spent,) * len(whole))

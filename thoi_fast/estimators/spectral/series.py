@@ -22,6 +22,7 @@ from thoi_fast.estimators.spectral.hermitian import (
     relation_in,
 )
 from thoi_fast.support.limits import require_memory
+from thoi_fast.support.methods import Step
 from thoi_fast.support.warnings import warn
 from thoi_fast.support.wording import function, keyword, numbered
 
@@ -77,6 +78,10 @@ class Multitaper(Spectral):
         """The steps from 0 and from the Nyquist frequency within which the bias term fails."""
         return (self.tapers + 2) // 2
 
+    def method(self, has_samples: bool, has_lengths: bool) -> Step:
+        source = f"cross-spectra with {self.tapers} tapers on segments of {self.length:,} samples"
+        return Step(self._estimated(source, True), ("Thomson, 1982", "Faes et al., 2022"))
+
     def _coefficients(self, rows: np.ndarray, starts: np.ndarray, bins: np.ndarray) -> np.ndarray:
         """Return them by variable, by segment and taper, and by frequency."""
         from scipy.signal.windows import dpss
@@ -126,6 +131,10 @@ class Autoregression(Spectral):
     """Its samples stay times. The bands of a source share them, and with them the model."""
 
     lags: int = 1
+
+    def method(self, has_samples: bool, has_lengths: bool) -> Step:
+        source = f"the cross-spectra of a vector autoregression of order {self.lags}"
+        return Step(self._estimated(source, False), ("Faes et al., 2022",))
 
     def highest_order(self, samples: int) -> None:
         return None

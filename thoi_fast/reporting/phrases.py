@@ -1,0 +1,78 @@
+"""Numbers, n-plets and places as they stand in a report's sentences."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from thoi_fast.support.methods import Notes, in_words
+from thoi_fast.support.types import in_sentence
+
+_UNITS = {"frequency": " Hz"}
+
+
+def number(value: float, digits: int = 2, signed: bool = False) -> str:
+    rounded = float(f"{value:.{digits}g}") if abs(value) < 10**digits else float(f"{value:.0f}")
+    text = f"{rounded:{'+' * signed}g}"
+    return text.replace("-", "−")
+
+
+def p_text(p: float) -> str:
+    return f"corrected p = {number(p)}"
+
+
+def measure_of(notes: Notes) -> str:
+    return in_sentence(notes["measure"])
+
+
+def members(names: Sequence[str]) -> str:
+    return in_words(names, 9)
+
+
+def sizes(lowest: int, highest: int) -> str:
+    return str(lowest) if lowest == highest else f"{lowest} to {highest}"
+
+
+def _value(column: str, value: Any) -> str:
+    return (number(value, 4) if isinstance(value, float) else str(value)) + _UNITS.get(column, "")
+
+
+def place(row: pd.Series, over: Sequence[str]) -> str:
+    """Return " at time 0.3 and band alpha", or nothing."""
+    named = [f"{column} {_value(column, row[column])}" for column in over]
+    return f" at {in_words(named)}" if named else ""
+
+
+def extent(rows: pd.DataFrame, over: Sequence[str]) -> str:
+    """Return "time 0.2 to 0.4 and band alpha or beta"."""
+    parts = []
+    for column in over:
+        values = rows[column].drop_duplicates()
+        if values.dtype.kind in "iuf" and len(values) > 1:
+            low, high = (_value(column, own) for own in (values.min(), values.max()))
+            parts.append(f"{column} {low} to {high}")
+        else:
+            parts.append(f"{column} {' or '.join(_value(column, own) for own in values[:8])}")
+    return in_words(parts)
+
+
+def held_out_text(row: pd.Series, chosen: str, score: str, halves: str) -> str:
+    """Say what the best of one half was worth in the other, and what follows from that."""
+    side = 1 if row["found"] > 0 else -1
+    text = (
+        f"The best of many is partly the luckiest, so {chosen} was chosen anew in random halves of "
+        f"{halves}. Its {score} was {number(row['found'])} there on average, and "
+        f"{number(row['held_out'])} ± {number(row['se'])} in the other half. "
+    )
+    if side * row["held_out"] > 2 * row["se"]:
+        kept = row["held_out"] / row["found"]
+        text += f"So the choice holds up in other data, at {kept:.0%} of its size. "
+    else:
+        text += (
+            "That is not two standard errors beyond zero, so this study does not show that the "
+            "best one will replicate. "
+        )
+    choice = members(row["names"]) if "names" in row else row["name"]
+    if row["share"] <= 0.1:
+        return text + "No two halves made the same choice."
+    return text + f"The commonest choice, in {row['share']:.0%} of the halves, was {choice}."

@@ -1,0 +1,246 @@
+"""What a sweep or a search found, in sentences, figures and tables."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from thoi_fast import plot
+from thoi_fast.exhaustive.notes import DESCRIBED
+from thoi_fast.exhaustive.result import SweepResult, has_pairs, notes_of, score_of
+from thoi_fast.metrics.contract import Score
+from thoi_fast.plot.findings import draw_ranking
+from thoi_fast.plot.maps import panels
+from thoi_fast.reporting import phrases
+from thoi_fast.reporting.offer import Figure, Offer, Story
+from thoi_fast.reporting.phrases import number
+from thoi_fast.support.frames import with_pair_names
+from thoi_fast.support.methods import Notes, counted, in_words
+from thoi_fast.support.types import MEASURES
+
+_COUNTS = ["count", "singular", "synergistic"]
+_MOST_DATASETS = 10  # that are shown apart
+_NO_TEST = (
+    "These are the extremes of many, and chance alone makes extremes too. A {} test says which of "
+    "them are significant."
+)
+
+
+def _groups_of(notes: Notes) -> Sequence[str]:
+    """A result of format 2 has only `labels`."""
+    return notes.get("comparison", {}).get("groups") or notes.get("labels") or ("a", "b")
+
+
+def _ranked_title(scores: pd.Series, score: Score, notes: Notes, largest: bool) -> str:
+    side, kind = ("highest", score.positive) if largest else ("lowest", score.negative)
+    name = score.name + " of {1} against {0}".format(*_groups_of(notes)) * score.compares_groups
+    if kind and len(scores) and ((scores if largest else -scores) > 0).all():
+        return f"Most {kind} ({side} {name})"
+    return f"{side.capitalize()} {name}"
+
+
+def _best_text(row: pd.Series, score: Score, notes: Notes, largest: bool) -> str:
+    title = _ranked_title(pd.Series([row["score"]]), score, notes, largest)
+    where = f" in dataset {row['dataset']}" if "dataset" in row else ""
+    text = f"{title}: {phrases.members(row['names'])}{where}, with {number(row['score'], 3, True)}"
+    if "mean_a" not in row:
+        return f"{text}{' nats' * score.axis.endswith('(nats)')}."
+    a, b = (
+        f"{number(row[f'mean_{k}'], 2, True)} in {n}"
+        for k, n in zip("ab", _groups_of(notes), strict=True)
+    )
+    return f"{text}. Its mean goes from {a} to {b}."
+
+
+def _in_groups(best: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """Show each group's values in place of measures that pool the groups."""
+    if "beside" not in notes:
+        return best
+    beside = pd.DataFrame(notes["beside"])
+    beside["nplet"] = beside["nplet"].map(tuple)
+    return best.drop(columns=list(MEASURES)).merge(beside, "left", "nplet")
+
+
+def _brief_summary(result: SweepResult) -> tuple[str, pd.DataFrame]:
+    """Return its title too. Many datasets are pooled."""
+    summary, D = result.summary, len(result.metadata)
+    if D <= _MOST_DATASETS:
+        columns = ["dataset", "order", *_COUNTS, "o_min", "o_max", "o_mean", "o_std"]
+        return "Summary", summary[columns + ["sampled", "o_se"] * bool(result.sampled)]
+    regular = summary["count"] - summary["singular"]
+    orders = summary.assign(regular=regular, total=summary["o_mean"] * regular).groupby("order")
+    pooled = orders[_COUNTS].sum().assign(o_min=orders["o_min"].min(), o_max=orders["o_max"].max())
+    pooled["o_mean"] = orders["total"].sum() / orders["regular"].sum()
+    return f"Summary of all {D:,} datasets together", pooled.reset_index()
+
+
+def _cells(result: SweepResult) -> list[tuple[int, int]]:
+    return list(result.summary[["dataset", "order"]].itertuples(index=False, name=None))
+
+
+def _histogram(result: SweepResult, counts: np.ndarray, edges: np.ndarray) -> pd.DataFrame:
+    dataset, index, place = np.indices(counts.shape).reshape(3, -1)
+    keys = {"dataset": dataset, "order": result.orders[0] + index}
+    return pd.DataFrame(
+        keys | {"low": edges[place], "high": edges[place + 1], "count": counts.ravel()}
+    )
+
+
+def _strongest(table: pd.DataFrame) -> pd.DataFrame:
+    """Means over the datasets, and of each order the most redundant and synergistic rows."""
+    means = table.groupby(["order", "names"], as_index=False, sort=False)[
+        ["redundancy", "synergy"]
+    ].mean()
+    best = (
+        means.dropna(subset=kind).sort_values(kind).groupby("order").tail(3)
+        for kind in ("redundancy", "synergy")
+    )
+    return (
+        pd.concat(best)
+        .drop_duplicates()
+        .sort_values(["order", "redundancy"], ascending=[True, False])
+    )
+
+
+def _map_groups(result: SweepResult) -> dict[str, Any] | None:
+    """Return the datasets of the groups that were compared, if the result knows them."""
+    notes = notes_of(result)
+    known = pd.Series([row.get("group") for row in notes.get("datasets", ())], dtype=object)
+    if "sides" in notes:
+        known = pd.Series(notes["sides"]).map(dict(enumerate(_groups_of(notes))))
+    groups = {name: np.flatnonzero(known == name) for name in _groups_of(notes)}
+    return groups if all(map(len, groups.values())) else None
+
+
+def _add_maps(offer: Offer, result: SweepResult, table: pd.DataFrame) -> None:
+    offer.tables["participation"] = table
+    names = table["name"].map(lambda name: (name,))
+    offer.brief["participation"] = _strongest(table.assign(names=names))
+    offer.titles["participation"] = "The variables that take part most, by order"
+    offer.plots["plot_participation"] = lambda: plot.participation(result, by=_map_groups(result))[
+        0
+    ]
+    if has_pairs(result):
+        frames = {cell: result.pairs(*cell) for cell in _cells(result)}
+        pairs = pd.concat(frames, names=["dataset", "order"]).reset_index([0, 1])
+        offer.tables["pairs"] = with_pair_names(pairs.reset_index(drop=True), result.names)
+        offer.brief["pairs"] = _strongest(offer.tables["pairs"])
+        offer.titles["pairs"] = "The pairs that take part most, by order"
+        offer.plots["plot_pairs"] = partial(_pairs, result, None)
+
+
+def _pairs(result: SweepResult, axes: Any) -> Any:
+    order = result.orders[-1] if result.sampled else None  # samples cannot be pooled
+    return plot.pairs(result, axes, order=order)[0]
+
+
+def _carriers(table: pd.DataFrame) -> str:
+    """Name the variables whose maps are highest, relative to their orders."""
+    sentences = []
+    for kind in ("redundancy", "synergy"):
+        relative = table[kind] / table.groupby("order")[kind].transform("mean")
+        if len(best := relative.groupby(table["name"]).mean().dropna().nlargest(3)):
+            sentences.append(f"{in_words(best.index)} take the largest part in {kind}.")
+    return " ".join(sentences)
+
+
+def _figures(result: SweepResult, offer: Offer) -> list[Figure]:
+    score, N = score_of(result), len(result.names)
+    figures = [Figure(result.plot, "The O-information of the n-plets of each order.")]
+    if len(result.orders) == 1:  # nothing would be seen by order
+        figures.clear()
+    elif score.compares_groups and len(offer.tables["lowest"]):
+        figures.insert(0, Figure(offer.plots["plot"], "The most extreme scores of each order."))
+    for name, largest in (("lowest", False), ("highest", True)):
+        if len(best := offer.tables[name]) and "dataset" not in best:
+            draw = partial(plot.membership, result, largest=largest, score=score.axis)
+            if len(result.orders) == 1:
+                draw = partial(draw_ranking, best.head(DESCRIBED), largest, score.axis)
+            figures.append(Figure(draw, f"The variables of the n-plets with the {name} scores."))
+    if result.participation is not None:
+        by = _map_groups(result)
+        figures.append(
+            Figure(
+                lambda: plot.participation(result, list(panels(N, len(by or [0])).flat), by=by)[0],
+                "How much each variable takes part. 1 is the mean of an order, and grey means that "
+                "it has no such n-plet.",
+            )
+        )
+    if has_pairs(result):
+        draw = partial(lambda: _pairs(result, panels(N, 1, True)[0]))
+        figures.append(Figure(draw, "How much each pair of variables takes part."))
+    return figures
+
+
+def _story(result: SweepResult, offer: Offer) -> Story:
+    notes, score, orders = offer.notes, score_of(result), result.orders
+    count, singular, synergistic = result.summary[_COUNTS].astype(float).sum()
+    D, some = len(result.metadata), "a random sample of " * bool(result.sampled)
+    share = synergistic / max(count - singular, 1)
+    text = (
+        f"This sweep measured {some}{count / D:,.0f} sets of "
+        f"{phrases.sizes(orders[0], orders[-1])} variables (n-plets) among {len(result.names)}, "
+        f"in {counted(D, 'dataset')}. {share:.1%} of them are synergistic."
+    )
+    ranked = {name: offer.brief[name] for name in ("lowest", "highest")}
+    best = [
+        _best_text(rows.iloc[0], score, notes, name == "highest")
+        for name, rows in ranked.items()
+        if len(rows)
+    ]
+    paragraphs = [text, *best[1:]]
+    if result.participation is not None:
+        paragraphs.append(_carriers(result.participation))
+    compares = "comparison" in notes or score.compares_groups
+    paragraphs += [_NO_TEST.format("permutation" if compares else "surrogate")] * bool(best)
+    tables = tuple(
+        (offer.titles[n], rows.head(DESCRIBED)) for n, rows in ranked.items() if len(rows)
+    )
+    return Story("".join(best[:1]), tuple(paragraphs), tuple(_figures(result, offer)), tables)
+
+
+def of_sweep(result: SweepResult, tse: bool = False) -> Offer:
+    score, notes = score_of(result), notes_of(result)
+    offer = Offer(f"Sweep: {score.name}", notes, {"summary": result.summary}, save=result.save)
+    notes["score"] = score._asdict()
+    offer.titles["summary"], offer.brief["summary"] = _brief_summary(result)
+    for name, largest in (("lowest", False), ("highest", True)):
+        best = offer.tables[name] = result.top(largest)
+        offer.titles[name] = _ranked_title(best["score"], score, notes, largest)
+        offer.brief[name] = _in_groups(best, notes)
+        if "dataset" in best and len(result.metadata) > _MOST_DATASETS:
+            offer.brief[name] = best.sort_values("score", ascending=not largest).head(DESCRIBED)
+            offer.titles[name] += ", of any dataset"
+    offer.plots["plot"] = result.plot
+    if score.compares_groups and len(offer.tables["lowest"]):
+        offer.plots["plot"] = partial(plot.effects, result, labels=_groups_of(notes))  # type: ignore[arg-type]
+    if result.histogram is not None:
+        offer.tables["histogram"] = _histogram(result, *result.histogram)
+        offer.brief["histogram"] = offer.tables["histogram"][:0]
+    if result.participation is not None:
+        _add_maps(offer, result, result.participation)
+    if tse:
+        offer.tables["tse"], offer.titles["tse"] = result.tse_complexity(), "TSE complexity"
+    offer.story = partial(_story, result, offer)
+    return offer
+
+
+def of_search(best: pd.DataFrame, notes: Notes, largest: bool) -> Offer:
+    score = Score(**notes["score"])
+    title = _ranked_title(best["score"], score, notes, largest)
+    offer = Offer(f"Search: {title[0].lower()}{title[1:]}", notes, {"best": best}, {"best": title})
+    if not len(best):
+        return offer
+    offer.plots["plot"] = partial(plot.membership, best, largest=largest, score=score.axis)
+    rows = offer.brief["best"] = _in_groups(best, notes)
+    first = rows.sort_values("score", ascending=not largest).iloc[0]
+    paragraphs = (
+        "This search looked for the best set of variables (n-plet) of each size. It did not "
+        "visit all of them, so better ones may exist.",
+        _NO_TEST.format("permutation" if "comparison" in notes else "surrogate"),
+    )
+    figure = Figure(offer.plots["plot"], "The score and the variables of each order's best n-plet.")
+    offer.story = lambda: Story(_best_text(first, score, notes, largest), paragraphs, (figure,))
+    return offer
