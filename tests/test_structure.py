@@ -36,7 +36,7 @@ def test_thois_type_alias():
 
 
 def test_no_package_reaches_into_anothers_private_names():
-    trees = {path: ast.parse(path.read_text()) for path in PACKAGE.rglob("*.py")}
+    trees = {path: ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")}
 
     def package(path):
         return path.relative_to(PACKAGE).parts[0]
@@ -99,9 +99,13 @@ def test_default_threads_follow_the_environment_and_then_torch():
     code = """
 from thoi_fast.support.machine import default_threads
 before = default_threads()
-import os, torch
+import psutil, torch
 torch.set_num_threads(2)
-print(before, default_threads() == min(2, len(os.sched_getaffinity(0))))
+allowed = getattr(psutil.Process(), "cpu_affinity", lambda: range(psutil.cpu_count()))()
+print(before, default_threads() == min(2, len(allowed)))
 """
     environment = os.environ | {"OMP_NUM_THREADS": "1"}
-    assert subprocess.check_output([sys.executable, "-c", code], env=environment) == b"1 True\n"
+    assert (
+        subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+        == "1 True\n"
+    )

@@ -1,7 +1,6 @@
 """What a long job says, and how it is stopped."""
 
 import json
-import signal
 import threading
 
 import numpy as np
@@ -10,7 +9,7 @@ import pytest
 from filelock import FileLock
 from oracle import close
 from outputs import save
-from processes import python, wait_until
+from processes import HANG_UP, python, wait_until
 from series import FRAME
 
 import thoi_fast as tf
@@ -33,8 +32,8 @@ tf.sweep(np.eye(40), covmat_precomputed=True, checkpoint=sys.argv[1], progress=F
 """
     with python(code, tmp_path / "c") as child:
         wait_until((tmp_path / "c.begun").exists)
-        child.send_signal(signal.SIGHUP)
-        assert child.wait() == 129
+        child.send_signal(HANG_UP)
+        assert child.wait() == 128 + HANG_UP
     assert np.load(tmp_path / "c")["0.counts"].sum() > 0
 
 

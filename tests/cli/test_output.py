@@ -63,7 +63,7 @@ def test_targets_are_checked_first(run):
     assert "zip archive" in run("sweep a.csv --out r.mat").err
     FRAME.to_csv("r.lowest.csv", index=False)
     assert "already an input" in run("sweep r.lowest.csv --out r.csv", 1).err
-    if os.path.isdir("/proc/self"):
+    if sys.platform == "linux":
         assert run("sweep a.csv --report /proc/r.html", 1).err.startswith("Error: Cannot write")
 
 

@@ -1,11 +1,11 @@
 import multiprocessing
 import os
-import signal
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from types import SimpleNamespace
 
 import oracle
+import psutil
 import pytest
 from comparisons import assert_same
 from processes import wait_until
@@ -88,7 +88,7 @@ def test_dask_cluster_that_loses_a_worker(tmp_path):
         def kill_midway():
             tasks = cluster.scheduler
             wait_until(lambda: tasks.n_tasks > 8)
-            os.kill(victim, signal.SIGKILL)
+            psutil.Process(victim).kill()
             killed.append(tasks.n_tasks)
 
         (killer := threading.Thread(target=kill_midway)).start()

@@ -191,13 +191,13 @@ tf.sweep(np.load(sys.argv[1]), checkpoint=sys.argv[2], threads=1)
 """
     np.save(tmp_path / "x.npy", table := oracle.samples(30))
     path, delays, finished = tmp_path / "state", random.Random(0), [0]
-    for number in (signal.SIGKILL, signal.SIGTERM, signal.SIGKILL, signal.SIGKILL):
+    for number in (None, signal.SIGTERM, None, None):
         stamp = path.stat().st_mtime_ns if path.exists() else None
         with python(code, tmp_path / "x.npy", path) as child:
             wait_until(lambda stamp=stamp: path.exists() and path.stat().st_mtime_ns != stamp)
             time.sleep(delays.uniform(0, 0.2))
-            child.send_signal(number)
-            assert child.wait() == (143 if number == signal.SIGTERM else -9)
+            child.send_signal(number) if number else child.kill()
+            assert child.wait() in ([143] if number else [-9, 1])
         with np.load(path) as state:
             finished.append(state["0.counts"][..., 0].sum())
     assert (np.diff(finished) > 0).all() and finished[-1] < 2**30 - 466

@@ -13,7 +13,7 @@ import oracle
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from processes import python
+from processes import IS_WINDOWS, only_linux, python
 
 import thoi_fast as tf
 from thoi_fast.engine.cpu.matrices import exact_backend
@@ -31,6 +31,7 @@ def test_calls_from_several_threads():
     )
 
 
+@pytest.mark.skipif(IS_WINDOWS, reason="Windows has no fork")
 def test_calls_in_a_forked_child():
     code = """
 import multiprocessing
@@ -45,7 +46,7 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
         assert child.stdout.read() == "True True\n"
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux says that a process was forked")
+@only_linux
 @pytest.mark.parametrize("imported", ["import thoi_fast", ""])
 def test_a_child_forked_after_torch_used_its_threads(imported):
     code = f"""
@@ -63,6 +64,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     assert output == f"{[2**22 - 1 - 22 - 231] * 2}\n"
 
 
+@only_linux
 def test_threadpool_limits_are_obeyed_without_torch():
     code = """
 import os, numpy as np, thoi_fast as tf, threadpoolctl
@@ -117,7 +119,7 @@ for job in (lambda: tf.sweep(few), lambda: tf.sweep(X, 5, 5), lambda: tf.nplets_
             assert child.stdout.readline() == "interrupted\n"
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS")
+@only_linux
 def test_refusals_under_a_memory_cap():
     code = """
 import resource, psutil
@@ -140,7 +142,7 @@ print(len(tf.sweep(X).summary))
 
 
 def test_source_folder_without_the_extension(tmp_path):
-    ignored = shutil.ignore_patterns("*.so", "__pycache__")
+    ignored = shutil.ignore_patterns("*.so", "*.pyd", "__pycache__")
     shutil.copytree(Path(tf.__file__).parent, tmp_path / "thoi_fast", ignore=ignored)
     code = "import sys; sys.meta_path[:] = [f for f in sys.meta_path if 'editable' not in str(f)]\n"
     child = subprocess.run(

@@ -19,13 +19,16 @@ def main() -> None:
     """Set THOI_FAST_TRACEBACK=1 to see where an error came from."""
     app = load_quickly("thoi_fast.cli.commands").app
     if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
+        # Windows would write files and pipes in a code page that lacks most names.
+        is_file = os.name == "nt" and not (sys.stdout.isatty() or os.getenv("PYTHONIOENCODING"))
+        sys.stdout.reconfigure(encoding="utf-8" if is_file else None, errors="backslashreplace")
     warned.clear()
     WORDING.files = []
     with warnings.catch_warnings(), worded(WORDING):
         warnings.showwarning = _show_warning
         try:
-            app(prog_name="thoi-fast")
+            # We expand patterns ourselves, and those of groups must arrive whole.
+            app(prog_name="thoi-fast", windows_expand_args=False)
         except KeyboardInterrupt:
             sys.exit(130)
         except Exception as error:

@@ -3,7 +3,6 @@
 import io
 import json
 import math
-import os
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from thoi_fast.support.atomic import PathLike, atomic_write
+from thoi_fast.support.atomic import PathLike, atomic_write, reachable
 from thoi_fast.support.limits import MAX_FILE_BYTES, require_memory, size_text
 from thoi_fast.support.types import Arrays
 
@@ -43,7 +42,7 @@ def write(path: PathLike, kind: str, header: dict[str, Any], arrays: Arrays) -> 
 
 def holds(path: PathLike, kind: str) -> bool:
     """Tell from its start whether a file claims to be of this kind."""
-    with open(path, "rb") as file:
+    with open(reachable(path), "rb") as file:
         return json.dumps({"format": f"thoi-fast {kind}"})[:-1].encode() in file.read(128)
 
 
@@ -62,10 +61,10 @@ def _parse(content: bytes) -> np.ndarray:
 @contextmanager
 def opened(path: PathLike, kind: str) -> Iterator[tuple[dict[str, Any], Arrays]]:
     """Yield the header and arrays. What fails while the caller interprets them is damage too."""
-    if (size := os.path.getsize(path)) > MAX_FILE_BYTES:
+    if (size := reachable(path).stat().st_size) > MAX_FILE_BYTES:
         raise ArchiveError(f"{path} has {size_text(size)}, more than any thoi-fast {kind}.")
     foreign = ArchiveError(f"{path} is not a thoi-fast {kind}. Check the file name.")
-    with open(path, "rb") as file:
+    with open(reachable(path), "rb") as file:
         start = file.read(64)
         if len(start) == 64 and not (start.startswith(b"PK") and _HEADER.encode() in start):
             raise foreign

@@ -4,9 +4,8 @@ import math
 import os
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
@@ -29,7 +28,7 @@ from thoi_fast.engine.reductions.contract import Resumable
 from thoi_fast.estimators.contract import Estimator, Problem
 from thoi_fast.exhaustive import archive, migrations
 from thoi_fast.exhaustive.state import State
-from thoi_fast.support.atomic import PathLike, require_writable
+from thoi_fast.support.atomic import PathLike, reachable, require_writable
 from thoi_fast.support.limits import expect
 from thoi_fast.support.random import seed_number, settled
 from thoi_fast.support.types import Arrays, Seed
@@ -95,7 +94,7 @@ def as_begun(
     path: PathLike | None, estimator: Estimator, problem: Problem
 ) -> tuple[Problem, dict[str, Any]]:
     """Return the problem and the estimator's identity, as a checkpoint at this path needs them."""
-    if path is None or not os.path.isfile(path):
+    if path is None or not reachable(path).is_file():
         return problem, estimator.identity
     with archive.opened(path, "checkpoint") as (header, arrays):
         return estimator.as_begun(problem, dict(header["options"]), arrays["fingerprint"])
@@ -104,7 +103,7 @@ def as_begun(
 def seed_of(path: PathLike | None, seed: Seed) -> int | None:
     """Return the number behind a job's draws. Without one, it is that with which the checkpoint was
     begun, or None if an earlier release did not keep that."""
-    if seed_number(seed) is not None or path is None or not os.path.isfile(path):
+    if seed_number(seed) is not None or path is None or not reachable(path).is_file():
         return settled(seed)
     with archive.opened(path, "checkpoint") as (header, _):
         return None if header.get("seed") is None else settled(header["seed"])
@@ -135,8 +134,13 @@ class Checkpoint:
         """
         from filelock import FileLock, Timeout
 
-        lock = Path(f"{os.path.realpath(self._path)}.lock")
-        with ExitStack() as stack:
+        lock = reachable(f"{os.path.realpath(self._path)}.lock")
+
+        def remove() -> None:
+            with suppress(OSError):  # Windows keeps a file that another job has opened
+                lock.unlink()
+
+        with ExitStack() as afterwards, ExitStack() as stack:
             try:
                 stack.enter_context(FileLock(lock, timeout=0))
             except Timeout:
@@ -149,12 +153,12 @@ class Checkpoint:
             try:
                 yield
             except archive.ArchiveError:
-                lock.unlink(missing_ok=True)
+                afterwards.callback(remove)
                 raise
-            lock.unlink(missing_ok=True)
+            afterwards.callback(remove)
 
     def load(self, job: Job) -> list[State]:
-        if not os.path.exists(self._path):
+        if not reachable(self._path).exists():
             return []
         with archive.opened(self._path, "checkpoint") as (header, arrays):
             header = migrations.checkpoint(header, arrays)

@@ -15,7 +15,7 @@ from thoi_fast.files.cubes import as_tables
 from thoi_fast.files.formats.registry import read_content
 from thoi_fast.files.selection import Selection, Selector
 from thoi_fast.files.table import ReadError, ReadOptions, Table
-from thoi_fast.support.atomic import PathLike
+from thoi_fast.support.atomic import PathLike, reachable
 from thoi_fast.support.limits import choice, integer
 from thoi_fast.support.public import public
 from thoi_fast.support.warnings import gathered
@@ -168,7 +168,7 @@ def read_each(
     with gathered():
         for file in (Path(item).expanduser() for item in paths):
             with _naming(file):
-                content = read_content(file, options)
+                content = read_content(reachable(file), options)
                 tables = as_tables(
                     content, axis, trials or dataset_axis is not FIRST_AXIS, str(file)
                 )

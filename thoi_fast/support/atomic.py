@@ -4,17 +4,46 @@ import os
 import secrets
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 PathLike = str | os.PathLike[str]
+_LONGEST_PLAIN_PATH = 240  # Windows allows 259 characters, and a temporary name is a little longer
+_PATIENCE_SECONDS = 3.0
+
+
+def reachable(path: PathLike) -> Path:
+    """Return the path in a form that Windows opens however long it is."""
+    if os.name != "nt" or len(whole := os.path.abspath(path)) <= _LONGEST_PLAIN_PATH:
+        return Path(path)
+    if whole.startswith("\\\\"):  # it has that form already, or is on a server
+        return Path(whole if whole[2] == "?" else f"\\\\?\\UNC{whole[1:]}")
+    return Path(f"\\\\?\\{whole}")
+
+
+def _replace(temporary: Path, target: Path) -> None:
+    """Windows replaces no file that is open. A virus scanner soon lets go, and Excel does not."""
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while True:
+        try:
+            return os.replace(temporary, target)
+        except PermissionError:
+            if time.monotonic() < deadline:
+                time.sleep(0.05)
+                continue
+        kept = temporary.replace(target.with_stem(f"{target.stem}-{secrets.token_hex(2)}"))
+        raise PermissionError(
+            f"Could not replace {target}, which another program may have open. The new file is "
+            f"{kept.name}, in the same folder."
+        )
 
 
 def require_writable(path: PathLike) -> None:
     """Fail now, not after hours of work, if `atomic_write` could not create this file."""
-    target = Path(path).resolve()
+    target = reachable(Path(path).resolve())
     if target.is_dir():
         raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
     if not target.parent.is_dir():
@@ -40,7 +69,7 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
         with open(path, "wb") as file:
             yield file
         return
-    target = Path(path).resolve()
+    target = reachable(Path(path).resolve())
     temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
     try:
         with open(temporary, "xb") as file:
@@ -49,7 +78,7 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, temporary)
-        os.replace(temporary, target)
+        _replace(temporary, target)
     except OSError as error:
         if error.errno is None:
             raise
