@@ -14,6 +14,7 @@ import thoi_fast as tf
 from combinations import cases, truth
 from combinations.truth import EXACT, MIXED, Truth
 from thoi_fast.exhaustive.state import State
+from thoi_fast.reporting import page
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::thoi_fast.ThoiFastWarning", "ignore::RuntimeWarning"
@@ -22,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings(
 
 class Case:
     def __init__(self, seed, monkeypatch, folder):
-        self.draw, self.folder = cases.Draws(seed), folder
+        self.draw, self.folder, self.seed = cases.Draws(seed), folder, seed
         self.running = cases.draw_machinery(self.draw, monkeypatch)
         backend = self.running["backend"]
         most_variables = {"cpu": 13, "torch": 10, "triton": 9}[backend]
@@ -69,6 +70,20 @@ def _visited(case, order, options):
     )
 
 
+def check_report(case, result, every):
+    """What was saved says the same as the result itself. Figures are slow, and so drawn seldom."""
+    if case.seed % every or case.running["backend"] == "triton":
+        return
+    paths = [case.folder / name for name in ("saved", "first.html", "second.html")]
+    result.save(paths[0])
+    with mock.patch.object(page, "_picture", lambda figure: {}):
+        tf.report(result, paths[1])
+        tf.report(type(result).load(paths[0]), paths[2])
+    assert paths[1].read_bytes() == paths[2].read_bytes()
+    if case.seed % (8 * every) == 0:
+        tf.report(result, paths[1])
+
+
 def check_sweep(case):
     options = cases.draw_sweep(case.draw, case.study, case.highest)
     D, separate = case.data.D, options["per_dataset"]
@@ -79,6 +94,7 @@ def check_sweep(case):
     if case.draw.chance(0.1):
         result.save(case.folder / "result")
         result = tf.SweepResult.load(case.folder / "result")
+    check_report(case, result, 16)
     lowest = max(case.lowest, len(options.get("include", ())))
     assert result.orders == range(lowest, case.highest + 1)
     tolerance = MIXED if result.precision == "mixed" else EXACT
@@ -155,6 +171,7 @@ def check_permutation_test(case):
     effect, lowest = cases.draw_effect(case.draw, case.data.D).given, max(3, case.lowest)
     highest, both = max(3, case.highest), {*effect.a, *effect.b}
     test = case.resumable(tf.permutation_test, case.data, effect, lowest, highest)
+    check_report(case, test, 3)
     groups = itertools.combinations(both, len(effect.a))
     groups = itertools.product(*zip(effect.a, effect.b, strict=True)) if effect.paired else groups
     values = case.truth.of(n for k in range(lowest, highest + 1) for n in case.truth.nplets(k))
@@ -178,6 +195,7 @@ def check_regression_test(case):
         return
     lowest, highest = max(3, case.lowest), min(max(3, case.highest), max(3, case.lowest) + 1)
     test = case.resumable(tf.permutation_test, case.data, effect.given, lowest, highest, top=1)
+    check_report(case, test, 3)
     values = case.truth.of(n for k in range(lowest, highest + 1) for n in case.truth.nplets(k))
     draws = itertools.permutations(range(subjects))
     draws = itertools.product([1, -1], repeat=subjects) if effect.given.effect == "dose" else draws
@@ -199,6 +217,7 @@ def check_surrogate_test(case):
     test = tf.surrogate_test(
         tf.prepare(table, **options), orders[0], orders[-1], n_surrogates=2, seed=1, **case.running
     )
+    check_report(case, test, 3)
     shifts = np.random.default_rng(1).integers(len(table), size=(2, N))
     copies = [
         np.array([np.roll(c, -k) for c, k in zip(table.T, own, strict=True)]).T for own in shifts

@@ -153,6 +153,17 @@ def result_seeds(path):
     return seeds
 
 
+def check_test(data, path):
+    path.write_bytes(_packed(data))
+    with contextlib.suppress(ArchiveError):
+        _use(tf.Significance.load(path))
+
+
+def seeds_of_tests(path):
+    CALLS[-1]().save(path)
+    return [_unpacked(path), path.read_bytes()]
+
+
 def check_checkpoint(data, path):
     """The first byte picks the call. A checkpoint that is refused stays as it was."""
     path.write_bytes(content := _packed(data[1:]))
@@ -189,5 +200,6 @@ def checkpoint_seeds(path):
 TARGETS = {
     "text": Target(check_text, text_seeds),
     "result": Target(check_result, result_seeds),
+    "test": Target(check_test, seeds_of_tests),
     "checkpoint": Target(check_checkpoint, checkpoint_seeds),
 }

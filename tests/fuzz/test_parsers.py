@@ -26,7 +26,9 @@ def mutated(data, draws):
     return bytes(data)
 
 
-@pytest.mark.parametrize(("name", "runs"), [("text", 1500), ("result", 400), ("checkpoint", 300)])
+@pytest.mark.parametrize(
+    ("name", "runs"), [("text", 1500), ("result", 400), ("test", 200), ("checkpoint", 300)]
+)
 def test_damaged_input_is_read_or_refused(name, runs, tmp_path):
     (check, make_seeds), draws = TARGETS[name], random.Random(0)
     seeds = make_seeds(tmp_path / "input")
