@@ -19,7 +19,7 @@ from thoi_fast.cli.running import warned
 from thoi_fast.inputs.metadata import with_columns_of
 from thoi_fast.reporting import page
 from thoi_fast.reporting.offer import Offer
-from thoi_fast.support.atomic import atomic_write, require_writable
+from thoi_fast.support.atomic import atomic_write, require_writable, resolved
 from thoi_fast.support.limits import choice
 from thoi_fast.support.signals import exit_on_signals
 from thoi_fast.support.warnings import optional, warn
@@ -59,14 +59,14 @@ def check(
         raise ValueError(
             "--plot must end in .png, .pdf, .svg, .jpg or .eps, which sets its format."
         )
-    taken = {path.resolve() for path in read}
+    taken = {resolved(path) for path in read}
     for target in filter(None, targets):
         require_writable(target)
-        if target.resolve() in taken:
+        if resolved(target) in taken:
             raise ValueError(
                 f"{target} is already an input or output of this command. Use another name."
             )
-        taken.add(target.resolve())
+        taken.add(resolved(target))
 
 
 def begin(

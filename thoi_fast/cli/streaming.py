@@ -13,6 +13,7 @@ from thoi_fast.engine.runtime import Runtime
 from thoi_fast.exhaustive.singular import SingularTally
 from thoi_fast.inputs.datasets import Datasets, caution, order_range, problem_of
 from thoi_fast.support import extension
+from thoi_fast.support.atomic import resolved
 from thoi_fast.support.frames import masks_of, nplet_columns, nplet_frame
 from thoi_fast.support.limits import count_nplets, size_text
 from thoi_fast.support.progress import Progress, say
@@ -70,7 +71,7 @@ def stream_measures(
         if output.out.suffix.lower() == ".parquet"
         else 40 + 5 * data.N
     )
-    if least > (free := shutil.disk_usage(output.out.resolve().parent).free):
+    if least > (free := shutil.disk_usage(resolved(output.out).parent).free):
         raise ValueError(
             f"{total:,} rows need over {size_text(least)}, and the disk has {size_text(free)} "
             "free. Lower --max-order, or use `thoi-fast sweep` for summaries and the best n-plets."

@@ -10,6 +10,7 @@ from pathlib import Path
 from thoi_fast.cli.options import Grouping
 from thoi_fast.cli.participants import groups_in, require_listed
 from thoi_fast.inputs.metadata import entities, subject_key
+from thoi_fast.support.atomic import resolved
 from thoi_fast.support.progress import say
 from thoi_fast.support.warnings import warn
 from thoi_fast.support.wording import listing
@@ -157,7 +158,7 @@ def _by_patterns(patterns: tuple[str, str], files: list[Path], grouping: Groupin
             f"The groups' patterns name the files, but {files[0]} is listed too. Put each pattern "
             "in quotes, so that the shell leaves it alone."
         )
-    if both := sorted({f.resolve() for f in found[0]} & {f.resolve() for f in found[1]}):
+    if both := sorted({resolved(f) for f in found[0]} & {resolved(f) for f in found[1]}):
         raise ValueError(f"{both[0]} is in both groups. Narrow the patterns.")
     a, b = (
         {member.subject: member for member in _members(sorted(own), grouping, group, True)}

@@ -1,7 +1,6 @@
 """Checkpoints: a sweep's state in a file, with enough to refuse the wrong one."""
 
 import math
-import os
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -28,7 +27,7 @@ from thoi_fast.engine.reductions.contract import Resumable
 from thoi_fast.estimators.contract import Estimator, Problem
 from thoi_fast.exhaustive import archive, migrations
 from thoi_fast.exhaustive.state import State
-from thoi_fast.support.atomic import PathLike, reachable, require_writable
+from thoi_fast.support.atomic import PathLike, reachable, require_writable, resolved
 from thoi_fast.support.limits import expect
 from thoi_fast.support.random import seed_number, settled
 from thoi_fast.support.types import Arrays, Seed
@@ -134,7 +133,7 @@ class Checkpoint:
         """
         from filelock import FileLock, Timeout
 
-        lock = reachable(f"{os.path.realpath(self._path)}.lock")
+        lock = reachable(f"{resolved(self._path)}.lock")
 
         def remove() -> None:
             with suppress(OSError):  # Windows keeps a file that another job has opened

@@ -24,6 +24,14 @@ def reachable(path: PathLike) -> Path:
     return Path(f"\\\\?\\{whole}")
 
 
+def resolved(path: PathLike) -> Path:
+    """Follow links where the file system can. Some drives of Windows cannot."""
+    try:
+        return reachable(os.path.realpath(path))
+    except OSError:
+        return reachable(os.path.abspath(path))
+
+
 def _replace(temporary: Path, target: Path) -> None:
     """Windows replaces no file that is open. A virus scanner soon lets go, and Excel does not."""
     deadline = time.monotonic() + _PATIENCE_SECONDS
@@ -43,7 +51,7 @@ def _replace(temporary: Path, target: Path) -> None:
 
 def require_writable(path: PathLike) -> None:
     """Fail now, not after hours of work, if `atomic_write` could not create this file."""
-    target = reachable(Path(path).resolve())
+    target = resolved(path)
     if target.is_dir():
         raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
     if not target.parent.is_dir():
@@ -69,7 +77,7 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
         with open(path, "wb") as file:
             yield file
         return
-    target = reachable(Path(path).resolve())
+    target = resolved(path)
     temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
     try:
         with open(temporary, "xb") as file:
