@@ -1,6 +1,7 @@
 """The measures from their entropy definitions, sharing no algebra with the kernels."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -53,23 +54,25 @@ def equicorrelated_measures(size, rho):
     return np.array([tc, dtc, tc - dtc, tc + dtc])
 
 
-def entropy(matrix, subsets, T):
+def entropy(matrix, subsets, T, each=2 * np.pi * np.e):
     k = subsets.shape[-1]
     log_det = np.linalg.slogdet(matrix[subsets[..., :, None], subsets[..., None, :]])[1]
     bias = 0
     if T is not None:
         bias = (np.log(np.longdouble(2) / (T - 1)) + digamma((T - np.arange(1, k + 1)) / 2)).sum()
     # Extended precision, since the measures are small differences of sums of large entropies.
-    return (k * np.log(np.longdouble(2 * np.pi * np.e)) + log_det - bias) / 2
+    return (k * np.log(np.longdouble(each)) + log_det - bias) / 2
 
 
 def measures(matrix, nplets, T=None):
     """(B, 4) for n-plets of one order."""
     nplets = np.asarray(nplets)
     k = nplets.shape[1]
-    whole = entropy(matrix, nplets, T)
-    tc = entropy(matrix, nplets[..., None], T).sum(1) - whole
-    dtc = sum(entropy(matrix, np.delete(nplets, j, 1), T) - whole for j in range(k)) + whole
+    # Each variable's constant cancels. It is left out, as some systems have no extended precision.
+    h = partial(entropy, matrix, T=T, each=1)
+    whole = h(nplets)
+    tc = h(nplets[..., None]).sum(1) - whole
+    dtc = sum(h(np.delete(nplets, j, 1)) - whole for j in range(k)) + whole
     return np.stack([tc, dtc, tc - dtc, tc + dtc], -1).astype(float)
 
 

@@ -76,7 +76,9 @@ def test_nothing_is_lost_to_a_file_that_stays_open(tmp_path, monkeypatch):
     assert [len(tf.SweepResult.load(own).orders) for own in sorted(tmp_path.iterdir())] == [2, 1]
 
 
-@pytest.mark.parametrize(("encoding", "shown"), [("ascii", rb"\u03a9"), ("", "Ω".encode())])
+@pytest.mark.parametrize(
+    ("encoding", "shown"), [("ascii", rb"\u03a9"), ("", "Ω".encode())], ids=["ascii", "usual"]
+)
 def test_patterns_without_a_shell_and_names_on_any_console(tmp_path, encoding, shown):
     for number, name in enumerate(["a1", "a2", "b1", "b2"]):
         table = oracle.samples(3, seed=number)
