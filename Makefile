@@ -5,11 +5,10 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 CPP := $(shell find csrc bench tests -name '*.cpp' -o -name '*.hpp')
 
-.PHONY: demo test lint format bench bench-release fuzz check-builds
+.PHONY: demo test docs figures lint format bench bench-release fuzz check-builds
 
 demo: $(VENV)/.built
-	$(BIN)/thoi-fast sweep --exclude WM,Vent,Brain --bias spectrum --top 5 \
-		"$$($(BIN)/python -c 'import nitime; print(nitime.__path__[0])')/data/fmri_timeseries.csv"
+	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.dev $(VENV)/.built
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(ARGS)
@@ -23,6 +22,13 @@ lint: $(VENV)/.dev
 	rm -rf build/typed && mkdir -p build/typed
 	cp -r thoi_fast build/typed/ && cp -r kernels build/typed/thoi_fast/
 	cd build/typed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache thoi_fast
+
+docs: $(VENV)/.dev $(VENV)/.built
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/site
+
+# Draws the tutorials' figures anew.
+figures: $(VENV)/.dev $(VENV)/.built
+	THOI_FAST_FIGURES=1 $(BIN)/python -m pytest -q tests/test_docs.py -k tutorial
 
 format: $(VENV)/.dev
 	$(BIN)/ruff check --fix-only --quiet .

@@ -4,6 +4,8 @@ import ast
 import os
 import re
 import runpy
+import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -15,6 +17,16 @@ import thoi_fast as tf
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIALS = sorted((ROOT / "docs" / "tutorials").glob("*.md"))
+
+
+def _require_links(page, text):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)", text):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -23,8 +35,31 @@ def test_code_and_links(page, tmp_path, monkeypatch):
     text = page.read_text(encoding="utf-8")
     exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), {})
     plt.close("all")
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+    _require_links(page, text)
+
+
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.name)
+def test_a_tutorial_prints_and_draws_what_it_shows(page, run, capsys):
+    text, names = page.read_text(encoding="utf-8"), {}
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.S):
+        if language == "python":
+            capsys.readouterr()
+            exec(block, names)
+        elif language == "sh":
+            run(" ".join(shlex.split(block.replace("\\\n", ""))[1:]))
+        else:
+            assert capsys.readouterr().out == block
+    plt.close("all")
+    for figure in re.findall(r"\]\((\S+\.png)\)", text):
+        assert Path(figure).exists()
+        if os.environ.get("THOI_FAST_FIGURES"):
+            shutil.copy(figure, page.parent)
+    _require_links(page, text)
+
+
+def test_the_demo(capfd):
+    runpy.run_path(str(ROOT / "examples" / "demo.py"))
+    assert "Most redundant" in capfd.readouterr().out
 
 
 def test_public_names_are_documented_and_typed():
@@ -34,7 +69,9 @@ def test_public_names_are_documented_and_typed():
         alias.name for node in stub.body if isinstance(node, ast.ImportFrom) for alias in node.names
     }
     for name in tf.__all__:
-        assert f"`{name}" in manual and name in typed and getattr(tf, name).__doc__, name
+        assert f":: thoi_fast.{name}" in manual and name in typed and getattr(tf, name).__doc__, (
+            name
+        )
 
 
 def test_features_example(tmp_path, monkeypatch):

@@ -116,7 +116,7 @@ class SweepResult:
         """A row per dataset, order and variable, if the sweep was given `participation`.
 
         `redundant` and `synergistic` count the variable's n-plets with O above and below zero.
-        `redundancy` and `synergy` are their mean |O|, or NaN if there are none.
+        `redundancy` and `synergy` are the mean sizes of their O, or NaN if there are none.
         """
         return variable_frame(self._arrays, self.orders, self.names)
 
