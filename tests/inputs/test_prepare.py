@@ -87,6 +87,10 @@ def test_ranks_of_values_that_differ_in_their_last_bits(flushing):
         torch.set_flush_denormal(False)
 
 
+def test_complex_values_without_an_imaginary_part_are_real():
+    close(tf.prepare(X + 0j).covariances, tf.prepare(X).covariances)
+
+
 def test_options():
     holed = changed(X, (7, 2), np.inf)
     close(
@@ -115,7 +119,6 @@ def test_options():
         (changed(X, (slice(None), 3), 1), {}, r"constant columns: 'var_3'.*constant=\"drop\""),
         (X[:, 0], {}, r"shape \(60,\)"),
         ([X, X[:, :4]], {}, "Dataset 1 has 4 variables"),
-        (X + 0j, {}, "no imaginary part"),
         (pd.DataFrame(X).assign(subject="s1"), {}, "'subject'"),
         (
             [pd.DataFrame(X, columns=list("abcde")), pd.DataFrame(X, columns=list("abcdz"))],

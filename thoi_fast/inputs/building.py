@@ -111,8 +111,6 @@ def given_as_tables(X: Any, precomputed: bool, request: Request) -> Given:
     estimator = request.estimator
     if any(table.dtype.kind == "c" for table in tables):
         estimator = estimator.for_complex()
-        if not precomputed and not any(table.imag.any() for table in tables):
-            raise ValueError("The values are complex, but have no imaginary part. Pass X.real.")
     steps = request.steps() if request.account is None else request.account
     return Given(parts, tables, names, named, categories, blocks, estimator, precomputed, steps)
 
