@@ -32,7 +32,7 @@ def resolved(path: PathLike) -> Path:
         return reachable(os.path.abspath(path))
 
 
-def _replace(temporary: Path, target: Path) -> None:
+def _move_into_place(temporary: Path, target: Path) -> None:
     """Windows replaces no file that is open. A virus scanner soon lets go, and Excel does not."""
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while True:
@@ -86,7 +86,7 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, temporary)
-        _replace(temporary, target)
+        _move_into_place(temporary, target)
     except OSError as error:
         if error.errno is None:
             raise
