@@ -1,6 +1,7 @@
 """The Gaussian copula: each variable's ranks, mapped to normal quantiles."""
 
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import iadd
 
 import numpy as np
 from scipy.special import ndtri
@@ -50,11 +51,11 @@ def covariance(series: np.ndarray, are_scores: bool = False) -> np.ndarray:
     """
     variables, samples = series.shape
     mean = np.add.reduce(series, 1, keepdims=True) / samples
-    if are_scores:
-        total = products(series)
+    step = max(1024, _CENTRED_VALUES // variables)
+    if are_scores:  # in blocks too, which leave the threads of BLAS asleep
+        total = reduce(iadd, (products(series[:, n : n + step]) for n in range(0, samples, step)))
         total -= samples * mean * mean.T
     else:
-        step = max(1024, _CENTRED_VALUES // variables)
         total = np.zeros((variables, variables))
         for first in range(0, samples, step):
             total += products(series[:, first : first + step] - mean)

@@ -142,6 +142,8 @@ class Plan:
 
     def cost(self, shard: Shard) -> float:
         """Return the shard's part of `total_cost`."""
+        if shard == (0, self.units):
+            return self.total_cost
         return sum(
             stage_cost(stage, self.free, self.fixed)
             * (self._share(stage, stop) - self._share(stage, start))
