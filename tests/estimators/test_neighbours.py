@@ -10,6 +10,8 @@ from oracle import MEASURES, close
 from series import autoregressive, average_referenced
 
 import thoi_fast as tf
+from thoi_fast.engine import backend as backends
+from thoi_fast.exhaustive.state import State
 
 
 def test_the_values_of_jidt(shared_data):
@@ -87,6 +89,19 @@ def test_long_series_need_no_table_of_all_distances():
     tracemalloc.stop()
     close(found[["tc", "o"]], tf.evaluate(system, covmat_precomputed=True)[["tc", "o"]], 0.02)
     assert peak < 2e7
+
+
+def test_slow_nplets_still_have_a_unit_for_each_thread(monkeypatch):
+    sizes, with_shard = [], State.with_shard
+
+    def noted(state, shard, *rest):
+        sizes.append(shard.stop - shard.start)
+        return with_shard(state, shard, *rest)
+
+    monkeypatch.setattr(State, "with_shard", noted)
+    monkeypatch.setattr(backends, "CALL_SECONDS", 1e-7)
+    tf.sweep(tf.prepare(oracle.samples(7, 5000), neighbours=4), 3, 3, threads=2)
+    assert sizes == [2, 2, 1]  # 35 triplets, in units of eight
 
 
 def test_the_command_line(run):

@@ -92,6 +92,11 @@ class Backend(ABC):
         """The cost, per dataset, of the work that one call may take on."""
         return CALL_SECONDS * self.speed / self.problem.D
 
+    @property
+    def fewest_units(self) -> int:
+        """The units that a shard needs to keep this backend busy, however long they take."""
+        return 1
+
     def shard_budget(self, job: Job) -> float:
         """Return the cost of a shard. A large state takes long to merge, and gets more."""
         return self.call_budget / job.weight * max(1, job.state_bytes / _BYTES_PER_CALL)

@@ -87,7 +87,7 @@ def remote_results(
         return max(1, count)
 
     pacing = Pacing(count_workers(), sum(map(plan.cost, gaps)) / call, _is_dask(executor))
-    waiting = plan.shards(lambda: call * pacing.shard_size(), gaps)
+    waiting = plan.shards(lambda: call * pacing.shard_size(), gaps, payload.runtime.threads or 1)
     sizes: dict[Shard, float] = {}
     flying, unserved, counted_at = 0.0, pacing.workers, time.monotonic()
     try:

@@ -79,7 +79,7 @@ class Runner:
         job, gaps, backend = self._states[index].job, self._states[index].gaps(), self.backend
         budget = backend.shard_budget(job)
         if self.executor is None or self.runtime is None:
-            shards = job.plan.shards(budget, gaps)
+            shards = job.plan.shards(budget, gaps, backend.fewest_units)
             return ((s, backend.reduce(job, s, self._states[index].arrays)) for s in shards)
         payload = Payload(backend.problem, job, self.runtime)
         return remote_results(self.executor, payload, gaps, budget)

@@ -26,7 +26,7 @@ from thoi_fast.support.wording import keyword, option
 _DOUBLE = np.dtype(np.float64)
 _SECONDS_PER_THREAD = 2e-5  # less work than this does not repay calling on a thread
 _WAKING_SECONDS = 1e-3  # threads that sleep can take as long to start
-_RANKS_PER_LANE = 16
+_RANKS_PER_LANE, _UNIT_SECONDS = 16, 0.01
 
 
 class CpuBackend(Backend):
@@ -80,6 +80,11 @@ class CpuBackend(Backend):
         each = [(cost if order in plan.sampled else ranked_cost)(order) for order in plan.orders]
         return float(np.dot(each, np.array(plan.counts, float))) / plan.total_cost
 
+    @property
+    def fewest_units(self) -> int:
+        """The planner makes the units of walks small enough. Others may be slow."""
+        return 1 if Ability.WALKS in self.problem.abilities else self.threads
+
     def _team(self, cost: float) -> int:
         """Return the threads for a call.
 
@@ -123,7 +128,8 @@ class CpuBackend(Backend):
 
     def _fill(self, plan: Plan, offsets: list[int], out: np.ndarray, progress: bool | None) -> None:
         with Progress(progress, plan.total_cost, "Measures") as meter:
-            for shard in plan.shards(self.call_budget / 2 / self._cost_factor(plan)):
+            budget = self.call_budget / 2 / self._cost_factor(plan)
+            for shard in plan.shards(budget, fewest=self.fewest_units):
                 work, team = self._work(plan, shard)
                 self._engine_for(plan, shard).table(work, np.array(offsets), out, team)
                 meter.advance(plan.cost(shard))
@@ -136,7 +142,7 @@ class CpuBackend(Backend):
     def ranked(self, order: int, first: int, count: int, fixed: int = 0) -> np.ndarray:
         self._require_room(self.problem.N - fixed, [order - fixed])
         out = np.empty((count, self.problem.D, 4))
-        stage = direct_stage(order - fixed, first, count, _RANKS_PER_LANE)
+        stage = direct_stage(order - fixed, first, count, self._ranks_per_lane(order))
         self._fill(Plan(self.problem.N, fixed, order, order, (stage,)), [-first], out, False)
         return out
 
@@ -144,7 +150,13 @@ class CpuBackend(Backend):
         if Ability.WALKS in self.problem.abilities:
             return planner.walk_plan(self.problem, min_order, max_order, fixed, small_blocks)
         self._require_room(self.problem.N - fixed, range(min_order - fixed, max_order - fixed + 1))
-        return planner.direct_plan(self.problem.N, min_order, max_order, fixed, _RANKS_PER_LANE)
+        width = self._ranks_per_lane(max_order)
+        return planner.direct_plan(self.problem.N, min_order, max_order, fixed, width)
+
+    def _ranks_per_lane(self, order: int) -> int:
+        """Consecutive ranks may share work, but threads and Ctrl-C need units that are short."""
+        fitting = _UNIT_SECONDS / (UNIT_LANES * self.problem.ranked_cost(order))
+        return max(1, min(_RANKS_PER_LANE, int(fitting)))
 
     def sweep_cost(self, job: Job) -> float:
         return job.plan.total_cost * self.problem.D * job.weight * self._cost_factor(job.plan)

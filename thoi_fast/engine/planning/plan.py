@@ -151,10 +151,13 @@ class Plan:
         )
 
     def shards(
-        self, budget: float | Callable[[], float], gaps: Iterable[Shard] | None = None
+        self,
+        budget: float | Callable[[], float],
+        gaps: Iterable[Shard] | None = None,
+        fewest: int = 1,
     ) -> Iterator[Shard]:
-        """Cover the gaps, or the whole plan, with shards that cost about `budget` at most.
-        A function is asked anew for each."""
+        """Cover the gaps, or the whole plan, with shards that cost about `budget` at most, but
+        have `fewest` units. A function is asked anew for each."""
         for start, end in [Shard(0, self.units)] if gaps is None else gaps:
             while start < end:
                 stop, left = start, budget() if callable(budget) else budget
@@ -167,6 +170,7 @@ class Plan:
                         stop, left = stop + taken, left - taken * each
                         if taken < last - first or left <= 0:
                             break
+                stop = max(stop, min(end, start + fewest))
                 yield Shard(start, stop)
                 start = stop
 
