@@ -71,7 +71,8 @@ def draw_points(
 def draw_null(ax: Any, null: np.ndarray, observed: float, score: str, draws: str) -> Any:
     """Draw the most extreme score of the data among those of the null's draws."""
     ax = own_axes(ax, (4.8, 3.4))
-    ax.hist(null[np.isfinite(null)], bins=25, color="#bbbbbb", label=f"The {draws}")
+    edges = np.histogram_bin_edges(np.append(null := null[np.isfinite(null)], observed), 40)
+    ax.hist(null, bins=edges, color="#bbbbbb", label=f"The {draws}")
     ax.axvline(observed, color=HIGH, label="The data")
     ax.set(xlabel=textwrap.fill(f"Most extreme size of: {short(score, 80)}", 50), ylabel="Count")
     ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
