@@ -67,10 +67,10 @@ class MatrixEstimator : public Estimator {
   }
 
  private:
-  template <template <bool> class Walk>
+  template <template <bool, class> class Walk>
   std::unique_ptr<Traversal> walk(Context& context) const {
-    if (context.shard.guarded) return std::make_unique<Walk<true>>(context, matrices_);
-    return std::make_unique<Walk<false>>(context, matrices_);
+    if (context.shard.guarded) return std::make_unique<Walk<true, Vec>>(context, matrices_);
+    return std::make_unique<Walk<false, Vec>>(context, matrices_);
   }
 
   Arguments given_;
