@@ -1,7 +1,7 @@
 """Subjects and groups from file names and participants tables."""
 
 import json
-import os
+import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -65,7 +65,7 @@ def test_a_participants_table(run):
 
 
 def test_the_anesthesia_study_in_one_command(run, shared_data):
-    os.symlink(shared_data / "anesthesia" / "nets_by_subject", "nets")
+    shutil.copytree(shared_data / "anesthesia" / "nets_by_subject", "nets")
     groups = "--group-a nets/Awake/*/*.csv --group-b nets/Deep/*/*.csv --join --exclude-subjects 10"
     output = run(f"permutation-test {groups} --bias spectrum --max-order 3 --report a.html")
     assert "Read 32 datasets of 245 samples and 55 variables" in output.err
