@@ -70,7 +70,7 @@ def shared_data():
     folder = os.environ.get("THOI_FAST_DATA")
     if not folder or not Path(folder).is_dir():
         pytest.skip("THOI_FAST_DATA does not name the folder of published data")
-    return Path(folder)
+    return Path(folder).resolve()
 
 
 @pytest.fixture(scope="session")
