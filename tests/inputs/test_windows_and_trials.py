@@ -129,7 +129,9 @@ def test_time_frequency_objects():
         tf.prepare(tfr)
 
 
-@pytest.mark.filterwarnings("ignore:These columns are so discrete")
+# Some neurons do change their rate midway, by up to two standard deviations. The stored values
+# do not allow for that.
+@pytest.mark.filterwarnings("ignore:These columns are so discrete", "ignore:The baselines of")
 @pytest.mark.parametrize("every", [25, pytest.param(1, marks=pytest.mark.slow)])
 def test_the_dynamic_o_information_of_the_spike_data(shared_data, every):
     stored = dict(np.load(shared_data / "spikes" / "spikes.npz"))
