@@ -76,8 +76,9 @@ class Engine {
   virtual Index sweep(const Shard&, const std::vector<Arguments>& reductions,
                       int threads) const = 0;
   // Toggles each variable in each of `chains` masks. Writes (chains, variables) scores if there is
-  // a metric, and otherwise (chains, variables, datasets, 4) measures.
-  virtual void toggles(View<const bool> masks, Index chains, const Arguments* metric,
+  // a metric, and otherwise (chains, variables, datasets, 4) measures. Additions that lead beyond
+  // the highest order may be NaN.
+  virtual void toggles(View<const bool> masks, Index chains, Index highest, const Arguments* metric,
                        View<double> out, int threads) const = 0;
   // The output has a row for each n-plet, dataset and sample, in that order.
   virtual void local(const NpletList&, Index samples, const Output&, int threads) const = 0;

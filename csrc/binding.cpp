@@ -113,14 +113,16 @@ class PythonEngine {
     return engine_->sweep(shard, given, team(threads));
   }
 
-  void toggles(In<bool> masks, std::optional<py::tuple> metric, py::array out, int threads) const {
+  void toggles(In<bool> masks, Index highest, std::optional<py::tuple> metric, py::array out,
+               int threads) const {
     require(masks.ndim() == 2 && masks.shape(1) == sizes_.variables, "one column per variable");
     const Arguments given = metric ? arguments(*metric) : Arguments{};
     Shape shape{masks.shape(0), masks.shape(1)};
     if (!metric) shape.insert(shape.end(), {sizes_.datasets, 4});
     const View<double> values = writable<double>(out, shape);
     const py::gil_scoped_release release;
-    engine_->toggles(view_of(masks), shape[0], metric ? &given : nullptr, values, team(threads));
+    engine_->toggles(view_of(masks), shape[0], highest, metric ? &given : nullptr, values,
+                     team(threads));
   }
 
   void local(In<Index> indices, Maybe<Index> orders, py::array out, int threads) const {

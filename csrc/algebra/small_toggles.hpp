@@ -14,13 +14,16 @@ class SmallToggles : public MatrixToggles {
  public:
   using MatrixToggles::MatrixToggles;
 
-  void load(View<const bool> mask) override {
-    MatrixToggles::load(mask);
+  void load(View<const bool> mask, Index highest) override {
+    MatrixToggles::load(mask, highest);
     if (!is_small()) return;
     const View<Vec> starts = starts_.resize((order_ + 1) * width_);
     has_members_.assign(width_, false);
     for (const int member : members_) has_members_[member / kLanes] = true;
+    wanted_.clear();
     for (int c = 0; c < width_; ++c) {
+      slots_[c] = {Vec(kNaN), Vec(kNaN)};
+      if (has_members_[c] || order_ < highest) wanted_.push_back(c);
       const View<Vec> own = starts + c * (order_ + 1);
       own[order_] = Vec(position_[c] < Vec(0.0));
       for (int w = 0; w < order_; ++w) own[w] = -Vec(position_[c] == Vec(double(w)));
@@ -85,14 +88,16 @@ class SmallToggles : public MatrixToggles {
       inverse[v] = own(set_.inverse[v]), diagonal[v] = own(set_.diagonal[v]);
       for (int w = v + 1; w < Order; ++w) f[v][w] = own(set_.f[v][w]);
       rows[v] = matrices_.matrix(dataset).part(members_[v] * matrices_.stride, matrices_.stride);
-      matrices_.prefetch_next(dataset, members_[v], 0, matrices_.variables);
+      if (int(wanted_.size()) == width_)
+        matrices_.prefetch_next(dataset, members_[v], 0, matrices_.variables);
     }
     const double threshold = matrices_.threshold;
     const Vec one(1.0), det = own(set_.det);
     const Mask set_is_regular = is_regular(own(set_.trace), threshold);
-    View<const Vec> starts = starts_.view();
+    const View<const Vec> all_starts = starts_.view();
     const View<Measures> slots = slots_;
     const auto toggle = [&](int c, auto has_members) THOI_LAMBDA {
+      const View<const Vec> starts = all_starts + c * (Order + 1);
       const Vec outside = has_members ? starts[Order] : one;
       const auto at_least_one = [&](Vec entry)
                                     THOI_LAMBDA { return has_members ? max(entry, one) : entry; };
@@ -117,32 +122,33 @@ class SmallToggles : public MatrixToggles {
       slots[c] = total.slot(det * pivot, threshold);
       slots[c].s = select(set_is_regular & (pivot > Vec(threshold)), slots[c].s, Vec(kNaN));
     };
-    for (int c = 0, width = width_; c < width; ++c, starts += Order + 1)
+    for (const int c : wanted_)
       has_members_[c] ? toggle(c, std::true_type{}) : toggle(c, std::false_type{});
   }
 
   THOI_NOINLINE void take_logarithms(Index dataset) {
     const Assembly larger = matrices_.assembly(dataset, std::min(order_ + 1, matrices_.variables));
     const Assembly smaller = matrices_.assembly(dataset, order_ - 1), plain;
-    Measures* const slots = View<Measures>(slots_).pointer(width_);
-    const auto convert = [&](int first, auto count) THOI_LAMBDA {
-      Measures values[count];
-      bool only_adds = order_ > 1;
-      unroll<count>([&](auto i) THOI_LAMBDA { only_adds &= !has_members_[first + i]; });
-      (only_adds ? larger : plain).from_products<count, false>(slots + first, values);
-      unroll<count>([&](auto i) THOI_LAMBDA {
+    const View<Measures> slots = slots_;
+    // Two vectors advance together. An odd one is paired with itself.
+    for (std::size_t at = 0, count = wanted_.size(); at < count; at += 2) {
+      const int pair[2] = {wanted_[at], wanted_[std::min(at + 1, count - 1)]};
+      const Measures raw[2] = {slots[pair[0]], slots[pair[1]]};
+      const bool only_adds = order_ > 1 && !has_members_[pair[0]] && !has_members_[pair[1]];
+      Measures values[2];
+      (only_adds ? larger : plain).from_products<2, false>(raw, values);
+      unroll<2>([&](auto i) THOI_LAMBDA {
         if (!only_adds)
           values[i] =
-              either(position_[first + i] < Vec(0.0), larger, smaller, -values[i].tc, values[i].s);
-        slots[first + i] = values[i].where(slots[first + i].s == slots[first + i].s);
+              either(position_[pair[i]] < Vec(0.0), larger, smaller, -values[i].tc, values[i].s);
+        slots[pair[i]] = values[i].where(raw[i].s == raw[i].s);
       });
-    };
-    for (int c = 0; c + 1 < width_; c += 2) convert(c, std::integral_constant<int, 2>{});
-    if (width_ % 2) convert(width_ - 1, std::integral_constant<int, 1>{});
+    }
   }
 
   Set set_;
   std::vector<char> has_members_;  // of each vector
+  std::vector<int> wanted_;        // the vectors that hold a wanted move
   Scratch<Vec> starts_;  // of each vector: its unit vectors, and then 1 for a variable outside
 };
 

@@ -23,7 +23,7 @@ class MatrixToggles : public Toggles {
         slots_(width_),
         variance_(width_) {}
 
-  void load(View<const bool> mask) override {
+  void load(View<const bool> mask, Index) override {
     members_.clear();
     std::fill(position_.begin(), position_.end(), Vec(-1.0));
     for (int v = 0; v < matrices_.variables; ++v)

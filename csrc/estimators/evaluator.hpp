@@ -75,7 +75,8 @@ class Toggles {
  public:
   virtual ~Toggles() = default;
 
-  virtual void load(View<const bool> mask) = 0;
+  // Additions that lead beyond the highest order are not wanted, and may be NaN.
+  virtual void load(View<const bool> mask, Index highest) = 0;
   // Datasets arrive in order from the first. Variable v is in lane v % kLanes of slot v / kLanes.
   virtual View<const Measures> evaluate(Index dataset) = 0;
 };

@@ -31,9 +31,9 @@ class Jobs : public Engine {
               int threads) const override {
     return THOI_ISA::sweep(*estimator_, shard, reductions, threads);
   }
-  void toggles(View<const bool> masks, Index chains, const Arguments* metric, View<double> out,
-               int threads) const override {
-    THOI_ISA::toggles(*estimator_, masks, chains, metric, out, threads);
+  void toggles(View<const bool> masks, Index chains, Index highest, const Arguments* metric,
+               View<double> out, int threads) const override {
+    THOI_ISA::toggles(*estimator_, masks, chains, highest, metric, out, threads);
   }
   void local(const NpletList& list, Index samples, const Output& out, int threads) const override {
     THOI_ISA::local(*estimator_, list, samples, out, threads);

@@ -7,7 +7,7 @@
 
 namespace thoi::THOI_ISA {
 
-inline void toggles(const Estimator& estimator, View<const bool> masks, Index chains,
+inline void toggles(const Estimator& estimator, View<const bool> masks, Index chains, Index highest,
                     const Arguments* metric, View<double> out, int threads) {
   const Index datasets = estimator.sizes.datasets, n = estimator.sizes.variables,
               width = (n + kLanes - 1) / kLanes;
@@ -17,7 +17,7 @@ inline void toggles(const Estimator& estimator, View<const bool> masks, Index ch
     require(toggled != nullptr, "this estimator cannot toggle variables");
     const std::unique_ptr<Scorer> scorer = metric ? make_scorer(*metric, datasets) : nullptr;
     tasks.drain([&](Index chain) {
-      toggled->load(masks.part(chain * n, n));
+      toggled->load(masks.part(chain * n, n), highest);
       for (Index dataset = 0; dataset < datasets; ++dataset) {
         const View<const Measures> slots = toggled->evaluate(dataset);
         if (scorer)

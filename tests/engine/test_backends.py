@@ -264,3 +264,5 @@ def test_toggles_of_every_small_order_equal_listed_nplets(datasets):
     expected = Backend.toggles(backend, masks, metric)
     expected[masks[:, 4] & masks[:, 17]] = np.nan
     oracle.close(backend.toggles(masks, metric), expected)
+    wanted = masks | (masks.sum(1, keepdims=True) < 5)
+    oracle.close(backend.toggles(masks, metric, highest=5)[wanted], expected[wanted])

@@ -111,7 +111,7 @@ void check_order(const Engine& engine, int order) {
   for (int t = 0; t < kSamples; ++t) compare(local + 4 * t, set, t);
   bool mask[kN] = {};
   for (int v : set) mask[v] = true;
-  engine.toggles(mask, 1, nullptr, toggled, 1);
+  engine.toggles(mask, 1, engine.sizes().variables, nullptr, toggled, 1);
   for (int v = 0; v < kN; ++v) {
     Set other;
     for (int w = 0; w < kN; ++w)

@@ -208,9 +208,9 @@ def test_the_binding_checks_arrays():
         lambda: engine.listed(indices, None, np.empty((1, 1, 4), int), 1),
         lambda: engine.local(indices + 10, None, np.empty((1, 1, 8, 4)), 1),
         lambda: engine.local(indices, None, np.empty((1, 1, 9, 4)), 1),
-        lambda: engine.toggles(np.zeros((1, 11), bool), None, np.empty((1, 11)), 1),
+        lambda: engine.toggles(np.zeros((1, 11), bool), 12, None, np.empty((1, 11)), 1),
         lambda: engine.toggles(
-            np.zeros((1, 12), bool), ("effect_size", lone_group), np.empty((1, 12)), 1
+            np.zeros((1, 12), bool), 12, ("effect_size", lone_group), np.empty((1, 12)), 1
         ),
         lambda: native.list_nplets(5, 9, np.empty((2, 3), np.int64)),
         lambda: native.unrank_nplets(5, np.array([10]), np.empty((1, 3), np.int64)),

@@ -63,8 +63,11 @@ class Backend(ABC):
     def evaluate_masks(self, masks: Array, widest: int | None = None) -> Array:
         """Return those of (B, N) masks. A bound on their orders saves a wait for the device."""
 
-    def toggles(self, masks: Array, metric: Metric) -> Array:
-        """Return the (B, N) scores of each mask with each variable toggled, or NaN if singular."""
+    def toggles(self, masks: Array, metric: Metric, highest: int | None = None) -> Array:
+        """Return the (B, N) scores of each mask with each variable toggled, or NaN if singular.
+
+        Additions that lead beyond the order `highest` are not wanted, and may be NaN too.
+        """
         xp, (count, N) = self.xp, masks.shape
         flips, scores = self.array(np.eye(N, dtype=bool)), []
         for first, size in spans(

@@ -23,8 +23,9 @@ class Beam:
         """
         objective, xp, N = self._objective, self._objective.xp, masks.shape[1]
         allowed = ~masks if grow else masks
-        energies = xp.where(allowed, objective.of_toggles(masks), math.nan).reshape(-1)
         members = int(masks[0].sum())
+        energies = objective.of_toggles(masks, None if grow else members)
+        energies = xp.where(allowed, energies, math.nan).reshape(-1)
         choices, routes = (N - members, members + 1) if grow else (members, N - members + 1)
         best = xp.argsort(energies, stable=True)[: min(len(masks) * choices, self._width * routes)]
         step = self._codes[best % N]

@@ -94,10 +94,11 @@ class Objective:
         measures = self.backend.evaluate_masks(self._whole(masks), widest and widest + self.fixed)
         return self._energies(self.metric.scores(measures))
 
-    def of_toggles(self, masks: Array) -> Array:
-        return self._energies(
-            self.backend.toggles(self._whole(masks), self.metric)[:, self.fixed :]
-        )
+    def of_toggles(self, masks: Array, highest: int | None = None) -> Array:
+        """Additions that lead beyond the order `highest` may be left infinite."""
+        whole, fixed = self._whole(masks), self.fixed
+        scores = self.backend.toggles(whole, self.metric, highest and highest + fixed)
+        return self._energies(scores[:, fixed:])
 
     def best_of_orders(
         self, lowest: int, highest: int, count: int, progress: bool | None

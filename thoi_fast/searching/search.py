@@ -280,7 +280,9 @@ class _Search:
         improved_at = self.spent
         while self.spent < min(self.budget, improved_at + _PATIENCE * self.budget):
             before = self.energies()
-            visited = tabu_round(self.objective, self.records, orders, chains, steps, random)
+            visited = tabu_round(
+                self.objective, self.records, orders, self.highest + 1, chains, steps, random
+            )
             self.spend(self.move_costs[visited].sum() + steps * _STEP_SECONDS)
             if (self.energies() < before - 1e-9).any():
                 improved_at = self.spent

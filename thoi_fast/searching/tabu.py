@@ -16,6 +16,7 @@ def tabu_round(
     objective: Objective,
     records: Records,
     orders: np.ndarray,
+    highest: int,
     chains: int,
     steps: int,
     random: np.random.Generator,
@@ -24,7 +25,7 @@ def tabu_round(
 
     Half roam over `orders` in pursuit of the best score overall. The others stay within one step
     of an order of their own, which makes their moves swaps. Of each kind, half start at random and
-    half from a record with some variables toggled.
+    half from a record with some variables toggled. No record above the order `highest` is needed.
     """
     xp, array, N = objective.xp, objective.backend.array, objective.free
     roaming, targets = np.arange(chains) % 2 == 0, random.choice(orders, chains)
@@ -44,7 +45,7 @@ def tabu_round(
     tenures = array(random.integers(3, 8 + N // 8, (steps, chains)))
     visited = []
     for step in range(steps):
-        energies = objective.of_toggles(masks)
+        energies = objective.of_toggles(masks, highest)
         records.offer_toggles(masks, energies)
         sizes = masks.sum(1)
         allowed = xp.where(masks, (sizes > floor)[:, None], (sizes < ceiling)[:, None])

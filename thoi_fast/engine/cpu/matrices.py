@@ -96,7 +96,7 @@ class MatrixBackend(CpuBackend):
         in_python = 0 if metric.kernel else 3e-8 * self.problem.N
         return (costs.toggles(order, self.problem.N) + in_python) * self.problem.D
 
-    def toggles(self, masks: np.ndarray, metric: Metric) -> np.ndarray:
+    def toggles(self, masks: np.ndarray, metric: Metric, highest: int | None = None) -> np.ndarray:
         N, D = self.problem.N, self.problem.D
         cost = costs.toggles(int(np.count_nonzero(masks, axis=1).max(initial=0)), N)
         kernel = (metric.kernel, metric.arrays()) if metric.kernel else None
@@ -107,7 +107,7 @@ class MatrixBackend(CpuBackend):
         for first, count in spans(0, len(masks), step):
             rows, team = slice(first, first + count), self._team(cost * count)
             out = scores[rows] if kernel else np.empty((count, N, D, 4))
-            self._engine.toggles(masks[rows], kernel, out, team)
+            self._engine.toggles(masks[rows], N if highest is None else highest, kernel, out, team)
             if kernel is None:
                 scores[rows] = metric.scores(out.reshape(-1, D, 4)).reshape(count, N)
         return scores
