@@ -90,6 +90,8 @@ class SmallToggles : public MatrixToggles {
       rows[v] = matrices_.matrix(dataset).part(members_[v] * matrices_.stride, matrices_.stride);
       if (int(wanted_.size()) == width_)
         matrices_.prefetch_next(dataset, members_[v], 0, matrices_.variables);
+      else
+        for (const int c : wanted_) matrices_.prefetch_next(dataset, members_[v], c * kLanes, 1);
     }
     const double threshold = matrices_.threshold;
     const Vec one(1.0), det = own(set_.det);
