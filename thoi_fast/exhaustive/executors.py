@@ -73,7 +73,7 @@ def _identity(payload: Payload) -> Payload:
 
 
 def remote_results(
-    executor: Any, payload: Payload, gaps: list[Shard], call: float
+    executor: Any, payload: Payload, gaps: list[Shard], call: float, fewest_units: int
 ) -> Generator[tuple[Shard, Arrays], None, None]:
     """Yield the results of shards that cover the gaps. `call` is the cost of a local shard."""
     plan, flight = payload.job.plan, _Flight(executor, payload)
@@ -87,7 +87,7 @@ def remote_results(
         return max(1, count)
 
     pacing = Pacing(count_workers(), sum(map(plan.cost, gaps)) / call, _is_dask(executor))
-    waiting = plan.shards(lambda: call * pacing.shard_size(), gaps, payload.runtime.threads or 1)
+    waiting = plan.shards(lambda: call * pacing.shard_size(), gaps, fewest_units)
     sizes: dict[Shard, float] = {}
     flying, unserved, counted_at = 0.0, pacing.workers, time.monotonic()
     try:

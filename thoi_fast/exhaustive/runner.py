@@ -82,4 +82,4 @@ class Runner:
             shards = job.plan.shards(budget, gaps, backend.fewest_units)
             return ((s, backend.reduce(job, s, self._states[index].arrays)) for s in shards)
         payload = Payload(backend.problem, job, self.runtime)
-        return remote_results(self.executor, payload, gaps, budget)
+        return remote_results(self.executor, payload, gaps, budget, backend.fewest_units)
