@@ -38,10 +38,14 @@ def listed(texts: list[str] | None) -> list[str]:
     ]
 
 
+def _stated(preparing: Preparing) -> dict[str, Any]:
+    defaults = vars(Preparing())
+    return {name: value for name, value in vars(preparing).items() if value != defaults[name]}
+
+
 def maker_of(preparing: Preparing) -> Callable[..., Datasets]:
     """Return the function that makes the datasets, unless an option is not for it."""
-    keyword, defaults = WORDING.keyword, vars(Preparing())
-    stated = [name for name, value in vars(preparing).items() if value != defaults[name]]
+    keyword, stated = WORDING.keyword, _stated(preparing)
     if len(chosen := [name for name in _MAKERS if name in stated]) > 1:
         raise ValueError(f"Choose one of {' and '.join(map(keyword, chosen))}.")
     maker = _MAKERS[chosen[0]] if chosen else prepare
@@ -82,8 +86,7 @@ def _blocks(texts: list[str], names: list[str]) -> dict[str, list[int]]:
 
 def made(frames: list[pd.DataFrame], preparing: Preparing, options: dict[str, Any]) -> Datasets:
     """Return the datasets of these sources. `options` are those that needed the files first."""
-    maker, defaults = maker_of(preparing), vars(Preparing())
-    own = {name: value for name, value in vars(preparing).items() if value != defaults[name]}
+    maker, own = maker_of(preparing), _stated(preparing)
     if preparing.bands:
         own["bands"] = _bands(preparing.bands)
     if preparing.blocks:

@@ -47,17 +47,15 @@ def copula_scores(table: np.ndarray, ties: str) -> tuple[np.ndarray, np.ndarray]
 def covariance(series: np.ndarray, are_scores: bool = False) -> np.ndarray:
     """Return the sample covariance of (N, T) series, centred a block at a time.
 
-    Normal scores have so small a mean that it can be taken out afterwards.
+    Normal scores have so small a mean that it can be taken out afterwards. They go in blocks too,
+    which leave the threads of BLAS asleep.
     """
     variables, samples = series.shape
     mean = np.add.reduce(series, 1, keepdims=True) / samples
     step = max(1024, _CENTRED_VALUES // variables)
-    if are_scores:  # in blocks too, which leave the threads of BLAS asleep
-        total = reduce(iadd, (products(series[:, n : n + step]) for n in range(0, samples, step)))
+    blocks = (series[:, first : first + step] for first in range(0, samples, step))
+    total = reduce(iadd, (products(block if are_scores else block - mean) for block in blocks))
+    if are_scores:
         total -= samples * mean * mean.T
-    else:
-        total = np.zeros((variables, variables))
-        for first in range(0, samples, step):
-            total += products(series[:, first : first + step] - mean)
     total /= samples - 1
     return total

@@ -65,7 +65,7 @@ class Correlations(Problem):
         for first, count in spans(0, D, 1 + _ENTRIES_AT_ONCE // N**2):
             own = slice(first, first + count)
             products = scale[own, :, None] * scale[own, None, :]
-            matrices[own, :N, :N] = covariances[own] / products
+            np.divide(covariances[own], products, out=matrices[own, :N, :N])
         matrices.reshape(D, -1)[:, :: matrices.shape[2] + 1][:, :N] = 1
         terms = np.zeros((D, N + 1, 2))
         if bias is not None:
