@@ -37,6 +37,14 @@ def test_a_subject_is_in_one_half(effect):
     assert row["found"] > 1.5 and abs(row["held_out"]) < row["found"] / 4
 
 
+def test_the_share_is_of_all_splits_also_if_some_find_nothing():
+    """The copy differs in one stretch, so the only triplet is singular in a half without that."""
+    X = oracle.samples(3, 400)
+    X[:, 2] = X[:, 1]
+    X[:20, 2] = X[:20, 1][::-1]
+    assert 0.3 < tf.replicate(X, 3, 3, splits=40, seed=0)["share"][0] < 0.8
+
+
 def test_the_anesthesia_study_flatters(anesthesia):
     data, effect = (
         tf.prepare(anesthesia, covmat_precomputed=True, T=245),

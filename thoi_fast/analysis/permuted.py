@@ -183,9 +183,9 @@ class Permuted:
             first, second = (own.metric.scores(measures[:, own.datasets]) for own in halves)
             row = int(np.nanargmax(first if up else -first))
             splits.append((first[row], second[row], self.found[index].table["name"].iloc[row]))
-        return pd.DataFrame([summary(*zip(*splits, strict=True))]).rename(
-            columns={"choice": "name"}
-        )
+        found, held_out, names = zip(*splits, strict=True)
+        summed = summary(found, held_out, names, len(splits))
+        return pd.DataFrame([summed]).rename(columns={"choice": "name"})
 
     def makers(self) -> dict[str, Callable[[], pd.DataFrame]]:
         def held_out() -> pd.DataFrame:

@@ -107,12 +107,17 @@ def replicate(
     return replicated(data, scoring, orders, largest, count, effort, runtime, generator(seed))
 
 
-def summary(found: Sequence[float], held_out: Sequence[float], chosen: Sequence[Any]) -> pd.Series:
-    """Sum up the splits. `choice` is what they chose most often, and `share` how often."""
+def summary(
+    found: Sequence[float], held_out: Sequence[float], chosen: Sequence[Any], splits: int
+) -> pd.Series:
+    """Sum up the splits, of which some may have chosen nothing.
+
+    `choice` is what they chose most often, and `share` how often.
+    """
     (choice, times), scores = Counter(chosen).most_common(1)[0], pd.Series(held_out)
-    error = scores.std() * np.sqrt(1 + 1 / len(scores))
+    error = scores.std() * np.sqrt(1 + 1 / splits)
     means = {"found": np.mean(found), "held_out": scores.mean(), "se": error}
-    return pd.Series(means | {"share": times / len(scores), "choice": choice})
+    return pd.Series(means | {"share": times / splits, "choice": choice})
 
 
 def replicated(
@@ -139,7 +144,7 @@ def replicated(
     if not frames:
         raise ValueError("No n-plet of these orders has a score in half of the data.")
     table = pd.DataFrame(
-        summary(*(own[name].tolist() for name in ("score", "held_out", "nplet")))
+        summary(own["score"].tolist(), own["held_out"].tolist(), own["nplet"].tolist(), count)
         for _, own in pd.concat(frames).groupby("order")
     )
     members = nplet_columns(table.pop("choice").tolist(), data.names)
