@@ -16,6 +16,7 @@ import pytest
 from outputs import Page, save
 
 import thoi_fast as tf
+from thoi_fast.reporting.phrases import held_out_text
 
 from . import kinds
 
@@ -170,6 +171,25 @@ def test_the_command_in_a_report_gives_the_same_numbers(run, line):
     assert f"The random seed was {words[words.index('--seed') + 1]}." in text
     assert json.loads(run(" ".join(words[1:])).out) == json.loads(first)
     assert Page("r.html").text == text
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [
+        ("--splits 3", ["At 1 of 1 order, the lowest", "holds up", "in 100% of the halves"]),
+        ("--largest --splits 2", ["At none of 1 order", "not even the chosen one lies above zero"]),
+    ],
+)
+def test_a_replication_is_judged_in_the_direction_that_was_sought(run, flags, said):
+    np.save("synergy.npy", tf.systems.sample(tf.systems.synergistic(3, 1.0), 2000, seed=0))
+    run(f"replicate synergy.npy {flags} --report r.html")
+    assert all(phrase in Page("r.html").text for phrase in said)
+
+
+@pytest.mark.parametrize(("share", "splits", "agree"), [(0.1, 100, True), (0.5, 2, False)])
+def test_whether_halves_agree_depends_on_their_number(share, splits, agree):
+    row = pd.Series({"found": 1, "held_out": 1, "se": 0.1, "share": share, "name": "A"})
+    assert ("No two halves" not in held_out_text(row, "", "", "", True, splits)) == agree
 
 
 def test_a_saved_test_is_shown(run):

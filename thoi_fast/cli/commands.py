@@ -407,7 +407,7 @@ def replicate(
         **vars(orders),
         **vars(running),
     )
-    offer = results.of_replication(table, loaded, metric, seed)
+    offer = results.of_replication(table, loaded, metric, largest, splits, seed)
     delivery.deliver(delivery.noted(offer, loaded), output)
 
 

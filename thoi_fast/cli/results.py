@@ -16,7 +16,7 @@ from thoi_fast.inputs.datasets import notes_on
 from thoi_fast.inputs.metadata import AXES, beside
 from thoi_fast.metrics.contract import Cohort
 from thoi_fast.metrics.registry import as_metric
-from thoi_fast.reporting import phrases, sweeps, tests
+from thoi_fast.reporting import sweeps, tests
 from thoi_fast.reporting.offer import Figure, Offer, Story
 from thoi_fast.support.methods import Notes, Step
 
@@ -74,15 +74,10 @@ def of_search(best: pd.DataFrame, loaded: Loaded, measure: str, largest: bool, s
     return sweeps.of_search(best, notes, largest)
 
 
-def of_replication(table: pd.DataFrame, loaded: Loaded, measure: str, seed: int) -> Offer:
-    text = "The best n-plet of each order was chosen in random halves, and scored in the other"
-    notes = _notes(loaded, measure, [], seed, Step(text, ("Nadeau and Bengio, 2003",)))
-    title = "The best score in one half, and its n-plet's in the other"
-    offer = Offer("Replication", notes, {"replication": table}, {"replication": title})
-    halves = "the subjects" if "comparison" in notes else "the samples"
-    row = table.iloc[(table["held_out"].abs() / table["se"]).fillna(0).argmax()]
-    chosen = f"the best n-plet of order {row['order']}"
-    told = phrases.held_out_text(row, chosen, "score", halves)
-    clearest = " This order had the clearest result." * (len(table) > 1)
-    offer.story = lambda: Story(paragraphs=(told + clearest,))
-    return offer
+def of_replication(
+    table: pd.DataFrame, loaded: Loaded, measure: str, largest: bool, splits: int, seed: int
+) -> Offer:
+    text = f"The best n-plet of each order was chosen in {splits:,} random halves"
+    step = Step(f"{text}, and scored in the other", ("Nadeau and Bengio, 2003",))
+    notes = _notes(loaded, measure, [], seed, step)
+    return sweeps.of_replication(table, notes, largest, splits)

@@ -9,7 +9,16 @@ import pandas as pd
 
 from thoi_fast.metrics.contract import Scatter
 from thoi_fast.plot.fonts import set_fonts
-from thoi_fast.plot.style import HIGH, LOW, NEUTRAL, name_ticks, nplet_title, own_axes, short
+from thoi_fast.plot.style import (
+    HIGH,
+    LOW,
+    NEUTRAL,
+    name_ticks,
+    nplet_title,
+    order_axis,
+    own_axes,
+    short,
+)
 
 _MOST_VARIABLES = 25
 _ROWS_OF_POINTS, _POINT_WIDTH, _SWARM_WIDTH = 45, 0.045, 0.7
@@ -102,6 +111,20 @@ def draw_ranking(best: pd.DataFrame, largest: bool, score: str) -> Any:
     ax.barh(range(len(best)), best["score"], color=HIGH if largest else LOW)
     ax.set_yticks(range(len(best)), [nplet_title(own, 42) for own in best["names"]], fontsize=8)
     ax.set(xlabel=textwrap.fill(short(score, 70), 36), ylim=(len(best) - 0.4, -0.6))
+    set_fonts(ax)
+    return ax
+
+
+def draw_replication(table: pd.DataFrame, score: str) -> Any:
+    """Draw the best score of each order in one half, beside that n-plet's in the other."""
+    ax, orders = own_axes(None, (5.6, 3.6)), table["order"]
+    ax.plot(orders, table["found"], "o--", color=NEUTRAL, mfc="white", label="Where it was chosen")
+    look = {"fmt": "o-", "color": LOW, "capsize": 3, "label": "Held out"}
+    ax.errorbar(orders, table["held_out"], 2 * table["se"], **look)
+    ax.axhline(0, color="black", linewidth=0.6)
+    ax.set_ylabel(textwrap.fill(short(score, 70), 36))
+    ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    order_axis(ax)
     set_fonts(ax)
     return ax
 

@@ -56,23 +56,27 @@ def extent(rows: pd.DataFrame, over: Sequence[str]) -> str:
     return in_words(parts)
 
 
-def held_out_text(row: pd.Series, chosen: str, score: str, halves: str) -> str:
+def held_out_text(
+    row: pd.Series, chosen: str, score: str, halves: str, largest: bool, splits: int
+) -> str:
     """Say what the best of one half was worth in the other, and what follows from that."""
-    side = 1 if row["found"] > 0 else -1
+    side, beyond = (1, "above") if largest else (-1, "below")
     text = (
         f"The best of many is partly the luckiest, so {chosen} was chosen anew in random halves of "
         f"{halves}. Its {score} was {number(row['found'])} there on average, and "
         f"{number(row['held_out'])} ± {number(row['se'])} in the other half. "
     )
-    if side * row["held_out"] > 2 * row["se"]:
+    if side * row["found"] <= 0:
+        text += f"So not even the chosen one lies {beyond} zero. "
+    elif side * row["held_out"] > 2 * row["se"]:
         kept = row["held_out"] / row["found"]
         text += f"So the choice holds up in other data, at {kept:.0%} of its size. "
     else:
         text += (
-            "That is not two standard errors beyond zero, so this study does not show that the "
+            f"That is not two standard errors {beyond} zero, so this study does not show that the "
             "best one will replicate. "
         )
     choice = members(row["names"]) if "names" in row else row["name"]
-    if row["share"] <= 0.1:
+    if round(row["share"] * splits) == 1:
         return text + "No two halves made the same choice."
     return text + f"The commonest choice, in {row['share']:.0%} of the halves, was {choice}."

@@ -1,4 +1,4 @@
-"""What a sweep or a search found, in sentences, figures and tables."""
+"""What a sweep, a search or a replication found, in sentences, figures and tables."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -11,7 +11,7 @@ from thoi_fast import plot
 from thoi_fast.exhaustive.notes import DESCRIBED
 from thoi_fast.exhaustive.result import SweepResult, has_pairs, notes_of, score_of
 from thoi_fast.metrics.contract import Score
-from thoi_fast.plot.findings import draw_ranking
+from thoi_fast.plot.findings import draw_ranking, draw_replication
 from thoi_fast.plot.maps import panels
 from thoi_fast.reporting import phrases
 from thoi_fast.reporting.offer import Figure, Offer, Story
@@ -33,9 +33,13 @@ def _groups_of(notes: Notes) -> Sequence[str]:
     return notes.get("comparison", {}).get("groups") or notes.get("labels") or ("a", "b")
 
 
+def _score_name(score: Score, notes: Notes) -> str:
+    return score.name + " of {1} against {0}".format(*_groups_of(notes)) * score.compares_groups
+
+
 def _ranked_title(scores: pd.Series, score: Score, notes: Notes, largest: bool) -> str:
     side, kind = ("highest", score.positive) if largest else ("lowest", score.negative)
-    name = score.name + " of {1} against {0}".format(*_groups_of(notes)) * score.compares_groups
+    name = _score_name(score, notes)
     if kind and len(scores) and ((scores if largest else -scores) > 0).all():
         return f"Most {kind} ({side} {name})"
     return f"{side.capitalize()} {name}"
@@ -243,4 +247,32 @@ def of_search(best: pd.DataFrame, notes: Notes, largest: bool) -> Offer:
     )
     figure = Figure(offer.plots["plot"], "The score and the variables of each order's best n-plet.")
     offer.story = lambda: Story(_best_text(first, score, notes, largest), paragraphs, (figure,))
+    return offer
+
+
+def of_replication(table: pd.DataFrame, notes: Notes, largest: bool, splits: int) -> Offer:
+    side, score = "highest" if largest else "lowest", Score(**notes["score"])
+    title = f"The {side} score in one half, and its n-plet's in the other"
+    heading = f"Replication of the {side} {_score_name(score, notes)}"
+    offer = Offer(heading, notes, {"replication": table}, {"replication": title})
+
+    def story() -> Story:
+        clearness = (table["held_out"] / table["se"] * (1 if largest else -1)).fillna(0)
+        row, count = table.iloc[clearness.argmax()], int((clearness > 2).sum())
+        headline = (
+            f"At {count or 'none'} of {counted(len(table), 'order')}, the {side} n-plet of one "
+            f"half is clearly {'above' if largest else 'below'} zero in the other."
+        )
+        chosen = f"the {side} n-plet of order {row['order']}"
+        halves = "the subjects" if "comparison" in notes else "the samples"
+        text = phrases.held_out_text(row, chosen, "score", halves, largest, splits)
+        clearest = " This order had the clearest result." * (len(table) > 1)
+        figure = Figure(
+            partial(draw_replication, table, score.axis),
+            "The best score of each order, and that n-plet's in the other half, with two standard "
+            "errors.",
+        )
+        return Story(headline, (text + clearest,), (figure,))
+
+    offer.story = story
     return offer

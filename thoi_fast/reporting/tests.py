@@ -170,7 +170,8 @@ def _held_out(evidence: Evidence, noun: str) -> tuple[str, tuple[Step, ...]]:
         f"{halves} and scored in the other, with a standard error that allows for their overlap",
         ("Nadeau and Bengio, 2003",),
     )
-    return phrases.held_out_text(row, chosen, _score_name(notes), halves), (step,)
+    largest = bool(best["score"] > 0)
+    return phrases.held_out_text(row, chosen, _score_name(notes), halves, largest, SPLITS), (step,)
 
 
 def _figures(test: Significance, evidence: Evidence) -> dict[str, Figure]:
