@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from thoi_fast.analysis import significance
-from thoi_fast.analysis.evidence import Evidence
+from thoi_fast.analysis.evidence import Evidence, notes_on_family
 from thoi_fast.analysis.permuted import Permuted
 from thoi_fast.analysis.relabelling import Part
 from thoi_fast.analysis.result import Significance, with_evidence, with_warnings
@@ -188,19 +188,15 @@ def _notes(done: Permuted, options: dict[str, Any]) -> Notes:
         text = "Q-values are false discovery rates over the same family, from the t distribution"
         steps.append(Step(text, ("Benjamini and Hochberg, 1995",)))
     label = whole.request.metric.label
-    return notes_on(whole.data, *steps) | {
+    orders, over = range(lowest, highest + 1), list(done.values.columns)
+    notes = notes_on_family(whole.data, metric, orders, over, whole.sides, options["seed"])
+    notes |= {
         "call": call_text("permutation_test", label, str(lowest), str(highest), **options),
-        "seed": options["seed"],
         "draw": "relabelling",
-        "names": list(whole.data.names),
-        "orders": [lowest, highest],
-        "over": list(done.values),
-        "sides": list(whole.sides),
-        "measure": 2 if metric.measure is None else metric.measure,
-        "score": metric.score._asdict(),
         "comparison": metric.comparison._asdict(),
         "counts_all": not done.searched,
     }
+    return notes_on(whole.data, *steps) | notes
 
 
 def _files_in(folder: PathLike | None, count: int) -> list[PathLike | None]:

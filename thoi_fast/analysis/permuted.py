@@ -10,9 +10,9 @@ import pandas as pd
 from thoi_fast.analysis import evidence, significance
 from thoi_fast.analysis.discoveries import Family
 from thoi_fast.analysis.relabelling import Found, Part
-from thoi_fast.analysis.replication import replicated, summary
+from thoi_fast.analysis.replication import summary
 from thoi_fast.engine.reductions.score_counts import ScoreCounts
-from thoi_fast.inputs.metadata import AXES, subject_codes
+from thoi_fast.inputs.metadata import subject_codes
 from thoi_fast.metrics.contract import Metric
 from thoi_fast.plot.courses import courses_of
 from thoi_fast.support.display import Ranking
@@ -20,7 +20,6 @@ from thoi_fast.support.random import generator
 from thoi_fast.support.types import LEVEL
 
 _MOST_FINDINGS = 1000  # that are listed of each order, direction and value of `over`
-_EFFORT = 0.1  # of a search in half of the subjects
 
 
 @dataclass(frozen=True)
@@ -153,11 +152,9 @@ class Permuted:
 
     def _courses(self) -> pd.DataFrame:
         """Two groups have a course each. An effect that is a quantity has that of its score."""
-        if self._of_maps or not set(AXES) & set(self.values) or self._extremes.empty:
+        if not (nplets := evidence.followed(self._extremes, self.values.columns)):
             return pd.DataFrame()
-        passed = self._beyond(self._extremes)
-        nplets = list(dict.fromkeys(passed["nplet"] if len(passed) else self._extremes["nplet"]))
-        nplets, data = nplets[: evidence.DRAWN], self.whole.data
+        data = self.whole.data
         measures = self.whole.measures(nplets)[:, np.array(self.groups)]
         if (sides := self._metric.groups) is None:
             scores = np.array([self._metric.scores(own) for own in measures])
@@ -170,15 +167,12 @@ class Permuted:
         return courses_of(rows, nplets, data.names, values).query("side >= 0")
 
     def _replicated(self) -> pd.DataFrame:
-        """The choice is repeated at the order and in the direction of the best row."""
-        best, random = self._extremes.iloc[0], generator(self.whole.request.seed or 0)
+        best, seed = self._extremes.iloc[0], self.whole.request.seed
         index: int = self._extremes.index[0][0]
         part, up, maps = self.part(index), bool(best["score"] > 0), self.found[index].maps
         if maps is None:
-            orders, metric = range(best["order"], best["order"] + 1), part.request.metric
-            settings = (up, evidence.SPLITS, _EFFORT, part.runtime, random)
-            return replicated(part.data, metric, orders, *settings)
-        measures, splits = np.repeat(maps[..., None], 4, axis=2), []
+            return evidence.chosen_again(best, part.data, part.request.metric, part.runtime, seed)
+        measures, splits, random = np.repeat(maps[..., None], 4, axis=2), [], generator(seed or 0)
         for halves in (part.request.metric.halves(random) for _ in range(evidence.SPLITS)):
             first, second = (own.metric.scores(measures[:, own.datasets]) for own in halves)
             row = int(np.nanargmax(first if up else -first))
@@ -188,8 +182,10 @@ class Permuted:
         return pd.DataFrame([summed]).rename(columns={"choice": "name"})
 
     def makers(self) -> dict[str, Callable[[], pd.DataFrame]]:
-        def held_out() -> pd.DataFrame:
-            return evidence.held_out(self._replicated) if len(self._extremes) else pd.DataFrame()
-
-        own = {"findings": self._findings, "points": self._points, "courses": self._courses}
-        return {"extremes": lambda: self._extremes, "held_out": held_out} | own
+        return {
+            "extremes": lambda: self._extremes,
+            "held_out": lambda: evidence.held_out(self._extremes, self._replicated),
+            "findings": self._findings,
+            "points": self._points,
+            "courses": self._courses,
+        }

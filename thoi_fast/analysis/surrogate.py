@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from thoi_fast.analysis import evidence, significance
-from thoi_fast.analysis.replication import replicated
 from thoi_fast.analysis.result import Significance, with_evidence, with_warnings
 from thoi_fast.analysis.significance import MAX_RESAMPLES
 from thoi_fast.engine.cpu.matrices import exact_measures
@@ -25,12 +24,13 @@ from thoi_fast.inputs.resampling import Surrogates
 from thoi_fast.metrics.contract import Cohort
 from thoi_fast.metrics.registry import as_metric
 from thoi_fast.plot.courses import courses_of
+from thoi_fast.support.frames import passed
 from thoi_fast.support.limits import MAX_TOP, choice, integer, require_memory, spans
 from thoi_fast.support.methods import Notes, Step, call_text, in_words, orders_text
 from thoi_fast.support.progress import Progress
 from thoi_fast.support.public import public
 from thoi_fast.support.random import generator, settled
-from thoi_fast.support.types import LEVEL, MEASURES, Alternative, Measure, Seed, in_sentence
+from thoi_fast.support.types import MEASURES, Alternative, Measure, Seed, in_sentence
 from thoi_fast.support.warnings import answered, keeps_warnings
 from thoi_fast.support.wording import keyword, listing, setting
 
@@ -96,54 +96,33 @@ def _notes(data: Datasets, orders: range, over: list[str], options: dict[str, An
         f"{'two' if len(sides) == 2 else 'one'}-sided family-wise p-values"
     )
     null = f"In a surrogate each variable was {how}, so the null is that all are independent"
-    return notes_on(data, Step(text, ("Nichols and Holmes, 2002",)), Step(null)) | {
-        "call": call_text("surrogate_test", *map(str, ends), **options),
-        "seed": options["seed"],
-        "draw": "surrogate",
-        "names": list(data.names),
-        "orders": ends,
-        "over": over,
-        "sides": list(sides),
-        "measure": metric.measure,
-        "score": metric.score._asdict(),
-    }
+    notes = evidence.notes_on_family(data, metric, orders, over, sides, options["seed"])
+    notes |= {"call": call_text("surrogate_test", *map(str, ends), **options), "draw": "surrogate"}
+    return notes_on(data, Step(text, ("Nichols and Holmes, 2002",)), Step(null)) | notes
 
 
 def _evidence(
     data: Datasets, rows: pd.DataFrame, values: pd.DataFrame, notes: Notes, runtime: Runtime
 ) -> dict[str, Callable[[], pd.DataFrame]]:
     """`rows` are indexed by their dataset, and have the most significant first."""
-    extremes = evidence.of_both_directions(rows, tuple(notes["sides"]))
+    extremes, measure = evidence.of_both_directions(rows, tuple(notes["sides"])), notes["measure"]
 
     def courses() -> pd.DataFrame:
-        if not set(AXES) & set(values) or extremes.empty:
+        if not (nplets := evidence.followed(extremes, values.columns)):
             return pd.DataFrame()
-        passed = extremes[extremes["p_corrected"] <= LEVEL]
-        nplets = list(dict.fromkeys((passed if len(passed) else extremes)["nplet"]))
-        measures = exact_measures(data, nplets := nplets[: evidence.DRAWN], runtime.threads)
-        return courses_of(
-            values.assign(unit=0), nplets, data.names, measures[..., notes["measure"]]
-        )
+        measures = exact_measures(data, nplets, runtime.threads)
+        return courses_of(values.assign(unit=0), nplets, data.names, measures[..., measure])
 
     def replicate() -> pd.DataFrame:
-        best, own = extremes.iloc[0], data.select(extremes.index[:1])
-        metric = as_metric(cast(Measure, MEASURES[notes["measure"]]), Cohort(1))
-        settings = (
-            bool(best["score"] > 0),
-            evidence.SPLITS,
-            0.1,
-            runtime,
-            generator(notes["seed"]),
-        )
-        return replicated(own, metric, range(best["order"], best["order"] + 1), *settings)
+        metric = as_metric(cast(Measure, MEASURES[measure]), Cohort(1))
+        own = data.select(extremes.index[:1])
+        return evidence.chosen_again(extremes.iloc[0], own, metric, runtime, notes["seed"])
 
     return {
         "extremes": lambda: extremes,
-        "findings": lambda: rows.loc[
-            rows["p_corrected"] <= LEVEL, [*values, "order", "score", "nplet", "p_corrected"]
-        ],
+        "findings": lambda: passed(rows)[[*values, "order", "score", "nplet", "p_corrected"]],
         "courses": courses,
-        "held_out": lambda: evidence.held_out(replicate) if len(extremes) else pd.DataFrame(),
+        "held_out": lambda: evidence.held_out(extremes, replicate),
     }
 
 
@@ -246,13 +225,13 @@ def surrogate_test(
     table = significance.beginning_with(values, datasets, table).set_axis(datasets)
     ranked = np.lexsort((-significance.extremity(scores, scores, sides), table["p_corrected"]))
     shown = table[is_shown] if over is None else table.iloc[ranked[is_shown[ranked]]]
-    found = int((shown["p_corrected"] <= LEVEL).sum())
+    found = passed(shown)
     options = {"n_surrogates": count, "measure": measure, "alternative": alternative, "over": over}
     notes = _notes(
         data, result.orders, list(values.columns), options | {"top": top, "seed": number}
     )
-    passed = shown[shown["p_corrected"] <= LEVEL]
-    notes["counts_all"] = not (passed.groupby([passed.index, "order"]).size() >= top).any()
-    test = Significance(shown.reset_index(drop=True), null[:, 0] if over is None else null, found)
+    notes["counts_all"] = not (found.groupby([found.index, "order"]).size() >= top).any()
+    null = null[:, 0] if over is None else null
+    test = Significance(shown.reset_index(drop=True), null, len(found))
     makers = _evidence(data, table.iloc[ranked], values, notes, runtime)
     return with_evidence(test, evidence.Evidence(notes, **makers))

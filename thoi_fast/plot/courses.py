@@ -14,9 +14,10 @@ from thoi_fast.inputs.nplets import as_nplets
 from thoi_fast.plot.fonts import set_fonts
 from thoi_fast.plot.results import Tested
 from thoi_fast.plot.style import LINES, grid, nplet_title, own_axes, short
+from thoi_fast.support import frames
 from thoi_fast.support.limits import choice
 from thoi_fast.support.public import public
-from thoi_fast.support.types import LEVEL, MEASURE_NAMES, MEASURES, Measure, NpletsLike
+from thoi_fast.support.types import MEASURE_NAMES, MEASURES, Measure, NpletsLike
 from thoi_fast.support.wording import function, keyword
 
 if TYPE_CHECKING:
@@ -138,10 +139,8 @@ def course(
     split_by(metadata, by)  # it refuses unknown columns
     rows = metadata[along + keys].assign(unit=subject_codes(metadata))
     values = courses_of(rows, members, X.names, exact_measures(X, members)[..., column])
-    passed = None
-    if test is not None:
-        passed = test.table[test.table.get("p_corrected", test.table["p_value"]) <= LEVEL]
-    return draw_courses(axes, values, passed, f"{MEASURE_NAMES[column]} (nats)")
+    findings = None if test is None else frames.passed(test.table)
+    return draw_courses(axes, values, findings, f"{MEASURE_NAMES[column]} (nats)")
 
 
 def courses_of(

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from thoi_fast.analysis import drawing
-from thoi_fast.analysis.evidence import SPLITS, Evidence, corrected, leading
+from thoi_fast.analysis.evidence import SPLITS, Evidence, leading
 from thoi_fast.analysis.result import Significance, evidence_of
 from thoi_fast.plot.figures import effects
 from thoi_fast.plot.findings import draw_recurrence
 from thoi_fast.reporting import phrases
 from thoi_fast.reporting.offer import Figure, Offer, Story
 from thoi_fast.reporting.phrases import number
+from thoi_fast.support.frames import corrected, passed
 from thoi_fast.support.methods import Notes, Step, counted, in_words
 from thoi_fast.support.types import LEVEL, MEASURE_NAMES, MEASURES
 
@@ -100,7 +101,7 @@ def _change(evidence: Evidence, row: pd.Series, index: int) -> str:
     text = (
         f"Its {'mean' if comparison['groups'] else 'fitted'} {what} goes from {first} to {second}"
     )
-    if what != "O-information" or not corrected(row.to_frame().T).iloc[0] <= LEVEL:
+    if what != "O-information" or not row["p_value"] <= LEVEL:
         return text
     before, after = ("redundancy" if value > 0 else "synergy" for value in ends)
     if min(sizes := np.abs(ends)) < _NEGLIGIBLE * max(sizes):
@@ -230,7 +231,7 @@ def _story(test: Significance, noun: str) -> Story:
         for up in (extremes["score"] > 0).unique().tolist()
         for name, rows in [(directions(notes)[up], extremes[(extremes["score"] > 0) == up])]
     )
-    if not of_maps and len(findings) > (corrected(extremes) <= LEVEL).sum():
+    if not of_maps and len(findings) > len(passed(extremes)):
         names = findings["nplet"].map(lambda own: tuple(notes["names"][v] for v in own))
         tables += (("All significant n-plets", findings.assign(names=names)),)
     return Story(headline, (*paragraphs, text), tuple(figures), tables, steps)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from thoi_fast.support.display import Ranking
-from thoi_fast.support.types import MEASURES
+from thoi_fast.support.types import LEVEL, MEASURES
 
 
 @lru_cache(maxsize=4)
@@ -103,3 +103,13 @@ def with_pair_names(frame: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame
     return frame.assign(
         names=pd.Series([(names[a], names[b]) for a, b in pairs], frame.index, object)
     )
+
+
+def corrected(table: pd.DataFrame) -> pd.Series:
+    """Return those p-values of a test's table that allow for the whole family."""
+    return table["p_corrected" if "p_corrected" in table else "p_value"]
+
+
+def passed(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the significant rows of a test's table."""
+    return table[corrected(table) <= LEVEL]
