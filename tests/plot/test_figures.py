@@ -86,3 +86,13 @@ def test_long_names_keep_what_tells_them_apart():
     names = [f"7Networks_LH_DorsAttn_Post_{index}_Schaefer2018" for index in range(10, 16)]
     ax = tf.plot.membership(tf.sweep(tf.prepare(TABLES, names=names)))
     assert ax.get_yticklabels()[2].get_text() == "…LH_DorsAttn_Post_12"
+
+
+def test_one_axes_gets_the_difference_of_two_groups_over_time_and_frequency():
+    keys = itertools.product(range(4), [0.1, 0.2, 0.3], ["theta", "alpha"])
+    metadata = pd.DataFrame(keys, columns=["subject", "time", "band"])
+    tables = [oracle.samples(3, 60, seed) for seed in range(24)]
+    effect = tf.EffectSize(range(12), range(12, 24), paired=False)
+    test = tf.permutation_test(tf.prepare(tables, metadata=metadata), effect, over=["time", "band"])
+    a, b = oracle.of_samples(tables, [range(3)])[0, :, 2].reshape(2, 2, 3, 2).mean(1)
+    close(test.plot(plt.subplots()[1]).collections[0].get_array().reshape(2, 3), (b - a).T)

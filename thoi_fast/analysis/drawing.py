@@ -11,7 +11,7 @@ import pandas as pd
 from thoi_fast.analysis import significance
 from thoi_fast.analysis.evidence import Evidence, leading
 from thoi_fast.metrics.contract import Scatter, Score
-from thoi_fast.plot.courses import draw_courses
+from thoi_fast.plot.courses import axes_of, draw_courses
 from thoi_fast.plot.findings import draw_null, draw_points, draw_variables
 from thoi_fast.support.types import MEASURE_NAMES
 
@@ -35,15 +35,22 @@ def _points(evidence: Evidence, index: int, ax: Any = None) -> Any:
 
 
 def _courses(evidence: Evidence, ax: Any = None) -> Any:
+    """Given axes get the best n-plet alone, and of two groups' maps the difference."""
     notes, values = evidence.notes, evidence["courses"]
     quantity = f"{MEASURE_NAMES[notes['measure']]} (nats)"
-    if "side" in values:
+    if ax is not None:
+        values = values[values["nplet"].isin(evidence["extremes"]["nplet"][:1])]
+    if ax is not None and "side" in values and len(axes_of(values)) > 1:
+        keys = [name for name in values if name not in ("unit", "value", "side")]
+        means = values.groupby([*keys, "side", "unit"], sort=False)["value"].mean()
+        a, b = (means.xs(side, level="side").groupby(keys, sort=False).mean() for side in (0, 1))
+        values = (b - a).reset_index().assign(unit=0)
+        quantity = "{0}, {2} less {1}".format(quantity, *notes["comparison"]["groups"])
+    elif "side" in values:
         names = np.array(notes["comparison"]["groups"])
         values = values.assign(side=names[values["side"].to_numpy()]).iloc[values["side"].argsort()]
     elif "comparison" in notes:
         quantity = notes["score"]["axis"]
-    if ax is not None:
-        values = values[values["nplet"].isin(evidence["extremes"]["nplet"][:1])]
     return draw_courses(ax and [ax], values, evidence["findings"], quantity)[0]
 
 
