@@ -96,3 +96,11 @@ def test_one_axes_gets_the_difference_of_two_groups_over_time_and_frequency():
     test = tf.permutation_test(tf.prepare(tables, metadata=metadata), effect, over=["time", "band"])
     a, b = oracle.of_samples(tables, [range(3)])[0, :, 2].reshape(2, 2, 3, 2).mean(1)
     close(test.plot(plt.subplots()[1]).collections[0].get_array().reshape(2, 3), (b - a).T)
+
+
+@pytest.mark.parametrize(
+    ("length", "sfreq", "label"), [(60, 0.5, "Time (s)"), (31, None, "Time (samples)")]
+)
+def test_whole_seconds_are_not_taken_for_samples(length, sfreq, label):
+    data = tf.windows(oracle.samples(3, 200), length, sfreq=sfreq)
+    assert tf.plot.course(data)[0].get_xlabel() == label

@@ -34,7 +34,10 @@ def axes_of(metadata: pd.DataFrame) -> list[str]:
 
 def _label(axis: str, metadata: pd.DataFrame) -> str:
     if axis == "time":
-        return "Time (samples)" if (2 * metadata[axis] % 1 == 0).all() else "Time (s)"
+        if metadata[axis].dtype.kind in "iu":
+            return "Time (samples)"
+        # The middles of windows are halves, in samples and perhaps in seconds too.
+        return "Time" if (metadata[axis] % 1 == 0.5).all() else "Time (s)"
     return "Frequency (Hz)" if axis == "frequency" else "Band"
 
 
