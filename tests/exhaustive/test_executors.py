@@ -117,7 +117,7 @@ def test_an_adaptive_cluster_sees_enough_work_to_grow(tmp_path):
         dashboard_address=None,
         local_directory=tmp_path,
     ) as client:
-        shards = executors.remote_results(client, payload, [Shard(0, job.plan.units)], 0.1)
+        shards = executors.remote_results(client, payload, [Shard(0, job.plan.units)], 0.1, 1)
         next(shards)
         assert client.cluster.scheduler.adaptive_target() > 1
         shards.close()

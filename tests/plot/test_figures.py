@@ -6,6 +6,7 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from oracle import close
 
 import thoi_fast as tf
@@ -15,8 +16,6 @@ OMEGA = oracle.table(list(map(oracle.covariance, TABLES)), 3, 6, 60)["o"].to_num
 
 
 def test_plots_show_the_numbers():
-    from matplotlib.figure import Figure
-
     result = tf.sweep(TABLES, bins=10)
     ax = Figure().subplots()
     assert result.plot(ax, dataset=2) is ax
@@ -95,7 +94,7 @@ def test_one_axes_gets_the_difference_of_two_groups_over_time_and_frequency():
     effect = tf.EffectSize(range(12), range(12, 24), paired=False)
     test = tf.permutation_test(tf.prepare(tables, metadata=metadata), effect, over=["time", "band"])
     a, b = oracle.of_samples(tables, [range(3)])[0, :, 2].reshape(2, 2, 3, 2).mean(1)
-    close(test.plot(plt.subplots()[1]).collections[0].get_array().reshape(2, 3), (b - a).T)
+    close(test.plot(Figure().subplots()).collections[0].get_array().reshape(2, 3), (b - a).T)
 
 
 @pytest.mark.parametrize(
