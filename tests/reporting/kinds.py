@@ -85,3 +85,10 @@ KINDS = {
     "time": time,
     "bands": bands,
 }
+COMMANDS = {  # the reports that only the command line writes
+    "search": "--max-order 5 --effort 0.02 --seed 0",
+    "replicate": "--max-order 4 --splits 5 --effort 0.01 --seed 0",
+    "evaluate": "--windows 2 --sfreq 100 --nplet 0-2 --nplet 2-4",
+    "gradients": "--nplet 0-4",
+    "dynamic-o": "--target 2 --max-order 2",
+}

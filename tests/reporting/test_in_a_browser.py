@@ -3,11 +3,12 @@
 import shutil
 import warnings
 
+import pandas as pd
 import pytest
 
 import thoi_fast as tf
 
-from .kinds import KINDS
+from .kinds import COMMANDS, KINDS, names_of, person
 
 pytestmark = pytest.mark.slow
 CUT_OFF = """() => {
@@ -47,12 +48,16 @@ def figures_are_whole(monkeypatch):
 
 @pytest.mark.usefixtures("figures_are_whole")
 @pytest.mark.parametrize("N", [5, 400])
-@pytest.mark.parametrize("kind", KINDS)
-def test_nothing_is_cut_off(browser, kind, N, tmp_path):
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")  # such as a collapsed layout
-        warnings.simplefilter("ignore", tf.ThoiFastWarning)
-        tf.report(KINDS[kind](N), tmp_path / "report.html")
+@pytest.mark.parametrize("kind", [*KINDS, *COMMANDS])
+def test_nothing_is_cut_off(browser, run, kind, N, tmp_path):
+    if kind in COMMANDS:
+        pd.DataFrame(person(N, 1, 0, 1500), columns=names_of(N)).to_csv("x.csv", index=False)
+        assert "layout" not in run(f"{kind} x.csv {COMMANDS[kind]} --report report.html").err
+    else:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")  # such as a collapsed layout
+            warnings.simplefilter("ignore", tf.ThoiFastWarning)
+            tf.report(KINDS[kind](N), tmp_path / "report.html")
     page = browser.new_page()
     for width, media in [(1280, "screen"), (390, "screen"), (680, "print")]:
         page.set_viewport_size({"width": width, "height": 800})
