@@ -36,11 +36,17 @@ def main() -> None:
     parser.add_argument("--old-thoi", help="a folder with THOI 0.2.38, whose greedy works")
     parser.add_argument("--released", help="a folder with a release, to time in place of the peers")
     parser.add_argument("--only", default="", help="run the timed cases that match this pattern")
+    parser.add_argument("--rounds", type=int, default=1, help="turns that the contenders take")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - {*TIMED, *REPORTS}:
         parser.error(f"unknown section: {', '.join(unknown)}")
     settings = harness.Settings(
-        arguments.device, arguments.threads, arguments.old_thoi, arguments.only, arguments.released
+        arguments.device,
+        arguments.threads,
+        arguments.old_thoi,
+        arguments.only,
+        arguments.released,
+        arguments.rounds,
     )
     print(tf.info())
     timings: dict[str, float] = {}

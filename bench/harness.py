@@ -28,6 +28,7 @@ class Settings:
     old_thoi: str | None
     only: str  # a regular expression that case names must contain
     released: str | None = None  # a folder with a release, which then is the only other contender
+    rounds: int = 1  # the least number of turns that the contenders of each case take
 
 
 @dataclass
@@ -124,7 +125,7 @@ def print_table(cases: Callable[[Settings], list[Case]], settings: Settings) -> 
         contenders = [first, RELEASE] if settings.released else list(case.contenders)
         expected = None if case.reference is None else case.reference()
         timings: dict[str, Timing] = {}
-        for who in contenders * case.rounds:
+        for who in contenders * max(case.rounds, settings.rounds):
             try:
                 timing = measure(cases, settings, index, who)
             except ImportError as error:
