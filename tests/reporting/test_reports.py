@@ -192,6 +192,12 @@ def test_whether_halves_agree_depends_on_their_number(share, splits, agree):
     assert ("No two halves" not in held_out_text(row, "", "", "", True, splits)) == agree
 
 
+def test_late_times_are_told_apart(run):
+    np.save("long.npy", oracle.samples(3, 11_000))
+    run("evaluate long.npy --windows 0.5 --sfreq 100 --select time>109 --report r.html")
+    assert "109.245" in Page("r.html").text and "109.745" in Page("r.html").text
+
+
 def test_a_saved_test_is_shown(run):
     first = run("permutation-test cube.npy --group-a 0-2 --group-b 3-5 --out t.npz --report a.html")
     assert run("show t.npz --report b.html --plot p.png").out == first.out

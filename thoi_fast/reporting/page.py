@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from importlib import resources
 from typing import Any
 
@@ -11,6 +12,7 @@ from thoi_fast import __version__
 from thoi_fast.analysis.result import Significance
 from thoi_fast.exhaustive.notes import DESCRIBED
 from thoi_fast.exhaustive.result import SweepResult
+from thoi_fast.inputs.metadata import AXES
 from thoi_fast.reporting import columns
 from thoi_fast.reporting.offer import Figure, Offer
 from thoi_fast.reporting.sweeps import of_sweep
@@ -22,6 +24,7 @@ from thoi_fast.support.public import public
 from thoi_fast.support.warnings import optional
 
 _MOST_ROWS, _OPEN_ROWS = 1000, 30
+_SHORT_CELL = 14  # letters, which are kept on one line
 _DOTS_PER_INCH, _PIXELS_PER_INCH = 160, 88
 
 
@@ -70,11 +73,11 @@ def _picture(figure: Figure) -> dict[str, Any]:
     return {"caption": figure.caption, "png": content.decode(), "width": int(width)}
 
 
-def _cell(value: Any) -> str:
+def _cell(value: Any, column: Any) -> str:
+    """Times and frequencies keep the digits that tell them apart."""
     if isinstance(value, float):
-        return (
-            "" if value != value else f"{value:.{3 if abs(value) < 1000 else 6}g}".replace("-", "−")
-        )
+        digits = 7 if column in AXES or abs(value) >= 1000 else 3
+        return "" if value != value else f"{value:.{digits}g}".replace("-", "−")
     return f"{value:,}" if type(value) is int else "" if value is None else cell_text(value)
 
 
@@ -82,10 +85,17 @@ def _table(title: str, frame: pd.DataFrame, notes: Notes, is_open: bool) -> dict
     frame = frame.drop(columns="nplet", errors="ignore").rename(columns=columns.headings(notes))
     frame = frame[sorted(frame.columns, key=lambda name: name not in ("names", "name"))]
     rows = frame.head(_MOST_ROWS).astype(object).itertuples(index=False)
+    cells = [list(map(_cell, row, frame.columns)) for row in rows]
+
+    def kind(index: int) -> str:
+        if frame.dtypes.iloc[index].kind in "iuf":
+            return "number"
+        return "text" if any(len(row[index]) > _SHORT_CELL for row in cells) else "word"
+
     return {
         "title": title,
-        "columns": [(str(name), frame[name].dtype.kind in "iuf") for name in frame.columns],
-        "rows": [list(map(_cell, row)) for row in rows],
+        "columns": [(str(name), kind(index)) for index, name in enumerate(frame.columns)],
+        "rows": cells,
         "total": len(frame),
         "open": is_open and len(frame) <= _OPEN_ROWS,
     }
@@ -111,6 +121,16 @@ def _methods(notes: Notes, further: tuple[Step, ...]) -> tuple[str, list[str]]:
     return " ".join(sentences), [REFERENCES.get(key, key) for key in cited]
 
 
+def _breakable(text: str) -> Any:
+    """Return HTML in which a long name may break after an underscore or a slash."""
+    from markupsafe import Markup, escape
+
+    def broken(word: re.Match[str]) -> str:
+        return re.sub(r"([_/])", r"\1<wbr>", word[0])
+
+    return Markup(re.sub(r"\S{25,}", broken, escape(text)))
+
+
 def write(path: PathLike, offer: Offer) -> None:
     import jinja2
 
@@ -124,8 +144,9 @@ def write(path: PathLike, offer: Offer) -> None:
     methods, references = _methods(notes, story.steps)
     used = dict.fromkeys(name for table in tables for name, _ in table["columns"])
     source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    page = jinja2.Environment(autoescape=True).from_string(source)
-    text = page.render(
+    environment = jinja2.Environment(autoescape=True)
+    environment.filters["breakable"] = _breakable
+    text = environment.from_string(source).render(
         title=offer.title,
         story=story,
         notes=notes,

@@ -34,7 +34,7 @@ def sizes(lowest: int, highest: int) -> str:
 
 
 def _value(column: str, value: Any) -> str:
-    return (number(value, 4) if isinstance(value, float) else str(value)) + _UNITS.get(column, "")
+    return (number(value, 6) if isinstance(value, float) else str(value)) + _UNITS.get(column, "")
 
 
 def place(row: pd.Series, over: Sequence[str]) -> str:
