@@ -79,6 +79,14 @@ def test_the_finding_of_two_groups(text_of):
     assert "holds up" in text and "mean in awake" in text and "Nichols and Holmes (2002)" in text
 
 
+def test_a_fitted_line_does_not_invent_a_change_of_sign(text_of):
+    """Nobody is redundant, but the synergy grows so fast that a line begins well above zero."""
+    tables = [kinds.person(5, (age / 80) ** 2, seed)[:, :3] for seed, age in enumerate(kinds.AGES)]
+    data, values = tf.prepare(tables, metadata={"age": kinds.AGES}), omega(tables)[:, 0]
+    text = text_of(tf.permutation_test(data, tf.Regression("age"), seed=0))
+    assert f"to {values[-6:].mean():+.2g} nats in the highest, so synergy appears" in text
+
+
 def test_without_an_effect_it_says_so(text_of):
     tables = [kinds.person(7, 0, seed, 80) for seed in range(24)]
     text = text_of(tf.permutation_test(tables, kinds.GROUPS, 3, 3, seed=0))

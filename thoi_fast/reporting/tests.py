@@ -74,7 +74,7 @@ def _headline(test: Significance, evidence: Evidence, noun: str) -> str:
     if not count:
         best = corrected(evidence["extremes"]).min()
         smallest = f" The smallest corrected p-value is {number(best)}." * bool(best <= 1)
-        return f"No {noun} is significant.{smallest}"
+        return f"No {'map' if 'nplet' not in test.table else 'n-plet'} is significant.{smallest}"
     text = f"{counted(count, noun)} {'is' if count == 1 else 'are'} significant"
     text = f"{text if notes['counts_all'] else f'At least {text}'}, at a family-wise level of 5%"
     tally = [int((findings["score"] <= 0).sum()), int((findings["score"] > 0).sum())]
@@ -86,7 +86,10 @@ def _headline(test: Significance, evidence: Evidence, noun: str) -> str:
 
 
 def _change(evidence: Evidence, row: pd.Series, index: int) -> str:
-    """Say what the measure is at each end of the effect."""
+    """Say what the measure is at each end of the effect.
+
+    A fitted line would not do, since it can cross zero where no subject does.
+    """
     notes, what = evidence.notes, row.get("kind") or phrases.measure_of(evidence.notes)
     if (comparison := notes.get("comparison")) is None:
         return f"Its {what} is {number(row['score'], 2, True)} nats"
@@ -94,13 +97,12 @@ def _change(evidence: Evidence, row: pd.Series, index: int) -> str:
         ends, at = [row["mean_a"], row["mean_b"]], [f"in {own}" for own in comparison["groups"]]
     else:
         points = drawing.points_of(evidence, index)
-        limits = np.array([points.effect.min(), points.effect.max()])
-        ends = list(np.polyval(np.polyfit(points.effect, points.values, 1), limits))
-        at = [f"at {comparison['effect']} {number(own)}" for own in limits]
+        low, high = np.quantile(points.effect, [0.25, 0.75])
+        quarters = points.effect <= low, points.effect >= high
+        ends = [points.values[own].mean() for own in quarters]
+        at = [f"in the lowest quarter of {comparison['effect']}", "in the highest"]
     first, second = (f"{number(v, 2, True)} nats {own}" for v, own in zip(ends, at, strict=True))
-    text = (
-        f"Its {'mean' if comparison['groups'] else 'fitted'} {what} goes from {first} to {second}"
-    )
+    text = f"Its mean {what} goes from {first} to {second}"
     if what != "O-information" or not row["p_value"] <= LEVEL:
         return text
     before, after = ("redundancy" if value > 0 else "synergy" for value in ends)
@@ -244,7 +246,8 @@ def of_test(test: Significance) -> Offer:
     of_maps = "nplet" not in table
     noun = "finding" if notes["over"] else "map" if of_maps else "n-plet"
     offer = Offer(_title(notes, of_maps), notes, {"tests": table}, save=test.save)
-    offer.titles["tests"] = f"{offer.title}: {test.significant:,} significant"
+    least = "" if notes["counts_all"] else "at least "
+    offer.titles["tests"] = f"{offer.title}: {least}{test.significant:,} significant"
     offer.brief["tests"] = _shown(table, notes)
     if of_maps or notes["over"]:
         rows = max(10, test.significant if of_maps else min(test.significant, 50))
