@@ -115,6 +115,8 @@ def test_the_methods_follow_the_options(text_of):
         "3 nearest neighbours (Kraskov": tf.prepare(X, neighbours=3),
         "matrices, and were not corrected": tf.prepare(X.cov(), covmat_precomputed=True),
         "windows of 200 samples": tf.windows(X, 200),
+        "1 recording, which gave 2 datasets of 300 samples": tf.windows(X, 300),
+        "by their mean O-information over the datasets": tf.prepare([X[:300], X[300:]]),
         "the bands low (4–8 Hz)": tf.spectra(X, 32, bands={"low": (4, 8)}),
     }
     for phrase, data in cases.items():

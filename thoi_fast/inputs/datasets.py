@@ -200,11 +200,19 @@ def described(data: Datasets) -> str:
     return f"{counted(data.D, 'dataset')} of {samples}{data.N} variables"
 
 
+def _origin(data: Datasets) -> str:
+    """Say what the datasets were cut from, if they were."""
+    known = stated_metadata(data)
+    if known is None or "source" not in known or not set(AXES) & set(known):
+        return ""
+    return f"{counted(known['source'].nunique(), 'recording')}, which gave "
+
+
 def notes_on(data: Datasets, *steps: Step) -> Notes:
     """Begin a result's notes with those of its data. `steps` are the job's own."""
     return {
         "version": __version__,
-        "data": described(data),
+        "data": _origin(data) + described(data),
         "steps": [[text, list(sources)] for text, sources in (*data._steps, *steps)],
         "warnings": list(data._warnings),
     }

@@ -16,11 +16,12 @@ class Mean(Metric):
     kernel = "mean"
 
     plain_measure: int = 2
+    datasets: int = 1
 
     @classmethod
     def of(cls, given: Any, cohort: Cohort) -> Metric | None:
         named = isinstance(given, str) and given.lower() in MEASURES
-        return cls(MEASURES.index(given.lower())) if named else None
+        return cls(MEASURES.index(given.lower()), cohort.size) if named else None
 
     @property
     def label(self) -> str:
@@ -29,16 +30,14 @@ class Mean(Metric):
     @property
     def score(self) -> Score:
         signs = ("synergistic", "redundant") if self.label == "o" else ("", "")
-        return Score(
-            MEASURE_NAMES[self.plain_measure], f"{self.label.upper()} (nats)", False, *signs
-        )
+        name = MEASURE_NAMES[self.plain_measure]
+        return Score(name, f"{name} (nats)", False, *signs)
 
     @property
     def method(self) -> Step:
         name = in_sentence(self.plain_measure)
-        return Step(
-            f"N-plets were ranked by their {name}, as a mean if there were several datasets"
-        )
+        pooled = f"mean {name} over the datasets" if self.datasets > 1 else name
+        return Step(f"N-plets were ranked by their {pooled}")
 
     def scores(self, measures: Array) -> Array:
         values = measures[..., self.plain_measure]

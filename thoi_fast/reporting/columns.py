@@ -19,7 +19,7 @@ _MEANINGS = {
     "p_value": "The family-wise p-value: how often chance alone made any score this extreme.",
     "p_corrected": "The p-value that allows for all orders together. p_value allows for one.",
     "q_value": "The false discovery rate: the expected share of false ones among findings this "
-    "strong. It is more lenient than the p-value.",
+    "strong. It is more lenient than the p-value if there are many findings.",
     "count": "The number of n-plets that were visited.",
     "singular": "How many have no value, as one of their variables follows from the others.",
     "synergistic": "How many have an O-information below zero.",

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 Notes = dict[str, Any]  # what a result knows of how it was made, as plain JSON
 
 REFERENCES = {
-    "Belloli et al., 2026": "Belloli, Mediano, Cofré, Slezak and Herzog (2026). PLOS ONE 21(5), "
-    "e0348005.",
+    "Belloli et al., 2026": "Belloli, Mediano, Cofré, Slezak and Herzog (2026). THOI: an "
+    "efficient and accessible library for computing higher-order interactions enhanced by "
+    "batch-processing. PLOS ONE 21(5), e0348005.",
     "Benjamini and Hochberg, 1995": "Benjamini and Hochberg (1995). Controlling the false "
     "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
     "Statistical Society B 57, 289–300.",
