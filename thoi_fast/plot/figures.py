@@ -272,7 +272,7 @@ def effects(
     ax.axhline(0, color="black", linewidth=0.6)
     ax.set_ylabel(textwrap.fill(short(score, 90) if score else f"Cohen's d, {b} against {a}", 45))
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False)
+        ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, fontsize=9)
     order_axis(ax)
     set_fonts(ax)
     return ax

@@ -83,7 +83,8 @@ def draw_null(ax: Any, null: np.ndarray, observed: float, score: str, draws: str
     edges = np.histogram_bin_edges(np.append(null := null[np.isfinite(null)], observed), 40)
     ax.hist(null, bins=edges, color="#bbbbbb", label=f"The {draws}")
     ax.axvline(observed, color=HIGH, label="The data")
-    ax.set(xlabel=textwrap.fill(f"Most extreme size of: {short(score, 80)}", 50), ylabel="Count")
+    ax.set(xlabel=textwrap.fill(f"{short(score, 80)}, most extreme size", 50), ylabel="Count")
+    ax.yaxis.get_major_locator().set_params(integer=True)
     ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     set_fonts(ax)
     return ax
@@ -111,6 +112,7 @@ def draw_ranking(best: pd.DataFrame, largest: bool, score: str) -> Any:
     ax.barh(range(len(best)), best["score"], color=HIGH if largest else LOW)
     ax.set_yticks(range(len(best)), [nplet_title(own, 42) for own in best["names"]], fontsize=8)
     ax.set(xlabel=textwrap.fill(short(score, 70), 36), ylim=(len(best) - 0.4, -0.6))
+    ax.locator_params("x", nbins=4)
     set_fonts(ax)
     return ax
 

@@ -51,7 +51,7 @@ def told_apart(names: Sequence[str], most: int = 28) -> list[str]:
 
 
 def nplet_title(names: Sequence[str], width: int, lines: int = 3) -> str:
-    listed = ", ".join(told_apart(names))
+    listed = ", ".join(told_apart(names, min(28, width // 2 - 2)))
     return textwrap.fill(listed, width, max_lines=lines, placeholder=" …", break_on_hyphens=False)
 
 
