@@ -202,6 +202,28 @@ def test_whether_halves_agree_depends_on_their_number(share, splits, agree):
     assert ("No two halves" not in held_out_text(row, "", "", "", True, splits)) == agree
 
 
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ("search", "It visited all of them"),
+        (
+            "evaluate --nplet 0-2 --nplet 3-5",
+            "lowest O-information is that of a, b and c, with -0.1",
+        ),
+        ("gradients --nplet 0-3 --pairs", "lowest gradient is that of"),
+        ("gradients --nplet 0-3", "highest gradient is that of d,"),
+        ("dynamic-o --target 5 --max-order 2", "lowest dynamic O-information is that of d and e"),
+    ],
+)
+def test_every_command_opens_with_what_it_found(run, line, said):
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(3000, 6)), columns=list("abcdef"))
+    X["c"] += X["a"] + X["b"]
+    X["f"] += (X["d"] + X["e"]).shift(fill_value=0)
+    X.to_csv("x.csv", index=False)
+    run(f"{line} x.csv --report r.html")
+    assert said in Page("r.html").text.replace("−", "-")
+
+
 def test_late_times_are_told_apart(run):
     np.save("long.npy", oracle.samples(3, 11_000))
     run("evaluate long.npy --windows 0.5 --sfreq 100 --select time>109 --report r.html")

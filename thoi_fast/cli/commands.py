@@ -256,7 +256,7 @@ def gradients(
         table = thoi_fast.gradients(data, members, pairs=pairs, **vars(running))
         verdicts = thoi_fast.irreducible(data, [members], **vars(running))
     table = with_pair_names(table, data.names) if pairs else table
-    offer = results.of_tables("Gradients", loaded, gradients=table, irreducible=verdicts)
+    offer = results.of_gradients(table, verdicts, loaded)
     delivery.deliver(delivery.noted(offer, loaded), output)
 
 
@@ -277,16 +277,17 @@ def dynamic_o(
 
     lags, preparing.lags = 1 if preparing.lags is None else preparing.lags, None
     loaded = delivery.begin(reading, preparing, output, "dynamic_o", subjects)
+    targets = inputs.variables_of([target], loaded.data, "--target")
     table = thoi_fast.dynamic_o(
         loaded.data,
-        cast(Any, inputs.variables_of([target], loaded.data, "--target")),
+        cast(Any, targets),
         min_order,
         max_order,
         lags=lags,
         drivers=inputs.variables_of(drivers, loaded.data, "--drivers") or None,
         **vars(running),
     )
-    offer = results.of_tables(f"Dynamic O-information on {target}", loaded, dynamic_o=table)
+    offer = results.of_dynamic_o(table, loaded, targets[0], lags)
     delivery.deliver(delivery.noted(offer, loaded), output)
 
 

@@ -16,9 +16,9 @@ from thoi_fast.inputs.datasets import notes_on
 from thoi_fast.inputs.metadata import AXES, beside
 from thoi_fast.metrics.contract import Cohort
 from thoi_fast.metrics.registry import as_metric
-from thoi_fast.reporting import sweeps, tests
-from thoi_fast.reporting.offer import Figure, Offer, Story
-from thoi_fast.support.methods import Notes, Step
+from thoi_fast.reporting import descriptions, sweeps, tests
+from thoi_fast.reporting.offer import Offer
+from thoi_fast.support.methods import Notes, Step, counted
 
 
 def beside_metadata(table: pd.DataFrame, loaded: list[Loaded], listed: Path | None) -> pd.DataFrame:
@@ -50,17 +50,25 @@ def of_file(path: Path, tse: bool) -> Offer:
     return offer
 
 
-def of_tables(title: str, loaded: Loaded, **tables: pd.DataFrame) -> Offer:
-    return Offer(title, notes_on(loaded.data), tables)
-
-
 def of_measures(table: pd.DataFrame, loaded: Loaded, nplets: list[list[int]] | None) -> Offer:
-    offer = of_tables("Measures", loaded, measures=table)
+    offer = descriptions.of_measures(table, notes_on(loaded.data))
     if loaded.axes:
         by = [name for name in loaded.axes if name not in (*AXES, "epoch")] or None
         offer.plots["plot"] = lambda: plot.course(loaded.data, nplets, by=by)[0]
-        offer.story = lambda: Story(figures=(Figure(offer.plots["plot"], "Each n-plet's course."),))
     return offer
+
+
+def of_gradients(table: pd.DataFrame, verdicts: pd.DataFrame, loaded: Loaded) -> Offer:
+    return descriptions.of_gradients(table, verdicts, notes_on(loaded.data))
+
+
+def of_dynamic_o(table: pd.DataFrame, loaded: Loaded, target: int, lags: int) -> Offer:
+    name = loaded.data.names[target]
+    text = (
+        f"The dynamic O-information on {name} was computed from the last {counted(lags, 'value')}"
+    )
+    step = Step(f"{text} of it and of the drivers", ("Stramaglia et al., 2021",))
+    return descriptions.of_dynamic_o(table, notes_on(loaded.data, step), name)
 
 
 def _notes(loaded: Loaded, measure: str, nplets: list[Any], seed: int, step: Step) -> Notes:
@@ -69,7 +77,9 @@ def _notes(loaded: Loaded, measure: str, nplets: list[Any], seed: int, step: Ste
 
 
 def of_search(best: pd.DataFrame, loaded: Loaded, measure: str, largest: bool, seed: int) -> Offer:
-    step = Step("The best n-plet of each order was sought by beam and tabu search")
+    is_exact = set(best["order"]) <= set(best.attrs["exact_orders"])
+    how = "found by visiting all" if is_exact else "sought by beam and tabu search"
+    step = Step(f"The best n-plet of each order was {how}")
     notes = _notes(loaded, measure, best["nplet"].tolist(), seed, step)
     return sweeps.of_search(best, notes, largest)
 

@@ -240,9 +240,11 @@ def of_search(best: pd.DataFrame, notes: Notes, largest: bool) -> Offer:
     offer.plots["plot"] = partial(plot.membership, best, largest=largest, score=score.axis)
     rows = offer.brief["best"] = _in_groups(best, notes)
     first = rows.sort_values("score", ascending=not largest).iloc[0]
+    proven = "It visited all of them, so these are the best."
+    if unproven := sorted(set(best["order"]) - set(best.attrs["exact_orders"])):
+        proven = f"At the size {in_words(unproven)} it did not visit all, so better ones may exist."
     paragraphs = (
-        "This search looked for the best set of variables (n-plet) of each size. It did not "
-        "visit all of them, so better ones may exist.",
+        f"This search looked for the best set of variables (n-plet) of each size. {proven}",
         _NO_TEST.format("permutation" if "comparison" in notes else "surrogate"),
     )
     figure = Figure(offer.plots["plot"], "The score and the variables of each order's best n-plet.")

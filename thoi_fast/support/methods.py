@@ -28,6 +28,9 @@ REFERENCES = {
     "Rosas et al., 2019": "Rosas, Mediano, Gastpar and Jensen (2019). Quantifying high-order "
     "interdependencies via multivariate extensions of the mutual information. Physical Review E "
     "100, 032305.",
+    "Stramaglia et al., 2021": "Stramaglia, Scagliarini, Daniels and Marinazzo (2021). Quantifying "
+    "dynamical high-order interdependencies from the O-information: an application to neural "
+    "spiking dynamics. Frontiers in Physiology 11, 595736.",
     "Thomson, 1982": "Thomson (1982). Spectrum estimation and harmonic analysis. Proceedings of "
     "the IEEE 70, 1055–1096.",
     "Winkler et al., 2014": "Winkler, Ridgway, Webster, Smith and Nichols (2014). Permutation "

@@ -1,0 +1,67 @@
+"""What the commands that describe chosen n-plets found: measures, gradients and drivers."""
+
+import pandas as pd
+
+from thoi_fast.exhaustive.notes import DESCRIBED
+from thoi_fast.inputs.metadata import AXES
+from thoi_fast.reporting import phrases
+from thoi_fast.reporting.offer import Figure, Offer, Story
+from thoi_fast.support.methods import Notes
+
+_UNTESTED = "These values describe the data. No test was made of them."
+
+
+def _extreme(table: pd.DataFrame, column: str, what: str, largest: bool) -> str:
+    """Say which row has the lowest or the highest value, or nothing if none has a value."""
+    if (values := table[column].dropna()).empty:
+        return ""
+    row = table.loc[values.idxmax() if largest else values.idxmin()]
+    who = phrases.members(row["names"]) if "names" in row else row["name"]
+    where = phrases.place(row, [name for name in AXES if name in table])
+    where += f" in dataset {row['dataset']}" * (table["dataset"].nunique() > 1)
+    side = ("highest " if largest else "lowest ") * (len(values) > 1)
+    value = phrases.number(row[column], 3, True)
+    return f"The {side}{what} is that of {who}{where}, with {value} nats."
+
+
+def _story(table: pd.DataFrame, column: str, what: str, *meaning: str) -> Story:
+    lowest, highest = (_extreme(table, column, what, largest) for largest in (False, True))
+    return Story(lowest, (*[highest] * (highest != lowest), *meaning, _UNTESTED))
+
+
+def of_measures(table: pd.DataFrame, notes: Notes) -> Offer:
+    offer = Offer("Measures", notes, {"measures": table})
+
+    def story() -> Story:
+        figures = tuple(Figure(draw, "Each n-plet's course.") for draw in offer.plots.values())
+        return _story(table, "o", "O-information")._replace(figures=figures)
+
+    offer.story = story
+    return offer
+
+
+def of_gradients(table: pd.DataFrame, verdicts: pd.DataFrame, notes: Notes) -> Offer:
+    meaning = "A gradient below zero adds synergy to the n-plet, and one above zero redundancy."
+    offer = Offer("Gradients", notes, {"gradients": table, "irreducible": verdicts})
+    offer.story = lambda: _story(table, "gradient", "gradient", meaning)
+    return offer
+
+
+def of_dynamic_o(table: pd.DataFrame, notes: Notes, target: str) -> Offer:
+    offer = Offer(f"Dynamic O-information on {target}", notes, {"dynamic_o": table})
+    offer.titles["dynamic_o"] = offer.title
+
+    def story() -> Story:
+        meaning = (
+            f"Below zero the drivers inform on the next value of {target} in synergy, and above "
+            "zero redundantly."
+        )
+        ranked = (
+            ("The lowest", table.nsmallest(DESCRIBED, "dynamic_o")),
+            ("The highest", table.nlargest(DESCRIBED, "dynamic_o")),
+        )
+        told = _story(table, "dynamic_o", "dynamic O-information", meaning)
+        return told._replace(tables=ranked if len(table) > 2 * DESCRIBED else ())
+
+    offer.story = story
+    return offer
