@@ -78,7 +78,8 @@ def windows(
     """Make a dataset of each window of time. No window crosses a run, an epoch or a gap.
 
     Confounds are regressed out of the whole run first. Windows are views of their recording, so
-    overlapping ones do not copy their samples. In epochs, an evoked response counts as redundancy;
+    overlapping ones do not copy their samples, although `discrete` and `neighbours` keep each
+    window's own labels or standardised values. In epochs, an evoked response counts as redundancy;
     so does volume conduction.
 
     Parameters
