@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from thoi_fast import __version__
 from thoi_fast.estimators.composed import in_blocks
 from thoi_fast.estimators.contract import Estimator, Fit, Problem, Series
-from thoi_fast.inputs.metadata import positions_of
+from thoi_fast.inputs.metadata import AXES, positions_of
 from thoi_fast.support.limits import integer
 from thoi_fast.support.methods import Notes, Step, counted
 from thoi_fast.support.public import public

@@ -13,13 +13,13 @@ _UNTESTED = "These values describe the data. No test was made of them."
 
 def _extreme(table: pd.DataFrame, column: str, what: str, largest: bool) -> str:
     """Say which row has the lowest or the highest value, or nothing if none has a value."""
-    if (values := table[column].dropna()).empty:
+    if (rows := table.dropna(subset=column)).empty:
         return ""
-    row = table.loc[values.idxmax() if largest else values.idxmin()]
+    row = rows.iloc[(rows[column] * (1 if largest else -1)).argmax()]
     who = phrases.members(row["names"]) if "names" in row else row["name"]
     where = phrases.place(row, [name for name in AXES if name in table])
     where += f" in dataset {row['dataset']}" * (table["dataset"].nunique() > 1)
-    side = ("highest " if largest else "lowest ") * (len(values) > 1)
+    side = ("highest " if largest else "lowest ") * (len(rows) > 1)
     value = phrases.number(row[column], 3, True)
     return f"The {side}{what} is that of {who}{where}, with {value} nats."
 
