@@ -64,10 +64,8 @@ def of_gradients(table: pd.DataFrame, verdicts: pd.DataFrame, loaded: Loaded) ->
 
 def of_dynamic_o(table: pd.DataFrame, loaded: Loaded, target: int, lags: int) -> Offer:
     name = loaded.data.names[target]
-    text = (
-        f"The dynamic O-information on {name} was computed from the last {counted(lags, 'value')}"
-    )
-    step = Step(f"{text} of it and of the drivers", ("Stramaglia et al., 2021",))
+    text = f"The dynamic O-information on {name} was computed with {counted(lags, 'lag')}"
+    step = Step(text, ("Stramaglia et al., 2021",))
     return descriptions.of_dynamic_o(table, notes_on(loaded.data, step), name)
 
 

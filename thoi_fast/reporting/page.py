@@ -122,11 +122,11 @@ def _methods(notes: Notes, further: tuple[Step, ...]) -> tuple[str, list[str]]:
 
 
 def _breakable(text: str) -> Any:
-    """Return HTML in which a long name may break after an underscore or a slash."""
+    """Return HTML in which a name that is longer than a line breaks at underscores and slashes."""
     from markupsafe import Markup, escape
 
     def broken(word: re.Match[str]) -> str:
-        return re.sub(r"([_/])", r"\1<wbr>", word[0])
+        return '<span class="long">' + re.sub(r"([_/])", r"\1<wbr>", word[0]) + "</span>"
 
     return Markup(re.sub(r"\S{25,}", broken, escape(text)))
 
