@@ -23,9 +23,10 @@ struct TableConsumer : Consumer {
         if (__builtin_add_overflow(offsets[run.order - min_order], run.base[l], &first) ||
             first < -run.begin[l] || first > out.rows - run.end[l])
           throw std::invalid_argument("the output has no row for some n-plets of the shard");
-        const View<const Measures> slots = block.measures(run);
-        for (Index i = run.begin[l]; i < run.end[l]; ++i)
-          store(out, first + i, dataset, Lanes(slots[i].tc)[l], Lanes(slots[i].s)[l]);
+        const View<const double> values = block.measures(run).as<const double>() + l;
+        const Output own = out;  // which no store can change, so that it stays in registers
+        for (Index i = run.begin[l], end = run.end[l]; i < end; ++i)
+          store(own, first + i, dataset, values[2 * i * kLanes], values[(2 * i + 1) * kLanes]);
       }
   }
 };
