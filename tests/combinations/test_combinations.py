@@ -8,12 +8,14 @@ from unittest import mock
 
 import numpy as np
 import oracle
+import pandas as pd
 import pytest
 
 import thoi_fast as tf
 from combinations import cases, truth
 from combinations.truth import EXACT, MIXED, Truth
 from thoi_fast.exhaustive.state import State
+from thoi_fast.inputs.datasets import with_metadata
 from thoi_fast.reporting import page
 
 pytestmark = pytest.mark.filterwarnings(
@@ -164,6 +166,11 @@ def check_tables(case):
     oracle.close(measures, case.truth.of(listed).swapaxes(0, 1), EXACT)
 
 
+def _require_null(test, null):
+    """Where a group hardly varies a score is huge, and only its reciprocal can be accurate."""
+    oracle.close(*(1 / (1 + np.sort(np.clip(own, 0, None))) for own in (test.null, null)), 1e-6)
+
+
 def check_permutation_test(case):
     """With so few datasets it takes every relabelling, in an order that is its own."""
     if not 3 <= case.data.D <= 8 or "discrete" in case.study.options:  # counts can tie exactly
@@ -181,8 +188,28 @@ def check_permutation_test(case):
         if set(a) != set(effect.a)
         for metric in [cases.effect_size(list(a), list(both - set(a)), effect.measure)]
     ]
-    # Where a group hardly varies d is huge, and only its reciprocal can be accurate.
-    oracle.close(*(1 / (1 + np.sort(np.clip(own, 0, None))) for own in (test.null, null)), 1e-6)
+    _require_null(test, null)
+
+
+def check_test_over_times(case):
+    """Each of three or four subjects has two times, and the first subject is a group by itself."""
+    if case.data.D not in (6, 8) or "discrete" in case.study.options:
+        return
+    count, order = case.data.D // 2, max(3, case.lowest)
+    metadata = pd.DataFrame({"subject": np.repeat(range(count), 2), "time": [0, 1] * count})
+    data, effect = (
+        with_metadata(case.data, metadata),
+        tf.EffectSize([0], range(1, count), "s", False),
+    )
+    test = case.resumable(tf.permutation_test, data, effect, order, order, over="time")
+    check_report(case, test, 3)
+    values = case.truth.of(case.truth.nplets(order))
+    null = [
+        np.nanmax(np.abs([metric.score(values[time::2])[0] for time in (0, 1)]), initial=-np.inf)
+        for alone in range(1, count)
+        for metric in [cases.effect_size([alone], list({*range(count)} - {alone}), "s", False)]
+    ]
+    _require_null(test, null)
 
 
 def check_regression_test(case):
@@ -201,7 +228,7 @@ def check_regression_test(case):
     draws = itertools.product([1, -1], repeat=subjects) if effect.given.effect == "dose" else draws
     scores = np.abs([effect.score(values, np.array(draw))[0] for draw in draws])
     null = np.nanmax(scores[1:], axis=1, initial=-np.inf)
-    oracle.close(*(1 / (1 + np.sort(np.clip(own, 0, None))) for own in (test.null, null)), 1e-6)
+    _require_null(test, null)
     doubts = (
         ((null[:, None] >= scores[0] * factor).sum(0) + 1) / len(scores)
         for factor in (0.9999, 1.0001)
@@ -234,6 +261,7 @@ ON_TOP = [
     check_heuristics,
     check_tables,
     check_permutation_test,
+    check_test_over_times,
     check_regression_test,
     check_regression_test,
     check_surrogate_test,
