@@ -240,28 +240,31 @@ void mark_nplets(int order, Index first, py::array out) {
             });
 }
 
-std::vector<Ranking> rankings(const py::array& values) {
+template <class Key>
+std::vector<Ranking<Key>> rankings(const py::array& values) {
   require(py::isinstance<py::array_t<double>>(values) && values.ndim() == 2,
           "the values must be (variables, samples) doubles");
-  std::vector<Ranking> rows;
+  std::vector<Ranking<Key>> rows;
   for (Index row = 0; row < values.shape(0); ++row)
     rows.emplace_back(static_cast<const char*>(values.data()) + row * values.strides(0),
                       values.strides(1), values.shape(1));
   return rows;
 }
 
-void ranking_keys(py::array values, py::array out) {
-  const std::vector<Ranking> rows = rankings(values);
+template <class Key>
+void ranking_keys(py::array values, In<Key> out) {
+  const auto rows = rankings<Key>(values);
   const Index samples = values.shape(1);
-  View<Index> keys = writable<Index>(out, {values.shape(0), samples});
+  View<Key> keys = writable<Key>(out, {values.shape(0), samples});
   const py::gil_scoped_release release;
-  for (const Ranking& row : rows) row.make_keys(keys.pointer(samples)), keys += samples;
+  for (const auto& row : rows) row.make_keys(keys.pointer(samples)), keys += samples;
 }
 
 // Each row of `ties` gets a variable's `Ranking::Ties`.
-void score_ranks(py::array values, In<Index> keys, In<double> scores, bool average, py::array out,
+template <class Key>
+void score_ranks(py::array values, In<Key> keys, In<double> scores, bool average, py::array out,
                  py::array ties) {
-  const std::vector<Ranking> rows = rankings(values);
+  const auto rows = rankings<Key>(values);
   const Index count = values.shape(0), samples = values.shape(1);
   require(has_shape(keys, {count, samples}) && has_shape(scores, {2 * samples - 1}),
           "the keys or scores have the wrong shape");
@@ -273,6 +276,15 @@ void score_ranks(py::array values, In<Index> keys, In<double> scores, bool avera
                                                      average, scored.part(row * samples, samples));
     counted[2 * row] = levels, counted[2 * row + 1] = commonest;
   }
+}
+
+// The keys' type chooses between the overloads, so they are never converted.
+template <class Key>
+void define_ranking(py::module_& module) {
+  const auto keys = py::arg("keys").noconvert();
+  module.def("ranking_keys", ranking_keys<Key>, py::arg("values"), keys);
+  module.def("score_ranks", score_ranks<Key>, py::arg("values"), keys, py::arg("scores"),
+             py::arg("average"), py::arg("out"), py::arg("ties"));
 }
 
 // Fills a row of `out` for each line that is plain, and returns which are.
@@ -306,8 +318,8 @@ PYBIND11_MODULE(_native, module) {
   module.def("unrank_nplets", unrank_nplets);
   module.def("draw_nplets", draw_nplets);
   module.def("mark_nplets", mark_nplets);
-  module.def("ranking_keys", ranking_keys);
-  module.def("score_ranks", score_ranks);
+  define_ranking<std::int32_t>(module);
+  define_ranking<Index>(module);
   module.def("parse_lines", parse_lines);
   py::class_<PythonEngine>(module, "Engine")
       .def(py::init<const std::string&, const py::dict&, const std::string&>())

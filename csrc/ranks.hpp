@@ -2,12 +2,15 @@
 //
 // NumPy sorts integers several times faster than positions. So each value becomes a key: an integer
 // that rises with it, and carries its position in the last bits. Only keys that agree in all the
-// other bits need their values again.
+// other bits need their values again. Short series leave room for keys of 32 bits, which sort twice
+// as fast.
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstring>
 #include <limits>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
@@ -15,6 +18,7 @@
 
 namespace thoi {
 
+template <class Key>
 class Ranking {
  public:
   struct Ties {
@@ -24,25 +28,29 @@ class Ranking {
   // The stride is in bytes.
   Ranking(const void* values, Index stride, Index samples)
       : values_(static_cast<const char*>(values)), stride_(stride), samples_(samples) {
+    require(samples <= std::numeric_limits<Key>::max(), "the keys are too short");
     while (last_bits_ < samples) last_bits_ = 2 * last_bits_ + 1;
   }
 
-  void make_keys(Index* __restrict keys) const {
-    for (Index i = 0; i < samples_; ++i) keys[i] = (rising(i) & ~last_bits_) | i;
+  void make_keys(Key* __restrict keys) const {
+    using Float = std::conditional_t<sizeof(Key) == sizeof(float), float, double>;
+    const double origin = typical_value();  // or an offset would take up all the digits
+    for (Index i = 0; i < samples_; ++i)
+      keys[i] = Key((rising<Key>(Float(value(i) - origin)) & ~last_bits_) | i);
   }
 
   // It takes the sorted keys. `scores` are those of the ranks 1, 1.5, 2, ... Ties share the score
   // of their average rank, or are ranked in order of appearance.
-  Ties score(const Index* keys, View<const double> scores, bool average, View<double> out) const {
+  Ties score(const Key* keys, View<const double> scores, bool average, View<double> out) const {
     score_by_keys(keys, scores, out);
     const auto agree = [mask = ~last_bits_](Index a, Index b) { return !((a ^ b) & mask); };
     Ties ties{samples_, 1};
     std::vector<Sample> alike;
-    for (const Index *at = keys, *end = keys + samples_;
+    for (const Key *at = keys, *end = keys + samples_;
          (at = std::adjacent_find(at, end, agree)) != end; at += alike.size()) {
       alike.clear();
-      for (const Index* key = at; key != end && agree(*key, *at); ++key)
-        alike.emplace_back(rising(*key & last_bits_), *key & last_bits_);
+      for (const Key* key = at; key != end && agree(*key, *at); ++key)
+        alike.emplace_back(rising<Index>(value(*key & last_bits_)), *key & last_bits_);
       if (!std::is_sorted(alike.begin(), alike.end())) std::sort(alike.begin(), alike.end());
       score_exactly(alike, scores + 2 * (at - keys), average, out, ties);
     }
@@ -54,7 +62,7 @@ class Ranking {
 
   // Scores as if the keys were in the right order, with no ties. The loads of several samples go
   // ahead of their scattered stores.
-  void score_by_keys(const Index* keys, View<const double> scores, View<double> out) const {
+  void score_by_keys(const Key* keys, View<const double> scores, View<double> out) const {
     constexpr Index kAtOnce = 6;
     Index i = 0;
     for (; i + kAtOnce <= samples_; i += kAtOnce) {
@@ -78,12 +86,27 @@ class Ranking {
     }
   }
 
+  double value(Index position) const {
+    double found;
+    std::memcpy(&found, values_ + position * stride_, sizeof found);
+    return found;
+  }
+
+  // The median of three samples, which one outlier does not move.
+  double typical_value() const {
+    if (samples_ == 0) return 0;
+    const double a = value(samples_ / 4), b = value(samples_ / 2), c = value(3 * samples_ / 4);
+    const double median = std::max(std::min(a, b), std::min(std::max(a, b), c));
+    return std::isfinite(median) ? median : 0;
+  }
+
   // Sign and magnitude become two's complement, so -0 equals 0.
-  Index rising(Index position) const {
-    Index bits;
-    std::memcpy(&bits, values_ + position * stride_, sizeof bits);
-    const Index sign = bits >> 63;
-    return ((bits & std::numeric_limits<Index>::max()) ^ sign) - sign;
+  template <class Integer, class Float>
+  static Integer rising(Float number) {
+    Integer bits;
+    std::memcpy(&bits, &number, sizeof bits);
+    const Integer sign = bits >> (8 * sizeof bits - 1);
+    return ((bits & std::numeric_limits<Integer>::max()) ^ sign) - sign;
   }
 
   Index position(Index key) const {

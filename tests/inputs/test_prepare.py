@@ -75,9 +75,10 @@ def test_ranks_of_any_floats_in_any_layout(pool, length, ties, direction):
     assert coarse.tolist() == few
 
 
+@pytest.mark.parametrize("length", [500, 1024, 1025])
 @pytest.mark.parametrize("flushing", [False, True])
-def test_ranks_of_values_that_differ_in_their_last_bits(flushing):
-    steps = np.random.default_rng(0).integers(-300, 300, size=(500, 4))
+def test_ranks_of_values_that_differ_in_their_last_bits(flushing, length):
+    steps = np.random.default_rng(0).integers(-300, 300, size=(length, 4))
     table = [1, -1, 1e300, 0] * (1 + steps * 2.0**-52) + [0, 0, 0, 1] * (steps // 9)
     table[::7, 3] = -0.0
     torch.set_flush_denormal(flushing)

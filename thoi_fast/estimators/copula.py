@@ -15,6 +15,7 @@ _VALUES_ON_ONE_THREAD = 2**18
 _SMALL_BLOCK, _SHARED_BLOCK = 2**14, 2**16
 _CENTRED_VALUES = 2**20
 _FEW_LEVELS = 8
+_SAMPLES_FOR_SHORT_KEYS = 1024  # of more, too many would agree
 
 
 @lru_cache(maxsize=2)
@@ -30,12 +31,13 @@ def copula_scores(table: np.ndarray, ties: str) -> tuple[np.ndarray, np.ndarray]
     scores, counts = np.empty((variables, samples)), np.empty((variables, 2), np.int64)
     alone = variables == 1 or table.size <= _VALUES_ON_ONE_THREAD
     step = max(1, (_SMALL_BLOCK if alone else _SHARED_BLOCK) // samples)
+    key = np.int32 if samples <= _SAMPLES_FOR_SHORT_KEYS else np.int64
 
     def run(first: int) -> None:
         """See csrc/ranks.hpp."""
         rows = slice(first, first + step)
         values = np.asarray(table.T[rows], np.float64)
-        native.ranking_keys(values, keys := np.empty(values.shape, np.int64))
+        native.ranking_keys(values, keys := np.empty(values.shape, key))
         keys.sort(axis=1)
         native.score_ranks(values, keys, quantiles, ties == "average", scores[rows], counts[rows])
 
