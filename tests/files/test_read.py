@@ -217,7 +217,7 @@ def test_a_header_that_claims_a_huge_array(tmp_path):
     with zipfile.ZipFile(tmp_path / "data.npz", "w") as archive:
         archive.writestr("x.npy", header.getvalue())
     for name in ("data.npy", "data.npz"):
-        with pytest.raises((ValueError, MemoryError), match=name):
+        with pytest.raises(tf.ReadError, match=f"{name} is truncated or damaged"):
             tf.read(tmp_path / name)
 
 

@@ -1,5 +1,6 @@
 """NumPy, Parquet and Excel files. Nothing is unpickled."""
 
+import math
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -54,9 +55,23 @@ def read_npy(path: Path, options: ReadOptions) -> Content:
     )
 
 
+def _require_claimed_bytes(archive: zipfile.ZipFile, member: str) -> None:
+    """NumPy would first ask for whatever a damaged header claims, and some systems grant it."""
+    with archive.open(member) as stream:
+        formats = np.lib.format
+        is_first = formats.read_magic(stream) == (1, 0)
+        read = formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0
+        shape, _, dtype = read(stream)
+    size = archive.getinfo(member).file_size
+    if not dtype.hasobject and math.prod(shape) * dtype.itemsize > size:
+        raise ValueError(f"{member} is too short for the shape {shape}")
+
+
 def _read_npz(path: Path, variable: str | None) -> Content:
     with np.load(path, allow_pickle=False) as archive:
         names = [name for name in archive.files if name == variable] or archive.files
+        for name in names:
+            _require_claimed_bytes(archive.zip, f"{name}.npy")
         arrays = {name: _without_pickles(lambda name=name: archive[name]) for name in names}  # type: ignore[misc]
     return _numpy_content(
         choose(arrays, variable, lambda a: len(arrays) == 1 or holds_samples(a), "array")
