@@ -7,11 +7,13 @@
 #include <optional>
 #include <string>
 
+#include "burg.hpp"
 #include "checks.hpp"
 #include "dispatch.hpp"
 #include "draws.hpp"
 #include "openmp.hpp"
 #include "ranks.hpp"
+#include "shares.hpp"
 #include "text.hpp"
 
 namespace py = pybind11;
@@ -287,6 +289,22 @@ void define_ranking(py::module_& module) {
              py::arg("average"), py::arg("out"), py::arg("ties"));
 }
 
+Index burg_models(In<double> circular, In<double> seam, py::array out) {
+  const Index lags = circular.size() - 1;
+  require(lags >= 0 && has_shape(seam, {2 * lags, 2 * lags}), "the seam has the wrong shape");
+  const View<double> models = writable<double>(out, {lags + 1, lags + 1});
+  const py::gil_scoped_release release;
+  return burg(view_of(circular), view_of(seam), lags, models);
+}
+
+void solve_shares(In<double> power, In<double> counts, py::array out) {
+  require(counts.size() == power.size(), "each level needs a count");
+  const Index rows = out.size() / 3;
+  const View<double> solved = writable<double>(out, {rows, 3});
+  const py::gil_scoped_release release;
+  Shares(view_of(power), view_of(counts), power.size()).solve(rows, solved);
+}
+
 // Fills a row of `out` for each line that is plain, and returns which are.
 py::array_t<bool> parse_lines(const std::vector<std::string_view>& lines, char delimiter,
                               char decimal, std::vector<std::string> missing, In<bool> ignored,
@@ -320,6 +338,8 @@ PYBIND11_MODULE(_native, module) {
   module.def("mark_nplets", mark_nplets);
   define_ranking<std::int32_t>(module);
   define_ranking<Index>(module);
+  module.def("burg_models", burg_models);
+  module.def("solve_shares", solve_shares);
   module.def("parse_lines", parse_lines);
   py::class_<PythonEngine>(module, "Engine")
       .def(py::init<const std::string&, const py::dict&, const std::string&>())

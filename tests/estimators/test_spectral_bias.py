@@ -8,6 +8,8 @@ import oracle
 import pytest
 from entries import ENTRIES, WITHOUT_BIAS
 from oracle import close
+from scipy.optimize import brentq
+from scipy.special import digamma
 from series import autoregressive, band_passed
 from statsmodels.regression.linear_model import burg
 
@@ -31,6 +33,22 @@ def test_a_flat_spectrum_gives_the_usual_correction(length):
 def test_a_band_is_as_many_independent_samples_as_it_has_frequencies():
     power = np.where(np.arange(300) < 70, 1, 1e-14)
     close(spectral_terms(power, 40), bias_terms(71, 40), 1e-9)
+
+
+@pytest.mark.parametrize("weakest", [0.5, 1e-4, 1e-14])
+def test_the_terms_of_a_steep_spectrum_follow_their_definition(weakest):
+    power = np.geomspace(1, weakest, 41)
+    power /= power.sum()
+
+    def log_pivot(q):
+        delta = np.exp(
+            brentq(lambda x: (power / (power + np.exp(x))).sum() - q, -80, 9, xtol=1e-14)
+        )
+        freedom = q**2 / np.square(power / (power + delta)).sum() - q
+        return np.log(q * delta) + digamma(freedom / 2) - np.log(freedom / 2)
+
+    steps = np.diff([log_pivot(q) for q in range(1, 41)]) / 2
+    close(np.diff(spectral_terms(power, 41)[:, 0], 2)[1:], steps, 1e-9)
 
 
 def test_no_correction():
@@ -194,7 +212,7 @@ def test_the_model_is_burgs():
     row = band_passed(np.random.default_rng(0), 300, 1).T + 0.02 * np.random.default_rng(1).normal(
         size=300
     )
-    model = spectrum._whitening_filter(row, 1)
+    model = spectrum._whitening_filter(row, np.abs(np.fft.rfft(row[0])) ** 2, 1)
     close(-model[1:], burg(row[0], len(model) - 1, demean=False)[0], 1e-8)
     assert len(model) > 4
 

@@ -218,6 +218,10 @@ def test_the_binding_checks_arrays():
         lambda: native.ranking_keys(np.zeros((1, 3)), np.empty((1, 2), np.int64)),
         lambda: native.score_ranks(row, indices + 1, np.zeros(5), True, row, indices[:, :2].copy()),
         lambda: native.score_ranks(row, indices, np.zeros(3), True, row, indices[:, :2].copy()),
+        lambda: native.burg_models(np.ones(3), np.eye(3), np.zeros((3, 3))),
+        lambda: native.burg_models(np.ones(3), np.eye(4), np.zeros((2, 2))),
+        lambda: native.solve_shares(np.ones(3), np.ones(2), row),
+        lambda: native.solve_shares(np.ones(3), np.ones(3), np.zeros((3, 2))),
         lambda: native.Engine("matrices", sizes | PROBLEM.arrays(), extension.instruction_set()),
         lambda: native.Engine("counting", sizes, extension.instruction_set()),
     ):

@@ -12,8 +12,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import digamma
 
-_LEVELS, _GRID = 512, 48
-_MOST_STEPS = 60
+from thoi_fast.support import extension
+
+_LEVELS = 512
 
 
 def _table(log_pivots: np.ndarray, variables: int) -> np.ndarray:
@@ -58,24 +59,6 @@ def _levels(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.add.reduceat(power, starts) / counts, counts
 
 
-def _shares(power: np.ndarray, counts: np.ndarray, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each delta for which the shares sum to q, and those shares.
-
-    The sum falls with delta and is convex, so Newton's method closes in from a start on a grid.
-    """
-    grid = np.geomspace(power[-1] / counts.sum() / 2, 1, _GRID + int(-4 * np.log(power[-1])))
-    sums = np.einsum("ij,j->i", power / (power + grid[:, None]), counts)
-    delta, total = np.exp(np.interp(-np.log(q), -np.log(sums), np.log(grid))), counts.sum()
-    for _ in range(_MOST_STEPS):
-        shares = power / (power + delta[:, None])
-        found = np.einsum("ij,j->i", shares, counts)
-        if (np.abs(found - q) <= 1e-12 * np.minimum(q, total - q) + 4e-16 * total).all():
-            break
-        slope = found - np.einsum("ij,ij,j->i", shares, shares, counts)
-        delta = delta * (1 + (found - q) / np.maximum(slope, 1e-300)).clip(0.1, 10)
-    return delta, shares
-
-
 def spectral_terms(power: np.ndarray, variables: int) -> np.ndarray:
     """Return the terms of variables that share this spectrum, as `spectrum.power` gives it.
 
@@ -86,12 +69,11 @@ def spectral_terms(power: np.ndarray, variables: int) -> np.ndarray:
     """
     q = np.arange(1, min(variables, len(power)))
     power, counts = _levels(power)
-    delta, shares = _shares(power, counts, q)
-    mean, weighted = np.append(1, q * delta), shares * counts
+    extension.load().solve_shares(power, counts, solved := np.empty((len(q), 3)))
+    delta, rest, squares = solved.T
+    mean = np.append(1, q * delta)
     # The same degrees of freedom, in a form that rounding cannot take below zero.
-    rest = delta * np.einsum("ij,ij,j->i", weighted, shares, 1 / power)
-    freedom = q * rest / np.einsum("ij,ij->i", weighted, shares)
-    freedom = np.append(1 / (power**2 @ counts), freedom)
+    freedom = np.append(1 / (power**2 @ counts), q * rest / squares)
     return _table(np.log(mean) + digamma(freedom / 2) - np.log(freedom / 2), variables)
 
 

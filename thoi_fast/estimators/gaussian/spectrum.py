@@ -9,8 +9,8 @@ import math
 import numpy as np
 from numpy import fft
 from numpy.linalg import solve
-from scipy.linalg import toeplitz
 
+from thoi_fast.support import extension
 from thoi_fast.support.blas import products
 
 _MOST_ROWS, _FEWEST_ROWS, _VALUES = 128, 16, 2**21  # of an excerpt
@@ -30,6 +30,10 @@ _STRONGEST = 768  # frequencies
 def _dot(a: np.ndarray, b: np.ndarray) -> float:
     """Longer vectors would wake the threads of BLAS."""
     return a.dot(b) if len(a) <= 10_000 else np.einsum("i,i", a, b)
+
+
+def _row_dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", a, b)
 
 
 def is_white(series: np.ndarray, covariance: np.ndarray) -> bool:
@@ -67,13 +71,19 @@ def excerpt(series: np.ndarray) -> np.ndarray:
 
 def _standardised(rows: np.ndarray) -> np.ndarray:
     rows = rows - rows.mean(1, keepdims=True)
-    return rows / np.where((spread := rows.std(1, keepdims=True)) > 0, spread, 1)
+    spread = np.sqrt(_row_dots(rows, rows) / rows.shape[1])
+    return np.divide(rows, np.where(spread > 0, spread, 1)[:, None], out=rows)
 
 
-def _periodograms(rows: np.ndarray) -> np.ndarray:
-    """Return each row's power from frequency 0 to the Nyquist frequency."""
-    coefficients = fft.rfft(rows)
+def _periodograms(rows: np.ndarray, length: int | None = None) -> np.ndarray:
+    """Return each row's power from frequency 0 to the Nyquist frequency, padded to this length."""
+    coefficients = fft.rfft(rows, length)
     return coefficients.real**2 + coefficients.imag**2
+
+
+def _mirrored(half: np.ndarray, length: int) -> np.ndarray:
+    """Return the power at all frequencies, from that up to the Nyquist frequency."""
+    return np.append(half, half[(length - 1) // 2 : 0 : -1])
 
 
 def _differ(periodograms: np.ndarray, spectrum: np.ndarray) -> bool:
@@ -87,12 +97,12 @@ def _differ(periodograms: np.ndarray, spectrum: np.ndarray) -> bool:
     return bool(np.square(ratios).mean(1).max() > 2 * _UNLIKE)
 
 
-def _levelled(rows: np.ndarray) -> tuple[np.ndarray, float, float]:
+def _levelled(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, float, float]:
     """Return the principal components, with those beyond chance scaled down to the others' mean.
 
     A strong shared component is a single direction, whatever its variance, and must not speak for
-    all unless it has their spectrum. Also return how many independent rows, and how many
-    independent samples, they are worth.
+    all unless it has their spectrum. Also return their pooled periodogram, and how many
+    independent rows and independent samples they are worth.
     """
     count, T = rows.shape
     variances, vectors = np.linalg.eigh(products(rows))
@@ -102,9 +112,9 @@ def _levelled(rows: np.ndarray) -> tuple[np.ndarray, float, float]:
     # Row i describes the i + 1 weakest components. Products of different components' power are
     # free of the periodogram's noise.
     sizes, totals = np.arange(1, len(power) + 1), variances.cumsum()
-    pooled = np.square(power.cumsum(0)).sum(1) - np.square(power).sum(1).cumsum()
+    crossed = 2 * np.append(0, _row_dots(power[1:], power[:-1].cumsum(0))).cumsum()
     scale = np.square(power.sum(1).cumsum()) - np.square(power.sum(1)).cumsum()
-    samples = np.where(sizes > 1, 2 * scale / np.maximum(pooled, 1e-300), T).clip(2, T)
+    samples = np.where(sizes > 1, 2 * scale / np.maximum(crossed, 1e-300), T).clip(2, T)
     chance = totals / sizes * (1 + np.sqrt(count / samples)) ** 2
     beyond = np.flatnonzero(
         (variances[1:] > _BEYOND_CHANCE * chance[:-1]) & (2 * sizes[:-1] >= len(sizes))
@@ -114,59 +124,37 @@ def _levelled(rows: np.ndarray) -> tuple[np.ndarray, float, float]:
     if len(beyond) and _differ(power[last + 1 :], power[: last + 1].sum(0)):
         levels[last + 1 :] = totals[last] / (last + 1)
     components *= np.sqrt(levels / variances)[:, None]
-    return components, levels.sum() ** 2 / (levels @ levels), samples[last]
+    pooled = np.einsum("i,ij->j", levels / variances, power)
+    return components, pooled, levels.sum() ** 2 / (levels @ levels), samples[last]
 
 
-def _lagged_products(rows: np.ndarray, lags: int) -> np.ndarray:
-    """Return the sums of x[t - i] x[t - j] over all rows and t, with zeros before the start."""
-    length = -(-(rows.shape[1] + lags) // 128) * 128
-    sums = toeplitz(fft.irfft(np.square(np.abs(fft.rfft(rows, length))).sum(0), length)[: lags + 1])
-    last = products(rows[:, : -lags - 1 : -1].T)
-    beyond = np.zeros_like(sums)  # what the Toeplitz sums have from t = T on
-    for lag in range(lags):
-        beyond[lag + 1, 1:] = beyond[lag, :-1] + last[lag]
-    return sums - beyond
-
-
-def _whitening_filter(rows: np.ndarray, independent_rows: float) -> np.ndarray:
-    """Run Burg's recursion over all rows at once, and stop at the order that pays for itself.
-
-    The errors of prediction are never formed: their energies are quadratic in the model.
-    """
+def _whitening_filter(rows: np.ndarray, pooled: np.ndarray, independent_rows: float) -> np.ndarray:
+    """Return Burg's model of all rows at once, at the order that pays for itself."""
     T, lags = rows.shape[1], min(_LONGEST_MODEL, rows.shape[1] // 4)
-    best, model = np.ones(1), np.eye(1, lags + 1)[0]
-    loss, least_loss = 0.0, -2 * _PENALTY  # white noise has the benefit of the doubt
-    sums, first = _lagged_products(rows, lags), products(rows[:, :lags].T)
-    rounding = 1e-12 * sums[0, 0]
-    for lag in range(1, lags + 1):
-        sums[:lag, :lag] -= first[lag - 1 :: -1, lag - 1 :: -1]  # errors begin at t = lag
-        both = np.array([model[: lag + 1], model[lag::-1]])
-        (forward, mixed), (_, backward) = (both @ sums[: lag + 1, : lag + 1] @ both.T).tolist()
-        if forward + backward <= max(2 * abs(mixed), rounding * (model @ model)):
-            break
-        reflection = -2 * mixed / (forward + backward)
-        model[: lag + 1] += reflection * both[1]
-        loss += independent_rows * (T - lag) * math.log1p(-(reflection**2)) + _PENALTY
-        if loss < least_loss:
-            best, least_loss = model[: lag + 1].copy(), loss
-    return best
+    circular, seam = fft.irfft(pooled, T)[: lags + 1], rows.T[lags - 1 - np.arange(2 * lags)]
+    models = np.zeros((lags + 1, lags + 1))
+    count = extension.load().burg_models(circular, products(seam), models)
+    reflections, errors = models.diagonal()[1:count], T - np.arange(1, count)
+    losses = np.cumsum(independent_rows * errors * np.log1p(-(reflections**2)) + _PENALTY)
+    order = np.argmin(np.append(-2 * _PENALTY, losses))  # white noise has the benefit of the doubt
+    return models[order, : order + 1]
 
 
-def _modelled(rows: np.ndarray, independent_rows: float) -> np.ndarray:
+def _modelled(rows: np.ndarray, pooled: np.ndarray, independent_rows: float) -> np.ndarray:
     """Return the spectrum of Burg's model, which keeps a filter's edges and white noise flat."""
     T = rows.shape[1]
     finer = -(-_FREQUENCIES // T) | 1
-    gain = np.abs(fft.fft(_whitening_filter(rows, independent_rows), T * finer))
-    fine = np.roll(np.maximum(gain, 1e-12) ** -2, finer // 2)
+    gain = _periodograms(_whitening_filter(rows, pooled, independent_rows), T * finer)
+    fine = np.roll(_mirrored(1 / np.maximum(gain, 1e-24), T * finer), finer // 2)
     return fine.reshape(T, finer).mean(1)
 
 
-def _smoothed(rows: np.ndarray, independent_rows: float, samples: float) -> np.ndarray:
+def _smoothed(pooled: np.ndarray, T: int, independent_rows: float, samples: float) -> np.ndarray:
     """Return the smoothed periodogram, which resolves bands that are too narrow for the model."""
-    T, half = rows.shape[1], _periodograms(rows).mean(0)
     width = int(min(_AVERAGED / independent_rows, samples / 16)) | 1
-    half[1:] = np.convolve(np.pad(half[1:], width // 2, "symmetric"), np.ones(width), "valid")
-    return np.maximum(np.append(half, half[(T - 1) // 2 : 0 : -1]), 1e-14 * half.max())
+    sums = np.convolve(np.pad(pooled[1:], width // 2, "symmetric"), np.ones(width), "valid")
+    half = np.append(pooled[0], sums)
+    return np.maximum(_mirrored(half, T), 1e-14 * half.max())
 
 
 def _filled(rows: np.ndarray, basis: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
@@ -206,15 +194,16 @@ def power(series: np.ndarray, basis: np.ndarray) -> np.ndarray:
     these variances are the spectrum at the T - 1 frequencies other than zero.
     """
     T = series.shape[1]
-    rows, independent_rows, samples = _levelled(_standardised(excerpt(series)))
+    rows, pooled, independent_rows, samples = _levelled(_standardised(excerpt(series)))
     if T > _LONGEST_MODELLED or samples < _NARROW * T:
         is_flat = has_faded(rows, 1, _STANDARD_ERRORS / math.sqrt(independent_rows * T))
         is_flat &= samples > 0.9 * T
-        spectrum = np.ones(T) if is_flat else _smoothed(rows, independent_rows, samples)
+        spectrum = np.ones(T) if is_flat else _smoothed(pooled, T, independent_rows, samples)
     else:
-        spectrum = _modelled(rows, independent_rows)
+        spectrum = _modelled(rows, pooled, independent_rows)
         for _ in range(_FILLINGS if len(basis) and np.ptp(spectrum) else 0):
-            spectrum = _modelled(_filled(rows, basis, spectrum), independent_rows)
+            filled = _filled(rows, basis, spectrum)
+            spectrum = _modelled(filled, _periodograms(filled).sum(0), independent_rows)
     if len(basis) and np.ptp(spectrum):
         return _without(spectrum, basis)
     return spectrum[1 + len(basis) :]
