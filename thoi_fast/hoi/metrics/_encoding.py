@@ -107,7 +107,7 @@ class RedundancyMMI(_Encoding):
 
     def _compute(self, fitting: Fitting) -> np.ndarray:
         singles = self._singles(fitting.correlations())
-        return np.concatenate([singles[rows].min(1) for rows in self._rows().values()])
+        return np.concatenate([singles.take(rows.T, 0).min(0) for rows in self._rows().values()])
 
 
 @public
