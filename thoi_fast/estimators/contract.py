@@ -171,6 +171,8 @@ class SampleProblem(Problem):
         return len(self.series[0].values)
 
     def only(self, datasets: Sequence[int]) -> Self:
+        if list(datasets) == list(range(self.D)):
+            return self  # with the arrays that it has made for the kernels
         return replace(self, series=tuple(self.series[dataset] for dataset in datasets))
 
     def of_variables(self, variables: Sequence[int]) -> Self:

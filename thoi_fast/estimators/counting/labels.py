@@ -11,7 +11,8 @@ from thoi_fast.estimators.counting.persistence import warn_if_persistent
 from thoi_fast.estimators.counting.undersampling import warn_if_undersampled
 from thoi_fast.support.types import Arrays
 
-_RADIX = 16  # a variable with more levels is written in several digits, so no state code overflows
+# A variable with more levels is written in several digits, so that no state code overflows.
+_DIGIT_BITS, _LARGEST_DIGIT = 4, 15
 _SECONDS_PER_SAMPLE = 1e-9  # of one pass
 _MOST_BITS = 6  # of csrc/estimators/counting/bitsets.hpp, where each one doubles the cost
 
@@ -64,10 +65,10 @@ class Labels(SampleProblem):
             rows = np.vstack([own.values, own.covariates])
             for variable, row in enumerate(np.pad(rows, [(0, 0), (0, -rows.shape[1] % 64)])):
                 firsts[dataset, variable] = len(planes)
-                while largest := int(row.max()):
-                    planes.append((row % _RADIX).astype(np.uint8))
-                    radices.append(min(largest + 1, _RADIX))
-                    row = row // _RADIX
+                largest = int(row.max())
+                for shift in range(0, largest.bit_length(), _DIGIT_BITS):
+                    planes.append((row >> shift).astype(np.uint8) & _LARGEST_DIGIT)
+                    radices.append(min(largest >> shift, _LARGEST_DIGIT) + 1)
             firsts[dataset, -1] = len(planes)
         starts = np.cumsum([0, *map(len, planes)])[:-1]
         lengths = np.array([own.values.shape[1] for own in self.series], np.int64)
