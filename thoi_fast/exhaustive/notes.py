@@ -1,14 +1,12 @@
 """What a sweep's result is told about how it was made, so that a report needs nothing else."""
 
-from typing import Any, cast
+from typing import Any
 
 from thoi_fast.engine.cpu.matrices import exact_measures
 from thoi_fast.exhaustive.result import SweepResult, leading_nplets, notes_of
 from thoi_fast.inputs.datasets import Datasets, notes_on
-from thoi_fast.metrics.contract import Cohort, Metric
-from thoi_fast.metrics.registry import as_metric
+from thoi_fast.metrics.contract import Metric
 from thoi_fast.support.methods import Notes, Step, call_text, orders_text
-from thoi_fast.support.types import Measure
 
 DESCRIBED = 10  # of each top list, the n-plets whose values in each group are kept
 
@@ -34,8 +32,6 @@ def add_notes(result: SweepResult, data: Datasets, metric: Metric, options: dict
     nplets = leading_nplets(result, DESCRIBED) if metric.compares_datasets else []
     stated = f"metric={metric.label if metric.plain_measure is None else repr(metric.label)}"
     call = call_text("sweep", str(lowest), str(highest), stated, **options)
-    if options.get("per_dataset") and metric.plain_measure is not None:
-        metric = as_metric(cast(Measure, metric.label), Cohort(1))
     notes = notes_on_metric(data, metric, nplets, step)
     notes_of(result).update(notes, call=call, seed=options["seed"])
 

@@ -126,11 +126,13 @@ def sweep(
     lowest, highest = order_range(data, min_order, max_order)
     runtime = Runtime.of(**running)
     included = included_variables(data, include, highest)
-    scoring = as_metric(metric, Cohort.of(data, runtime.device))
+    scoring = as_metric(metric, cohort := Cohort.of(data, runtime.device))
     if per_dataset and scoring.compares_datasets:
         raise ValueError(
             f"The {scoring.score.name} compares datasets, so it cannot rank each on its own."
         )
+    if per_dataset:
+        scoring = as_metric(metric, cohort._replace(size=1, lengths=None, metadata=None))
     histogram = None if bins is None else HistogramCounts.of(bins)
     if precision == "mixed":
         problem_of(data).require(Ability.MIXED_PRECISION)
