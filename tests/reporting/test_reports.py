@@ -199,7 +199,7 @@ def test_a_replication_is_judged_in_the_direction_that_was_sought(run, flags, sa
 @pytest.mark.parametrize(("share", "splits", "agree"), [(0.1, 100, True), (0.5, 2, False)])
 def test_whether_halves_agree_depends_on_their_number(share, splits, agree):
     row = pd.Series({"found": 1, "held_out": 1, "se": 0.1, "share": share, "name": "A"})
-    assert ("No two halves" not in held_out_text(row, "", "", "", True, splits)) == agree
+    assert ("No two halves" not in held_out_text(row, "", "", {}, True, splits)) == agree
 
 
 @pytest.mark.parametrize(

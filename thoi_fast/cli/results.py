@@ -75,8 +75,11 @@ def _notes(loaded: Loaded, measure: str, nplets: list[Any], seed: int, step: Ste
 
 
 def of_search(best: pd.DataFrame, loaded: Loaded, measure: str, largest: bool, seed: int) -> Offer:
-    is_exact = set(best["order"]) <= set(best.attrs["exact_orders"])
-    how = "found by visiting all" if is_exact else "sought by beam and tabu search"
+    how = (
+        "sought by beam and tabu search"
+        if sweeps.unproven_orders(best)
+        else "found by visiting all"
+    )
     step = Step(f"The best n-plet of each order was {how}")
     notes = _notes(loaded, measure, best["nplet"].tolist(), seed, step)
     return sweeps.of_search(best, notes, largest)

@@ -56,14 +56,19 @@ def extent(rows: pd.DataFrame, over: Sequence[str]) -> str:
     return in_words(parts)
 
 
+def halved(notes: Notes) -> str:
+    """Name what a replication splits in two."""
+    return "the subjects" if "comparison" in notes else "the samples"
+
+
 def held_out_text(
-    row: pd.Series, chosen: str, score: str, halves: str, largest: bool, splits: int
+    row: pd.Series, chosen: str, score: str, notes: Notes, largest: bool, splits: int
 ) -> str:
     """Say what the best of one half was worth in the other, and what follows from that."""
     side, beyond = (1, "above") if largest else (-1, "below")
     text = (
         f"The best of many is partly the luckiest, so {chosen} was chosen anew in random halves of "
-        f"{halves}. Its {score} was {number(row['found'])} there on average, and "
+        f"{halved(notes)}. Its {score} was {number(row['found'])} there on average, and "
         f"{number(row['held_out'])} ± {number(row['se'])} in the other half. "
     )
     if side * row["found"] <= 0:

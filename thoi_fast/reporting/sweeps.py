@@ -231,6 +231,11 @@ def of_sweep(result: SweepResult, tse: bool = False) -> Offer:
     return offer
 
 
+def unproven_orders(best: pd.DataFrame) -> list[int]:
+    """Return the orders at which a search did not visit all n-plets."""
+    return sorted(set(best["order"]) - set(best.attrs["exact_orders"]))
+
+
 def of_search(best: pd.DataFrame, notes: Notes, largest: bool) -> Offer:
     score = Score(**notes["score"])
     title = _ranked_title(best["score"], score, notes, largest)
@@ -241,7 +246,7 @@ def of_search(best: pd.DataFrame, notes: Notes, largest: bool) -> Offer:
     rows = offer.brief["best"] = _in_groups(best, notes)
     first = rows.sort_values("score", ascending=not largest).iloc[0]
     proven = "It visited all of them, so these are the best."
-    if unproven := sorted(set(best["order"]) - set(best.attrs["exact_orders"])):
+    if unproven := unproven_orders(best):
         proven = f"At the size {in_words(unproven)} it did not visit all, so better ones may exist."
     paragraphs = (
         f"This search looked for the best set of variables (n-plet) of each size. {proven}",
@@ -266,8 +271,7 @@ def of_replication(table: pd.DataFrame, notes: Notes, largest: bool, splits: int
             f"half is clearly {'above' if largest else 'below'} zero in the other."
         )
         chosen = f"the {side} n-plet of order {row['order']}"
-        halves = "the subjects" if "comparison" in notes else "the samples"
-        text = phrases.held_out_text(row, chosen, "score", halves, largest, splits)
+        text = phrases.held_out_text(row, chosen, "score", notes, largest, splits)
         clearest = " This order had the clearest result." * (len(table) > 1)
         figure = Figure(
             partial(draw_replication, table, score.axis),

@@ -74,8 +74,9 @@ def _headline(test: Significance, evidence: Evidence, noun: str) -> str:
     if not count:
         best = corrected(evidence["extremes"]).min()
         smallest = f" The smallest corrected p-value is {number(best)}." * bool(best <= 1)
-        return f"No {'map' if 'nplet' not in test.table else 'n-plet'} is significant.{smallest}"
-    text = f"{counted(count, noun)} {'is' if count == 1 else 'are'} significant"
+        return f"No {noun} is significant.{smallest}"
+    what = counted(count, "finding" if notes["over"] else noun)
+    text = f"{what} {'is' if count == 1 else 'are'} significant"
     text = f"{text if notes['counts_all'] else f'At least {text}'}, at a family-wise level of 5%"
     tally = [int((findings["score"] <= 0).sum()), int((findings["score"] > 0).sum())]
     if not all(tally) and len(findings) == count:
@@ -165,16 +166,16 @@ def _held_out(evidence: Evidence, noun: str) -> tuple[str, tuple[Step, ...]]:
     notes, row, best = evidence.notes, evidence["held_out"].iloc[0], evidence["extremes"].iloc[0]
     if "reason" in row:
         return f"Whether it holds in other data could not be tried. {row['reason']}", ()
-    halves = "the subjects" if "comparison" in notes else "the samples"
     order = f" of order {best['order']}" * ("names" in best)
     chosen = f"the strongest {noun}{order}{phrases.place(best, notes['over'])}"
     step = Step(
         f"To estimate what replicates, {chosen} was chosen in each of {SPLITS} random halves of "
-        f"{halves} and scored in the other, with a standard error that allows for their overlap",
+        f"{phrases.halved(notes)} and scored in the other, with a standard error that allows for "
+        "their overlap",
         ("Nadeau and Bengio, 2003",),
     )
     largest = bool(best["score"] > 0)
-    return phrases.held_out_text(row, chosen, _score_name(notes), halves, largest, SPLITS), (step,)
+    return phrases.held_out_text(row, chosen, _score_name(notes), notes, largest, SPLITS), (step,)
 
 
 def _figures(test: Significance, evidence: Evidence) -> dict[str, Figure]:
@@ -209,13 +210,13 @@ def _shown(table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     return table.drop(columns="score")
 
 
-def _story(test: Significance, noun: str) -> Story:
+def _story(test: Significance) -> Story:
     evidence, of_maps = evidence_of(test), "nplet" not in test.table
     notes, extremes, findings = evidence.notes, evidence["extremes"], evidence["findings"]
+    noun = "map" if of_maps else "n-plet"
     headline, paragraphs = _headline(test, evidence, noun), [_question(notes, of_maps)]
     if extremes.empty:
         return Story(headline, tuple(paragraphs))
-    noun = "map" if of_maps else "n-plet"
     paragraphs += _strongest(evidence, noun)
     figures = list(_figures(test, evidence).values())
     if len(findings) and notes["over"]:
@@ -244,7 +245,6 @@ def of_test(test: Significance) -> Offer:
     if not notes:
         return Offer("Test", notes, {"tests": table}, save=test.save)
     of_maps = "nplet" not in table
-    noun = "finding" if notes["over"] else "map" if of_maps else "n-plet"
     offer = Offer(_title(notes, of_maps), notes, {"tests": table}, save=test.save)
     least = "" if notes["counts_all"] else "at least "
     offer.titles["tests"] = f"{offer.title}: {least}{test.significant:,} significant"
@@ -254,5 +254,5 @@ def of_test(test: Significance) -> Offer:
         offer.brief["tests"] = offer.brief["tests"].head(rows)
     if len(table):
         offer.plots["plot"] = test.plot
-    offer.story = partial(_story, test, noun)
+    offer.story = partial(_story, test)
     return offer
