@@ -42,7 +42,7 @@ def copula_scores(table: np.ndarray, ties: str) -> tuple[np.ndarray, np.ndarray]
         native.score_ranks(values, keys, quantiles, ties == "average", scores[rows], counts[rows])
 
     list(on_threads(run, range(0, variables, step), not alone))
-    levels, commonest = counts.T
+    levels, commonest = counts[:, 0], counts[:, 1]
     return scores, (levels <= min(_FEW_LEVELS - 1, samples // 2)) | (commonest > samples // 2)
 
 
@@ -53,11 +53,12 @@ def covariance(series: np.ndarray, are_scores: bool = False) -> np.ndarray:
     which leave the threads of BLAS asleep.
     """
     variables, samples = series.shape
-    mean = np.add.reduce(series, 1, keepdims=True) / samples
+    sums = np.add.reduce(series, 1, keepdims=True)
+    mean = sums / samples
     step = max(1024, _CENTRED_VALUES // variables)
     blocks = (series[:, first : first + step] for first in range(0, samples, step))
     total = reduce(iadd, (products(block if are_scores else block - mean) for block in blocks))
     if are_scores:
-        total -= samples * mean * mean.T
+        total -= sums * mean.T
     total /= samples - 1
     return total

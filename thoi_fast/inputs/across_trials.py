@@ -185,7 +185,7 @@ def across_trials(
     pooled = f", and {width} neighbouring times were pooled" * (width > 1)
     request = replace(
         request,
-        account=[*request.steps(), f"At each time the trials were the samples{pooled}"],
+        account=[*request.steps, f"At each time the trials were the samples{pooled}"],
         names=sources[0].names if request.names is None else request.names,
         covariates=request.covariates | {a: [d[a] for d in extras] for a in extras[0]},
         removed=[(each - 1) * is_complex for each in per_trial],

@@ -111,7 +111,7 @@ def given_as_tables(X: Any, precomputed: bool, request: Request) -> Given:
     estimator = request.estimator
     if any(table.dtype.kind == "c" for table in tables):
         estimator = estimator.for_complex()
-    steps = request.steps() if request.account is None else request.account
+    steps = request.steps if request.account is None else request.account
     return Given(parts, tables, names, named, categories, blocks, estimator, precomputed, steps)
 
 

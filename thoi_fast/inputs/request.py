@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,7 @@ class Request:
     keep_series: bool = False
     account: list[str] | None = None  # in place of `steps`, if these are not the user's options
 
+    @cached_property
     def steps(self) -> list[str]:
         """Say for a paper what is done to the samples before they are estimated from."""
         stated, nan, constant, length = self.covariates, *self.repairs

@@ -81,11 +81,11 @@ def cleaned(
         )
     # A label may well stay the same throughout one run.
     whole = [replace(own, covariates={}) for own in datasets] if are_labels else datasets
-    flat = np.array([_flat_columns(own, dataset) for dataset, own in enumerate(whole)])
-    if np.count_nonzero(flat):
+    flat = [_flat_columns(own, dataset) for dataset, own in enumerate(whole)]
+    if any(map(np.count_nonzero, flat)):
         has_runs = any("runs" in own.covariates for own in whole)
         fault = "columns that are constant in a run" if has_runs else "constant columns"
-        return kept(cleaning.varying_columns(flat, names, repairs.constant, fault))
+        return kept(cleaning.varying_columns(np.array(flat), names, repairs.constant, fault))
     return datasets, names
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import compress
 from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
@@ -159,12 +160,13 @@ class Gaussian(Estimator):
     ) -> tuple[_Examined, np.ndarray]:
         """Return what one dataset shows, and its covariance."""
         N = len(names)
-        raw, basis = table[:, :N], self._basis(table[:, N:], nuisance)
+        raw = variables = table[:, :N]
+        basis = self._basis(table[:, N:], nuisance)
         if len(basis):  # a global signal makes its regions dependent
             raw = residuals(raw.T.astype(np.float64), basis_of(table[:, N:].T, nuisance)).T
         # This comes first, so that the scores can take over its memory.
         in_samples = dependence.in_samples(raw, spent := len(basis) + nuisance.spent)
-        scores, coarse = self._scores(table[:, :N])
+        scores, coarse = self._scores(variables)
         if len(basis):
             scores, before = residuals(scores, basis), scores.var(1)
             require_unexplained(before, scores.var(1), names, dataset)
@@ -203,9 +205,7 @@ class Gaussian(Estimator):
             *on_threads(take, range(D), are_large), strict=True
         )
         steps.report({dataset: found for dataset, found in enumerate(joins) if found}, D)
-        _warn_if_discrete(
-            [names[variable] for variable in reduce(np.logical_or, coarse).nonzero()[0]]
-        )
+        _warn_if_discrete(list(compress(names, reduce(np.logical_or, coarse).tolist())))
         dependence.report(relations, names)
         float32 = all(table.dtype == np.float32 for table in tables)
         problem = self._problem(covariances, bias, THRESHOLD, float32)
