@@ -74,6 +74,7 @@ def test_public_names_are_documented_and_typed():
         )
 
 
+@pytest.mark.slow
 def test_features_example(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert runpy.run_path(str(ROOT / "examples" / "features_pca.py"))["features"].shape == (920, 21)
@@ -81,6 +82,7 @@ def test_features_example(tmp_path, monkeypatch):
 
 
 @pytest.mark.usefixtures("shared_data")
+@pytest.mark.slow
 def test_anesthesia_example_finds_the_papers_groups(tmp_path):
     command = [sys.executable, ROOT / "examples" / "anesthesia.py", "1"]
     output = subprocess.check_output(command, cwd=tmp_path, text=True)
@@ -91,6 +93,7 @@ def test_anesthesia_example_finds_the_papers_groups(tmp_path):
 
 
 @pytest.mark.usefixtures("shared_data")
+@pytest.mark.slow
 def test_ageing_example_finds_more_redundancy_in_the_old(tmp_path):
     """The expected values are from a plain NumPy program of the paper's definitions."""
     command = [sys.executable, ROOT / "examples" / "ageing.py"]

@@ -32,6 +32,7 @@ def test_permutation_test_against_enumeration(paired, alternative, method):
     close(result.table["p_value"], [(null >= fold(d) - 1e-9).mean() for d in result.table["score"]])
 
 
+@pytest.mark.slow
 def test_p_values_corrected_across_orders_keep_their_level():
     """At the level 0.1, 200 null runs reject 20 times, give or take 13 (three sigma)."""
     random, within, across = np.random.default_rng(0), 0, 0
@@ -48,6 +49,7 @@ def test_p_values_corrected_across_orders_keep_their_level():
     assert tf.surrogate_test(planted, n_surrogates=99, seed=0).table["p_corrected"][0] == 0.01
 
 
+@pytest.mark.slow
 def test_tests_keep_their_level():
     """At the level 0.2, 150 null runs reject 30 times, give or take 15 (three sigma)."""
     random, permuted, shifted = np.random.default_rng(0), 0, 0

@@ -101,6 +101,7 @@ def test_equal_scores_are_in_lexicographic_order(rho):
 
 
 @pytest.mark.parametrize("condition", [10, 1e5])
+@pytest.mark.slow
 def test_thirty_variables_agree_with_direct_evaluation(condition):
     basis = np.linalg.qr(np.random.default_rng(0).normal(size=(30, 30)))[0]
     matrix = basis * np.geomspace(1, condition, 30) @ basis.T

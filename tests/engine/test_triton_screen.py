@@ -42,6 +42,7 @@ def test_results_are_the_cpus_own(options, precision, monkeypatch, sorted_shards
     assert_as_promised(result, tf.sweep(TABLES, top=2, **options))
 
 
+@pytest.mark.slow
 def test_cutoffs_carry_over_shards_and_datasets_are_split(monkeypatch):
     monkeypatch.setattr(backends, "CALL_SECONDS", 1e-6)
     monkeypatch.setattr(launch, "SCRATCH_BYTES", 100_000)
@@ -56,6 +57,7 @@ def test_many_datasets_share_a_program(monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_an_overflow_loses_nothing(monkeypatch, sorted_shards):
     monkeypatch.setattr(screen, "CAPACITY", 20)
     result = tf.sweep(TABLES[0], top=3, precision="mixed", **TRITON)
@@ -79,6 +81,7 @@ def test_a_full_buffer_stops_counting():
     assert last.counter[1] == 1
 
 
+@pytest.mark.slow
 def test_ill_conditioned_data_leaves_float32():
     data = tf.prepare(conditioned(9, 1e5, 0), covmat_precomputed=True)
     result = tf.sweep(data, precision="mixed", **TRITON)
@@ -94,6 +97,7 @@ def test_ties_and_zeros_are_settled_as_on_the_cpu():
 
 @pytest.mark.parametrize("capacity", [screen.CAPACITY, 1])
 @pytest.mark.parametrize("fault", [1e-6, np.nan])
+@pytest.mark.slow
 def test_a_wrong_device_stops_the_sweep(monkeypatch, capacity, fault):
     monkeypatch.setattr(screen, "CAPACITY", capacity)
     upload = tensors.TensorBackend.array

@@ -118,6 +118,7 @@ def test_mnes_cross_spectral_densities():
     close(tf.evaluate(tf.spectra(density, bands=[10, 40], T=40))["o"], each["o"].mean())
 
 
+@pytest.mark.slow
 def test_a_synergy_in_one_band_is_found_there_and_nowhere_else():
     bands = {"theta": (4, 8), "alpha": (8, 13), "beta": (18, 27), "gamma": (32, 45)}
     for options in ({}, {"lags": 12}):

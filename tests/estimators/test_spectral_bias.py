@@ -71,6 +71,7 @@ def test_band_passed_series():
 
 @quiet
 @pytest.mark.parametrize("make", [autoregressive, band_passed])
+@pytest.mark.slow
 def test_correlated_systems(make):
     system, random = oracle.equicorrelated(30, 0.3), np.random.default_rng(0)
     tables = [make(random, 200, 30) @ np.linalg.cholesky(system).T for _ in range(300)]

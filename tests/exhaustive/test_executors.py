@@ -70,6 +70,7 @@ def test_a_workers_error_reaches_the_caller():
         tf.sweep(TABLES, executor=pool, metric=lambda values: 1 / 0)
 
 
+@pytest.mark.slow
 def test_dask_cluster_that_loses_a_worker(tmp_path):
     distributed = pytest.importorskip("distributed")
     table = oracle.samples(30)
@@ -105,6 +106,7 @@ def test_shards_grow_with_the_cluster(workers):
     assert workers / seconds * 0.013 < 0.34
 
 
+@pytest.mark.slow
 def test_an_adaptive_cluster_sees_enough_work_to_grow(tmp_path):
     distributed = pytest.importorskip("distributed")
     backend = exact_backend(problem_of(tf.prepare(oracle.samples(40))), 1)

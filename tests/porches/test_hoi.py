@@ -197,6 +197,7 @@ names = best["names"].tolist()
 """
 
 
+@pytest.mark.slow
 def test_a_script_needs_only_other_imports(tmp_path):
     script = SCRIPT.replace("from hoi", "from thoi_fast.hoi")
     script = script.replace("import hoi", "import thoi_fast.hoi as hoi")

@@ -172,6 +172,7 @@ def test_greedy_says_when_no_regular_nplet_is_left():
 
 
 @pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.slow
 def test_search_on_the_papers_system(sign):
     best = tf.search(PAPER, 3, 45, largest=sign > 0, effort=0.1, seed=0).set_index("order")
     close(best["score"][[20, 40]], [sign * 5.087032, sign * 6.332296], 1e-6)
@@ -187,6 +188,7 @@ def test_search_without_sweeping_equals_the_sweep(fmri_file, largest):
     ]
 
 
+@pytest.mark.slow
 def test_search_beats_the_published_effect_size(anesthesia):
     best = tf.search(
         anesthesia, 3, 20, covmat_precomputed=True, T=245, metric=CONTRAST, effort=0.2, seed=0
