@@ -105,6 +105,16 @@ def _many_datasets(running: dict[str, Any]) -> list[Case]:
     ]
 
 
+def _by_bias(name: str, regions: int, length: int, confounds: int = 0) -> Case:
+    def job(bias: str) -> Job:
+        noise = np.random.default_rng(2).normal(size=(PEOPLE, length, confounds))
+        options = {"confounds": list(noise)} if confounds else {}
+        return partial(tf.prepare, scans(regions, length), bias=bias, **options)
+
+    contenders = {bias: partial(job, bias) for bias in ("independent", "spectrum")}
+    return Case(name, PEOPLE, contenders, rounds=3, is_released=not confounds)
+
+
 def cases(settings: Settings) -> list[Case]:
     running = {"device": settings.device, "threads": settings.threads, "progress": False}
     contenders = {
@@ -127,13 +137,11 @@ def cases(settings: Settings) -> list[Case]:
     triplets["a tenth of the people"] //= 10
     triplets["the same, torch backend, N = 60"] = PEOPLE * subsets(60, 3, 3)
     triplets["THOI and nilearn, N = 30"] = items["THOI and nilearn, N = 30"]
-    preparing = {
-        bias: lambda bias=bias: partial(tf.prepare, scans(400), bias=bias)
-        for bias in ("independent", "spectrum")
-    }
     return [
         Case("A study", triplets, studies, rounds=2 if settings.released else 1),
-        Case("Its `prepare`, by `bias`", PEOPLE, preparing),
+        _by_bias("Its `prepare`, by `bias`", 400, 600),
+        _by_bias("By `bias`, with 24 confounds", 400, 600, confounds=24),
+        _by_bias("By `bias`, N = 55, T = 245", 55, 245),
         Case("A regression, N = 100", items, contenders, rounds=2, is_released=False),
         *_many_datasets(running),
     ]
