@@ -42,7 +42,7 @@ def copula_scores(table: np.ndarray, ties: str) -> tuple[np.ndarray, np.ndarray]
         native.score_ranks(values, keys, quantiles, ties == "average", scores[rows], counts[rows])
 
     list(on_threads(run, range(0, variables, step), not alone))
-    levels, commonest = counts[:, 0], counts[:, 1]
+    levels, commonest = counts.T
     return scores, (levels <= min(_FEW_LEVELS - 1, samples // 2)) | (commonest > samples // 2)
 
 

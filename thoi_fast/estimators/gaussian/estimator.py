@@ -160,13 +160,12 @@ class Gaussian(Estimator):
     ) -> tuple[_Examined, np.ndarray]:
         """Return what one dataset shows, and its covariance."""
         N = len(names)
-        raw = variables = table[:, :N]
-        basis = self._basis(table[:, N:], nuisance)
+        raw, basis = table[:, :N], self._basis(table[:, N:], nuisance)
         if len(basis):  # a global signal makes its regions dependent
             raw = residuals(raw.T.astype(np.float64), basis_of(table[:, N:].T, nuisance)).T
         # This comes first, so that the scores can take over its memory.
         in_samples = dependence.in_samples(raw, spent := len(basis) + nuisance.spent)
-        scores, coarse = self._scores(variables)
+        scores, coarse = self._scores(table[:, :N])
         if len(basis):
             scores, before = residuals(scores, basis), scores.var(1)
             require_unexplained(before, scores.var(1), names, dataset)

@@ -45,7 +45,7 @@ def is_white(series: np.ndarray, covariance: np.ndarray) -> bool:
     length = min(T, max(512, T // 16, 500 * N * N // T))
     entries = covariance.ravel()
     # Correlated variables repeat each other's chance autocorrelation.
-    error = math.sqrt(_dot(entries, entries) / length) / sum(entries[:: N + 1].tolist())
+    error = math.sqrt(_dot(entries, entries) / length) / entries[:: N + 1].sum()
     return has_faded(series[:, :length], 1, _STANDARD_ERRORS * error)
 
 

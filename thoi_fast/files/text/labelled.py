@@ -36,7 +36,7 @@ def split_lines(lines: list[str], delimiter: str | None) -> Lines:
 
 def label_codes(frame: pd.DataFrame) -> np.ndarray:
     """Each column's labels as numbers from 0, and NaN where they are missing."""
-    codes = np.array([pd.factorize(column.array)[0] for _, column in frame.items()]).T
+    codes = np.array([pd.factorize(column)[0] for _, column in frame.items()]).T
     return np.where(codes < 0, np.nan, codes)
 
 
