@@ -30,9 +30,11 @@ def _ascending(rows: np.ndarray) -> np.ndarray:
 
 def side_by_side(given: Sequence[Rows]) -> np.ndarray:
     parts = [np.asarray(part, np.int64) for part in given]
+    if len(parts) == 1:
+        return np.array(parts[0], order="C", ndmin=2)
     count = next((len(part) for part in parts if part.ndim == 2), 1)
     rows = np.empty((count, sum(part.shape[-1] for part in parts)), np.int64)
-    if len(parts) > 1 and rows.shape[1] <= _NARROW:
+    if rows.shape[1] <= _NARROW:
         for place, column in enumerate(column for part in parts for column in part.T):
             rows[:, place] = column
         return rows
