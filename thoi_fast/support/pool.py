@@ -1,7 +1,8 @@
 """Work on several threads, for NumPy calls that are long enough to release the GIL."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
@@ -28,3 +29,25 @@ def on_threads(
             yield from pool.map(lambda item: context.copy().run(function, item), items)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def on_spare_threads(function: Callable[[Item], None], items: Iterable[Item]) -> None:
+    """Call a function that releases the GIL on each item, while this thread makes the next.
+
+    This thread takes an item itself when the others have two each, so few are in memory at once.
+    """
+    if _is_worker.get() or not (spare := default_threads() - 1):
+        for item in items:
+            function(item)
+        return
+    given: deque[Future[None]] = deque()
+    with ThreadPoolExecutor(spare) as pool:
+        for item in items:
+            while given and given[0].done():
+                given.popleft().result()
+            if len(given) < 2 * spare:
+                given.append(pool.submit(function, item))
+            else:
+                function(item)
+    for future in given:
+        future.result()
