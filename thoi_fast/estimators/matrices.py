@@ -14,6 +14,7 @@ import numpy as np
 
 from thoi_fast.estimators.contract import THRESHOLD, Ability, Problem
 from thoi_fast.support.blas import cholesky, inverse_factor
+from thoi_fast.support.limits import spans
 from thoi_fast.support.pool import on_threads
 from thoi_fast.support.types import Arrays
 
@@ -61,8 +62,8 @@ class Correlations(Problem):
         D, N, _ = covariances.shape
         matrices = np.zeros((D, N + 1, (N // ROW_MULTIPLE + 1) * ROW_MULTIPLE), cls.entries)
         scale = np.sqrt(covariances.diagonal(0, 1, 2).real)
-        for first in range(0, D, step := 1 + _ENTRIES_AT_ONCE // N**2):
-            own = slice(first, first + step)
+        for first, count in spans(0, D, 1 + _ENTRIES_AT_ONCE // N**2):
+            own = slice(first, first + count)
             products = scale[own, :, None] * scale[own, None, :]
             np.divide(covariances[own], products, out=matrices[own, :N, :N])
         matrices.reshape(D, -1)[:, : N * (stride := matrices.shape[2] + 1) : stride] = 1
