@@ -10,14 +10,10 @@ from typing import Any
 import numpy as np
 
 _WIDTHS = {"baseline": 0, "portable": 0, "sse2": 0, "neon": 0, "avx2": 1, "avx512": 2}
-_REUSED_BYTES = 2**23
 
 
 @cache
 def load() -> Any:
-    # glibc gives free memory back to the system once it exceeds twice the largest block ever freed.
-    # Without one such block, short calls spend a quarter of their time on faulting it in again.
-    np.empty(_REUSED_BYTES, np.uint8)
     try:
         return import_module("thoi_fast._native")
     except ModuleNotFoundError as error:

@@ -8,10 +8,17 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 from thoi_fast.support import extension
 from thoi_fast.support.tensors import loaded_torch
 
 _MEMBERSHIPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_REUSED_BYTES = 2**23
+
+# glibc gives free memory back to the system once it exceeds twice the largest block ever freed.
+# Without one such block, short calls spend a quarter of their time on faulting it in again.
+np.empty(_REUSED_BYTES, np.uint8)
 
 
 def _control_groups(controller: str) -> Iterator[tuple[Path, bool]]:
