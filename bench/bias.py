@@ -17,11 +17,13 @@ from bench.harness import Settings
 DRAWS = 200
 
 
-def _row(title: str, tables: Any, expected: np.ndarray | int = 0, **options: Any) -> None:
+def _row(
+    title: str, tables: Any, expected: np.ndarray | int = 0, order: int = 0, **options: Any
+) -> None:
     cells = []
     for bias in ("independent", "spectrum"):
         data = tf.prepare(tables, bias=bias, **options)
-        errors = tf.nplets_measures(data)[0, :, ::2].numpy() - expected
+        errors = tf.nplets_measures(data, [range(order or data.N)])[0, :, ::2].numpy() - expected
         cells += [f"{column.mean():.3f} ± {column.std():.2f}" for column in errors.T]
     print(f"| {title} | {' | '.join(cells)} |".replace("-0", "−0").replace(" -", " −"))
 
@@ -71,3 +73,9 @@ def report(_: Settings) -> None:
     motion = random.normal(size=(DRAWS, 250, 24))
     moved = slow + motion @ random.normal(size=(DRAWS, 24, 20))
     _row("the same, with 24 strong white `confounds`", moved, confounds=motion)
+    cosines = np.cos(np.pi * np.outer(np.arange(250) + 0.5, np.arange(1, 7)) / 250)
+    drifts = {"confounds": [cosines] * DRAWS, "copula": False}
+    _row("the same, with 6 cosines of drift and `copula=False`", slow, **drifts)
+    narrow = [band_passed(random, 245, 120, (0.01, 0.0275)) for _ in range(DRAWS)]
+    warnings.filterwarnings("ignore", "Variables are linearly dependent")
+    _row("0.01 to 0.0275 Hz, order 10 of 120, T = 245", narrow, order=10)

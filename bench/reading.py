@@ -17,7 +17,7 @@ import thoi_fast as tf
 from bench.harness import Job, Settings, best_in_turns, duration
 from bench.inputs import samples
 from thoi_fast.estimators import dependence
-from thoi_fast.estimators.gaussian import spectrum
+from thoi_fast.estimators.gaussian import autocorrelation
 
 
 def _text_files() -> dict[str, tuple[pd.DataFrame, dict[str, Any]]]:
@@ -38,12 +38,12 @@ def _text_files() -> dict[str, tuple[pd.DataFrame, dict[str, Any]]]:
 
 @contextmanager
 def _unchecked() -> Iterator[None]:
-    kept = dependence.in_samples, spectrum.is_white
-    dependence.in_samples, spectrum.is_white = (lambda *_: None), (lambda *_: True)
+    kept = dependence.in_samples, autocorrelation.is_white
+    dependence.in_samples, autocorrelation.is_white = (lambda *_: None), (lambda *_: True)
     try:
         yield
     finally:
-        dependence.in_samples, spectrum.is_white = kept
+        dependence.in_samples, autocorrelation.is_white = kept
 
 
 def _calls() -> dict[str, Job]:

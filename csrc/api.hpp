@@ -87,6 +87,7 @@ class Engine {
 struct InstructionSet {
   const char* name;
   std::unique_ptr<Engine> (*open)(const Arguments& estimator);
+  void (*run)(const Arguments& job);  // one that needs no estimator, by its name
 };
 
 }  // namespace thoi

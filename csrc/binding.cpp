@@ -7,13 +7,11 @@
 #include <optional>
 #include <string>
 
-#include "burg.hpp"
 #include "checks.hpp"
 #include "dispatch.hpp"
 #include "draws.hpp"
 #include "openmp.hpp"
 #include "ranks.hpp"
-#include "shares.hpp"
 #include "text.hpp"
 
 namespace py = pybind11;
@@ -67,6 +65,12 @@ Arguments arguments(const py::tuple& pair) {
   return given;
 }
 
+std::vector<Arguments> arguments(const std::vector<py::tuple>& pairs) {
+  std::vector<Arguments> given;
+  for (const py::tuple& pair : pairs) given.push_back(arguments(pair));
+  return given;
+}
+
 Output strided_output(py::array& out, Index datasets) {
   const bool float32 = py::isinstance<py::array_t<float>>(out);
   require(float32 || py::isinstance<py::array_t<double>>(out), "the output must hold floats");
@@ -76,14 +80,24 @@ Output strided_output(py::array& out, Index datasets) {
   return {out.mutable_data(), float32, out.shape(0), datasets, stride(0), stride(1), stride(2)};
 }
 
+const InstructionSet& kernels_for(const std::string& instructions) {
+  for (const InstructionSet* kernels : supported_kernels())
+    if (instructions == kernels->name) return *kernels;
+  throw std::invalid_argument("this processor lacks that instruction set");
+}
+
+void run(const std::vector<py::tuple>& jobs, const std::string& instructions) {
+  const std::vector<Arguments> given = arguments(jobs);
+  const py::gil_scoped_release release;
+  for (const Arguments& job : given) kernels_for(instructions).run(job);
+}
+
 // An engine, and the arrays that keep it alive.
 class PythonEngine {
  public:
   PythonEngine(const std::string& kernel, const py::dict& arrays, const std::string& instructions)
       : kept_(py::make_tuple(kernel, arrays.attr("copy")())) {
-    for (const InstructionSet* kernels : supported_kernels())
-      if (instructions == kernels->name) engine_ = kernels->open(arguments(kept_));
-    require(engine_ != nullptr, "this processor lacks that instruction set");
+    engine_ = kernels_for(instructions).open(arguments(kept_));
     sizes_ = engine_->sizes();
   }
 
@@ -109,8 +123,7 @@ class PythonEngine {
     const auto stages = work[0].cast<In<Index>>();
     Shard shard = shard_of(stages, work);
     shard.mixed = mixed;
-    std::vector<Arguments> given;
-    for (const py::tuple& reduction : reductions) given.push_back(arguments(reduction));
+    const std::vector<Arguments> given = arguments(reductions);
     const py::gil_scoped_release release;
     return engine_->sweep(shard, given, team(threads));
   }
@@ -289,22 +302,6 @@ void define_ranking(py::module_& module) {
              py::arg("average"), py::arg("out"), py::arg("ties"));
 }
 
-Index burg_models(In<double> circular, In<double> seam, py::array out) {
-  const Index lags = circular.size() - 1;
-  require(lags >= 0 && has_shape(seam, {2 * lags, 2 * lags}), "the seam has the wrong shape");
-  const View<double> models = writable<double>(out, {lags + 1, lags + 1});
-  const py::gil_scoped_release release;
-  return burg(view_of(circular), view_of(seam), lags, models);
-}
-
-void solve_shares(In<double> power, In<double> counts, py::array out) {
-  require(counts.size() == power.size(), "each level needs a count");
-  const Index rows = out.size() / 3;
-  const View<double> solved = writable<double>(out, {rows, 3});
-  const py::gil_scoped_release release;
-  Shares(view_of(power), view_of(counts), power.size()).solve(rows, solved);
-}
-
 // Fills a row of `out` for each line that is plain, and returns which are.
 py::array_t<bool> parse_lines(const std::vector<std::string_view>& lines, char delimiter,
                               char decimal, std::vector<std::string> missing, In<bool> ignored,
@@ -338,8 +335,7 @@ PYBIND11_MODULE(_native, module) {
   module.def("mark_nplets", mark_nplets);
   define_ranking<std::int32_t>(module);
   define_ranking<Index>(module);
-  module.def("burg_models", burg_models);
-  module.def("solve_shares", solve_shares);
+  module.def("run", run);
   module.def("parse_lines", parse_lines);
   py::class_<PythonEngine>(module, "Engine")
       .def(py::init<const std::string&, const py::dict&, const std::string&>())

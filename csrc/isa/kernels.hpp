@@ -3,6 +3,7 @@
 #pragma once
 
 #include "estimators/registry.hpp"
+#include "jobs/bias.hpp"
 #include "jobs/listed.hpp"
 #include "jobs/local.hpp"
 #include "jobs/sweep.hpp"
@@ -43,7 +44,13 @@ class Jobs : public Engine {
   std::unique_ptr<Estimator> estimator_;
 };
 
+inline void run(const Arguments& job) {
+  if (job.name == "shared_spectrum") return shared_spectrum(job);
+  require(job.name == "spectral_pivots", "there is no such job");
+  spectral_pivots(job);
+}
+
 extern const InstructionSet kKernels;
-const InstructionSet kKernels{THOI_NAME, Jobs::open};
+const InstructionSet kKernels{THOI_NAME, Jobs::open, run};
 
 }  // namespace thoi::THOI_ISA

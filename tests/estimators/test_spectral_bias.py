@@ -8,14 +8,10 @@ import oracle
 import pytest
 from entries import ENTRIES, WITHOUT_BIAS
 from oracle import close
-from scipy.optimize import brentq
-from scipy.special import digamma
+from scipy.signal import butter, filtfilt
 from series import autoregressive, band_passed
-from statsmodels.regression.linear_model import burg
 
 import thoi_fast as tf
-from thoi_fast.estimators.bias import bias_terms, spectral_terms
-from thoi_fast.estimators.gaussian import spectrum
 
 quiet = pytest.mark.filterwarnings("ignore:.*autocorrelated")
 
@@ -23,32 +19,6 @@ quiet = pytest.mark.filterwarnings("ignore:.*autocorrelated")
 def whole(X, bias):
     """(D, 2): TC and O of all variables."""
     return tf.nplets_measures(tf.prepare(X, bias=bias))[0, :, ::2].numpy()
-
-
-@pytest.mark.parametrize("length", [12, 245, 100_000])
-def test_a_flat_spectrum_gives_the_usual_correction(length):
-    close(spectral_terms(np.ones(length - 1), 20), bias_terms(length, 20), 1e-10)
-
-
-def test_a_band_is_as_many_independent_samples_as_it_has_frequencies():
-    power = np.where(np.arange(300) < 70, 1, 1e-14)
-    close(spectral_terms(power, 40), bias_terms(71, 40), 1e-9)
-
-
-@pytest.mark.parametrize("weakest", [0.5, 1e-4, 1e-14])
-def test_the_terms_of_a_steep_spectrum_follow_their_definition(weakest):
-    power = np.geomspace(1, weakest, 41)
-    power /= power.sum()
-
-    def log_pivot(q):
-        delta = np.exp(
-            brentq(lambda x: (power / (power + np.exp(x))).sum() - q, -80, 9, xtol=1e-14)
-        )
-        freedom = q**2 / np.square(power / (power + delta)).sum() - q
-        return np.log(q * delta) + digamma(freedom / 2) - np.log(freedom / 2)
-
-    steps = np.diff([log_pivot(q) for q in range(1, 41)]) / 2
-    close(np.diff(spectral_terms(power, 41)[:, 0], 2)[1:], steps, 1e-9)
 
 
 def test_no_correction():
@@ -201,6 +171,23 @@ def test_a_checkpoint_of_the_first_spectral_term_is_finished_under_it(tmp_path):
     assert tf.sweep(data, 13).summary["tc_mean"][0] > 3
 
 
+@pytest.mark.filterwarnings("ignore:Variables are linearly dependent")
+def test_a_checkpoint_resumes_where_rounding_moves_its_terms(tmp_path):
+    """The same samples in another order have the same correlations, but another spectrum."""
+    random, path = np.random.default_rng(0), tmp_path / "state"
+    X = filtfilt(*butter(4, [0.04, 0.2], "band"), random.normal(size=(400, 8)), axis=0)[50:-50]
+
+    def means(table, **options):
+        data = tf.prepare(table, copula=False, bias="spectrum")
+        return tf.sweep(data, **options).summary["tc_mean"].to_numpy()
+
+    begun = means(X, checkpoint=path)
+    assert np.abs(means(3 * X) - begun).max() > 1e-9
+    close(means(3 * X, checkpoint=path), begun)
+    with pytest.raises(ValueError, match="other data"):
+        means(random.permutation(X), checkpoint=path)
+
+
 def test_real_data_draws_no_warning(fmri_file, ageing, shared_data):
     folders = (shared_data / "anesthesia" / "nets_by_subject").iterdir()
     files = (f.glob(f"*/*_Sub{n}.csv") for f in folders for n in set(range(1, 18)) - {10})
@@ -208,18 +195,28 @@ def test_real_data_draws_no_warning(fmri_file, ageing, shared_data):
         assert tf.sweep(tf.prepare(X, bias="spectrum"), 3, 3).orders == range(3, 4)
 
 
-def test_the_model_is_burgs():
-    """Of one series, and at the order that it chose."""
-    row = band_passed(np.random.default_rng(0), 300, 1).T + 0.02 * np.random.default_rng(1).normal(
-        size=300
-    )
-    model = spectrum._whitening_filter(row, np.abs(np.fft.rfft(row[0])) ** 2, 1)
-    close(-model[1:], burg(row[0], len(model) - 1, demean=False)[0], 1e-8)
-    assert len(model) > 4
+@pytest.mark.parametrize("drift", ["cosines", "polynomials"])
+def test_a_drift_is_not_fitted_to_the_ends_of_filtered_series(drift):
+    random, time = np.random.default_rng(0), (np.arange(245)[:, None] + 0.5) / 245
+    confounds = np.cos(np.pi * time * np.arange(1, 7)) if drift == "cosines" else time ** [1, 2]
+    noise = random.normal(size=(20, 445, 15))
+    tables = filtfilt(*butter(4, [0.04, 0.32], "band"), noise, axis=1)[:, 100:-100]
+    data = tf.prepare(tables, confounds=[confounds] * 20, copula=False, bias="spectrum")
+    assert abs(tf.evaluate(data)["tc"].mean()) < 0.15  # of 0.6 without the correction
 
 
-def test_threads_change_nothing():
-    tables = [autoregressive(np.random.default_rng(d), 600, 60) for d in range(3)]
+@pytest.mark.filterwarnings("ignore:Variables are linearly dependent")
+def test_more_regions_than_their_band_has_directions():
+    random = np.random.default_rng(0)
+    tables = [band_passed(random, 245, 120, band=(0.01, 0.0275)) for _ in range(10)]
+    data = tf.prepare(tables, bias="spectrum")
+    assert abs(tf.evaluate(data, np.arange(120).reshape(-1, 10))["tc"].mean()) < 0.1  # of 1.3
+
+
+@pytest.mark.parametrize(("length", "datasets"), [(150, 40), (1200, 3)])
+def test_threads_change_nothing(length, datasets):
+    """Small datasets go to spare threads in batches, and each large one has a thread."""
+    tables = [autoregressive(np.random.default_rng(d), length + d, 60) for d in range(datasets)]
     together = tf.prepare(tables, bias="spectrum")
     close(
         tf.evaluate(together)["o"],

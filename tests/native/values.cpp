@@ -134,6 +134,42 @@ void check_integers() {
   require(tested::rounded(tested::Vec(-2.6))[1] == -3, "rounding is wrong");
 }
 
+// Series get 400 times the power inside a band as outside it, which the model has to find. And
+// without one of its waves, a spectrum has the pivots of the others.
+void check_spectral_bias(std::mt19937& random) {
+  constexpr Index kT = 63, kRows = 13, kPivots = 9, kWidth = kT + 1;
+  std::normal_distribution<double> normal;
+  std::vector<double> rows(kRows * kT), fourier(kRows * kWidth), power(kT - 1), wave(kWidth);
+  for (Index i = 0; i < kRows; ++i)
+    for (Index k = 2; k < kWidth; ++k) {
+      const double size = fourier[i * kWidth + k] = normal(random) * (k < 20 ? 1 : 0.05);
+      for (Index t = 0; t < kT; ++t)
+        rows[i * kT + t] +=
+            2 * size / kT * std::cos(2 * M_PI * (k / 2) * t / kT + k % 2 * M_PI / 2);
+    }
+  tested::run({"shared_spectrum",
+               {{"series", buffer(rows.data(), {kRows, kT})},
+                {"series_fourier", buffer(fourier.data(), {kRows, kWidth})},
+                {"removed", buffer(rows.data(), {0, kT})},
+                {"removed_fourier", buffer(wave.data(), {0, kWidth})},
+                {"power", buffer(power.data(), {kT - 1})}}});
+  const double inside = std::reduce(&power[4], &power[14]) / 10;
+  const double outside = std::reduce(&power[30], &power[60]) / 30;
+  require(std::abs(std::log(inside / outside / 400)) < 0.5, "the spectrum is wrong");
+  const auto pivots = [&](Index first, Index removed) {
+    std::vector<double> found(2 * kPivots);
+    tested::run({"spectral_pivots",
+                 {{"power", buffer(&power[first], {kT - 1 - first})},
+                  {"removed_fourier", buffer(wave.data(), {removed, kWidth})},
+                  {"pivots", buffer(found.data(), {kPivots, 2})}}});
+    return found;
+  };
+  wave[2] = std::sqrt(kT / 2.0);
+  const std::vector<double> found = pivots(0, 1), expected = pivots(1, 0);
+  for (Index i = 0; i < 2 * kPivots; ++i)
+    require(std::abs(found[i] / expected[i] - 1) < 1e-4, "a pivot is wrong");
+}
+
 }  // namespace
 
 int main() {
@@ -144,6 +180,7 @@ int main() {
     for (int j = 0; j <= i; ++j)
       matrix[i * kStride + j] = matrix[j * kStride + i] = i == j ? 1 : 0.4 + 0.08 * uniform(random);
   for (double& value : series) value = uniform(random);
+  check_spectral_bias(random);
   Index datasets = 1, variables = kN;
   double threshold = 1e-12;
   const auto engine =

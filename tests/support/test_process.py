@@ -1,5 +1,6 @@
 """Threads, forks, signals, memory caps and hostile arguments."""
 
+import platform
 import shutil
 import signal
 import subprocess
@@ -202,6 +203,7 @@ def test_the_binding_checks_arrays():
     )
     row, lone_group = np.zeros((1, 3)), {"measure": np.array(0), "groups": np.array([0])}
     sizes = {"datasets": np.array(1), "variables": np.array(13)}
+    pivots = {"power": np.ones(4), "removed_fourier": np.ones((1, 6)), "pivots": np.empty((3, 2))}
     for call in (
         lambda: engine.listed(indices, None, np.empty((2, 1, 4)), 1),
         lambda: engine.listed(indices, np.array([4]), np.empty((1, 1, 4)), 1),
@@ -218,12 +220,30 @@ def test_the_binding_checks_arrays():
         lambda: native.ranking_keys(np.zeros((1, 3)), np.empty((1, 2), np.int64)),
         lambda: native.score_ranks(row, indices + 1, np.zeros(5), True, row, indices[:, :2].copy()),
         lambda: native.score_ranks(row, indices, np.zeros(3), True, row, indices[:, :2].copy()),
-        lambda: native.burg_models(np.ones(3), np.eye(3), np.zeros((3, 3))),
-        lambda: native.burg_models(np.ones(3), np.eye(4), np.zeros((2, 2))),
-        lambda: native.solve_shares(np.ones(3), np.ones(2), row),
-        lambda: native.solve_shares(np.ones(3), np.ones(3), np.zeros((3, 2))),
+        lambda: extension.run([("spectrum", pivots)]),
+        lambda: extension.run([("shared_spectrum", pivots | {"series": row})]),
+        lambda: extension.run([("shared_spectrum", pivots | {"series": row[:0]})]),
+        lambda: extension.run([("spectral_pivots", pivots | {"power": np.ones(2)})]),
+        lambda: extension.run([("spectral_pivots", pivots | {"power": np.r_[1, 1, np.nan, 1]})]),
+        lambda: extension.run([("spectral_pivots", pivots | {"power": np.arange(1.0, 9)})]),
         lambda: native.Engine("matrices", sizes | PROBLEM.arrays(), extension.instruction_set()),
         lambda: native.Engine("counting", sizes, extension.instruction_set()),
     ):
         with pytest.raises(ValueError):
             call()
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it is about glibc's allocator")
+def test_short_calls_do_not_fault_their_memory_in_again():
+    code = """
+import resource, numpy as np, thoi_fast as tf
+tf.evaluate(np.eye(3), covmat_precomputed=True)
+faults = []
+for _ in range(12):
+    blocks = [np.ones(2**17) for _ in range(6)]
+    del blocks
+    faults.append(resource.getrusage(resource.RUSAGE_SELF).ru_minflt)
+print(faults[-1] - faults[1])
+"""
+    pages_of_a_block = 256
+    assert int(subprocess.check_output([sys.executable, "-c", code])) < pages_of_a_block

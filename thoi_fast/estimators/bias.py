@@ -12,10 +12,6 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import digamma
 
-from thoi_fast.support import extension
-
-_LEVELS = 512
-
 
 def _table(log_pivots: np.ndarray, variables: int) -> np.ndarray:
     g, supported = (log_pivots - log_pivots[0]) / 2, len(log_pivots)
@@ -49,32 +45,14 @@ def complex_terms(samples: int | None, variables: int) -> np.ndarray:
     return _table(digamma(samples - np.arange(1, min(variables, samples - 1) + 1)), variables)
 
 
-def _levels(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return a spectrum as its levels and their counts. Of very many, the weaker are averaged."""
-    power = np.sort(power / power.sum())[::-1]
-    starts = np.flatnonzero(np.append(True, power[1:] < power[:-1] * (1 - 1e-12)))
-    if len(starts) > 2 * _LEVELS:
-        starts = np.unique(np.geomspace(1, len(power), 2 * _LEVELS).astype(int)) - 1
-    counts = np.diff(starts, append=len(power))
-    return np.add.reduceat(power, starts) / counts, counts
+def chi_square_terms(pivots: np.ndarray, variables: int) -> np.ndarray:
+    """Each pivot is a scaled chi-square, whose mean and degrees of freedom are a row of these.
 
-
-def spectral_terms(power: np.ndarray, variables: int) -> np.ndarray:
-    """Return the terms of variables that share this spectrum, as `spectrum.power` gives it.
-
-    Regression on q earlier variables takes the share a = power / (power + delta) of each frequency,
-    where the shares sum to q. What is left is close to a scaled chi-square with
-      mean = q delta        degrees of freedom = q^2 / sum(a^2) - q
-    A flat spectrum gives the terms of independent samples.
+    At a sharp edge of a spectrum the estimate of the latter falls towards 0, but no pivot has less
+    than one.
     """
-    q = np.arange(1, min(variables, len(power)))
-    power, counts = _levels(power)
-    extension.load().solve_shares(power, counts, solved := np.empty((len(q), 3)))
-    delta, rest, squares = solved.T
-    mean = np.append(1, q * delta)
-    # The same degrees of freedom, in a form that rounding cannot take below zero.
-    freedom = np.append(1 / (power**2 @ counts), q * rest / squares)
-    return _table(np.log(mean) + digamma(freedom / 2) - np.log(freedom / 2), variables)
+    mean, half = pivots[:variables, 0], np.maximum(pivots[:variables, 1], 1) / 2
+    return _table(np.log(mean / half) + digamma(half), variables)
 
 
 def given_terms(terms: np.ndarray, covariates: int) -> np.ndarray:

@@ -295,7 +295,7 @@ class Estimator(ABC):
     ) -> tuple[Problem, dict[str, Any]]:
         """Return the problem and the identity under which to resume a checkpoint with these.
 
-        They are today's, unless an earlier release estimated differently.
+        They are today's, unless an earlier release or another machine estimated differently.
         """
         return problem, self.identity
 

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+Call = tuple[str, dict[str, np.ndarray]]  # a job's name, and the arrays that it reads and writes
+
 _WIDTHS = {"baseline": 0, "portable": 0, "sse2": 0, "neon": 0, "avx2": 1, "avx512": 2}
 
 
@@ -35,6 +37,11 @@ def instruction_set() -> str:
             f"THOI_FAST_SIMD is {cap!r}. Unset it, or use one of {', '.join(_WIDTHS)}."
         )
     return [name for name in available if _WIDTHS[name] <= _WIDTHS[cap]][-1]
+
+
+def run(calls: list[Call]) -> None:
+    """Run jobs that need no estimator, one after another and without the GIL."""
+    load().run(calls, instruction_set())
 
 
 def list_nplets(variables: int, order: int, first: int, count: int) -> np.ndarray:

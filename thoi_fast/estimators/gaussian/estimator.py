@@ -1,6 +1,7 @@
 """The Gaussian estimator: the covariance of each dataset's normal scores, and its bias terms."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import compress
@@ -9,7 +10,7 @@ from typing import Any, Literal, NamedTuple, cast
 import numpy as np
 
 from thoi_fast.estimators import dependence
-from thoi_fast.estimators.bias import bias_terms, given_terms, no_terms, spectral_terms
+from thoi_fast.estimators.bias import bias_terms, no_terms
 from thoi_fast.estimators.contract import (
     FLOAT32_THRESHOLD,
     THRESHOLD,
@@ -20,8 +21,7 @@ from thoi_fast.estimators.contract import (
     Series,
 )
 from thoi_fast.estimators.copula import copula_scores, covariance
-from thoi_fast.estimators.gaussian import conditioning, spectrum, steps
-from thoi_fast.estimators.gaussian.autocorrelation import warn_if_autocorrelated
+from thoi_fast.estimators.gaussian import autocorrelation, conditioning, spectrum, steps
 from thoi_fast.estimators.gaussian.indefinite import warn_if_indefinite
 from thoi_fast.estimators.matrices import MatrixProblem
 from thoi_fast.estimators.nuisance import (
@@ -32,6 +32,7 @@ from thoi_fast.estimators.nuisance import (
     residuals,
 )
 from thoi_fast.estimators.spectral.hermitian import Hermitian
+from thoi_fast.support.blas import one_thread
 from thoi_fast.support.limits import choice, real, spans
 from thoi_fast.support.machine import default_threads
 from thoi_fast.support.methods import Step
@@ -41,6 +42,7 @@ from thoi_fast.support.wording import listing, preparing, setting
 
 _VALUES_FOR_A_THREAD = 2**15  # with fewer in a dataset, threads would only wait for the GIL
 _PRODUCTS_FOR_A_THREAD = 2**19
+_ROUNDED_TERMS = 0.05  # the share by which rounding may move those of series without any noise
 _KEPT_VALUES = 2**19  # of the excerpts, where the series themselves are let go
 
 
@@ -71,7 +73,7 @@ class Gaussian(Estimator):
 
     @property
     def identity(self) -> dict[str, Any]:
-        return {"bias": self.bias} | ({"spectral term": 2} if self.bias == "spectrum" else {})
+        return {"bias": self.bias} | ({"spectral term": 3} if self.bias == "spectrum" else {})
 
     def method(self, has_samples: bool, has_lengths: bool) -> Step:
         model = "for Gaussian variables" + " from covariance matrices" * (not has_samples)
@@ -90,18 +92,22 @@ class Gaussian(Estimator):
     def as_begun(
         self, problem: Problem, identity: dict[str, Any], fingerprint: np.ndarray
     ) -> tuple[Problem, dict[str, Any]]:
-        """The first spectral term is no longer computed, but a checkpoint holds its values."""
-        was_first = (
-            identity.get("bias") == self.bias == "spectrum" and "spectral term" not in identity
-        )
-        if not was_first or fingerprint.shape != problem.fingerprint().shape:
+        """A checkpoint holds its spectral terms, so it is finished with those."""
+        is_spectral = identity.get("bias") == self.bias == "spectrum"
+        if not is_spectral or fingerprint.shape != problem.fingerprint().shape:
             return problem, self.identity
+        today = cast(MatrixProblem, problem)
+        begun = today.with_bias_of(fingerprint)
+        stated = {name: identity[name] for name in self.identity if name in identity}
+        if stated == self.identity:  # terms that differ by more than rounding are of other data
+            is_same = np.allclose(begun.bias, today.bias, _ROUNDED_TERMS, 1e-9, equal_nan=True)
+            return begun if is_same else today, stated
         warn(
             f"The checkpoint was begun under an earlier form of {setting(bias='spectrum')}, and is "
             "finished under it. That form is less exact for narrow bands, shared rhythms and "
             "covariates. For today's, give another checkpoint path."
         )
-        return cast(MatrixProblem, problem).with_bias_of(fingerprint), {"bias": self.bias}
+        return begun, stated
 
     def for_complex(self) -> Estimator:
         return Hermitian(self.shrinkage, self.bias)
@@ -145,15 +151,15 @@ class Gaussian(Estimator):
         ranked = self._scores(covariates)[0]
         return basis_of(np.where(is_indicator(covariates)[:, None], covariates.T, ranked), nuisance)
 
-    def _bias(self, series: Series) -> np.ndarray:
-        (N, T), nuisance = series.values.shape, series.nuisance
-        if self.bias != "spectrum":
-            return self._terms(max(T - len(series.covariates) - nuisance.spent, 2), N)
-        basis = np.vstack([nuisance.directions(T), series.covariates])
-        power = spectrum.power(series.values, basis)
-        # The series' own spectrum lacks what the runs' means took, unless it was found to be flat.
-        unseen = nuisance.earlier + (0 if np.ptp(power) else max(len(nuisance.runs) - 1, 0))
-        return given_terms(spectral_terms(power, N + unseen), unseen)
+    def _independent_terms(self, series: Series) -> np.ndarray:
+        """Each covariate, and each direction of the nuisance, costs one sample."""
+        N, T = series.values.shape
+        return self._terms(max(T - len(series.covariates) - series.nuisance.spent, 2), N)
+
+    def _bias(self, datasets: Iterable[Series], variables: int) -> np.ndarray:
+        if self.bias == "spectrum":
+            return np.array(spectrum.spectral_terms(datasets, variables))
+        return np.array([self._independent_terms(series) for series in datasets])
 
     def _examine(
         self, table: np.ndarray, nuisance: Nuisance, names: tuple[str, ...], dataset: int
@@ -172,7 +178,7 @@ class Gaussian(Estimator):
         matrix = covariance(scores, self.copula)
         found = dependence.hidden(in_samples, matrix, THRESHOLD)
         series = Series(scores, basis, nuisance, found and dependence.Relation.of(raw, found))
-        is_white = spectrum.is_white(scores, matrix)
+        is_white = autocorrelation.is_white(scores, matrix)
         joins = None if is_white else steps.find(raw, scores)
         is_doubtful = self.bias == "independent" and not (is_white or joins)
         excerpt = spectrum.excerpt(scores) if is_doubtful else None
@@ -187,21 +193,29 @@ class Gaussian(Estimator):
     ) -> Fit:
         """Each thread takes one dataset at a time, so only those need be in memory as scores."""
         D, N = len(tables), len(names)
-        covariances, bias = np.empty((D, N, N)), np.empty((D, N + 1, 2))
+        covariances, examined = np.empty((D, N, N)), {}
 
-        def take(dataset: int) -> _Examined:
+        def take(dataset: int) -> Series:
             found, covariances[dataset] = self._examine(
                 tables[dataset], nuisances[dataset], names, dataset
             )
-            bias[dataset] = self._bias(cast(Series, found.series))
-            if keep_series:
-                return found
             is_kept = dataset % (1 + D * tables[0].size // _KEPT_VALUES) == 0
-            return found._replace(series=None, excerpt=found.excerpt if is_kept else None)
+            examined[dataset] = (
+                found
+                if keep_series
+                else found._replace(series=None, excerpt=found.excerpt if is_kept else None)
+            )
+            return cast(Series, found.series)
 
-        are_large = tables[0].size >= _VALUES_FOR_A_THREAD and D >= default_threads() > 1
+        # Of smaller datasets, spare threads take just the spectra, which pays up to twice the size.
+        are_large = tables[0].size >= _VALUES_FOR_A_THREAD * (2 if self.bias == "spectrum" else 1)
+        if are_large and D >= default_threads() > 1:
+            bias = np.vstack(list(on_threads(lambda d: self._bias([take(d)], N), range(D), True)))
+        else:
+            with nullcontext() if are_large or D == 1 else one_thread():
+                bias = self._bias(map(take, range(D)), N)
         series, spent, coarse, relations, joins, excerpts = zip(
-            *on_threads(take, range(D), are_large), strict=True
+            *(examined[dataset] for dataset in range(D)), strict=True
         )
         steps.report({dataset: found for dataset, found in enumerate(joins) if found}, D)
         _warn_if_discrete(list(compress(names, reduce(np.logical_or, coarse).tolist())))
@@ -245,12 +259,11 @@ class Gaussian(Estimator):
 
     def caution(self, fit: Fit, lengths: Sequence[int], order: int) -> None:
         excerpts = {dataset: rows for dataset, rows in enumerate(fit.notes) if rows is not None}
-        warn_if_autocorrelated(excerpts, lengths, order)
+        autocorrelation.warn_if_autocorrelated(excerpts, lengths, order)
 
     def estimate(self, series: Sequence[Series]) -> Problem:
         """Take the samples as independent, less one for each covariate."""
-        free = (own.values.shape[1] - len(own.covariates) - own.nuisance.spent for own in series)
-        bias = [self._terms(samples, len(series[0].values)) for samples in free]
+        bias = [self._independent_terms(own) for own in series]
         return self._problem(np.array([covariance(own.values) for own in series]), np.array(bias))
 
     def of_surrogates(
@@ -282,8 +295,8 @@ class Gaussian(Estimator):
     def of_parts(self, parts: Sequence[Series]) -> Problem:
         """What was removed from a whole dataset is only counted, in proportion."""
         counted = (Series(own.values, own.covariates[:0], own.nuisance) for own in parts)
-        bias = np.array([self._bias(own) for own in counted])
-        return self._problem(np.array([covariance(own.values) for own in parts]), bias)
+        covariances = np.array([covariance(own.values) for own in parts])
+        return self._problem(covariances, self._bias(counted, covariances.shape[1]))
 
     def of_resamples(self, copies: Iterable[Series]) -> Problem:
         """Rank anew, with average ranks for repeated rows whatever `ties` was.

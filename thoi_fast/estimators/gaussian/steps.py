@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thoi_fast.estimators.gaussian.spectrum import autocorrelation
+from thoi_fast.estimators.gaussian.autocorrelation import autocorrelation
 from thoi_fast.support.warnings import warn
 from thoi_fast.support.wording import keyword, listing, numbered
 
