@@ -20,7 +20,7 @@ from series import regressed
 
 import thoi_fast as tf
 from combinations.truth import Measures
-from thoi_fast.inputs.datasets import with_metadata
+from thoi_fast.inputs.datasets import problem_of, with_metadata
 
 
 class Draws:
@@ -107,7 +107,7 @@ def gaussian_matrix(table, N, options, design=None):
         given = scores[:, N] if design is None else regressed(scores[:, N], design)
         scores, spent = regressed(scores[:, :N], given), spent + 1
     matrix = np.cov(scores.T) * np.where(np.eye(N), 1, 1 - options.get("shrinkage", 0))
-    return matrix, None if options.get("bias") == "none" else len(table) - spent
+    return matrix, None if "bias" in options else len(table) - spent
 
 
 def _with_nuisance(draw, tables, options):
@@ -127,7 +127,20 @@ def _with_nuisance(draw, tables, options):
     return cleaned, designs
 
 
-def gaussian_entropy(matrix, T):
+def spectral_terms(tables, dataset, options):
+    """What `bias="spectrum"` adds to TC at each order, when this dataset is prepared on its own.
+
+    tests/estimators compares those terms with their definition. Here every path must apply them.
+    """
+    if options.get("bias") != "spectrum":
+        return None
+    own = {name: [options[name][dataset]] for name in ("runs", "confounds") if name in options}
+    return problem_of(tf.prepare([tables[dataset]], **options | own)).bias[0, :, 0]
+
+
+def gaussian_entropy(matrix, T, terms=None):
+    if terms is not None:
+        return lambda subsets: oracle.entropy(matrix, subsets, T) - terms[subsets.shape[-1]]
     return lambda subsets: oracle.entropy(matrix, subsets, T)
 
 
@@ -224,7 +237,8 @@ def draw_study(draw, most_variables, backend):
     discrete = backend == "cpu" and draw.chance(0.1)
     N = draw.whole(4, 7) if discrete else draw.whole(most_variables // 2, most_variables)
     options = {"given": [N]} if draw.chance(0.15) else {}
-    options |= {"bias": "none"} if draw.chance(0.15) else {}
+    if (share := draw.random.random()) < (0.15 if discrete else 0.35):
+        options["bias"] = "none" if share < 0.15 else "spectrum"
     kinds = KINDS + [_singular] * 3 * draw.chance(0.2)
     tables = [
         draw.one_of(*kinds)(draw, draw.whole(60, 150), N + ("given" in options))
@@ -256,7 +270,11 @@ def draw_study(draw, most_variables, backend):
         matrices[place], copies[place] = (tf.systems.concatenate(*blocks), 100), None
         data = tf.prepare([m for m, _ in matrices], T=[T for _, T in matrices], **options)
     data = tf.prepare(data, metadata=_metadata(draw, data.D))
-    return Study(data, tables, options, [gaussian_entropy(*pair) for pair in matrices], copies)
+    entropies = [
+        gaussian_entropy(*pair, spectral_terms(tables, dataset, options))
+        for dataset, pair in enumerate(matrices)
+    ]
+    return Study(data, tables, options, entropies, copies)
 
 
 @dataclass

@@ -249,7 +249,10 @@ def check_surrogate_test(case):
     copies = [
         np.array([np.roll(c, -k) for c, k in zip(table.T, own, strict=True)]).T for own in shifts
     ]
-    entropies = [cases.gaussian_entropy(*cases.gaussian_matrix(c, N, options)) for c in copies]
+    terms = cases.spectral_terms([table], 0, options)  # rotation keeps the spectrum
+    entropies = [
+        cases.gaussian_entropy(*cases.gaussian_matrix(c, N, options), terms) for c in copies
+    ]
     rotated = Truth(entropies, [None, None], N)
     null = [np.abs(rotated.of(rotated.nplets(order))[..., 2]).max(1) for order in orders]
     oracle.close(test.null, np.transpose(null), EXACT)
