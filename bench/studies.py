@@ -142,6 +142,9 @@ def cases(settings: Settings) -> list[Case]:
         _by_bias("Its `prepare`, by `bias`", 400, 600),
         _by_bias("By `bias`, with 24 confounds", 400, 600, confounds=24),
         _by_bias("By `bias`, N = 55, T = 245", 55, 245),
+        _by_bias("By `bias`, N = 55, with 24 confounds", 55, 245, confounds=24),
+        _by_bias("By `bias`, N = 100, T = 400", 100, 400),
+        _by_bias("By `bias`, N = 20, T = 159", 20, 159),
         Case("A regression, N = 100", items, contenders, rounds=2, is_released=False),
         *_many_datasets(running),
     ]
