@@ -49,7 +49,7 @@ def autocorrelation(rows: np.ndarray, lag: int) -> float:
 
 def _redundancy_factor(rows: np.ndarray) -> float:
     """Estimate how many samples carry as much as one independent sample. It errs on the high side,
-    and costs far less than `power`."""
+    and costs far less than the spectrum."""
     parts = np.fft.rfft(rows[:: -(-len(rows) // 3)]).view(np.float64)[:, 2:]
     periodogram = np.einsum("ij,ij->j", parts, parts)
     return len(periodogram) * (periodogram @ periodogram) / max(periodogram.sum() ** 2, 1e-300)
