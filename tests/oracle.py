@@ -18,8 +18,9 @@ def samples(variables, length=200, seed=0):
     return np.sinh(random.normal(size=(length, variables)) + 0.6 * shared)
 
 
-def scores(table):
-    return ndtri(rankdata(table, axis=0) / (len(table) + 1))
+def scores(table, ties="average"):
+    """From 1.18 on, SciPy ranks float32 values in float32, which would round the scores."""
+    return ndtri(rankdata(table, ties, axis=0).astype(float) / (len(table) + 1))
 
 
 def covariance(table):

@@ -10,7 +10,6 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from oracle import close
-from scipy.special import ndtri
 from scipy.stats import rankdata
 
 import thoi_fast as tf
@@ -56,7 +55,7 @@ def test_ties_do_not_invent_dependence():
 @pytest.mark.parametrize("length", [200, 70_000])
 def test_ranks(ties, length):
     table = np.arcsinh(oracle.samples(4, length)).round(1)
-    z = ndtri(rankdata(table, ties, axis=0) / (length + 1))
+    z = oracle.scores(table, ties)
     close(tf.prepare(table, ties=ties).covariances[0], np.cov(z.T))
 
 
@@ -69,7 +68,7 @@ def test_ranks(ties, length):
 def test_ranks_of_any_floats_in_any_layout(pool, length, ties, direction):
     table = np.random.default_rng(0).choice(pool, (length, 6))[::direction, ::2]
     scores, coarse = copula_scores(table, ties)
-    close(scores.T, ndtri(rankdata(table, ties, axis=0) / (length + 1)))
+    close(scores.T, oracle.scores(table, ties))
     counts = [np.unique(column, return_counts=True)[1] for column in table.T]
     few = [(len(c) < 8 and 2 * len(c) <= length) or 2 * c.max() > length for c in counts]
     assert coarse.tolist() == few
