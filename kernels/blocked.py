@@ -1,5 +1,5 @@
 """The direct kernel for any order: one n-plet per thread, 4 x 4 tiles in registers, and the factor
-in scratch memory. It also factorises the heads of the walk.
+in scratch memory.
 
 The recurrence is that of unrolled.py, four rows at a time. A thread's scratch is `size` + 2 rows
 of `size` entries (the factor, the inverse pivots, the inverse's diagonal), and consecutive threads
@@ -14,10 +14,9 @@ import triton
 import triton.language as tl
 
 from .common import assemble, grow, invert_pivot, load_vector, minus, my_items, take_member
-from .roots import MEMBERS, ROW, store_root
 
 TILE = 4
-_SLICED = ["matrices", "biases", "out_tc", "out_s", "wholes", "margins"]  # by dataset
+_SLICED = ["matrices", "biases", "out_tc", "out_s"]  # by dataset
 
 
 @triton.jit
@@ -87,9 +86,8 @@ def _finish(
 
 
 @triton.jit
-def _pivots(tile: tl.tuple, live: tl.tensor, threshold: tl.tensor) -> tl.tuple:
-    """Return a diagonal tile's inverse pivots, its multipliers and the log of the pivots' product.
-    All are zero unless the rows are `live`."""
+def _pivots(tile: tl.tuple, threshold: tl.tensor) -> tl.tuple:
+    """Return a diagonal tile's inverse pivots, its multipliers and the log of its determinant."""
     rows, inverses, multipliers = (), (), ()
     det = tl.full(tile[0][0].shape, 1, tile[0][0].dtype)
     for i in tl.static_range(4):
@@ -97,10 +95,10 @@ def _pivots(tile: tl.tuple, live: tl.tensor, threshold: tl.tensor) -> tl.tuple:
         for v in tl.static_range(i):
             f += (rows[v][i] * inverses[v],)
             row = minus(row, f[v], rows[v])
-        det *= tl.where(live, row[i], 1.0)
+        det *= row[i]
         rows += (row,)
         multipliers += (f,)
-        inverses += (tl.where(live, invert_pivot(row[i], threshold), 0.0),)
+        inverses += (invert_pivot(row[i], threshold),)
     return inverses, multipliers, tl.log(det)
 
 
@@ -111,29 +109,26 @@ def _eliminate(
     members: tl.tensor,
     work: tl.tensor,
     size: tl.tensor,
-    pivots: tl.tensor,
     threshold: tl.tensor,
     BLOCK: tl.constexpr,
 ) -> tl.tensor:
-    """Adds the first `pivots` of `size` members, and returns their log-determinant. The later rows
-    get their coefficients and covariances given those."""
+    """Add all `size` members, and return their log-determinant."""
     zero = tl.zeros([BLOCK], threshold.dtype)
     log_det = zero
     diagonal = work + (size + 1) * size * BLOCK
     for w in tl.range(0, size, 4, loop_unroll_factor=1):
-        known = tl.minimum(w, pivots)
         corner = _gather(matrix, stride, members, w, w, BLOCK)
-        corner = _subtract_rows(corner, work, size, w, w, 0, known, BLOCK)
-        inverses, f, log_pivots = _pivots(corner, w < pivots, threshold)
+        corner = _subtract_rows(corner, work, size, w, w, 0, w, BLOCK)
+        inverses, f, log_pivots = _pivots(corner, threshold)
         log_det += log_pivots
         for i in tl.static_range(4):
             tl.store(work + (size * size + w + i) * BLOCK, inverses[i])
             tl.store(diagonal + (w + i) * BLOCK, zero)
-        for x in tl.range(tl.where(w < pivots, w + 4, w), size, 4, loop_unroll_factor=1):
+        for x in tl.range(w + 4, size, 4, loop_unroll_factor=1):
             covariances = _gather(matrix, stride, members, w, x, BLOCK)
-            covariances = _subtract_rows(covariances, work, size, w, x, 0, known, BLOCK)
+            covariances = _subtract_rows(covariances, work, size, w, x, 0, w, BLOCK)
             _finish(covariances, f, work, size, w, x, BLOCK)
-        for j in tl.range(0, tl.minimum(w + 4, pivots), 4, loop_unroll_factor=1):
+        for j in tl.range(0, w + 4, 4, loop_unroll_factor=1):
             own = tl.where(j == w, zero - 1, zero)  # a variable's coefficient in its own residual
             coefficients = (
                 (own, zero, zero, zero),
@@ -141,7 +136,7 @@ def _eliminate(
                 (zero, zero, own, zero),
                 (zero, zero, zero, own),
             )
-            coefficients = _subtract_rows(coefficients, work, size, w, j, j, known, BLOCK)
+            coefficients = _subtract_rows(coefficients, work, size, w, j, j, w, BLOCK)
             coefficients = _finish(coefficients, f, work, size, w, j, BLOCK)
             for c in tl.static_range(4):
                 entry = tl.load(diagonal + (j + c) * BLOCK)
@@ -170,18 +165,12 @@ def blocked(
     order: tl.int32,
     member_scratch: tl.tensor,
     scratch: tl.tensor,
-    wholes: tl.tensor,
-    margins: tl.tensor,
-    TAIL: tl.constexpr,
-    MIXED: tl.constexpr,
     STEPS: tl.constexpr,
     BLOCK: tl.constexpr,
 ) -> None:
-    """With a TAIL, the n-plets are heads drawn from all but the last TAIL variables. The tail
-    follows each in scratch, and `out_tc` gets their roots."""
+    """It takes the arguments of `unrolled`, and scratch memory for the members and the factor."""
     dataset, item, real = my_items(count, BLOCK)
-    pivots = tl.cdiv(order, 4) * 4
-    size = pivots + TAIL
+    size = tl.cdiv(order, 4) * 4
     program, lane = tl.program_id(0).to(tl.int64), tl.arange(0, BLOCK)
     members = member_scratch + program * size * BLOCK + lane
     work = scratch + program * (size + 2) * size * BLOCK + lane
@@ -193,28 +182,21 @@ def blocked(
             member = tl.load(source + item.to(tl.int64) * order + i).to(tl.int32)
         else:
             j, left = take_member(rest, source + ((order - tl.maximum(fixed, i)) << STEPS), STEPS)
-            member = tl.where(true_order < fixed, i, variables - TAIL - (order - i) - j)
+            member = tl.where(true_order < fixed, i, variables - (order - i) - j)
             rest = tl.where(true_order < fixed, rest, left)
         true_order += (member < variables).to(tl.int32)
         tl.store(members + i * BLOCK, member)
     for i in tl.range(order, size, loop_unroll_factor=1):
-        tl.store(
-            members + i * BLOCK, tl.where(i < pivots, variables, variables - size + i) + 0 * lane
-        )
+        tl.store(members + i * BLOCK, variables + 0 * lane)
 
     matrix = matrices + dataset * (variables + 1) * stride
-    log_det = _eliminate(matrix, stride, members, work, size, pivots, tl.load(limits), BLOCK)
-    if TAIL > 0:
-        root = out_tc + (dataset * count + item) * (MEMBERS + ROW * order)
-        own = wholes + dataset * (variables + 1), variables, margins + 9 * dataset
-        store_root(root, work, members, order, log_det, *own, real, MIXED, BLOCK)
-    else:
-        log_diagonal, trace = tl.zeros_like(log_det), tl.zeros_like(log_det)
-        for i in tl.range(0, size, 4, loop_unroll_factor=1):
-            p = load_vector(work + ((size + 1) * size + i) * BLOCK, BLOCK, 4)
-            log_diagonal += tl.log(p[0] * p[1] * p[2] * p[3])
-            trace += p[0] + p[1] + p[2] + p[3]
-        bias = biases + dataset * (variables + 1) * 2
-        tc, s = assemble(log_det, log_diagonal, trace, true_order, bias, limits)
-        tl.store(out_tc + dataset * count + item, tc, real)
-        tl.store(out_s + dataset * count + item, s, real)
+    log_det = _eliminate(matrix, stride, members, work, size, tl.load(limits), BLOCK)
+    log_diagonal, trace = tl.zeros_like(log_det), tl.zeros_like(log_det)
+    for i in tl.range(0, size, 4, loop_unroll_factor=1):
+        p = load_vector(work + ((size + 1) * size + i) * BLOCK, BLOCK, 4)
+        log_diagonal += tl.log(p[0] * p[1] * p[2] * p[3])
+        trace += p[0] + p[1] + p[2] + p[3]
+    bias = biases + dataset * (variables + 1) * 2
+    tc, s = assemble(log_det, log_diagonal, trace, true_order, bias, limits)
+    tl.store(out_tc + dataset * count + item, tc, real)
+    tl.store(out_s + dataset * count + item, s, real)

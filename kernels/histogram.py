@@ -5,7 +5,9 @@ import triton
 import triton.language as tl
 
 from .common import load_measures
-from .launch import REDUCED_BLOCK, run
+from .launch import run
+
+_BLOCK = 1024  # n-plets of a program
 
 
 @triton.jit(
@@ -43,5 +45,5 @@ def launch(
     """Adds to the (D, bins) counts."""
     (D, count), bins = tc.shape, counts.shape[1]
     binning = (edges, bins, bins.bit_length(), int(spans_all), counts, counts.stride(0))
-    programs = D * triton.cdiv(count, REDUCED_BLOCK)
-    run(histogram, programs, tc, s, count, tc.stride(0), *binning, BLOCK=REDUCED_BLOCK)
+    programs = D * triton.cdiv(count, _BLOCK)
+    run(histogram, programs, tc, s, count, tc.stride(0), *binning, BLOCK=_BLOCK)

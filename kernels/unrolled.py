@@ -14,7 +14,8 @@ from typing import Any
 import triton
 import triton.language as tl
 
-from .common import INTERPRETED, assemble, grow, invert_pivot, minus, my_items, take_member
+from .arithmetic import INTERPRETED
+from .common import assemble, grow, invert_pivot, minus, my_items, take_member
 
 MAX_ORDER = 12  # 12 pivots or diagonal entries cannot leave the range of either float type
 

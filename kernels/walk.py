@@ -1,301 +1,312 @@
-"""The walk: every subset of an 8-variable tail, joined to heads that blocked.py has factorised.
+"""The walk: a warp takes a range of heads, and joins each to every subset of the tail.
 
-The 32 threads of a head each take one subset of the first five tail variables. They add those
-variables by the sweep operator (a variable left out gets the inverse pivot 0, so nothing branches)
-and then emit all eight subsets of the last three, a, b and c. Tuples of eight are in the order
--, c, b, bc, a, ac, ab, abc.
+Heads of one size follow each other in the order of their masks, so that the next one costs about
+two sweeps of the stack's top (heads.py). Each lane then visits its subsets of the tail (tails.py),
+and screens them (screen.py). One launch covers heads of any sizes, in all datasets.
+
+In mixed precision the tails are float32. A head whose margin is too wide is marked, and a second
+launch redoes the marked heads in float64. A doubtful sign is settled on the stack, in float64.
 """
 
 # Triton grows tuples in unrolled loops, which mypy takes for changes of type.
 # mypy: disable-error-code="assignment, misc, var-annotated"
 
+from typing import NamedTuple
+
 import triton
 import triton.language as tl
 
-from .common import INTERPRETED, assemble, four_logs, grow, invert_pivot, load_vector, minus, pick
-from .roots import MEMBERS, ROW
-from .screen import NUMBERS, CallBuffer, Screen, append, flush, locate, no_sums, take
+from .arithmetic import INTERPRETED, in_any_lane, popcount, scrambled
+from .common import plus
+from .heads import GROUP, MID, PASCAL, factorise, make_root, successor, unrank
+from .screen import (
+    BOX_ROW,
+    SUMS,
+    TERMS,
+    Screen,
+    add_sums,
+    cell_of,
+    no_sums,
+    post,
+    report,
+    totals_of,
+    write_boxes,
+)
+from .tails import lane_work
+from .workspace import Workspace, copy_rounded, open_workspace, settle_signs
 
-THREADS_PER_HEAD = 32
-
-
-@triton.jit
-def _entries(p: tl.tensor, b: tl.tuple, steps: tl.tuple, leaf: tl.tuple) -> tl.tuple:
-    """Return one member's diagonal entry in the eight subsets. `b` are its coefficients in the
-    variables that `steps` add, and then in a, b and c."""
-    for i in tl.static_range(len(steps)):
-        p = grow(p, b[0], steps[i][0])
-        b = minus(b[1:], b[0], steps[i][1])
-    inverse, f = leaf
-    b_a, c_a = b[1] - f[0] * b[0], b[2] - f[1] * b[0]
-    p_a, p_b = grow(p, b[0], inverse[4]), grow(p, b[1], inverse[2])
-    p_ab = grow(p_a, b_a, inverse[6])
-    return (
-        p,
-        grow(p, b[2], inverse[1]),
-        p_b,
-        grow(p_b, b[2] - f[2] * b[1], inverse[3]),
-        p_a,
-        grow(p_a, c_a, inverse[5]),
-        p_ab,
-        grow(p_ab, c_a - f[3] * b_a, inverse[7]),
-    )
+LONGEST_TASK = 64  # heads, since an int64 marks those that float32 leaves
+_MOST_DOUBTS = tl.constexpr(8)  # settling more signs would cost more than the head in float64
+_MOST_FAILURES = tl.constexpr(8)  # in a row, after which the rest of a task is left to float64
 
 
-@triton.jit
-def _absorb(products: tl.tuple, traces: tl.tuple, entries: tl.tuple) -> tl.tuple:
-    new_products, new_traces = (), ()
-    for i in tl.static_range(8):
-        new_products += (products[i] * entries[i],)
-        new_traces += (traces[i] + entries[i],)
-    return new_products, new_traces
+class Output(NamedTuple):
+    """Stored measures. Within a head, an n-plet's place is the mask of its tail."""
+
+    tc: tl.tensor  # (datasets, heads, 2^width)
+    s: tl.tensor
+    margins: tl.tensor  # (datasets, heads, 32), by lane. Float64 leaves them as they are
+    heads: tl.tensor  # (heads,): their masks
 
 
-@triton.jit
-def _leaf(c: tl.tuple, one: tl.tensor, threshold: tl.tensor) -> tl.tuple:
-    """Take the upper triangle of a, b and c. Return each subset's last inverse pivot with the four
-    multipliers, and the product and trace of its own diagonal entries."""
-    i_a, i_b = invert_pivot(c[0][0], threshold), invert_pivot(c[1][0], threshold)
-    f_ab, f_ac, f_bc = c[0][1] * i_a, c[0][2] * i_a, c[1][1] * i_b
-    b_a, bc_a, c_a = c[1][0] - f_ab * c[0][1], c[1][1] - f_ab * c[0][2], c[2][0] - f_ac * c[0][2]
-    i_ab = invert_pivot(b_a, threshold)
-    f_bc_a = bc_a * i_ab
-    c_b, c_ab = c[2][0] - f_bc * c[1][1], c_a - f_bc_a * bc_a
-    i_c, i_bc = invert_pivot(c[2][0], threshold), invert_pivot(c_b, threshold)
-    i_ac, i_abc = invert_pivot(c_a, threshold), invert_pivot(c_ab, threshold)
+class Launch(NamedTuple):
+    """The arguments of `walk` that its helpers share."""
 
-    a_ab = grow(i_a, f_ab, i_ab)
-    of_a = (
-        one,
-        one,
-        one,
-        one,
-        i_a,
-        grow(i_a, f_ac, i_ac),
-        a_ab,
-        grow(a_ab, f_ac - f_bc_a * f_ab, i_abc),
-    )
-    of_b = (one, one, i_b, grow(i_b, f_bc, i_bc), one, one, i_ab, grow(i_ab, f_bc_a, i_abc))
-    products, traces = _absorb(of_a, of_a, of_b)
-    products, traces = _absorb(products, traces, (one, i_c, one, i_bc, one, i_ac, one, i_abc))
-    leaf = ((one, i_c, i_b, i_bc, i_a, i_ac, i_ab, i_abc), (f_ab, f_ac, f_bc, f_bc_a))
-    return leaf, products, traces
+    limits: tl.tensor
+    screen: Screen
+    out: Output
+    N: tl.tensor
+    width: tl.tensor
+    count: tl.tensor
+    lowest: tl.tensor
+    highest: tl.tensor
+    picked: tl.tensor
+    store: tl.tensor
+
+
+class Head(NamedTuple):
+    """The head in hand."""
+
+    dataset: tl.tensor
+    place: tl.tensor  # in the launch
+    free: tl.tensor  # the mask of its members among the plan's heads
+    mask: tl.tensor  # that of all its members among all variables
+    members: tl.tensor  # their number
 
 
 @triton.jit
-def _eight_times(x: tl.tensor) -> tl.tuple:
-    return x, x, x, x, x, x, x, x
+def _write_boxes(launch: Launch, space: Workspace, dataset: tl.tensor, members: tl.tensor) -> None:
+    tables = launch.screen.cells, launch.screen.settings, space.terms, space.boxes
+    write_boxes(*tables, dataset, members, launch.lowest, launch.highest)
 
 
 @triton.jit
-def _plus_logs(logs: tl.tuple, factors: tl.tuple) -> tl.tuple:
-    result, added = (), four_logs(factors[:4]) + four_logs(factors[4:])
-    for i in tl.static_range(8):
-        result += (logs[i] + added[i],)
-    return result
+def _store(all_tc: tl.tensor, all_s: tl.tensor, measures: tl.tuple) -> None:
+    """Only LLVM unrolls this loop. Compile time grows steeply with the stores that Triton sees."""
+    for subset in tl.range(len(measures) // 2):
+        tl.store(all_tc + subset * 32 + tl.arange(0, 32), measures[0])
+        tl.store(all_s + subset * 32 + tl.arange(0, 32), measures[1])
+        measures = measures[2:] + measures[:2]
 
 
 @triton.jit
-def _members(
-    root: tl.tensor,
-    first: tl.tensor,
-    end: tl.tensor,
-    steps: tl.tuple,
-    leaf: tl.tuple,
-    products: tl.tuple,
-    traces: tl.tuple,
+def _write_measures(
+    launch: Launch, space: Workspace, head: Head, measures: tl.tuple, margin: tl.tensor
 ) -> tl.tuple:
-    for j in tl.range(first, end, loop_unroll_factor=1):
-        row = load_vector(root + MEMBERS + ROW * j, 1, 9)
-        products, traces = _absorb(products, traces, _entries(row[0], row[1:], steps, leaf))
-    return products, traces
+    """Write a head's measures to the output, or else to the workspace. Return where they are."""
+    COUNT: tl.constexpr = 16 * len(measures)
+    IN_PLACE: tl.constexpr = measures[0].dtype == launch.out.tc.dtype.element_ty
+    out, row = launch.out, head.dataset.to(tl.int64) * launch.count + head.place
+    first = (row << launch.width) + (head.mask & ((1 << launch.width) - 1))
+    all_tc, all_s = space.measures, space.measures + COUNT
+    if IN_PLACE:  # noqa: SIM102, since only this condition is known to the compiler
+        if launch.store != 0:
+            all_tc, all_s = out.tc + first, out.s + first
+    _store(all_tc, all_s, measures)
+    if launch.store != 0:
+        tl.store(out.heads + head.place, head.free)
+        if measures[0].dtype == tl.float32:
+            tl.store(out.margins + row * 32 + tl.arange(0, 32), margin)
+        if not IN_PLACE:
+            copy_rounded(all_tc, out.tc + first, COUNT)
+            copy_rounded(all_s, out.s + first, COUNT)
+    return all_tc, all_s
 
 
 @triton.jit
-def _eight(
-    root: tl.tensor,
-    choice: tl.tensor,
-    order: tl.tensor,
-    bias: tl.tensor,
-    limits: tl.tensor,
-    GROUP: tl.constexpr,
-) -> tl.tuple:
-    """TC and S, in turns, of a thread's n-plets, whose head has `order` members.
-
-    A GROUP of 0 promises that none is singular and that no product overflows. Otherwise pivots and
-    traces are checked, and a logarithm is taken after every GROUP members.
-    """
-    threshold = tl.load(limits) if GROUP else None
-    c = ()
-    for w in tl.static_range(8):
-        c += (load_vector(root + 2 + w * (17 - w) // 2, 1, 8 - w),)
-    one = tl.full(choice.shape, 1, c[0][0].dtype)
-    r, steps, own, size = one, (), (), order
-    for v in tl.static_range(5):
-        taken = (choice >> (4 - v)) & 1 != 0
-        inverse = tl.where(taken, invert_pivot(c[0][0], threshold), 0.0)
-        f, remaining = (), ()
-        for w in tl.static_range(1, 8 - v):
-            f += (tl.where(taken, c[0][w] * inverse, 0.0) if GROUP else c[0][w] * inverse,)
-            remaining += (minus(c[w], f[w - 1], c[0][w:]),)
-        c, size = remaining, size + taken.to(tl.int32)
-        steps += ((inverse, f),)
-        own += (tl.where(taken, inverse, 1.0),)
-        r *= own[v]
-
-    leaf, products, traces = _leaf(c, one, threshold)
-    for v in tl.static_range(5):
-        entries = _entries(own[v], steps[v][1], steps[v + 1 :], leaf)
-        products, traces = _absorb(products, traces, entries)
-    scaled_out = tl.load(root + 1)
-    logs = _eight_times(scaled_out)
-    if GROUP:
-        for first in tl.range(0, tl.maximum(order, 1), GROUP, loop_unroll_factor=1):
-            end = tl.minimum(first + GROUP, order)
-            products, traces = _members(root, first, end, steps, leaf, products, traces)
-            logs, products = _plus_logs(logs, products), _eight_times(one)
-    else:
-        logs = _plus_logs(logs, _members(root, 0, order, steps, leaf, products, traces)[0])
-
-    # Determinants come last, from their inverse pivots, so that they hold no registers until here.
-    _, i_c, i_b, i_bc, i_a, i_ac, i_ab, i_abc = leaf[0]
-    r_a, r_b = r * i_a, r * i_b
-    reciprocals = (r, r * i_c, r_b, r_b * i_bc, r_a, r_a * i_ac, r_a * i_ab, r_a * i_ab * i_abc)
-    nplets, minus_log_dets = (), _plus_logs(_eight_times(-tl.load(root)), reciprocals)
-    for i in tl.static_range(8):
-        whole = size + (i & 1) + (i >> 1 & 1) + (i >> 2)
-        tc, s = assemble(
-            -minus_log_dets[i], logs[i], traces[i] if GROUP else None, whole, bias, limits
-        )
-        nplets += (tc, s)
-    return nplets
-
-
-# As in unrolled.py, scalar code compiles many times faster. `like` has the type of the floats.
-@triton.jit
-def _scalar(
-    like: tl.tensor, root: tl.tensor, choice: tl.tensor, order: tl.tensor, bias: tl.tensor
-) -> tl.tuple:
-    floats: tl.constexpr = tl.pointer_type(like.dtype)
-    return _eight(root.to(floats), choice, order, bias.to(floats), None, 0)
+def _post(
+    launch: Launch, space: Workspace, head: Head, verdicts: tl.tuple, LEAF: tl.constexpr
+) -> None:
+    """Post a head's candidates. Of the picked head, some lanes add their least wanted n-plet."""
+    near, doubts, margin = verdicts
+    lane = tl.arange(0, 32)
+    order = head.members + popcount(lane)
+    least = tl.maximum(launch.lowest - order, 0)
+    is_picked = (head.place == launch.picked) & ((lane ^ launch.picked) & 3 == 0)
+    is_picked &= (least <= LEAF) & (order + least <= launch.highest)
+    near |= tl.where(is_picked, 1 << (((1 << least) - 1) & 31), 0).to(tl.uint32)
+    number = (head.free << launch.width | head.mask & ((1 << launch.width) - 1)) + lane
+    cell = cell_of(launch.screen, head.dataset, order)
+    post(space.mailbox, near, doubts, cell, number, margin, is_picked)
 
 
 @triton.jit
-def _scalar_guarded(
-    like: tl.tensor,
-    root: tl.tensor,
-    choice: tl.tensor,
-    order: tl.tensor,
-    bias: tl.tensor,
-    limits: tl.tensor,
-) -> tl.tuple:
-    floats: tl.constexpr = tl.pointer_type(like.dtype)
-    return _guarded(root.to(floats), choice, order, bias.to(floats), limits.to(floats))
-
-
-@triton.jit
-def _guarded(
-    root: tl.tensor, choice: tl.tensor, order: tl.tensor, bias: tl.tensor, limits: tl.tensor
-) -> tl.tuple:
-    """With the tail, a product has 24 factors in float64 and 12 in float32."""
-    return _eight(
-        root, choice, order, bias, limits, 16 if root.dtype.element_ty == tl.float64 else 4
-    )
-
-
-@triton.jit
-def _take(
-    screen: Screen,
-    calls: CallBuffer,
+def _take_head(
+    launch: Launch,
+    space: Workspace,
+    head: Head,
+    base: tl.tensor,
+    node: tl.tensor,
+    limit: tl.tensor,
     sums: tl.tuple,
-    some: tl.tuple,
-    where: tl.tuple,
-    K: tl.constexpr,
+    WORK: tl.constexpr,
+    LEAF: tl.constexpr,
+    GUARDED: tl.constexpr,
+    ROWS: tl.constexpr,
 ) -> tl.tuple:
-    """`some` n-plets have K of a, b and c, and go to the K-th six of the sums. More at once would
-    not fit in the registers."""
-    dataset, order, least, head, real, picked = where
-    found, own, taken = (), sums[6 * K : 6 * K + 6], least + K
-    for i in tl.static_range(len(some)):
-        own, call = take(screen, own, dataset, order + taken, taken, some[i], real, picked)
-        found += (call,)
-    for place in tl.range(len(some)):
-        tag, tc, s, margin = pick(found, place)
-        append(calls, tag, screen.first + head, (tc, s, margin), tag >= 0)
-    return sums[: 6 * K] + own + sums[6 * K + 6 :]
+    """Visit a factorised head's n-plets. Return the new sums, and whether its margin allowed it."""
+    IS_DOUBLE: tl.constexpr = space.root.dtype.element_ty == tl.float64
+    screen, lane = launch.screen, tl.arange(0, 32)
+    own = popcount(lane)
+    # Heads that leave the tail as it is would all round alike, and their errors would not cancel
+    # in a mean. So in float32 each scales the tail by a slightly different factor.
+    dither = (scrambled(head.free) >> 21).to(tl.float32) * 2.0**-20
+    given = make_root(node, space.root, head.mask, dither, MID + LEAF, ROWS)
+    given += (dither * (1 - dither * 0.5) * 2.8853900817779268, limit)
+    given += (tl.load(launch.limits + 1).to(tl.float32), space.root.to(tl.int64))
+    given += ((space.terms + own * TERMS).to(tl.int64), (space.boxes + own * BOX_ROW).to(tl.int64))
+    given += (head.members, lane, own)
+    found = lane_work(*given, LEAF, GUARDED) if INTERPRETED else WORK(given)
+    measures, verdicts = (
+        found[len(sums) : len(sums) + 2 * 2**LEAF],
+        found[len(sums) + 2 * 2**LEAF :],
+    )
+    near, doubts, margin = verdicts
+    is_close, is_done = in_any_lane((near | doubts) != 0) | (head.place == launch.picked), True
+    if not IS_DOUBLE:
+        is_done = tl.sum(tl.where(margin < 1, popcount(doubts), 1024)) <= _MOST_DOUBTS
+    if is_done:
+        sums = plus(sums, found)
+        if is_close | (launch.store != 0):
+            all_tc, all_s = _write_measures(launch, space, head, measures, margin)
+            if is_close:
+                _post(launch, space, head, verdicts, LEAF)
+                if not IS_DOUBLE:
+                    tables = screen.cells, screen.totals, screen.settings, space.mailbox
+                    exact = base, space.stack, head.mask, tl.load(launch.limits + 1), launch.N
+                    settle_signs(*tables, *exact, MID + LEAF, ROWS)
+                report(*screen, space.mailbox, all_tc, all_s, 32)
+                _write_boxes(launch, space, head.dataset, head.members)
+    return sums, is_done
 
 
-@triton.jit(do_not_specialize=["variables", "heads", "order", "programs", *NUMBERS])
+@triton.jit
+def _flush(launch: Launch, sums: tl.tuple, dataset: tl.tensor, members: tl.tensor) -> None:
+    """Add each lane's sums, which are of its lowest order and the following ones, to the totals."""
+    screen, lane = launch.screen, tl.arange(0, 32)
+    order = members + popcount(lane)
+    for _ in tl.range(len(sums) // SUMS, loop_unroll_factor=1):
+        in_float32 = sums[0] & (0xFFFF if sums[1].dtype == tl.float32 else 0)
+        wanted = (order >= launch.lowest) & (order <= launch.highest) & (sums[0] != 0)
+        totals = totals_of(screen, cell_of(screen, dataset, order), lane)
+        add_sums(totals, sums[:6], in_float32, wanted)
+        sums, order = sums[6:] + sums[:6], order + 1
+
+
+@triton.jit(
+    do_not_specialize=[
+        *("N", "fixed", "width", "datasets", "size", "first", "count", "per_task", "tasks", "step"),
+        *("lowest", "highest", "picked", "store", "redo"),
+    ]
+)
 def walk(
-    biases: tl.tensor,
+    bases: tl.tensor,
+    pascal: tl.tensor,
     limits: tl.tensor,
-    variables: tl.int32,
-    roots: tl.tensor,
-    heads: tl.int32,
-    order: tl.int32,
-    layout: tl.tensor,
-    out_tc: tl.tensor,
-    out_s: tl.tensor,
-    programs: tl.int32,
-    cells: tl.tensor,
-    margins: tl.tensor,
-    totals: tl.tensor,
-    tags: tl.tensor,
-    values: tl.tensor,
-    counter: tl.tensor,
-    capacity: tl.int32,
-    copies: tl.int32,
-    orders: tl.int32,
-    min_order: tl.int32,
+    memory: tl.tensor,
+    screen: Screen,
+    out: Output,
+    queue: tl.tensor,
+    failures: tl.tensor,
+    N: tl.int32,
+    fixed: tl.int32,
+    width: tl.int32,
+    datasets: tl.int32,
+    size: tl.int32,
+    first: tl.int64,
+    count: tl.int32,
+    per_task: tl.int32,
+    tasks: tl.int32,
+    step: tl.int32,
     lowest: tl.int32,
     highest: tl.int32,
-    signs: tl.int32,
-    first: tl.int64,
     picked: tl.int32,
+    store: tl.int32,
+    redo: tl.int32,
+    WORK: tl.constexpr,
+    FLOATS: tl.constexpr,
+    LEAF: tl.constexpr,
     GUARDED: tl.constexpr,
-    SCREEN: tl.constexpr,
-    STORE: tl.constexpr,
-    BLOCK: tl.constexpr,
+    ROWS: tl.constexpr,
 ) -> None:
-    """A dataset's `programs` take its heads in turns. A thread keeps its subset of the first five
-    tail variables, and so meets four orders, with sums for each."""
-    calls = CallBuffer(tags, values, counter, capacity)
-    screen = Screen(
-        cells, margins, totals, copies, orders, min_order, lowest, highest, signs, first
-    )
-    dataset = (tl.program_id(0) // programs).to(tl.int64)
-    thread = tl.program_id(0) % programs * BLOCK + tl.arange(0, BLOCK)
-    bias = biases + dataset * (variables + 1) * 2
-    none = no_sums(tl.zeros([BLOCK], roots.dtype.element_ty))
-    sums = none + none + none + none
-    for start in tl.range(0, heads * 32, programs * BLOCK, loop_unroll_factor=1):
-        head, real = tl.minimum((start + thread) >> 5, heads - 1), start + thread < heads * 32
-        root = roots + (dataset * heads + head) * (MEMBERS + ROW * order)
-        # The same in every turn. If the compiler knew, it would keep much more in registers.
-        choice = (start + thread) & 31
-        scalars = none[1], root.to(tl.int64), choice, order, bias.to(tl.int64)
-        if INTERPRETED & GUARDED:
-            both = _guarded(root, choice, order, bias, limits)
-        elif INTERPRETED:
-            both = _eight(root, choice, order, bias, None, 0)
-        elif GUARDED:
-            both = tl.map_elementwise(_scalar_guarded, *scalars, limits.to(tl.int64))
-        else:
-            both = tl.map_elementwise(_scalar, *scalars)
-        n, least = (), tl.load(layout + 32 * choice)
-        for i in tl.static_range(8):
-            n += ((both[2 * i], both[2 * i + 1], 8 * choice + i),)
-        if STORE:
-            for place in tl.range(8):
-                tc, s, subset = pick(n, place)
-                position = locate(head * 256 + subset, heads * 256, layout, True)[3]
-                tl.store(out_tc + dataset * heads * 256 + position, tc, real)
-                tl.store(out_s + dataset * heads * 256 + position, s, real)
-        if SCREEN:
-            where = dataset, order, least, head, real, start + thread == picked
-            sums = _take(screen, calls, sums, n[7:], where, 3)
-            sums = _take(screen, calls, sums, n[3:4] + n[5:7], where, 2)
-            sums = _take(screen, calls, sums, n[1:3] + n[4:5], where, 1)
-            sums = _take(screen, calls, sums, n[:1], where, 0)
-    if SCREEN:
-        flush(screen, sums, dataset, order + tl.load(layout + 32 * (thread & 31)), thread)
+    """Screen `count` heads in every dataset.
+
+    Parameters
+    ----------
+    bases
+        (datasets, 2 + N + GROUP, ROWS): each dataset's node without members.
+    pascal
+        C(n, k) in row n.
+    limits
+        The largest trace of a regular n-plet's inverse, and the margin of float64.
+    memory
+        A workspace for each program.
+    screen, out, store
+        As their classes describe. `out` is written only with `store`.
+    queue
+        The number of tasks that have been taken. It starts at 0.
+    failures, redo
+        For each task, a bit for each head that float32 left. With `redo`, only those are visited.
+    N, fixed, width
+        The variables, those of them that are in every n-plet, and the length of the plan's tail.
+        If that is one more than MID + LEAF, each head is visited with and without the odd one.
+    size, first
+        The first head, as `unrank` takes it.
+    per_task, tasks, step
+        The heads of a task, a power of two, and the tasks of all datasets. They are taken in steps
+        of `step`, which spreads the first ones over all sizes, so that the cut-offs fall early.
+    lowest, highest
+        The orders that are wanted.
+    picked
+        The place, in the launch, of a head from which the CPU checks some n-plets.
+    WORK
+        `scalar_lane_work` of LEAF and GUARDED.
+    FLOATS
+        The type in which the tails are visited.
+    GUARDED
+        Whether n-plets may be singular. It needs float64.
+    ROWS
+        32 or 64, and at least N.
+    """
+    TAIL: tl.constexpr = MID + LEAF
+    launch = Launch(limits, screen, out, N, width, count, lowest, highest, picked, store)
+    space, pool = open_workspace(memory, N, FLOATS, TAIL, ROWS), N - fixed - width
+    ticket = tl.atomic_add(queue, 1, sem="relaxed")
+    while ticket < tasks << (width - TAIL):
+        task = ((ticket >> (width - TAIL)).to(tl.int64) * step % tasks).to(tl.int32)
+        dataset, place = task % datasets, task // datasets * per_task
+        end, streak = tl.minimum(place + per_task, count), task * 0
+        # Each head of the task has a bit, which float32 clears when the head is done.
+        waiting = (2 << (end - place - 1).to(tl.int64)) - 1
+        if tl.float64 == FLOATS:
+            waiting = tl.load(failures + (ticket >> (width - TAIL))) if redo != 0 else waiting
+        while (place < end) & (waiting != 0):  # once for each size of head
+            free, members, left = unrank(pascal, pool, size, first.to(tl.int64) + place)
+            limit = tl.load(limits)
+            if tl.float32 == FLOATS:  # the more heads share a mean, the more of their errors cancel
+                peers = tl.load(pascal + pool * PASCAL + members).to(tl.float32)
+                limit = tl.minimum(tl.sqrt(peers) * 25, 500.0)
+            members += fixed + (ticket & (width - TAIL))
+            _write_boxes(launch, space, dataset, members)
+            sums, top = (), N - 1
+            for _ in tl.static_range(LEAF + 1):
+                sums += no_sums(tl.zeros([32], FLOATS))
+            # What the compiler moved out of this loop would not fit in the registers.
+            for _ in tl.range(tl.minimum(left, end - place).to(tl.int32), disable_licm=True):
+                bit = 1 << (place & (per_task - 1)).to(tl.int64)
+                if ((waiting & bit) != 0) & (streak < _MOST_FAILURES) & (members <= highest):
+                    base = bases + dataset.to(tl.int64) * ((2 + N + GROUP) * ROWS)
+                    mask = (((1 << fixed.to(tl.int64)) - 1) << pool | free) << width
+                    mask |= (ticket & (width - TAIL)).to(tl.int64) << TAIL
+                    node, top = factorise(base, space.stack, mask, top, N, ROWS), top * 0
+                    given = launch, space, Head(dataset, place, free, mask, members), base, node
+                    sums, is_done = _take_head(*given, limit, sums, WORK, LEAF, GUARDED, ROWS)
+                    if tl.float32 == FLOATS:
+                        waiting = tl.where(is_done, waiting ^ bit, waiting)
+                        streak = tl.where(is_done, 0, streak + 1)
+                free, changed = successor(free)
+                top, place = tl.maximum(top, changed + width), place + 1
+            _flush(launch, sums, dataset, members)
+        if tl.float32 == FLOATS:
+            tl.store(failures + ticket, waiting)
+        ticket = tl.atomic_add(queue, 1, sem="relaxed")

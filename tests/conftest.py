@@ -4,13 +4,13 @@ import sys
 import warnings
 from pathlib import Path
 
+import cards
 import numpy as np
 import pytest
-import torch
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("MPLBACKEND", "agg")
-if not torch.cuda.is_available():
+if not cards.IS_COMPILED:
     os.environ["TRITON_INTERPRET"] = "1"
 
 from series import CUBE, FRAME
@@ -50,13 +50,23 @@ def quick_interpreter():
     InterpretedFunction.__call__ = call
 
 
+@pytest.fixture(scope="session", autouse=True)
+def emulated_card():
+    if not cards.RUNS_PTX:
+        yield
+        return
+    from gpu.offline import compiling_for
+
+    with compiling_for("sm_90", execute=True, keep=False):
+        yield
+
+
 @pytest.fixture(params=["cpu", "torch", "triton"])
 def runtime(request):
     """The keywords of each backend: on a GPU if there is one, else Triton's interpreter."""
     if request.param == "triton":
         pytest.importorskip("triton")
-    on_gpu = request.param != "cpu" and torch.cuda.is_available()
-    return {"backend": request.param, "device": "cuda" if on_gpu else "cpu"}
+    return {"backend": request.param, "device": "cpu" if request.param == "cpu" else cards.DEVICE}
 
 
 @pytest.fixture(params=tf.info()["instruction_sets"])

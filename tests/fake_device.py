@@ -90,7 +90,7 @@ def installed():
     fake, interpret = FakeDevice(), GridExecutor.__call__
 
     def run(kernel, *arguments, **options):
-        homes = {fake.home(each) for each in arguments if torch.is_tensor(each)}
+        homes = {fake.home(each) for each in tree_leaves(arguments) if torch.is_tensor(each)}
         assert homes == {fake.current}, f"a kernel on {fake.current} gets tensors on {homes}"
         fake.launches.append(SimpleNamespace(name=kernel.fn.__name__, programs=kernel.grid[0]))
         with torch._C.DisableTorchFunction():

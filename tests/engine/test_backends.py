@@ -12,6 +12,8 @@ from scipy.stats import multivariate_normal
 
 import thoi_fast as tf
 from thoi_fast.engine.backend import Backend
+from thoi_fast.engine.device.evaluators.listed import listed_batches
+from thoi_fast.engine.device.reducers.tensors import TensorReducer
 from thoi_fast.engine.reductions.histogram import HistogramCounts
 from thoi_fast.engine.reductions.moments import Moments
 from thoi_fast.engine.reductions.top import TopLists
@@ -215,10 +217,11 @@ def test_reductions_never_read_a_value_back():
     job = backend.job(
         3, 4, [Moments(), TopLists(as_metric("o", Cohort(2)), 5), HistogramCounts.of(range(4))]
     )
-    reducer = backend.reducer(job)
+    reducer = TensorReducer(job, backend.lists)
     for stage in job.plan.stages:
-        backend.reduce_stage(reducer, stage, 0, stage.units)
-    assert reducer.states[1]["keys"].is_meta
+        for stored in listed_batches(backend.lists, job.plan, stage, 0, stage.units):
+            reducer.add(stored, job.reductions)
+    assert reducer.states["top"]["keys"].is_meta
 
 
 def test_no_nplets(runtime):

@@ -1,10 +1,11 @@
-"""Every public function on a strict fake device, and what a real one would fail at."""
+"""Every public function on a card, or else on a strict fake one, and what a card can fail at."""
 
 import inspect
 import sys
 from functools import partial
 from unittest import mock
 
+import cards
 import fake_device
 import numpy as np
 import oracle
@@ -15,11 +16,11 @@ from oracle import close
 
 import thoi_fast as tf
 from thoi_fast.engine import runtime as runtimes
-from thoi_fast.engine.torch import matrices as pytorch
+from thoi_fast.engine.device import pace
+from thoi_fast.engine.device.evaluators import matrices as pytorch
 from thoi_fast.support.warnings import warn_once
 
 pytest.importorskip("triton")
-pytestmark = pytest.mark.skipif(torch.cuda.is_available(), reason="there is a real GPU")
 
 X, MANY = oracle.samples(5, 60), [oracle.samples(4, 40, seed) for seed in range(4)]
 EFFECT = tf.EffectSize([0, 1], [2, 3])
@@ -97,14 +98,29 @@ def takes_device(name):
 
 @pytest.fixture
 def fake(tmp_path, monkeypatch):
+    if cards.IS_COMPILED:
+        pytest.skip("the fake card needs Triton's interpreter")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(pace, "_measured", {})
     with fake_device.installed() as device:
         yield device
 
 
-@pytest.mark.parametrize("device", ["cuda", "cuda:1", "mps"])
+@pytest.fixture
+def device(request, tmp_path, monkeypatch):
+    """The named device: a real one if this machine has a card, and otherwise a fake."""
+    name = getattr(request, "param", "cuda")
+    monkeypatch.chdir(tmp_path)
+    if not cards.HAS_CARD:
+        request.getfixturevalue("fake")
+    elif name == "mps" or (torch.device(name).index or 0) >= torch.cuda.device_count():
+        pytest.skip(f"there is no {name}")
+    return name
+
+
+@pytest.mark.parametrize("device", ["cuda", "cuda:1", "mps"], indirect=True)
 @pytest.mark.parametrize("name", CALLS)
-def test_every_function_gives_what_the_cpu_does(fake, name, device):
+def test_every_function_gives_what_the_cpu_does(name, device):
     def call(device):
         *arguments, options = CALLS[name](device)
         return getattr(tf, name)(
@@ -114,9 +130,9 @@ def test_every_function_gives_what_the_cpu_does(fake, name, device):
     close(numbers(call(device)), numbers(call("cpu")), 1e-3 if device == "mps" else 1e-5)
 
 
-@pytest.mark.parametrize("device", ["cuda", "mps"])
+@pytest.mark.parametrize("device", ["cuda", "mps"], indirect=True)
 @pytest.mark.parametrize("effect", ["age", "dose"])
-def test_a_regression_gives_what_the_cpu_does(fake, device, effect):
+def test_a_regression_gives_what_the_cpu_does(device, effect):
     metadata = {"subject": np.arange(16) // 2, "age": np.arange(16) // 2, "dose": np.sin(range(16))}
     data = tf.prepare([oracle.samples(5, 60, seed) for seed in range(16)], metadata=metadata)
     test = partial(tf.permutation_test, data, tf.Regression(effect), n_permutations=19, seed=0)
@@ -129,8 +145,8 @@ def test_no_function_is_left_out():
     assert set(filter(takes_device, tf.__all__)) <= set(CALLS)
 
 
-@pytest.mark.parametrize("device", ["cuda", "mps"])
-def test_a_float32_permutation_test_keeps_its_ties(fake, device):
+@pytest.mark.parametrize("device", ["cuda", "mps"], indirect=True)
+def test_a_float32_permutation_test_keeps_its_ties(device):
     """Swapping every pair gives the same |d|, so 2 of 32 labellings is the least possible."""
     for seed in range(4):
         noise = np.random.default_rng(seed).normal(size=(10, 80, 3)).astype(np.float32)
@@ -164,12 +180,12 @@ def test_a_gpu_is_timed_for_the_forecast(fake, monkeypatch, capsys):
     """This card takes 10 ms for an n-plet in float64, and a tenth of that in mixed precision."""
     clock = [0.0]
 
-    def reduce(backend, job, shard, known=None):
-        clock[0] += (
-            2**20 * job.plan.cost(shard) / job.plan.total_cost / (1000 if job.mixed else 100)
-        )
+    def add(run, shard):
+        plan, each = run._job.plan, 0.001 if run._job.mixed else 0.01
+        clock[0] += 2**20 * each * plan.cost(shard) / plan.total_cost
 
-    monkeypatch.setattr("thoi_fast.engine.triton.backend.TritonBackend.reduce", reduce)
+    monkeypatch.setattr("thoi_fast.engine.device.run.DeviceRun.add", add)
+    monkeypatch.setattr("thoi_fast.engine.device.backend._WORTH_TIMING", 0)
     monkeypatch.setattr("thoi_fast.exhaustive.forecast._WORTH_TIMING", 0)
     monkeypatch.setattr("time.perf_counter", lambda: clock[0])
     monkeypatch.setattr("thoi_fast.exhaustive.runner.Runner.run", mock.Mock(side_effect=SystemExit))
@@ -182,23 +198,22 @@ def test_a_gpu_is_timed_for_the_forecast(fake, monkeypatch, capsys):
 
 @pytest.mark.parametrize(("progress", "lines"), [(None, 1), (False, 0)])
 def test_a_long_first_launch_says_that_it_compiles(fake, monkeypatch, capsys, progress, lines):
-    from thoi_fast.engine.triton import backend as gpu
     from thoi_fast.kernels import launch
 
-    gpu._say_compiling.cache_clear()
+    runtimes._say_compiling.cache_clear()
     monkeypatch.setattr(launch, "_launched", set())
     monkeypatch.setattr("threading.Timer", lambda _, due: mock.Mock(start=due))
     tf.sweep(X, device="cuda", progress=progress)
     assert capsys.readouterr().err.count("Compiling the GPU kernels") == lines
 
 
-def test_singular_nplets_never_lead_a_selection(fake):
+def test_singular_nplets_never_lead_a_selection(device):
     measures = on("cuda", np.array([[[0.1] * 4], [[-np.nan] * 4], [[0.3] * 4]]))
     scores = tf.top_k_nplets(on("cuda", [[0], [1], [2]]), measures, 2, "o", False)[2]
     assert scores.tolist() == [0.1, 0.3]
 
 
-def test_high_orders_go_to_cholesky_a_few_datasets_at_a_time(fake, monkeypatch):
+def test_high_orders_go_to_cholesky_a_few_datasets_at_a_time(device, monkeypatch):
     monkeypatch.setattr(pytorch, "_DEVICE_ENTRIES", 2 * 70**2)
     matrices = [oracle.equicorrelated(70, rho) for rho in (0.1, 0.2, 0.3)]
     with mock.patch.object(torch.linalg, "cholesky_ex", wraps=torch.linalg.cholesky_ex) as spy:
@@ -224,7 +239,11 @@ def test_device_memory_is_checked_first(fake):
         (partial(mock.patch, "torch.cuda.get_device_capability", lambda _: (7, 5)), "is 7.5"),
         (partial(mock.patch, "importlib.util.find_spec", lambda _: None), "not installed"),
         (
-            partial(mock.patch, "thoi_fast.kernels.launch.run", side_effect=OSError("no gcc")),
+            partial(
+                mock.patch,
+                "thoi_fast.kernels.estimators.matrices.run",
+                side_effect=OSError("no gcc"),
+            ),
             "no gcc.*C compiler",
         ),
     ],
@@ -238,11 +257,13 @@ def test_without_a_working_triton_there_is_one_warning(fake, fault, cause):
     close(results[1], tf.nplets_measures(X))
 
 
-def test_a_client_leaves_cuda_alone_and_a_worker_without_triton_follows_its_plan(fake):
-    table, untouched = oracle.samples(9), mock.Mock(side_effect=AssertionError)
+@pytest.mark.parametrize("highest", [4, 11])
+def test_a_client_leaves_cuda_alone_and_a_worker_without_triton_follows_its_plan(fake, highest):
+    table, untouched = oracle.samples(11), mock.Mock(side_effect=AssertionError)
 
     class Pool:
         def submit(self, function, *arguments):
+            warn_once.cache_clear()
             with (
                 mock.patch.object(torch.cuda, "device_count", lambda: 1),
                 mock.patch.object(runtimes, "triton_problem", lambda _: "it is a test"),
@@ -251,8 +272,8 @@ def test_a_client_leaves_cuda_alone_and_a_worker_without_triton_follows_its_plan
                 return mock.Mock(["result"], result=partial(lambda x: x, function(*arguments)))
 
     with mock.patch.multiple(torch.cuda, is_available=untouched, device_count=untouched):
-        result = tf.sweep(table, device="cuda", executor=Pool(), top=2)
-    oracle.check_sweep(result, oracle.table([oracle.covariance(table)], 3, 9, 200), 2)
+        result = tf.sweep(table, 3, highest, device="cuda", executor=Pool(), top=2, include=[4])
+    oracle.check_sweep(result, oracle.table([oracle.covariance(table)], 3, highest, 200, [4]), 2)
 
 
 @pytest.mark.parametrize(
@@ -271,25 +292,52 @@ def test_annealing_seldom_waits_and_stops_as_on_the_cpu(fake, anneal):
     assert found[0].tolist() == anneal(oracle.samples(12), **options)[0].tolist()
 
 
-@pytest.mark.slow
-def test_the_check_command_reports(fake, monkeypatch, capsys):
+def checked(monkeypatch, capsys):
+    """Return the status and the report of `thoi-fast check`, which is small in the interpreter."""
     from thoi_fast.analysis import check
     from thoi_fast.cli import main
 
-    monkeypatch.setattr(check, "_VARIABLES", 8)
-    monkeypatch.setattr(check, "_TIMED", dict.fromkeys(check._TIMED, 4))
-    monkeypatch.setattr(check, "_NPLETS", 4)
+    if not cards.HAS_CARD:
+        monkeypatch.setattr(check, "_WALKED", 10)
+        monkeypatch.setattr(check, "_EXTENDED", 8)
+        monkeypatch.setattr(check, "_MANY", 3)
+        monkeypatch.setattr(check, "_TIMED", dict.fromkeys(check._TIMED, 4))
+        monkeypatch.setattr(check, "_NPLETS", 4)
     monkeypatch.setattr(sys, "argv", ["thoi-fast", "check", "--device", "cuda"])
     with pytest.raises(SystemExit) as stopped:
         main()
-    report = capsys.readouterr().out
-    assert stopped.value.code == 0 and "a fake card" in report and "FAILED" not in report
-    kernels = {"unrolled", "blocked", "walk", "summary", "scores", "tighten", "keep", "histogram"}
-    assert {launch.name for launch in fake.launches} == kernels
+    return stopped.value.code, capsys.readouterr().out
 
 
-@pytest.mark.parametrize("device", ["cuda", "mps"])
-def test_spectra_and_blocks_give_what_the_cpu_does(fake, device):
+@pytest.mark.slow
+def test_a_healthy_card_passes_the_check(device, monkeypatch, capsys):
+    from thoi_fast.kernels import launch
+
+    names, watch = set(), launch._watching_compilation
+    monkeypatch.setattr(
+        launch, "_watching_compilation", lambda own: names.add(own[0].__name__) or watch(own)
+    )
+    status, report = checked(monkeypatch, capsys)
+    assert status == 0 and torch.cuda.get_device_name() in report and "FAILED" not in report
+    assert names == {"unrolled", "blocked", "walk", "extension", "summary", "scores", "histogram"}
+
+
+def test_a_card_that_adds_wrongly_fails_the_check(device, monkeypatch, capsys):
+    """No close call shows this fault, so a sweep does not notice it by itself."""
+    from thoi_fast.analysis import check
+    from thoi_fast.engine.device.reducers.screen import Screen
+
+    wait, cases = Screen.wait, check._cases
+    monkeypatch.setattr(
+        Screen, "wait", lambda own: (own.tensors.totals[..., 3:].mul_(1 + 1e-7), wait(own))
+    )
+    monkeypatch.setattr(check, "_cases", lambda: {"walk": cases()["walk"]})
+    status, report = checked(monkeypatch, capsys)
+    assert status == 1 and "FAILED" in report
+
+
+@pytest.mark.parametrize("device", ["cuda", "mps"], indirect=True)
+def test_spectra_and_blocks_give_what_the_cpu_does(device):
     X, blocks = oracle.samples(6, 800), {"a": [0, 1], "b": [2], "c": [3], "d": [4, 5]}
     bands = partial(tf.spectra, X, 32, bands=[(3, 5), (9, 9)])
     for data in (bands(), bands(blocks=blocks), tf.prepare(X, blocks=blocks)):

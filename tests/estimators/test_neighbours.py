@@ -11,7 +11,7 @@ from series import autoregressive, average_referenced
 
 import thoi_fast as tf
 from thoi_fast.engine import backend as backends
-from thoi_fast.exhaustive.state import State
+from thoi_fast.engine.run import State
 
 
 def test_the_values_of_jidt(shared_data):
@@ -92,13 +92,13 @@ def test_long_series_need_no_table_of_all_distances():
 
 
 def test_slow_nplets_still_have_a_unit_for_each_thread(monkeypatch):
-    sizes, with_shard = [], State.with_shard
+    sizes, with_shards = [], State.with_shards
 
-    def noted(state, shard, *rest):
-        sizes.append(shard.stop - shard.start)
-        return with_shard(state, shard, *rest)
+    def noted(state, shards, arrays):
+        sizes.extend(shard.stop - shard.start for shard in shards)
+        return with_shards(state, shards, arrays)
 
-    monkeypatch.setattr(State, "with_shard", noted)
+    monkeypatch.setattr(State, "with_shards", noted)
     monkeypatch.setattr(backends, "CALL_SECONDS", 1e-7)
     tf.sweep(tf.prepare(oracle.samples(7, 5000), neighbours=4), 3, 3, threads=2)
     assert sizes == [2, 2, 1]  # 35 triplets, in units of eight

@@ -18,8 +18,8 @@ import pandas as pd
 
 import thoi_fast as tf
 from thoi_fast.engine import backend as backends
+from thoi_fast.engine.run import State
 from thoi_fast.exhaustive.archive import ArchiveError
-from thoi_fast.exhaustive.state import State
 from thoi_fast.files.table import ReadError
 from thoi_fast.files.text.body import Body
 
@@ -176,18 +176,18 @@ def check_checkpoint(data, path):
 
 def checkpoint_seeds(path):
     """Each call, stopped after its first shard and at its end."""
-    seeds, with_shard = [], State.with_shard
+    seeds, with_shards = [], State.with_shards
 
     def first_only(state, *shard):
         if state.done:
             raise KeyboardInterrupt
-        return with_shard(state, *shard)
+        return with_shards(state, *shard)
 
     for number, call in enumerate(CALLS):
         path.unlink(missing_ok=True)
         with (
             mock.patch.object(backends, "CALL_SECONDS", 1e-7),
-            mock.patch.object(State, "with_shard", first_only),
+            mock.patch.object(State, "with_shards", first_only),
             contextlib.suppress(KeyboardInterrupt),
         ):
             call(checkpoint=path)

@@ -1,112 +1,146 @@
 """Run by test_compiled.py, in a process without TRITON_INTERPRET."""
 
+import os
 import sys
+import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import oracle
-import pytest
-import torch
 from comparisons import assert_as_promised
+from series import conditioned
+from sklearn.datasets import load_breast_cancer
 
 import thoi_fast as tf
-from gpu.offline import compiling_for, resources
+from gpu.machine_code import resources
+from gpu.offline import compiling_for
 from thoi_fast.engine.planning.plan import Shard
 from thoi_fast.engine.reductions.histogram import HistogramCounts
 from thoi_fast.engine.reductions.moments import Moments
 from thoi_fast.engine.reductions.top import TopLists
-from thoi_fast.inputs.datasets import problem_of
+from thoi_fast.engine.run import State
+from thoi_fast.engine.runtime import Runtime
 from thoi_fast.metrics.contract import Cohort
 from thoi_fast.metrics.registry import as_metric
 
-TRITON = {"backend": "triton"}
-TOLERANCE = {np.float64: 1e-10, np.float32: 1e-4}
+TRITON = {"backend": "triton", "progress": False}
+KERNELS = {"unrolled", "blocked", "walk", "extension", "summary", "histogram", "scores"}
 
 
-def launch_everything(dtype):
-    """Nothing runs, so only what needs no values is enqueued, on torch's meta device."""
-    from thoi_fast.engine.triton import screen
-    from thoi_fast.engine.triton.matrices import TritonWalks
-
-    def enqueue(D, lowest, highest, reductions, mixed=False, twins=False):
-        table = oracle.samples(16)[:, [*range(15), 0 if twins else 15]].astype(dtype)
-        backend = TritonWalks(problem_of(tf.prepare([table] * D)), torch.device("meta"), 1)
-        job = backend.job(lowest, highest, [Moments(), *reductions])
-        criteria, others = job.criteria(job.empty())
-        own = screen.Screen(criteria, job.plan, backend.self_check, backend.device, 0)
-        rest = backend.reducer(replace(job, reductions=others))
-        backend.enqueue(own, rest, Shard(job.plan.units // 2, job.plan.units // 2 + 1), mixed)
-
-    effect = TopLists(as_metric(tf.EffectSize([0], [1, 2]), Cohort(3)), 1)
-    enqueue(1, 3, 16, [])
-    enqueue(3, 3, 3, [effect, HistogramCounts.of(range(3))])
-    if dtype == np.float64:
-        enqueue(1, 3, 16, [], mixed=True)
-        enqueue(1, 3, 16, [], twins=True)
-        enqueue(130, 3, 16, [TopLists(as_metric("o", Cohort(130)), 1)])
+def enqueue(tables, lowest, highest, reductions=(), mixed=False):
+    """Launch what a sweep's middle unit needs. Nothing reads the results."""
+    backend = Runtime.of(**TRITON).open(tf.prepare(tables))
+    job = replace(backend.job(lowest, highest, [Moments(), *reductions]), mixed=mixed)
+    backend.start(State.of(job)).add(Shard(job.plan.units // 2, job.plan.units // 2 + 1))
 
 
 def compiles(target):
+    table, wide = oracle.samples(16), oracle.samples(70)
+    effect = TopLists(as_metric(tf.EffectSize([0], [1, 2]), Cohort(3)), 1)
     with compiling_for(target) as launches:
-        for dtype in TOLERANCE if target != "sm_90" else [np.float64]:
-            launch_everything(dtype)
-    kernels = {"unrolled", "blocked", "walk", "summary", "histogram", "scores", "tighten", "keep"}
-    assert {launch.name for launch in launches} == kernels
-    assert all(
-        launch.compiled.asm["hsaco" if target == "gfx942" else "cubin"] for launch in launches
-    )
-    if target == "sm_80":
-        distinct = {launch.compiled.hash: launch.compiled for launch in launches}.values()
-        assert not (spills := [(k.name, resources(k)) for k in distinct if resources(k)[1]]), spills
+        enqueue([table], 3, 16, mixed=True)
+        enqueue([wide] * 3, 3, 3, [effect, HistogramCounts.of(range(3))])
+        enqueue([wide] * 130, 4, 4, [TopLists(as_metric("o", Cohort(130)), 1)], mixed=True)
+        for dtype, order in [(np.float64, 12), (np.float64, 13), (np.float32, 13)]:
+            enqueue([wide.astype(dtype)], order, order)
+        if target == "sm_90":
+            enqueue([oracle.samples(34)], 3, 34)
+            for order in range(5, 9):
+                enqueue([wide], order, order, mixed=True)
+        regular = {launch.compiled.hash: launch for launch in launches}.values()
+        enqueue([table[:, [*range(15), 0]]], 3, 16)
+    assert {launch.name for launch in launches} == KERNELS
+    assert all(own.compiled.asm["hsaco" if target == "gfx942" else "cubin"] for own in launches)
+    for launch in regular if target != "gfx942" else ():
+        # Before Hopper, the float64 walk keeps ten counters in memory, outside its inner loop.
+        allowed = 48 if (target, launch.name) == ("sm_80", "walk") else 0
+        assert resources(launch.compiled)[1] <= allowed, (launch.name, resources(launch.compiled))
 
 
-def computes(dtype):
-    tables = [oracle.samples(26, seed=d).astype(dtype) for d in range(2)]
-    tolerance = TOLERANCE[dtype]
-    with compiling_for("sm_80", execute=True) as launches:
+def listed():
+    for dtype, tolerance in {np.float64: 1e-10, np.float32: 1e-4}.items():
+        tables = [oracle.samples(26, seed=d).astype(dtype) for d in range(2)]
         for order in (2, 12, 13, 24):
             nplets = oracle.random_nplets(26, order, 131)
-            oracle.close(
-                tf.nplets_measures(tables, nplets, **TRITON),
-                oracle.of_samples(tables, nplets),
-                tolerance,
-            )
-            assert order > 12 or resources(launches[-1].compiled)[1] == 0, "registers spill"
+            found = tf.nplets_measures(tables, nplets, **TRITON)
+            oracle.close(found, oracle.of_samples(tables, nplets), tolerance)
         small = [table[:, :13] for table in tables]
-        frame = tf.multi_order_measures(small, 12, 13, **TRITON)
-        rows = oracle.table(list(map(oracle.covariance, small)), 3, 13, 200)
-        assert resources(launches[-2].compiled)[1] == 0, "registers spill"
-        oracle.close(frame["o"], rows.query("order >= 12")["o"], tolerance)
-        result = tf.sweep(small, **TRITON)
-        assert launches[-4].name == "walk" or launches[-5].name == "walk"
-        oracle.close(
-            result.summary["s_mean"], rows.groupby(["dataset", "order"])["s"].mean(), tolerance
-        )
-        oracle.close(result.top()["score"], rows.groupby("nplet")["o"].mean().nsmallest(10), 1e-10)
+        rows = oracle.table(list(map(oracle.covariance, small)), 12, 13, 200)
+        oracle.close(tf.multi_order_measures(small, 12, 13, **TRITON)["o"], rows["o"], tolerance)
 
-        matrix = oracle.equicorrelated(30, 0.99).astype(dtype)
-        result = tf.sweep(matrix, 24, covmat_precomputed=True, include=range(20), **TRITON)
-        expected = [
-            oracle.equicorrelated_measures(k, float(matrix[0, 1]))[2] for k in result.orders
-        ]
-        assert launches[-4].name == "walk" or launches[-5].name == "walk"
-        oracle.close(result.summary["o_max"], expected, 10 * tolerance)
 
-        if dtype == np.float32:
-            return
-        mixed = tf.sweep(tables[0][:, :16], precision="mixed", **TRITON)
-        assert mixed.precision == "mixed"
-        assert_as_promised(mixed, tf.sweep(tables[0][:, :16]))
+def swept(X, *orders, least_share=0, **options):
+    """Compare with the CPU. A mean over datasets may differ in its last bit."""
+    found = tf.sweep(X, *orders, **options, **TRITON)
+    true = tf.sweep(X, *orders, **options | {"precision": "double"})
+    counts = ["count", "singular", "synergistic"]
+    assert found.summary[counts].equals(true.summary[counts])
+    oracle.close(*(own.summary.filter(regex="_min|_max") for own in (found, true)), 1e-11)
+    oracle.close(found.summary, true.summary, 1e-5 if "precision" in options else 1e-10)
+    for order in true.orders:
+        for largest in (False, True):
+            ours, theirs = (own.top(largest, order) for own in (found, true))
+            assert ours["nplet"].equals(theirs["nplet"])
+            oracle.close(ours["score"], theirs["score"], 1e-11)
+    assert not least_share or float(found.precision_note.split()[2][:-1]) >= least_share
+    return found, true
 
-        singular = [oracle.covariance(tables[0][:, [*range(17), 2]])]
-        with pytest.warns(tf.ThoiFastWarning):
-            result = tf.sweep(
-                singular, 8, covmat_precomputed=True, include=[0, 5, 6], top=2, **TRITON
-            )
-        oracle.check_sweep(result, oracle.table(singular, 8, 18, None, [0, 5, 6], [2, 17]), 2)
+
+def scans(regions, step):
+    """The anesthesia scans if they are there, and otherwise made-up ones."""
+    path = Path(os.environ.get("THOI_FAST_DATA", ""), "anesthesia", "covariances.npz")
+    if not path.exists():
+        return tf.prepare([oracle.samples(regions, seed=seed) for seed in range(32 // step)])
+    with np.load(path) as file:
+        matrices = np.concatenate([file["Awake"], file["Deep"]])[::step, :regions, :regions]
+    return tf.prepare(matrices, covmat_precomputed=True, T=245)
+
+
+def walks():
+    table = oracle.samples(19)
+    assert_as_promised(*swept(table))
+    swept(table, top=700)
+    found, true = swept(table[:, :15], 2, include=[4], participation="pairs", bins=[-1, 0, 0.1, 9])
+    oracle.close(found.pairs(), true.pairs())
+    assert (found.histogram.counts == true.histogram.counts).all()
+    swept([oracle.samples(11, seed=seed) for seed in range(130)])
+
+    assert_as_promised(*swept(load_breast_cancer().data[:, :23], precision="mixed", least_share=90))
+    swept(scans(19, 6), precision="mixed", least_share=90, metric=tf.EffectSize([0, 1], [2, 3, 4]))
+    swept(np.random.default_rng(0).normal(size=(2000, 16)), precision="mixed")
+    # Heads that leave the tail as it is must not share its rounding.
+    apart = tf.systems.concatenate(conditioned(9, 30, 0), conditioned(10, 100, 0))
+    found, true = swept(apart, 12, covmat_precomputed=True, precision="mixed", least_share=50)
+    oracle.close(found.summary, true.summary, 3e-6)
+
+
+def wide_walks():
+    """The last variable is a copy, so that the guarded kernel runs."""
+    table = oracle.samples(63, 400)[:, [*range(63), 55]]
+    swept(table, 62)
+    swept(table, include=range(48))
+    # Here the product of the inverse's diagonal is beyond 1e560, and the determinant below 1e-550.
+    rho = 1 - 2**-30
+    result = tf.sweep(oracle.equicorrelated(64, rho), 62, covmat_precomputed=True, **TRITON)
+    expected = [oracle.equicorrelated_measures(order, rho) for order in result.orders]
+    oracle.close(result.summary.filter(like="_mean"), expected, 1e-4)
+
+
+def low_orders():
+    swept(oracle.samples(40), 1, 4)
+    swept(oracle.samples(30)[:, [*range(30), 3]], 3, 4, include=[7], bins=4)
+    swept(oracle.samples(300, 100), 3, 3, top=1000)
+    swept(scans(55, 4), 3, 4, precision="mixed", least_share=90)
+    swept(np.random.default_rng(0).normal(size=(2000, 45)), 3, 3, precision="mixed")
+    swept(oracle.samples(45), 3, 4, sample=5000, seed=0)
 
 
 if __name__ == "__main__":
-    case = sys.argv[1]
-    computes(np.dtype(case).type) if case.startswith("float") else compiles(case)
+    warnings.simplefilter("ignore", tf.ThoiFastWarning)
+    if (case := sys.argv[1]) in globals():
+        with compiling_for("sm_90", execute=True, keep=False):
+            globals()[case]()
+    else:
+        compiles(case)
     print("checked", case)

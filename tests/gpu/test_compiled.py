@@ -12,8 +12,10 @@ pytest.importorskip("triton")
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", ["sm_80", "sm_90", "gfx942", "float64", "float32"])
-def test_compiles_for_a_target_or_computes_in_a_type(case):
+@pytest.mark.parametrize(
+    "case", ["sm_90", "sm_80", "gfx942", "listed", "walks", "wide_walks", "low_orders"]
+)
+def test_compiles_for_a_target_or_runs_as_ptx(case):
     environment = {k: v for k, v in os.environ.items() if k != "TRITON_INTERPRET"}
     environment["PYTHONPATH"] = os.pathsep.join([str(Path(__file__).parents[1]), *sys.path])
     command = [sys.executable, "-m", "gpu.check_compiled", case]

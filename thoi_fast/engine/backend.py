@@ -1,25 +1,23 @@
 """What every backend does. A backend object is bound to one problem and one device."""
 
 import math
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from thoi_fast.engine.job import Job
-from thoi_fast.engine.planning.plan import Plan, Shard
+from thoi_fast.engine.planning.plan import Plan
 from thoi_fast.engine.planning.sampling import Sampling, sampled_plan
-from thoi_fast.engine.reductions.contract import Reduction, prerequisite_of
+from thoi_fast.engine.reductions.contract import Reduction
+from thoi_fast.engine.run import Run, State
 from thoi_fast.estimators.contract import Problem
 from thoi_fast.inputs.nplets import Nplets
 from thoi_fast.metrics.contract import Metric
 from thoi_fast.support.limits import count_nplets, spans
 from thoi_fast.support.progress import Progress
 from thoi_fast.support.tensors import Array, to_numpy
-from thoi_fast.support.types import Arrays
 
 CALL_SECONDS = 0.1  # work between chances to answer Ctrl-C
 _BYTES_PER_CALL = 2**23
@@ -87,8 +85,8 @@ class Backend(ABC):
         """
 
     @abstractmethod
-    def reduce(self, job: Job, shard: Shard, known: Arrays | None = None) -> Arrays:
-        """Return this shard's state, less what cannot matter beside the `known` state."""
+    def start(self, state: State) -> Run:
+        """Open a job, to go on from this state."""
 
     @property
     def call_budget(self) -> float:
@@ -115,18 +113,9 @@ class Backend(ABC):
         """
         return job.plan.total_cost * self.problem.D / self.speed
 
-    def timed_cost(self, job: Job) -> float:
-        """Return the job's seconds, going by a shard from its middle.
-
-        The shard runs twice, since the first time may compile kernels and has no cut-offs.
-        """
-        job = replace(job, reductions=tuple(r for r in job.reductions if not prerequisite_of(r)))
-        shard = next(
-            job.plan.shards(self.shard_budget(job), [Shard(job.plan.units // 2, job.plan.units)])
-        )
-        known, started = self.reduce(job, shard), time.perf_counter()
-        self.reduce(job, shard, known)
-        return (time.perf_counter() - started) * job.plan.total_cost / job.plan.cost(shard)
+    def timed_cost(self, job: Job) -> float | None:
+        """Return a job's seconds by measurement, unless `sweep_cost` is good enough."""
+        return None
 
     def move_cost(self, order: int, metric: Metric) -> float:
         """Estimate the seconds of toggling each variable of one mask."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from thoi_fast.engine.planning.plan import PAIRS, TREE, Plan
+from thoi_fast.engine.planning.plan import EXTENSION, PAIRS, TREE, Plan
 from thoi_fast.engine.reductions.contract import Field, OnHost, Reduction
 from thoi_fast.engine.reductions.screened import Criteria, Screened
 from thoi_fast.estimators.contract import Problem
@@ -45,9 +45,9 @@ class Job:
             if reduction.in_float32 not in allowed:
                 return needs_float64(reduction)
         kinds = {stage.kind for stage in self.plan.stages}
-        if not kinds & {TREE, PAIRS}:
+        if not kinds & {TREE, PAIRS, EXTENSION}:
             return "these orders are not visited by a walk, and only the walks have float32"
-        if PAIRS not in kinds and not problem.regular:
+        if not kinds & {PAIRS, EXTENSION} and not problem.regular:
             return "the whole system is singular or too large to invert, so errors have no bound"
         return None
 

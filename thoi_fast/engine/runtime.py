@@ -13,9 +13,10 @@ from thoi_fast.engine.cpu.matrices import exact_backend
 from thoi_fast.estimators.contract import Ability, Problem
 from thoi_fast.estimators.matrices import MatrixProblem
 from thoi_fast.inputs.datasets import Datasets, problem_of
-from thoi_fast.support.extension import has_triton_module
+from thoi_fast.support.extension import has_triton_module, triton_module
 from thoi_fast.support.limits import MAX_THREADS, choice, integer
 from thoi_fast.support.machine import default_threads
+from thoi_fast.support.progress import say
 from thoi_fast.support.types import BackendName, Device
 from thoi_fast.support.warnings import warn_once
 from thoi_fast.support.wording import keyword, setting
@@ -47,7 +48,7 @@ def _trial(device: str) -> str | None:
             return f"Triton {version[0]}.{version[1]} is too old. torch 2.9 brings 3.5."
         if device != "cpu" and (card := torch.cuda.get_device_capability(device)) < (8, 0):
             return f"the card's compute capability is {card[0]}.{card[1]}, and Triton needs 8.0."
-        importlib.import_module("thoi_fast.kernels.launch").try_out(torch.device(device))
+        triton_module("estimators", "matrices").try_out(torch.device(device))
     except Exception as error:  # compilers, linkers and drivers fail in many ways
         cause = " ".join(str(error).split())[-300:]
         return (
@@ -55,6 +56,26 @@ def _trial(device: str) -> str | None:
             "compiler and Python's headers (Python.h) at run time."
         )
     return None
+
+
+def _require_device(name: str) -> None:
+    import torch
+
+    device = torch.device(name)
+    if device.type == "cuda" and (device.index or 0) >= torch.cuda.device_count():
+        raise RuntimeError(
+            f"torch finds no GPU for {setting(device=name)}. Install a CUDA or ROCm build of torch "
+            f"and check the driver, or pass {setting(device='cpu')}."
+        )
+
+
+def _announce_compiling(wanted: bool) -> None:
+    triton_module("launch").when_compiling = _say_compiling if wanted else None
+
+
+@cache
+def _say_compiling() -> None:
+    say("Compiling the GPU kernels, which can take half a minute. Triton keeps them for next time.")
 
 
 def _device_name(device: Any) -> str:
@@ -117,54 +138,44 @@ class Runtime:
     def _open_on_torch(self, problem: Problem, threads: int, remote: bool) -> Backend:
         import torch
 
-        from thoi_fast.engine.torch.blocks import BlockBackend
-        from thoi_fast.engine.torch.matrices import TorchBackend
-        from thoi_fast.engine.triton.plans import ListPlanning, WalkPlanning
+        from thoi_fast.engine.device.backend import DeviceBackend
 
-        device = torch.device(self.device)
-        # Real matrices have a form in plain torch and one in Triton. Others have one or the other.
-        matrices = problem if isinstance(problem, MatrixProblem) else None
-        has_kernel = has_triton_module("estimators", problem.kernel)
+        return DeviceBackend(
+            self._lists(problem, remote)(problem, torch.device(self.device), threads)
+        )
+
+    def _lists(self, problem: Problem, remote: bool) -> Any:
+        """Choose the evaluator of listed n-plets. Real matrices have one in plain torch and one in
+        Triton, and other problems have one or the other."""
+        from thoi_fast.engine.device.evaluators.blocks import TorchBlocks
+        from thoi_fast.engine.device.evaluators.matrices import TorchMatrices
+        from thoi_fast.engine.device.evaluators.triton_lists import TritonLists, TritonMatrices
+
+        is_real, has_kernel = (
+            isinstance(problem, MatrixProblem),
+            has_triton_module("estimators", problem.kernel),
+        )
         if self.name == "triton" and not has_kernel:
             raise ValueError(
                 f"{problem.description} has no Triton kernel. Leave out {keyword('backend')}."
             )
-        if remote and self.name != "torch" and has_kernel:
-            return (
-                WalkPlanning(matrices, device, threads)
-                if matrices
-                else ListPlanning(problem, device, threads)
-            )
-        if (
-            not remote
-            and device.type == "cuda"
-            and (device.index or 0) >= torch.cuda.device_count()
-        ):
-            raise RuntimeError(
-                f"torch finds no GPU for {setting(device=self.device)}. Install a CUDA or ROCm "
-                f"build of torch and check the driver, or pass {setting(device='cpu')}."
-            )
+        if not remote:
+            _require_device(self.device)
         if not has_kernel:
-            return BlockBackend(problem, device, threads)
+            return TorchBlocks
         if self.name != "torch":
-            if (why := triton_problem(self.device)) is None:
-                from thoi_fast.engine.triton.backend import TritonBackend, announce_compiling
-                from thoi_fast.engine.triton.matrices import TritonWalks
-
-                announce_compiling(device.type != "cpu" and self.progress is not False)
-                return (
-                    TritonWalks(matrices, device, threads)
-                    if matrices
-                    else TritonBackend(problem, device, threads)
-                )
-            if self.name == "triton" or not matrices:
+            if remote or (why := triton_problem(self.device)) is None:
+                if not remote:
+                    _announce_compiling(self.device != "cpu" and self.progress is not False)
+                return TritonMatrices if is_real else TritonLists
+            if self.name == "triton" or not is_real:
                 raise RuntimeError(why)
             warn_once(f"Using the much slower torch backend on the GPU, because {why}")
-        if not matrices:
+        if not is_real:
             raise ValueError(
                 f"{problem.description} has no torch backend. Leave out {keyword('backend')}."
             )
-        return TorchBackend(matrices, device, threads)
+        return TorchMatrices
 
 
 RUNNING: dict[str, Any] = {

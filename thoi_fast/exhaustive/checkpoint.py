@@ -13,6 +13,7 @@ from thoi_fast.engine.job import Job
 from thoi_fast.engine.planning.plan import (
     COMPLEMENT,
     DIRECT,
+    EXTENSION,
     PAIRS,
     SAMPLED,
     TREE,
@@ -20,13 +21,14 @@ from thoi_fast.engine.planning.plan import (
     Shard,
     Stage,
     direct_stage,
+    extension_stage,
     pair_stage,
     tree_stages,
 )
 from thoi_fast.engine.reductions.contract import Resumable
+from thoi_fast.engine.run import State
 from thoi_fast.estimators.contract import Estimator, Problem
 from thoi_fast.exhaustive import archive, migrations
-from thoi_fast.exhaustive.state import State
 from thoi_fast.support.atomic import PathLike, reachable, require_writable, resolved
 from thoi_fast.support.limits import expect
 from thoi_fast.support.random import seed_number, settled
@@ -56,6 +58,8 @@ def _checked_plan(like: Plan, table: np.ndarray) -> Plan:
             )
         elif stage.kind == PAIRS and 1 <= stage.width <= 2**16:
             rebuilt.append(pair_stage(like.free, size, stage.width))
+        elif stage.kind == EXTENSION and size >= 2:
+            rebuilt.append(extension_stage(like.free, size))
         elif stage.kind == TREE and 4 <= stage.width <= 13 and size <= stage.highest <= highest:
             rebuilt += tree_stages(like.free, size, stage.highest, stage.width)
         else:
@@ -210,6 +214,6 @@ class Checkpoint:
         now = time.monotonic()
         self._due = now + max(SAVE_SECONDS, 10 * (now - started))
 
-    def save_if_due(self, states: list[State]) -> None:
-        if time.monotonic() >= self._due:
-            self.save(states)
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._due

@@ -4,10 +4,13 @@ import os
 import queue
 import time
 import uuid
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
+from contextlib import closing
 from typing import Any
 
+from thoi_fast.engine.backend import Backend
 from thoi_fast.engine.planning.plan import Shard
+from thoi_fast.engine.run import Run, State
 from thoi_fast.exhaustive.pacing import Pacing
 from thoi_fast.exhaustive.worker import Payload, run_shard
 from thoi_fast.support.progress import say
@@ -108,3 +111,30 @@ def remote_results(
         for _, future in flight.pending.values():
             if hasattr(future, "cancel"):
                 future.cancel()
+
+
+class RemoteRun(Run):
+    """Its shards come as the workers finish them, and adding one merges its result."""
+
+    def __init__(self, executor: Any, payload: Payload, state: State, backend: Backend) -> None:
+        """`backend` has planned the job."""
+        self._executor, self._payload, self._state, self._backend = (
+            executor,
+            payload,
+            state,
+            backend,
+        )
+        self._results: dict[Shard, Arrays] = {}
+
+    def shards(self, gaps: Iterable[Shard]) -> Generator[Shard, None, None]:
+        sizes = self._backend.shard_budget(self._state.job), self._backend.fewest_units
+        with closing(remote_results(self._executor, self._payload, list(gaps), *sizes)) as results:
+            for shard, arrays in results:
+                self._results[shard] = arrays
+                yield shard
+
+    def add(self, shard: Shard) -> None:
+        self._state = self._state.with_shards([shard], self._results.pop(shard))
+
+    def snapshot(self) -> State:
+        return self._state

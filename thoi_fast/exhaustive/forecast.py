@@ -1,5 +1,6 @@
 """Before a long job: how long it will take, and a refusal of what would never end."""
 
+import math
 from dataclasses import replace
 
 from thoi_fast.engine.backend import Backend
@@ -32,7 +33,7 @@ def _quicker_ways(backend: Backend, job: Job, repeats: int, seconds: float) -> s
     """Say what would beat a GPU's time. Most cards are many times slower in float64."""
     mixed, ways = replace(job, mixed=True), []
     if backend.why_not_mixed(job) is not None and backend.why_not_mixed(mixed) is None:
-        ways.append((setting(precision="mixed"), repeats * backend.timed_cost(mixed)))
+        ways.append((setting(precision="mixed"), repeats * (backend.timed_cost(mixed) or math.inf)))
     processor, plan = exact_backend(backend.problem, backend.threads), job.plan
     own = (
         job
@@ -58,9 +59,9 @@ def forecast(
     """A GPU here is timed on a shard. Other times come from the planner's constants, and can be off
     by a factor of two or three."""
     estimate = seconds = repeats * _seconds(backend, job)
-    timed = str(backend.device) != "cpu" and not remote and estimate > _WORTH_TIMING
-    if timed:
-        seconds = repeats * backend.timed_cost(job)
+    timed = backend.timed_cost(job) if not remote and estimate > _WORTH_TIMING else None
+    if timed is not None:
+        seconds = repeats * timed
     if seconds < _WORTH_SAYING:
         return
     count, times = sum(job.plan.counts), repeats * job.datasets
@@ -79,6 +80,6 @@ def forecast(
             f"To sweep them all the same, pass {option('checkpoint')} or {option('executor')}."
         )
     if progress is not False:
-        advised = timed and seconds > _WORTH_ADVISING
+        advised = timed is not None and seconds > _WORTH_ADVISING
         advice = _quicker_ways(backend, job, repeats, seconds) if advised else ""
         say(f"{work}{' on one worker' * remote}.{advice}")

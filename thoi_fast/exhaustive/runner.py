@@ -1,17 +1,15 @@
 """Drives a job's shards to the end: here or on an executor, with or without a checkpoint."""
 
-from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 
 from thoi_fast.engine.backend import Backend
 from thoi_fast.engine.job import Job
-from thoi_fast.engine.planning.plan import Shard
 from thoi_fast.engine.reductions.contract import TwoPass, prerequisite_of
+from thoi_fast.engine.run import Run, State
 from thoi_fast.engine.runtime import Runtime
 from thoi_fast.exhaustive.checkpoint import Checkpoint
-from thoi_fast.exhaustive.executors import remote_results
-from thoi_fast.exhaustive.state import State
+from thoi_fast.exhaustive.executors import RemoteRun
 from thoi_fast.exhaustive.worker import Payload
 from thoi_fast.support.progress import Progress
 from thoi_fast.support.signals import exit_on_signals
@@ -50,36 +48,39 @@ class Runner:
     def _pass(self, job: Job, index: int) -> State:
         """Finish a pass, starting it if the checkpoint did not hold it."""
         if index == len(self._states):
-            self._states.append(State(job, job.empty()))
-        if not self._states[index].gaps():
-            return self._states[index]
+            self._states.append(State.of(job))
+        if not (state := self._states[index]).gaps():
+            return state
+        run = self._start(state)
         if self.checkpoint is None:
-            return self._finish(index)
+            self._finish(run, index)
+            return run.snapshot()
         with exit_on_signals():
             try:
-                return self._finish(index)
+                self._finish(run, index)
             finally:
-                self.checkpoint.save(self._states)
+                self._save(self.checkpoint, run, index)
+        return self._states[index]
 
-    def _finish(self, index: int) -> State:
+    def _start(self, state: State) -> Run:
+        if self.executor is None or self.runtime is None:
+            return self.backend.start(state)
+        payload = Payload(self.backend.problem, state.job, self.runtime)
+        return RemoteRun(self.executor, payload, state, self.backend)
+
+    def _finish(self, run: Run, index: int) -> None:
         state = self._states[index]
         plan = state.job.plan
         done = sum(map(plan.cost, state.done))
         meter = Progress(self.progress, plan.total_cost, "Second pass" if index else "Sweep", done)
-        with meter, closing(self._results(index)) as results:
-            for shard, arrays in results:
-                self._states[index] = self._states[index].with_shard(shard, arrays)
+        with meter, closing(run.shards(state.gaps())) as shards:
+            for shard in shards:
+                run.add(shard)
                 if self.progress is not False:
                     meter.advance(plan.cost(shard))
-                if self.checkpoint is not None:
-                    self.checkpoint.save_if_due(self._states)
-        return self._states[index]
+                if self.checkpoint is not None and self.checkpoint.is_due:
+                    self._save(self.checkpoint, run, index)
 
-    def _results(self, index: int) -> Generator[tuple[Shard, Arrays], None, None]:
-        job, gaps, backend = self._states[index].job, self._states[index].gaps(), self.backend
-        budget = backend.shard_budget(job)
-        if self.executor is None or self.runtime is None:
-            shards = job.plan.shards(budget, gaps, backend.fewest_units)
-            return ((s, backend.reduce(job, s, self._states[index].arrays)) for s in shards)
-        payload = Payload(backend.problem, job, self.runtime)
-        return remote_results(self.executor, payload, gaps, budget, backend.fewest_units)
+    def _save(self, checkpoint: Checkpoint, run: Run, index: int) -> None:
+        self._states[index] = run.snapshot()
+        checkpoint.save(self._states)

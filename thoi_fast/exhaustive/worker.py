@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from thoi_fast.engine.backend import Backend
 from thoi_fast.engine.job import Job
 from thoi_fast.engine.planning.plan import Shard
+from thoi_fast.engine.run import State
 from thoi_fast.engine.runtime import Runtime
 from thoi_fast.estimators.contract import Problem
 from thoi_fast.support.types import Arrays
@@ -36,4 +37,7 @@ def run_shard(token: str, shard: tuple[int, int], payload: Payload | None) -> Ar
                 _opened.popitem(last=False)
         _opened.move_to_end(token)
         backend, job = _opened[token]
-    return backend.reduce(job, Shard(*shard))
+    run = backend.start(State.of(job))
+    for part in run.shards([Shard(*shard)]):
+        run.add(part)
+    return run.snapshot().arrays

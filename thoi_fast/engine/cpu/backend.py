@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Generator, Iterable
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from thoi_fast.engine.job import IN_FLOAT32, Job
 from thoi_fast.engine.planning import planner
 from thoi_fast.engine.planning.plan import DIRECT, TREE, UNIT_LANES, Plan, Shard, direct_stage
 from thoi_fast.engine.reductions.contract import OnHost
+from thoi_fast.engine.run import Run, State
 from thoi_fast.estimators.contract import Ability, Problem
 from thoi_fast.estimators.matrices import direct_cost
 from thoi_fast.inputs.nplets import Nplets, check_indices, from_masks
@@ -167,7 +168,11 @@ class CpuBackend(Backend):
     def move_cost(self, order: int, metric: Metric) -> float:
         return self.problem.N * self.problem.cost(order + 1) * self.problem.D
 
+    def start(self, state: State) -> Run:
+        return CpuRun(self, state)
+
     def reduce(self, job: Job, shard: Shard, known: Arrays | None = None) -> Arrays:
+        """Return this shard's state, less what cannot matter beside the `known` state."""
         state, mixed = job.empty(), self.why_not_mixed(job) is None
         parts = job.split(state, known)
         requests = [(r.kernel, own) for r, own in parts if not isinstance(r, OnHost)]
@@ -232,3 +237,22 @@ class CpuBackend(Backend):
 
     def evaluate_masks(self, masks: np.ndarray, widest: int | None = None) -> np.ndarray:
         return self.listed(from_masks(masks), _DOUBLE, False)
+
+
+class CpuRun(Run):
+    """Each shard is reduced by itself, and merged into the state."""
+
+    def __init__(self, backend: CpuBackend, state: State) -> None:
+        self._backend, self._state = backend, state
+
+    def shards(self, gaps: Iterable[Shard]) -> Generator[Shard, None, None]:
+        backend, job = self._backend, self._state.job
+        yield from job.plan.shards(backend.shard_budget(job), gaps, backend.fewest_units)
+
+    def add(self, shard: Shard) -> None:
+        state = self._state
+        arrays = self._backend.reduce(state.job, shard, state.arrays)
+        self._state = state.with_shards([shard], arrays)
+
+    def snapshot(self) -> State:
+        return self._state

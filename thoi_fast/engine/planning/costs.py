@@ -28,6 +28,11 @@ def pairs(pivots: int, tail: float, count: float, rows: int) -> float:
     return (pieces * setup + count * (_REDUCTION + 1 + 0.3 * pivots)) * _NANOSECOND
 
 
+def extension(order: int) -> float:
+    """Estimate one n-plet of a GPU's extension stage, on the scale of its walk."""
+    return (3 + 0.15 * order**2) * _NANOSECOND
+
+
 @lru_cache(maxsize=4096)
 def tree(pivots: int, tail: int, fewest: int, most: int) -> float:
     """Estimate one head with the subsets of the tail that have `fewest` to `most` members."""

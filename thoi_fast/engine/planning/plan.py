@@ -1,14 +1,14 @@
 """A plan: the n-plets of a range of orders, as numbered units of work.
 
-Any range of units is a shard. csrc/api.hpp defines the kinds of stage, and checkpoints store them,
-so their meaning is fixed.
+Any range of units is a shard. csrc/api.hpp defines the CPU's kinds of stage, and `extension_stage`
+the one that only a GPU has. Checkpoints store them, so their meaning is fixed.
 """
 
 import bisect
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from thoi_fast.engine.planning import costs
 from thoi_fast.estimators.matrices import direct_cost
 from thoi_fast.support import extension
 
-DIRECT, PAIRS, TREE, COMPLEMENT, SAMPLED = range(5)
+DIRECT, PAIRS, TREE, COMPLEMENT, SAMPLED, EXTENSION = range(6)
 UNIT_LANES = 8
 
 
@@ -33,8 +33,10 @@ class Stage(NamedTuple):
     size: int  # n-plets of a direct stage, heads of a walk
     units: int
 
-    def ranks(self, start: int, stop: int) -> tuple[int, int]:
-        """Return the ranks of a direct stage, or the draws, at which these units start and stop."""
+    def items(self, start: int, stop: int) -> tuple[int, int]:
+        """Return the ranks, draws or heads at which these units start and stop."""
+        if self.kind in (TREE, EXTENSION):
+            return start * UNIT_LANES, min(stop * UNIT_LANES, self.size)
         unit, first = UNIT_LANES * self.width, 0 if self.kind == SAMPLED else self.first
         return first + start * unit, first + min(stop * unit, self.size)
 
@@ -63,10 +65,35 @@ def tree_stages(free: int, lowest: int, highest: int, tail: int) -> list[Stage]:
     return stages
 
 
+def extension_stage(free: int, size: int) -> Stage:
+    """Return the stage in which a head is all of an n-plet but its first free member.
+
+    The heads are in falling lexicographic order, so each has no more n-plets than those before it.
+    """
+    heads = math.comb(free - 1, size - 1)
+    return Stage(EXTENSION, size - 1, 1, size, size, 0, heads, _groups(heads, UNIT_LANES))
+
+
+def extended_before(free: int, size: int, head: int) -> int:
+    """Count the n-plets of an extension stage whose heads come before this one."""
+    # All heads among so many last variables are before it, but not all among one more.
+    last = bisect.bisect_right(range(free), head, key=lambda n: math.comb(n, size - 1)) - 1
+    return math.comb(last + 1, size) + head * (free - 1 - last)
+
+
+def extended_until(free: int, size: int, head: int, nplets: float) -> int:
+    """Return the end of the heads from this one on that have at most so many n-plets, or one."""
+    ends, count = range(math.comb(free - 1, size - 1) + 1), partial(extended_before, free, size)
+    most = count(head) + int(min(nplets, math.comb(free, size)))
+    return max(head + 1, bisect.bisect_right(ends, most, head, key=count) - 1)
+
+
 def stage_cost(stage: Stage, free: int, fixed: int) -> float:
     """Estimated seconds for one dataset on one CPU thread."""
     if stage.kind in (DIRECT, SAMPLED):
         return stage.units * UNIT_LANES * stage.width * direct_cost(fixed + stage.lowest)
+    if stage.kind == EXTENSION:
+        return math.comb(free, stage.lowest) * costs.extension(fixed + stage.lowest)
     if stage.kind == COMPLEMENT:
         each = costs.complement(free - stage.lowest, free + fixed)
         return stage.units * UNIT_LANES * stage.width * each
@@ -184,6 +211,9 @@ class Plan:
 
     def _share(self, stage: Stage, unit: int) -> float:
         """Return the fraction of a stage's work that lies before this unit."""
+        if stage.kind == EXTENSION:
+            done = extended_before(self.free, stage.lowest, stage.items(0, unit)[1])
+            return done / math.comb(self.free, stage.lowest)
         if stage.kind != PAIRS or stage.head == 0 or unit == stage.units:
             return unit / stage.units
         # N-plets whose head ends earlier have `head` or more members among the first variables.
@@ -195,7 +225,15 @@ class Plan:
         return done / math.comb(self.free, stage.lowest)
 
     def _unit_cost(self, stage: Stage, unit: int, budget: float) -> float:
-        """A bound for this unit and later ones: the tails of a pair stage only get shorter."""
+        """A bound for this unit and later ones: the tails of a pair stage only get shorter.
+
+        Of an extension stage, it is the mean of the units that the budget pays for.
+        """
+        if stage.kind == EXTENSION:
+            each, first = costs.extension(self.fixed + stage.lowest), unit * UNIT_LANES
+            end = extended_until(self.free, stage.lowest, first, budget / each)
+            before = partial(extended_before, self.free, stage.lowest)
+            return each * (before(end) - before(first)) * UNIT_LANES / (end - first)
         if stage.kind != PAIRS:
             return stage_cost(stage, self.free, self.fixed) / stage.units
         tail = self._tail(stage, unit)

@@ -35,12 +35,15 @@ class CloseCalls(NamedTuple):
 
 
 class Findings(NamedTuple):
-    """What the screen found in a shard."""
+    """What the screen found in some shards."""
 
     measured: CloseCalls
     scored: CloseCalls
-    sums: np.ndarray  # (D, orders, 7), as in kernels/screen.py, with all signs settled
-    origins: np.ndarray  # (D, orders, 2): the TC and O that they are taken about
+    # (D, orders, 7): regular and synergistic n-plets, and with x and y for TC and O less their
+    # origins, the sums of x, y, x x, y y and x y.
+    sums: np.ndarray
+    origins: np.ndarray  # (D, orders, 2): TC and O
+    in_float32: float  # n-plets, times datasets
 
 
 class Screened(Reduction):

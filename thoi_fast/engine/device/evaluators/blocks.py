@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 import torch
 
-from thoi_fast.engine.torch.backend import Pair, TensorBackend
+from thoi_fast.engine.device.lists import Lists, Pair
 from thoi_fast.estimators.contract import Problem
 from thoi_fast.support.limits import spans
 from thoi_fast.support.wording import setting
@@ -18,9 +18,7 @@ from thoi_fast.support.wording import setting
 _ENTRIES = 2**21  # of the sub-matrices that are worked on at once
 
 
-class BlockBackend(TensorBackend):
-    name = "torch"
-
+class TorchBlocks(Lists):
     def __init__(self, problem: Problem, device: torch.device, threads: int) -> None:
         if device.type == "mps":
             raise ValueError(
@@ -70,7 +68,7 @@ class BlockBackend(TensorBackend):
         values = torch.stack([tc, s.where(orders > 2, 2 * tc)])
         return values.where(regular & (trace * self.problem.threshold < 1), math.nan)
 
-    def listed_pair(self, indices: torch.Tensor, padded: bool) -> Pair:
+    def listed(self, indices: torch.Tensor, padded: bool) -> Pair:
         parts, count = len(self._matrices), len(indices)
         fitting = max(1, _ENTRIES // (indices.shape[1] * self._columns.shape[1]) ** 2)
         firsts = self.arrays.get("first_parts", torch.arange(parts + 1, device=self.device))

@@ -9,15 +9,13 @@ import numpy as np
 import torch
 
 from thoi_fast.engine.cpu.matrices import exact_backend
-from thoi_fast.engine.reductions.batch import four_measures
-from thoi_fast.engine.torch import linalg
-from thoi_fast.engine.torch.backend import Pair, TensorBackend
+from thoi_fast.engine.device.evaluators import linalg
+from thoi_fast.engine.device.lists import Lists, Pair
 from thoi_fast.estimators.contract import FLOAT32_THRESHOLD
 from thoi_fast.estimators.matrices import MatrixProblem
 from thoi_fast.inputs.nplets import Nplets
 from thoi_fast.support.limits import require_device_memory, spans
-from thoi_fast.support.progress import Progress
-from thoi_fast.support.tensors import to_numpy, torch_dtype
+from thoi_fast.support.tensors import to_numpy
 from thoi_fast.support.warnings import warn_once
 from thoi_fast.support.wording import setting
 
@@ -44,41 +42,35 @@ def _slices(count: int, step: int) -> list[slice]:
     return [slice(first, first + size) for first, size in spans(0, count, max(1, step))]
 
 
-class TorchBackend(TensorBackend):
-    name = "torch"
+def fits_float32(problem: MatrixProblem) -> bool:
+    """Tell whether a GPU computes listed n-plets of this problem in float32."""
+    return problem.float32 and problem.largest_trace <= LARGEST_FLOAT32_TRACE
+
+
+class TorchMatrices(Lists):
     problem: MatrixProblem
 
-    def __init__(self, problem: MatrixProblem, device: torch.device, threads: int) -> None:
+    def __init__(
+        self, problem: MatrixProblem, device: torch.device, threads: int, float32: bool = False
+    ) -> None:
+        """It uses float32 where that pays or is all that there is, and anywhere with `float32`."""
         super().__init__(problem, device, threads)
-        pays = device.type != "cpu" or self.name == "triton"
-        is_safe = pays and problem.float32 and problem.largest_trace <= LARGEST_FLOAT32_TRACE
-        self.float32 = is_safe or device.type == "mps"
+        pays = device.type != "cpu" and fits_float32(problem)
+        self.float32 = float32 or pays or device.type == "mps"
         self.threshold = max(problem.threshold, FLOAT32_THRESHOLD if self.float32 else 0)
         self.speed = 0.2 if device.type == "cpu" else 5
 
-    def local(
-        self, nplets: Nplets, series: np.ndarray, dtype: np.dtype, meter: Progress
-    ) -> torch.Tensor:
-        if self.device.type == "mps":  # it may lack the factorisation, and has no float64
-            return self.array(
-                exact_backend(self.problem, self.threads).local(nplets, series, dtype, meter)
-            )
-        D, N, T = series.shape
-        z = torch.zeros((D, N + 1, T), dtype=self.dtype, device=self.device)
-        z[:, :N] = self.array(series)
-        out = self._output((nplets.size, D, T, 4), torch_dtype(dtype))
-        indices, padded = self.array(nplets.padded(N)), nplets.orders is not None
-        for first, count in spans(0, nplets.size, max(1, self.batch_values // (D * T))):
-            chunk = indices[first : first + count]
-            tc, s = linalg.local_terms(self.arrays["matrices"], chunk, z)
-            whole_tc, whole_s = self.listed_pair(chunk, padded)
-            tc += whole_tc[..., None]
-            s = torch.where((chunk < N).sum(1)[:, None] <= 2, 2 * tc, s + whole_s[..., None])
-            out[first : first + count] = four_measures(tc, s).transpose(0, 1)
-            meter.advance(count)
-        return out
+    def local(self, indices: torch.Tensor, padded: bool, series: torch.Tensor) -> Pair:
+        return self.local_about(self.listed(indices, padded), indices, series)
 
-    def listed_pair(self, indices: torch.Tensor, padded: bool) -> tuple[torch.Tensor, torch.Tensor]:
+    def local_about(self, whole: Pair, indices: torch.Tensor, series: torch.Tensor) -> Pair:
+        """Add what each sample contributes to the measures of these n-plets."""
+        tc, s = linalg.local_terms(self.arrays["matrices"], indices, series)
+        tc += whole[0][..., None]
+        is_pair = (indices < self.problem.N).sum(1)[:, None] <= 2
+        return tc, torch.where(is_pair, 2 * tc, s + whole[1][..., None])
+
+    def listed(self, indices: torch.Tensor, padded: bool) -> Pair:
         (count, width), D = indices.shape, self.problem.D
         entries = _CPU_ENTRIES if self.device.type == "cpu" else _DEVICE_ENTRIES
         fitting = max(1, entries // width**2)

@@ -39,7 +39,7 @@ class SelfCheck:
         for found, true in zip(pairs.T, exact[:, [0, 3]].T, strict=True):
             for i, gap in self._gaps(found, true, margins):
                 if gap > self._tolerance(nplets.row(i), [rows[i]]):
-                    self._fail(nplets.row(i), found[i], true[i])
+                    self._differ(nplets.row(i), found[i], true[i])
         return exact
 
     def scores(
@@ -57,8 +57,14 @@ class SelfCheck:
         for i, gap in self._gaps(found, true, margins):
             allowed = self._tolerance(nplets.row(i), slice(None) if rows is None else [rows[i]])
             if gap > metric.errors(exact[i : i + 1], allowed)[0]:
-                self._fail(nplets.row(i), found[i], true[i])
+                self._differ(nplets.row(i), found[i], true[i])
         return true
+
+    def counts(self, regular: np.ndarray, visited: int) -> None:
+        """Check each dataset's number of regular n-plets, among so many that it was to visit."""
+        if (regular > visited).any() or ((regular < visited).any() and self.problem.regular):
+            wrong = regular[regular != visited][0]
+            self._fail(f"counted {wrong:,.0f} n-plets where there are {visited:,}")
 
     def _gaps(self, found: np.ndarray, true: np.ndarray, margins: Array) -> list[tuple[int, float]]:
         """Return the differences beyond the margins that need a closer look."""
@@ -70,10 +76,14 @@ class SelfCheck:
         chosen = np.arange(self.problem.D)[datasets].tolist()
         return 100 * self._roundoff * len(nplet) * self.problem.only(chosen).condition(nplet)
 
-    def _fail(self, nplet: list[int], found: float, true: float) -> NoReturn:
+    def _differ(self, nplet: list[int], found: float, true: float) -> NoReturn:
+        self._fail(
+            f"computed {found:.9g} for an n-plet of order {len(nplet)}, and the CPU {true:.9g}"
+        )
+
+    def _fail(self, what: str) -> NoReturn:
         raise RuntimeError(
-            f"The device {self._device} computed {found:.9g} for an n-plet of order {len(nplet)}, "
-            f"and the CPU {true:.9g}. Its results cannot be trusted, so none are returned. Pass "
-            f"{setting(backend='torch')} or {setting(device='cpu')}, and send us the report of "
-            f"`thoi-fast check --device {self._device}`."
+            f"The device {self._device} {what}. Its results cannot be trusted, so none are "
+            f"returned. Pass {setting(backend='torch')} or {setting(device='cpu')}, and send us "
+            f"the report of `thoi-fast check --device {self._device}`."
         )

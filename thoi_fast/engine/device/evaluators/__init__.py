@@ -1,0 +1,1 @@
+"""What computes the measures on a device. Internal."""

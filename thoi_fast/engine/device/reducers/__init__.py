@@ -1,0 +1,1 @@
+"""What keeps the results of a sweep on a device. Internal."""

@@ -1,1 +1,0 @@
-"""The backend in plain torch, and what all backends on torch devices share. Internal."""
