@@ -20,7 +20,8 @@ from thoi_fast.support.random import permutations
 from thoi_fast.support.tensors import to_numpy
 from thoi_fast.support.types import BackendName
 
-_VARIABLES, _NPLETS = 16, 1000
+_WALKED, _EXTENDED, _NPLETS = 21, 60, 1000  # variables of the walks and of the low orders; n-plets
+_MANY = 130  # datasets, which the lanes of a warp then share out
 _TIMED = {"the device": 28, "the device, mixed": 28, "the CPU": 28, "plain torch there": 22}
 
 Case = Callable[..., np.ndarray]
@@ -51,23 +52,33 @@ def _null(X: Any, effect: EffectSize, **running: Any) -> np.ndarray:
 
 
 def _cases() -> dict[str, tuple[Case, float]]:
-    """With the difference that each may have."""
-    N, wide = _VARIABLES, _samples(70)
-    one, few = _samples(N), [_samples(N, seed) for seed in range(4)]
-    effect, edges = EffectSize([0, 1], [2, 3]), np.linspace(-1, 3, 30)
+    """With the difference that each may have. Counts may have none.
+
+    An effect size magnifies rounding by d over the groups' spread. With eight datasets in a group
+    that is below 1e4, where with two it has no bound.
+    """
+    one, wide, low = _samples(_WALKED), _samples(70), _samples(_EXTENDED)
+    few, group = (
+        [_samples(_WALKED - 2, seed) for seed in range(2)],
+        [_samples(6, s) for s in range(16)],
+    )
+    twins, low_twins = (np.c_[table[:, :-1], table[:, 2]] for table in (one, low))
+    effect, edges = EffectSize(range(8), range(8, 16)), np.linspace(-1, 3, 30)
     return {
         **{f"listed, order {k}": (partial(_listed, wide, k), 1e-10) for k in (3, 8, 14, 70)},
         "listed, float32": (partial(_listed, wide.astype(np.float32), 8), 1e-4),
         "walk": (partial(_swept, one), 1e-10),
         "walk, mixed": (partial(_swept, one, precision="mixed"), 1e-5),
-        "walk, singular": (partial(_swept, one[:, [*range(N - 1), 2]]), 1e-10),
-        "effect size": (partial(_swept, few, metric=effect), 1e-10),
-        "many datasets": (partial(_swept, [_samples(3, seed) for seed in range(130)]), 1e-10),
-        "histogram and pairs": (
-            partial(_swept, few[0], 3, bins=edges, participation="pairs"),
-            1e-10,
-        ),
-        "permutations": (partial(_null, few, effect), 1e-9),
+        "walk, singular": (partial(_swept, twins), 1e-10),
+        "walk, 40 variables": (partial(_swept, wide[:, :40], include=range(40 - _WALKED)), 1e-10),
+        "walk, two datasets": (partial(_swept, few), 1e-10),
+        "low orders": (partial(_swept, low_twins, 4), 1e-10),
+        "low orders, mixed": (partial(_swept, low, 4, precision="mixed"), 1e-5),
+        "sample": (partial(_swept, wide, 3, sample=_NPLETS, seed=0), 1e-10),
+        "effect size": (partial(_swept, group, 3, metric=effect), 1e-9),
+        "many datasets": (partial(_swept, [_samples(3, seed) for seed in range(_MANY)]), 1e-10),
+        "histogram and pairs": (partial(_swept, low, 3, bins=edges, participation="pairs"), 1e-10),
+        "permutations": (partial(_null, group, effect), 1e-9),
     }
 
 
