@@ -11,6 +11,7 @@ from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 
+import cards
 import entropic
 import numpy as np
 import oracle
@@ -380,8 +381,16 @@ def draw_machinery(draw, monkeypatch):
         monkeypatch.setattr(planner, "_COMPLEMENT_SECONDS", 0)
         monkeypatch.setattr(planner, "_COMPLEMENT_GAIN", 0)
     backend = "torch" if draw.chance(0.1) else "cpu"
-    if draw.chance(0.015) and find_spec("triton"):
-        backend = "triton"  # its interpreter takes a second
-    else:
+    # The interpreter takes seconds. A card takes three cases in four, which is 300 by default.
+    if draw.chance(0.75 if cards.IS_COMPILED else 0.015) and find_spec("triton"):
+        backend = "triton"
+        monkeypatch.setattr("thoi_fast.engine.device.evaluators.extension._FEWEST_MIXED", 0)
+    if backend != "triton" or cards.IS_COMPILED:
         monkeypatch.setattr(backends, "CALL_SECONDS", draw.one_of(0.1, 1e-4, 2e-5))
-    return {"backend": backend, "threads": draw.one_of(1, 2, 3), "progress": False}
+    device = "cpu" if backend == "cpu" else cards.DEVICE
+    return {
+        "backend": backend,
+        "device": device,
+        "threads": draw.one_of(1, 2, 3),
+        "progress": False,
+    }

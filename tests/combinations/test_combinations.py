@@ -6,6 +6,7 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
+import cards
 import numpy as np
 import oracle
 import pandas as pd
@@ -14,9 +15,11 @@ import pytest
 import thoi_fast as tf
 from combinations import cases, truth
 from combinations.truth import EXACT, MIXED, Truth
-from thoi_fast.exhaustive.state import State
+from thoi_fast.engine.cpu.backend import CpuBackend
+from thoi_fast.engine.device.run import DeviceRun
 from thoi_fast.inputs.datasets import with_metadata
 from thoi_fast.reporting import page
+from thoi_fast.support.tensors import to_numpy
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::thoi_fast.ThoiFastWarning", "ignore::RuntimeWarning"
@@ -28,7 +31,8 @@ class Case:
         self.draw, self.folder, self.seed = cases.Draws(seed), folder, seed
         self.running = cases.draw_machinery(self.draw, monkeypatch)
         backend = self.running["backend"]
-        most_variables = {"cpu": 13, "torch": 10, "triton": 9}[backend]
+        self.is_interpreted = backend == "triton" and not cards.IS_COMPILED
+        most_variables = {"cpu": 13, "torch": 10, "triton": 14 if cards.IS_COMPILED else 9}[backend]
         self.study = cases.draw_study(self.draw, most_variables, backend)
         self.data = self.study.data
         self.truth = Truth(self.study.entropies, self.study.copies, self.data.N)
@@ -37,7 +41,7 @@ class Case:
     def resumable(self, function, *arguments, **options):
         """Call it plainly, on an executor, or through a checkpoint after some interruptions."""
         options |= self.running
-        if self.running["backend"] != "triton" and self.draw.chance(0.1):
+        if not self.is_interpreted and self.draw.chance(0.1):
             with ThreadPoolExecutor(2) as pool:
                 return function(*arguments, executor=pool, **options)
         for _ in range(self.draw.one_of(0, 0, 0, 1, 2)):
@@ -49,14 +53,23 @@ class Case:
 
 @contextlib.contextmanager
 def _interrupted_after(shards):
-    with_shard, counter = State.with_shard, itertools.count()
+    """On a device the shard is interrupted when all its work has been enqueued."""
+    counter = itertools.count()
 
-    def counted(*arguments):
-        if next(counter) == shards:
-            raise KeyboardInterrupt
-        return with_shard(*arguments)
+    def counted(method):
+        def call(*arguments):
+            result = method(*arguments)
+            if next(counter) == shards:
+                raise KeyboardInterrupt
+            return result
 
-    with mock.patch.object(State, "with_shard", counted), contextlib.suppress(KeyboardInterrupt):
+        return call
+
+    with (
+        mock.patch.object(CpuBackend, "reduce", counted(CpuBackend.reduce)),
+        mock.patch.object(DeviceRun, "_attempt", counted(DeviceRun._attempt)),
+        contextlib.suppress(KeyboardInterrupt),
+    ):
         yield
 
 
@@ -74,7 +87,7 @@ def _visited(case, order, options):
 
 def check_report(case, result, every):
     """What was saved says the same as the result itself. Figures are slow, and so drawn seldom."""
-    if case.seed % every or case.running["backend"] == "triton":
+    if case.seed % every or case.is_interpreted:
         return
     paths = [case.folder / name for name in ("saved", "first.html", "second.html")]
     result.save(paths[0])
@@ -133,7 +146,7 @@ def check_sweep(case):
 def check_search(case):
     draw, metric = case.draw, cases.draw_metric(case.draw, case.data)
     largest, include = draw.chance(0.5), draw.some_of(case.data.N, draw.one_of(0, 0, 1))
-    effort = draw.one_of(1, 1e-6, 1e-5) if case.running["backend"] != "triton" else 1
+    effort = draw.one_of(1, 1e-6, 1e-5) if not case.is_interpreted else 1
     options = {"largest": largest, "include": include, "effort": effort, "seed": 0} | case.running
     best = tf.search(case.data, case.lowest, case.highest, metric=metric.given, **options)
     truth.check_scores(best["score"], case.truth.of(best["nplet"]), metric)
@@ -146,14 +159,15 @@ def check_search(case):
 def check_heuristics(case):
     metric, order = cases.draw_metric(case.draw, case.data), max(3, case.highest)
     options = {"metric": metric.given, "largest": case.draw.chance(0.5), "repeat": 3} | case.running
-    nplets, scores = tf.greedy(case.data, 3, order, beam=case.draw.chance(0.5), **options)
+    beam = case.draw.chance(0.5)
+    nplets, scores = map(to_numpy, tf.greedy(case.data, 3, order, beam=beam, **options))
     for size in range(3, order + 1):
-        truth.check_scores(scores[:, size - 3].numpy(), case.truth.of(nplets[:, :size]), metric)
+        truth.check_scores(scores[:, size - 3], case.truth.of(nplets[:, :size]), metric)
     options |= {"max_iterations": 5, "seed": 0}
-    nplets, scores = tf.simulated_annealing(case.data, order, **options)
-    truth.check_scores(scores.numpy(), case.truth.of(nplets), metric)
-    masks, scores = tf.simulated_annealing_multi_order(case.data, **options)
-    truth.check_scores(scores.numpy(), case.truth.of(map(np.flatnonzero, masks.numpy())), metric)
+    nplets, scores = map(to_numpy, tf.simulated_annealing(case.data, order, **options))
+    truth.check_scores(scores, case.truth.of(nplets), metric)
+    masks, scores = map(to_numpy, tf.simulated_annealing_multi_order(case.data, **options))
+    truth.check_scores(scores, case.truth.of(map(np.flatnonzero, masks)), metric)
 
 
 def check_tables(case):
