@@ -6,7 +6,7 @@ import importlib
 import thoi_fast as tf
 from bench import harness, limit
 
-TIMED = ("tables", "sweeps", "searches", "entropies", "studies", "courses", "neighbours")
+TIMED = ("tables", "sweeps", "searches", "entropies", "studies", "courses", "neighbours", "card")
 REPORTS = (
     "paths",
     "reading",
@@ -16,7 +16,6 @@ REPORTS = (
     "optima",
     "calibration",
     "designs",
-    "gpu_kernels",
     "gpu_census",
 )
 
@@ -26,18 +25,22 @@ def main() -> None:
     parser.add_argument(
         "sections",
         nargs="*",
-        default=TIMED,
-        help=f"of {', '.join(TIMED + REPORTS)}; default: those up to {TIMED[-1]}",
+        help=f"of {', '.join(TIMED + REPORTS)}; default: those before card, or with a GPU card",
     )
     parser.add_argument(
-        "--device", default="cpu", help="with cuda: Triton, torch on the GPU, and the CPU"
+        "--device",
+        default="cpu",
+        help="with cuda: our kernels, torch and THOI on the GPU, and the CPU",
     )
-    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--threads", type=int, help="default: 2, or beside a GPU all")
     parser.add_argument("--old-thoi", help="a folder with THOI 0.2.38, whose greedy works")
     parser.add_argument("--released", help="a folder with a release, to time in place of the peers")
     parser.add_argument("--only", default="", help="run the timed cases that match this pattern")
     parser.add_argument("--rounds", type=int, default=1, help="turns that the contenders take")
     arguments = parser.parse_args()
+    on_cpu = arguments.device == "cpu"
+    arguments.sections = arguments.sections or (TIMED[:-1] if on_cpu else ["card"])
+    arguments.threads = arguments.threads or (2 if on_cpu else tf.info()["threads"])
     if unknown := set(arguments.sections) - {*TIMED, *REPORTS}:
         parser.error(f"unknown section: {', '.join(unknown)}")
     settings = harness.Settings(
@@ -57,9 +60,12 @@ def main() -> None:
             timings |= harness.print_table(module.cases, settings)
         else:
             module.report(settings)
-    if {"tables", "sweeps", "studies"} & set(arguments.sections) and settings.device == "cpu":
+    if {"tables", "sweeps", "studies"} & set(arguments.sections) and on_cpu:
         print("\n## limit\n")
         limit.report(settings, timings)
+    if "card" in arguments.sections and not on_cpu:
+        print("\n## limit\n")
+        importlib.import_module("bench.card_limit").report(settings, timings)
 
 
 if __name__ == "__main__":

@@ -1,133 +1,111 @@
-"""What a sweep would ask of a GPU, counted from its real plan and the sm_80 code. None is needed.
+"""What a sweep would ask of an H100, counted without one.
 
-Shards are enqueued on torch's meta device, where nothing has values. Bytes are the sizes of the
-tensors that each operation uses, scratch and the buffers of close calls twice.
+Operations, waits and the host's time are those of a whole second call, in which a stand-in takes
+the place of the walk. Instructions are those of the sm_90 machine code, with each loop taken as
+often as it runs, and without the rare steps for close calls.
 """
 
-import re
+import math
+import time
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import torch
-from torch.utils._python_dispatch import TorchDispatchMode
-from torch.utils._pytree import tree_leaves
 
 import thoi_fast as tf
 from bench.harness import Settings
 from bench.inputs import samples
+from thoi_fast.engine.planning.plan import Shard
 from thoi_fast.engine.reductions.moments import Moments
-from thoi_fast.engine.reductions.top import TopLists
-from thoi_fast.inputs.datasets import problem_of
-from thoi_fast.metrics.contract import Cohort
-from thoi_fast.metrics.registry import as_metric
+from thoi_fast.engine.run import State
+from thoi_fast.engine.runtime import Runtime
 
-_TO_READ_BACK = 6  # operations at the end of a shard: the last filter, a sum and four copies
-_IN_FLOAT64 = re.compile(r"D(ADD|MUL|FMA|SETP|MNMX)|(F2F|I2F|F2I|ATOM|RED).*F64|MUFU.*64")
-
-
-def _bytes(*nested: Any) -> int:
-    return sum(t.numel() * t.element_size() for t in tree_leaves(nested) if torch.is_tensor(t))
+_WALKED = 34
+_EXTENDED = [(1000, 3), (400, 4), (100, 6), (55, 8)]
+_TASK, _GROUP = 64, 12  # as in the kernels
 
 
-class _Operations(TorchDispatchMode):
-    count = moved = 0
+def _sweeps_per_head(pool: int, width: int) -> tuple[float, float]:
+    """Return the mean number of members that a head adds to the stack, and of groups of columns.
 
-    def __torch_dispatch__(self, function: Any, _: Any, given: Any = (), named: Any = None) -> Any:
-        result = function(*given, **(named or {}))
-        if not function.is_view and "empty" not in str(function):
-            self.count += 1
-            self.moved += _bytes(given if "new_" not in str(function) else (), result)
-        return result
+    A head adds its member v if its members below v are the lowest ones possible.
+    """
+    each = [(v + 1) / 2 ** (v + 1) + 0.5 / _TASK for v in range(pool)]
+    return sum(each), sum(own * math.ceil((v + width) / _GROUP) for v, own in enumerate(each))
 
 
-def _enqueue(N: int, D: int, mixed: bool) -> tuple[list[Any], int, int, int]:
-    """The launches, the other operations with their bytes, and the number of values."""
+def walk_instructions(code: str, variables: int, width: int, leaf: int, float64: bool) -> float:
+    """Count them for each n-plet of all orders, or only those in float64."""
+    from gpu.machine_code import functions
+
+    loops = functions(code)
+    root, sweep = (next(v for k, v in loops.items() if name in k) for name in ("root", "member"))
+    head = loops["walk"].find("CALL.*make_root")
+    scan, row = head.inner
+    odd = (width - 5 - leaf) / 2  # half of the visits then have one more member
+    added, groups = np.add(_sweeps_per_head(variables - width, width), odd)
+    each = head.count(float64) + root.count(float64)
+    each += ((variables - width) / 2 + odd + 5) * row.count(float64)
+    each += added * (2 * scan.count(float64) + sweep.count(float64))
+    return (each + groups * sweep.inner[0].count(float64)) / 2**leaf
+
+
+def extension_instructions(code: str, variables: int, order: int, float64: bool) -> float:
+    """Count them for each n-plet, if no step of mixed precision is taken twice."""
+    from gpu.machine_code import functions
+
+    step = (kernel := functions(code)["extension"]).find("REDUX.*|MUFU.*")
+    head = kernel.inner[0].inner[0]
+    searches = sum(loop.count(float64) for loop in head.inner if loop is not step)
+    each_head = head.count(float64) + searches * (variables - order + 1).bit_length()
+    return step.count(float64) + each_head * order / variables
+
+
+def _compiled(variables: int, lowest: int, highest: int, mixed: bool) -> tuple[list[Any], float]:
+    """Return the kernels of a sweep, and the seconds that Triton took to compile them afresh."""
+    import triton
     from gpu.offline import compiling_for
 
-    from thoi_fast.engine.triton import screen
-    from thoi_fast.engine.triton.matrices import TritonWalks
-
-    problem = problem_of(tf.prepare([samples(N, 300, seed) for seed in range(D)]))
-    backend = TritonWalks(problem, torch.device("meta"), 1)
-    job = replace(
-        backend.job(3, N, [Moments(), TopLists(as_metric("o", Cohort(D)), 10)]), mixed=mixed
-    )
-    with compiling_for("sm_80") as launches, _Operations() as others:
-        for shard in job.plan.shards(backend.shard_budget(job)):
-            criteria = job.criteria(job.empty())[0]
-            own = screen.Screen(criteria, job.plan, backend.self_check, backend.device, 0)
-            backend.enqueue(own, backend.reducer(replace(job, reductions=())), shard, mixed)
-            others.count += _TO_READ_BACK
-            others.moved += 2 * screen.SCREEN_BYTES
-    return launches, others.count, others.moved, D * sum(job.plan.counts)
+    with compiling_for("sm_90") as launches, triton.knobs.compilation.scope():
+        triton.knobs.compilation.always_compile = True
+        data = tf.prepare(samples(variables, 2 * variables + 1000))
+        backend, started = Runtime.of("triton").open(data), time.perf_counter()
+        job = replace(backend.job(lowest, highest, [Moments()]), mixed=mixed)
+        backend.start(State.of(job)).add(Shard(0, 1))
+    return [launch.compiled for launch in launches], time.perf_counter() - started
 
 
-def _launch_bytes(launch: Any) -> int:
-    named = {k: v for k, v in launch.arguments.items() if not k.endswith(("tags", "values"))}
-    distinct = {id(v.untyped_storage()): v for v in named.values() if torch.is_tensor(v)}
-    return _bytes(list(distinct.values()), [v for k, v in named.items() if "scratch" in k])
+def _rows() -> Iterator[list[Any]]:
+    from gpu.machine_code import disassembled, resources
 
-
-def _stand_in(value: Any) -> Any:
-    """Zeros, with which no branch of the factorisation differs."""
-    return torch.zeros(value.shape, dtype=value.dtype) if torch.is_tensor(value) else value
-
-
-def _counted(opcodes: list[str]) -> np.ndarray:
-    return np.array([len(opcodes), sum(bool(_IN_FLOAT64.match(code)) for code in opcodes)])
-
-
-def _instructions(launches: list[Any]) -> np.ndarray:
-    """All, and those in float64. The walk's are machine instructions, with its two loops taken as
-    often as they run. The others are PTX as it runs on the CPU, which is somewhat more."""
-    from gpu import offline, ptx
-
-    total, per_thread = np.zeros(2), {}
-    for launch in launches:
-        given, key = launch.arguments, (launch.compiled.hash, launch.arguments.get("order"))
-        if launch.name == "walk":
-            if key[0] not in per_thread:
-                per_thread[key[0]] = list(map(_counted, offline.opcodes_by_depth(launch.compiled)))
-            outside, each_head, each_member = np.array(per_thread[key[0]])
-            turns = -(-32 * given["heads"] // (128 * given["programs"]))
-            each = outside + turns * (each_head + given["order"] * each_member)
-        elif launch.name == "blocked":
-            if key not in per_thread:
-                blank = [_stand_in(v) for v in (given | {"last": -1}).values()]
-                per_thread[key] = np.array(ptx.execute(launch.compiled.asm["ptx"], 1, blank)) / 128
-            each = per_thread[key]
-        else:  # one pass over their code: there are far fewer close calls than threads
-            if key not in per_thread:
-                per_thread[key] = sum(map(_counted, offline.opcodes_by_depth(launch.compiled)))
-            each = per_thread[key]
-        total += 128 * launch.programs * each
-    return total
+    for mixed in (False, True):
+        (kernel, *_), seconds = _compiled(_WALKED, 3, _WALKED, mixed)
+        code, leaf = disassembled(kernel)[1], 5 if mixed else 4
+        counts = (walk_instructions(code, _WALKED, 10, leaf, own) for own in (False, True))
+        name = f"Walk, {_WALKED} variables{', mixed' if mixed else ''}"
+        yield [name, *counts, *resources(kernel)[:2], seconds]
+    for variables, order in _EXTENDED:
+        (kernel,), seconds = _compiled(variables, order, order, False)
+        code = disassembled(kernel)[1]
+        counts = (extension_instructions(code, variables, order, own) for own in (False, True))
+        yield [
+            f"Extension, order {order} of {variables:,}",
+            *counts,
+            *resources(kernel)[:2],
+            seconds,
+        ]
 
 
 def report(_: Settings) -> None:
-    from gpu.offline import resources
+    from gpu.census import census
 
-    print("| N = 30 | Device operations | Bytes | Instructions | In float64 | Registers | Spills |")
-    print("|---|--:|--:|--:|--:|--:|--:|")
-    for mixed in (False, True):
-        launches, count, moved, values = _enqueue(30, 1, mixed)
-        moved += sum(map(_launch_bytes, launches))
-        instructions, in_float64 = _instructions(launches) / values
-        distinct = {launch.compiled.hash: launch.compiled for launch in launches}.values()
-        registers, spills, _ = np.max([resources(kernel) for kernel in distinct], axis=0)
-        cells = [
-            f"{x:,.0f}"
-            for x in (
-                count + len(launches),
-                moved / values,
-                instructions,
-                in_float64,
-                registers,
-                spills,
-            )
-        ]
-        print(f"| {'mixed' if mixed else 'double'} | {' | '.join(cells)} |", flush=True)
-    launches = _enqueue(20, 200, False)[0]
-    fewest = min(launch.programs for launch in launches)
-    print(f"\n200 datasets of 20 variables: {len(launches)} launches of {fewest} or more programs.")
+    print(f"| {_WALKED} variables | Device operations | Waits | Host's time |\n|---|--:|--:|--:|")
+    for precision in ("double", "mixed"):
+        operations, waits, seconds = census(tf.prepare(samples(_WALKED)), precision=precision)
+        print(f"| {precision} | {operations} | {waits} | {seconds * 1e3:.0f} ms |", flush=True)
+    print("\n| Kernel | Instructions per n-plet | In float64 | Registers | Spills | Compiling |")
+    print("|---|--:|--:|--:|--:|--:|")
+    for name, *numbers, seconds in _rows():
+        cells = " | ".join(f"{number:.0f}" for number in numbers)
+        print(f"| {name} | {cells} | {seconds:.0f} s |", flush=True)

@@ -107,8 +107,8 @@ def measure(
 
 
 def duration(seconds: float) -> str:
-    for unit, scale in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)):
-        if seconds >= scale or unit == "ns":
+    for unit, scale in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9), ("ps", 1e-12)):
+        if seconds >= scale or unit == "ps":
             return f"{seconds / scale:,.{max(0, 2 - int(np.log10(seconds / scale)))}f} {unit}"
     raise AssertionError
 

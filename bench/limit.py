@@ -5,7 +5,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from bench.harness import Settings
+from bench.harness import Settings, duration
 
 # Operations that need a multiply-add unit. Additions, divisions and loads have units of their own.
 _LOGARITHMS = 2 * 9
@@ -39,6 +39,11 @@ def report(settings: Settings, seconds_per_nplet: dict[str, float]) -> None:
     work = {f"200,000 listed n-plets, N = 30, order {k}": direct_operations(k) for k in (8, 15, 24)}
     work |= {f"N = {N}": walk_operations(N) for N in (24, 30, 34)}
     work["A study"] = study_operations()
+    print_shares(peak, work, seconds_per_nplet)
+
+
+def print_shares(peak: float, work: dict[str, float], seconds_per_nplet: dict[str, float]) -> None:
+    """`work` has each case's operations per n-plet."""
     print(f"Peak: {peak / 1e9:.1f} billion multiply-adds per second.\n")
     print(
         "| Case | Operations per n-plet | Time at the peak | Share of the peak reached "
@@ -48,6 +53,6 @@ def report(settings: Settings, seconds_per_nplet: dict[str, float]) -> None:
         if name in seconds_per_nplet:
             least = operations / peak
             print(
-                f"| {name} | {operations:,.0f} | {least * 1e9:.1f} ns | "
+                f"| {name} | {operations:,.0f} | {duration(least)} | "
                 f"{least / seconds_per_nplet[name]:.0%} |"
             )
