@@ -55,7 +55,7 @@ def test_executor_and_checkpoint(tmp_path, monkeypatch):
     with ThreadPoolExecutor(2) as pool:
         spread = tf.permutation_test(TABLES, PAIRED, executor=pool, **options)
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(Checkpoint, "save_if_due", lambda *_: 1 / 0)
+        patch.setattr(Checkpoint, "is_due", property(lambda _: 1 / 0))
         tf.permutation_test(TABLES, PAIRED, checkpoint=tmp_path / "c", **options)
     resumed = tf.permutation_test(TABLES, PAIRED, checkpoint=tmp_path / "c", **options)
     for test in (spread, resumed):

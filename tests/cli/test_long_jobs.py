@@ -27,7 +27,7 @@ def test_a_checkpoint_is_locked(tmp_path):
 def test_a_hang_up_saves_the_checkpoint(tmp_path):
     code = """
 import sys, thoi_fast.exhaustive.checkpoint as checkpoint
-checkpoint.Checkpoint.save_if_due = lambda *_: open(sys.argv[1] + ".begun", "w").close()
+checkpoint.Checkpoint.is_due = property(lambda _: open(sys.argv[1] + ".begun", "w").close())
 tf.sweep(np.eye(40), covmat_precomputed=True, checkpoint=sys.argv[1], progress=False)
 """
     with python(code, tmp_path / "c") as child:

@@ -89,7 +89,7 @@ def test_checkpoint_executor_and_file(tmp_path, monkeypatch):
     monkeypatch.setattr(backends, "CALL_SECONDS", 1e-6)
     table, options = oracle.samples(10), {"participation": "pairs", "checkpoint": tmp_path / "c"}
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(Checkpoint, "save_if_due", lambda *_: 1 / 0)
+        patch.setattr(Checkpoint, "is_due", property(lambda _: 1 / 0))
         tf.sweep(table, **options)
     with pytest.raises(ValueError, match="participation was 'pairs'"):
         tf.sweep(table, checkpoint=tmp_path / "c")

@@ -90,7 +90,7 @@ def test_a_seed_fixes_it_for_any_threads_and_a_checkpoint_without_one(tmp_path, 
     assert_same(tf.sweep(table, seed=1, threads=3, **options), expected)
     assert not tf.sweep(table, seed=2, **options).top().equals(expected.top())
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(Checkpoint, "save_if_due", lambda *_: 1 / 0)
+        patch.setattr(Checkpoint, "is_due", property(lambda _: 1 / 0))
         tf.sweep(table, 6, checkpoint=tmp_path / "c", **options)
     resumed = tf.sweep(table, 6, checkpoint=tmp_path / "c", **options)
     close(
