@@ -8,5 +8,6 @@
       Walk        dense orders          Tensors     any reduction's torch form, from stored values
       Extension   one low order
 
+`lists.py` is the contract of `Lists`, and `stored.py` describes a batch of stored values.
 Only `Lists` and `Tensors` work without Triton.
 """
