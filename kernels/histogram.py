@@ -1,49 +1,57 @@
 """Counts of O between edges. As in NumPy, only the last bin includes its right edge."""
 
-import torch
 import triton
 import triton.language as tl
 
-from .common import load_measures
-from .launch import run
+from .batch import COUNT, DATASETS, Batch, index_at, value_in, values_at
 
-_BLOCK = 1024  # n-plets of a program
+BLOCK = tl.constexpr(1024)  # n-plets of a step. The walk's heads have as many, or fewer
+THREADS = 256
+_KEYS = tl.constexpr(2048)  # counters of a program. The last takes what the others do not
 
 
-@triton.jit(
-    do_not_specialize=["count", "pitch", "bins", "steps", "spans_all", "counts_pitch"],
-    do_not_specialize_on_alignment=["all_tc", "all_s", "counts"],
-)
+@triton.jit(do_not_specialize=["orders", "bins", "steps", "per_program"])
 def histogram(
-    all_tc: tl.tensor,
-    all_s: tl.tensor,
-    count: tl.int32,
-    pitch: tl.int64,
+    counts: tl.tensor,
+    batch: Batch,
     edges: tl.tensor,
+    spans_all: tl.tensor,
+    orders: tl.int32,
     bins: tl.int32,
     steps: tl.int32,
-    spans_all: tl.int32,
-    counts: tl.tensor,
-    counts_pitch: tl.int64,
-    BLOCK: tl.constexpr,
+    per_program: tl.int32,
 ) -> None:
-    pieces, cell = tl.cdiv(count, BLOCK), tl.program_id(0).to(tl.int64)
-    dataset, item = cell // pieces, (cell % pieces) * BLOCK + tl.arange(0, BLOCK)
-    o = load_measures(all_tc, all_s, dataset * pitch + item, item < count)[2].to(tl.float64)
-    found = tl.zeros([BLOCK], tl.int32)
-    for step in tl.range(steps):
-        further = tl.minimum(found + (1 << (steps - 1 - step)), bins - 1)
-        found = tl.where(tl.load(edges + further) <= o, further, found)
-    inside = tl.where(spans_all != 0, o == o, (o >= tl.load(edges)) & (o <= tl.load(edges + bins)))
-    ones = tl.full([BLOCK], 1, tl.int64)
-    tl.atomic_add(counts + dataset * counts_pitch + found, ones, inside, sem="relaxed")
+    """Add a batch to the (datasets, orders, bins) counts.
 
+    A program counts by itself, in the bins of the lowest orders that its n-plets have. Only what
+    does not fit there is added atomically, and so many bins are seldom contended.
 
-def launch(
-    tc: torch.Tensor, s: torch.Tensor, edges: torch.Tensor, spans_all: bool, counts: torch.Tensor
-) -> None:
-    """Adds to the (D, bins) counts."""
-    (D, count), bins = tc.shape, counts.shape[1]
-    binning = (edges, bins, bins.bit_length(), int(spans_all), counts, counts.stride(0))
-    programs = D * triton.cdiv(count, _BLOCK)
-    run(histogram, programs, tc, s, count, tc.stride(0), *binning, BLOCK=_BLOCK)
+    Parameters
+    ----------
+    edges, spans_all
+        The reduction's arrays of those names.
+    steps
+        Of a bisection among the bins.
+    per_program
+        Its n-plets, a multiple of BLOCK.
+    """
+    datasets, lane = tl.load(batch.sizes + DATASETS), tl.arange(0, BLOCK)
+    dataset, begin = tl.program_id(0) % datasets, tl.program_id(0) // datasets * per_program
+    end = tl.minimum(begin + per_program, tl.load(batch.sizes + COUNT))
+    last = index_at(batch, tl.maximum(lane + end - BLOCK, begin))  # the smallest heads come last
+    lowest = tl.min(tl.where(last >= 0, last, orders - 1))
+    counts += (dataset.to(tl.int64) * orders + lowest) * bins
+    takes_all, mine = tl.load(spans_all) != 0, tl.zeros([_KEYS], tl.int32)
+    for start in tl.range(begin, end, BLOCK):
+        index, values = index_at(batch, lane + start), values_at(batch, lane + start, end * 0 + 2)
+        o, found = value_in(values, dataset)[0].to(tl.float64), tl.zeros([BLOCK], tl.int32)
+        for step in tl.range(steps):
+            further = tl.minimum(found + (1 << (steps - 1 - step)), bins - 1)
+            found = tl.where(tl.load(edges + further) <= o, further, found)
+        inside = tl.where(takes_all, o == o, (o >= tl.load(edges)) & (o <= tl.load(edges + bins)))
+        inside, key = inside & (index >= 0), (index - lowest).to(tl.int64) * bins + found
+        fits = inside & (key >= 0) & (key < _KEYS - 1)
+        mine += tl.histogram(tl.where(fits, key, _KEYS - 1).to(tl.int32), _KEYS)
+        tl.atomic_add(counts + key, tl.full([BLOCK], 1, tl.int64), inside & ~fits, sem="relaxed")
+    keys = tl.arange(0, _KEYS)
+    tl.atomic_add(counts + keys, mine.to(tl.int64), (mine > 0) & (keys < _KEYS - 1), sem="relaxed")

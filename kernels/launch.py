@@ -52,9 +52,11 @@ def run(
     *arguments: Any,
     threads: int = THREADS,
     registers: int = MOST_REGISTERS,
+    stages: int = 1,
     **constants: Any,
 ) -> None:
-    """The first argument is a tensor. A thread gets at most so many registers, on NVIDIA."""
+    """The first argument is a tensor. A thread gets at most so many registers, on NVIDIA, and the
+    loads of a matrix product run so many stages ahead."""
     device = arguments[0].device
     with (
         torch.cuda.device(device) if device.type == "cuda" else nullcontext(),
@@ -65,8 +67,10 @@ def run(
         options = {"num_warps": max(1, threads // (target.warp_size if target else WARP))}
         if target and target.backend == "cuda":
             options["maxnreg"] = registers
+        elif target:
+            stages = min(stages, 2)  # AMD's shared memory is smaller
         with _without_buffer_loads() if target and target.backend == "hip" else nullcontext():
-            options |= {"enable_fp_fusion": True, "num_stages": 1}
+            options |= {"enable_fp_fusion": True, "num_stages": stages}
             kernel[(programs,)](*arguments, **constants, **options)
 
 

@@ -12,3 +12,7 @@ RUNS_PTX = bool(os.environ.get("THOI_FAST_PTX")) and not HAS_CARD
 IS_COMPILED = HAS_CARD or RUNS_PTX
 DEVICE = "cuda" if HAS_CARD else "cpu"
 TRITON = {"backend": "triton", "device": DEVICE}
+KERNELS = {
+    *("unrolled", "blocked", "walk", "extension", "summary", "draws", "scores", "offers"),
+    *("histogram", "score_counts", "linear", "products", "settle"),
+}

@@ -18,6 +18,7 @@ from series import CUBE, FRAME
 import thoi_fast as tf
 from thoi_fast.cli import main
 from thoi_fast.engine.cpu import backend as cpu
+from thoi_fast.engine.device.routing import Router
 
 cpu._WAKING_SECONDS = 0  # so that small cases use threads too
 
@@ -59,6 +60,13 @@ def emulated_card():
 
     with compiling_for("sm_90", execute=True, keep=False):
         yield
+
+
+@pytest.fixture(autouse=True)
+def small_jobs_on_the_card(request, monkeypatch):
+    """The tests' jobs are so small that `backend="auto"` would leave them all to the processor."""
+    if "routed" not in request.keywords:
+        monkeypatch.setattr(Router, "prefers_host", lambda *_: False)
 
 
 @pytest.fixture(params=["cpu", "torch", "triton"])

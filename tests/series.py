@@ -5,6 +5,8 @@ import oracle
 import pandas as pd
 from scipy.signal import butter, filtfilt, lfilter
 
+import thoi_fast as tf
+
 
 def autoregressive(random, length, variables, memory=0.7):
     return lfilter([1], [1, -memory], random.normal(size=(length + 50, variables)), axis=0)[50:]
@@ -73,3 +75,33 @@ def centred(table):
 def regressed(table, confounds):
     design = np.c_[np.ones(len(table)), confounds]
     return table - design @ np.linalg.lstsq(design, table)[0]
+
+
+def study_designs(datasets):
+    """Return metadata, and an effect of each kind of linear model. The number is even."""
+    random, half = np.random.default_rng(0), datasets // 2
+    people = np.repeat(range(datasets), np.resize([2, 1, 3, 2], datasets))[:datasets]
+    people = random.permutation(people)
+    metadata = {
+        "subject": people,
+        "age": random.normal(size=datasets)[people],
+        "dose": random.normal(size=datasets),
+        "motion": random.normal(size=datasets),
+    }
+    return metadata, {
+        "between": tf.Regression("age", "motion", robust=False),
+        "between, robust": tf.Regression("age", measure="s"),
+        "within": tf.Regression("dose", "motion", robust=False, measure="tc"),
+        "within, robust": tf.Regression("dose", "motion"),
+        "paired": tf.EffectSize(range(half), range(half, datasets), "dtc"),
+        "unpaired": tf.EffectSize(range(half - 1), range(half - 1, datasets), paired=False),
+    }
+
+
+def near_ties():
+    """Seven variables that are all but alike, so that float16 cannot tell the n-plets apart."""
+    random = np.random.default_rng(0)
+    noise = random.normal(size=(8, 7, 7)) * 3e-6
+    matrices = [oracle.equicorrelated(7, rho) for rho in random.uniform(0.2, 0.6, 8)]
+    matrices = matrices + (noise + noise.swapaxes(1, 2)) * ~np.eye(7, dtype=bool)
+    return tf.prepare(matrices, covmat_precomputed=True, metadata={"age": random.normal(size=8)})

@@ -1,12 +1,18 @@
 """The mean of a measure over the datasets."""
 
+from functools import partial
+
 import triton
 import triton.language as tl
 
-from ..scores import Values, group_sums
+from ..batch import Values
+from ..scores import by_formula, group_sums
 
 
 @triton.jit
-def score(values: Values, integers: tl.tensor, reals: tl.tensor, WIDE: tl.constexpr) -> tl.tuple:
+def _mean(values: Values, integers: tl.tensor, WIDE: tl.constexpr) -> tl.tuple:
     mean, _, margin = group_sums(values, None, values.datasets, WIDE)
     return mean, margin
+
+
+scores = partial(by_formula, _mean)

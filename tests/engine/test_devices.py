@@ -303,6 +303,7 @@ def checked(monkeypatch, capsys):
         monkeypatch.setattr(check, "_MANY", 3)
         monkeypatch.setattr(check, "_TIMED", dict.fromkeys(check._TIMED, 4))
         monkeypatch.setattr(check, "_NPLETS", 4)
+        monkeypatch.setattr(check, "_DRAWS", 19)
     monkeypatch.setattr(sys, "argv", ["thoi-fast", "check", "--device", "cuda"])
     with pytest.raises(SystemExit) as stopped:
         main()
@@ -319,7 +320,7 @@ def test_a_healthy_card_passes_the_check(device, monkeypatch, capsys):
     )
     status, report = checked(monkeypatch, capsys)
     assert status == 0 and torch.cuda.get_device_name() in report and "FAILED" not in report
-    assert names == {"unrolled", "blocked", "walk", "extension", "summary", "scores", "histogram"}
+    assert names == cards.KERNELS
 
 
 def test_a_card_that_adds_wrongly_fails_the_check(device, monkeypatch, capsys):

@@ -24,6 +24,7 @@ pytest.importorskip("triton")
 
 from thoi_fast.engine.device.evaluators import extension, walk
 from thoi_fast.engine.device.reducers import screen
+from thoi_fast.kernels import batch
 
 TABLES = [oracle.samples(9, seed=seed) for seed in range(3)]
 ROWS = oracle.table(list(map(oracle.covariance, TABLES)), 3, 9, 200)
@@ -108,8 +109,7 @@ def test_an_ill_conditioned_head_does_not_hide_a_copy():
 @pytest.mark.parametrize("highest", [3, 9])
 def test_cutoffs_carry_over_shards_and_batches(monkeypatch, highest):
     monkeypatch.setattr(backends, "CALL_SECONDS", 1e-9)
-    for module in (walk, extension):
-        monkeypatch.setattr(module, "STORED_VALUES", 50)
+    monkeypatch.setattr("thoi_fast.engine.device.backend.STORED_BYTES", 4000)
     result = tf.sweep(TABLES, 3, highest, top=3, participation="pairs", **TRITON)
     rows = ROWS.query("order <= @highest")
     oracle.check_sweep(result, rows, 3)
@@ -117,7 +117,7 @@ def test_cutoffs_carry_over_shards_and_batches(monkeypatch, highest):
 
 
 def test_many_datasets_share_a_program(monkeypatch):
-    monkeypatch.setattr(screen, "_WIDE", 2)
+    monkeypatch.setattr(batch, "is_wide", lambda _: True)
     tables, effect = [t[:, :5] for t in TABLES], tf.EffectSize([0, 2], [1])
     assert_as_promised(
         tf.sweep(tables, 4, metric=effect, **TRITON), tf.sweep(tables, 4, metric=effect)

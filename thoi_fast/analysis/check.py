@@ -16,12 +16,15 @@ from thoi_fast.exhaustive.tables import listed_measures
 from thoi_fast.inputs.nplets import Nplets
 from thoi_fast.inputs.prepare import prepare
 from thoi_fast.metrics.effect_size import EffectSize
+from thoi_fast.metrics.registry import Effect
+from thoi_fast.metrics.regression import Regression
 from thoi_fast.support.random import permutations
 from thoi_fast.support.tensors import to_numpy
 from thoi_fast.support.types import BackendName
 
 _WALKED, _EXTENDED, _NPLETS = 21, 60, 1000  # variables of the walks and of the low orders; n-plets
 _MANY = 130  # datasets, which the lanes of a warp then share out
+_DRAWS = 999  # of a permutation test
 _TIMED = {"the device": 28, "the device, mixed": 28, "the CPU": 28, "plain torch there": 22}
 
 Case = Callable[..., np.ndarray]
@@ -47,8 +50,11 @@ def _swept(X: Any, highest: int | None = None, **options: Any) -> np.ndarray:
     return np.concatenate([np.asarray(part, float).ravel() for part in parts])
 
 
-def _null(X: Any, effect: EffectSize, **running: Any) -> np.ndarray:
-    return permutation_test(X, effect, 3, 3, progress=False, **running).null
+def _null(X: Any, effect: Effect, **running: Any) -> np.ndarray:
+    test = permutation_test(
+        X, effect, 3, 3, n_permutations=_DRAWS, seed=0, progress=False, **running
+    )
+    return np.append(test.null, test.table.select_dtypes("number"))
 
 
 def _cases() -> dict[str, tuple[Case, float]]:
@@ -64,6 +70,10 @@ def _cases() -> dict[str, tuple[Case, float]]:
     )
     twins, low_twins = (np.c_[table[:, :-1], table[:, 2]] for table in (one, low))
     effect, edges = EffectSize(range(8), range(8, 16)), np.linspace(-1, 3, 30)
+    places = np.arange(len(group))
+    study = prepare(
+        group, metadata={"subject": places // 2, "age": places // 2, "dose": places % 3}
+    )
     return {
         **{f"listed, order {k}": (partial(_listed, wide, k), 1e-10) for k in (3, 8, 14, 70)},
         "listed, float32": (partial(_listed, wide.astype(np.float32), 8), 1e-4),
@@ -78,7 +88,9 @@ def _cases() -> dict[str, tuple[Case, float]]:
         "effect size": (partial(_swept, group, 3, metric=effect), 1e-9),
         "many datasets": (partial(_swept, [_samples(3, seed) for seed in range(_MANY)]), 1e-10),
         "histogram and pairs": (partial(_swept, low, 3, bins=edges, participation="pairs"), 1e-10),
-        "permutations": (partial(_null, group, effect), 1e-9),
+        "test of two groups": (partial(_null, group, effect), 1e-9),
+        "test between subjects": (partial(_null, study, Regression("age")), 1e-9),
+        "test within subjects": (partial(_null, study, Regression("dose")), 1e-9),
     }
 
 
@@ -104,6 +116,7 @@ def report(device: str, backend: BackendName, show: Callable[[str], None]) -> bo
     """Shows lines as they come, and returns whether all was right."""
     running: dict[str, Any] = {"device": device, "backend": backend}
     engine, passed = Runtime.of(**running).open(prepare(_samples(3))), True
+    running["backend"] = engine.name  # "auto" would leave such small jobs to the processor
     show(f"Backend {engine.name} on {device}. The largest differences from the CPU:")
     for name, (case, allowed) in _cases().items():
         try:

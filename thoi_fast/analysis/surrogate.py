@@ -34,8 +34,6 @@ from thoi_fast.support.types import MEASURES, Alternative, Measure, Seed, in_sen
 from thoi_fast.support.warnings import answered, keeps_warnings
 from thoi_fast.support.wording import keyword, listing, setting
 
-_AT_ONCE = 16
-
 
 def _on_one_scale(
     scores: np.ndarray, columns: np.ndarray, null: np.ndarray, sides: tuple[bool, ...]
@@ -200,9 +198,9 @@ def surrogate_test(
     with answered("persistence"):
         result = sweep(data, lowest, highest, top=top, metric=measure, per_dataset=True, **running)
 
-    null = np.empty(shape)
+    null, steps = np.empty(shape), max(1, engine.datasets_at_once // (surrogates.step * data.D))
     with Progress(runtime.progress, count, "Surrogates") as meter:
-        for first, size in spans(0, count, max(1, _AT_ONCE // data.D)):
+        for first, size in spans(0, count, steps * surrogates.step):
             engine = runtime.open(surrogates.draw(size, random))
             job = engine.job(lowest, highest, [Extremes(measure)])
             low, high = Runner(engine).run(job)[1]["extremes"].reshape(size, data.D, -1, 2).T

@@ -30,6 +30,7 @@ class Backend(ABC):
     float32: bool  # whether its arithmetic is float32
     speed: float  # relative to the estimates in `costs`
     batch_values = 2**18  # n-plets times datasets that are held at once
+    datasets_at_once = 1  # that keep it busy, where a caller may choose
 
     def __init__(self, problem: Problem, threads: int) -> None:
         self.problem, self.threads = problem, threads
@@ -87,6 +88,22 @@ class Backend(ABC):
     @abstractmethod
     def start(self, state: State) -> Run:
         """Open a job, to go on from this state."""
+
+    def soonest(self, job: Job) -> tuple["Backend", Job]:
+        """Return the backend that is to do one of its jobs, and that backend's form of the job."""
+        return self, job
+
+    @property
+    def host(self) -> "Backend | None":
+        """The processor's backend, if this is a card's that leaves small jobs to it."""
+        return None
+
+    def host_for(self, cost: float, moved: float = 0) -> "Backend | None":
+        """Return `host` if it finishes a call of so many seconds on one thread sooner.
+
+        On the card, the call would move so many more bytes between the two.
+        """
+        return None
 
     @property
     def call_budget(self) -> float:

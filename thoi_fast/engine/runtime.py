@@ -140,9 +140,8 @@ class Runtime:
 
         from thoi_fast.engine.device.backend import DeviceBackend
 
-        return DeviceBackend(
-            self._lists(problem, remote)(problem, torch.device(self.device), threads)
-        )
+        lists = self._lists(problem, remote)(problem, torch.device(self.device), threads)
+        return DeviceBackend(lists, routes=self.name == "auto" and not remote)
 
     def _lists(self, problem: Problem, remote: bool) -> Any:
         """Choose the evaluator of listed n-plets. Real matrices have one in plain torch and one in

@@ -26,7 +26,12 @@ class Runner:
     _states: list[State] = field(default_factory=list)
 
     def run(self, job: Job) -> tuple[Job, Arrays]:
-        """Return the job as it was done, and its state. Prerequisites get a pass of their own."""
+        """Return the job as it was done, and its state. Prerequisites get a pass of their own.
+
+        A checkpoint and workers follow the backend's own plan, so only other jobs may move.
+        """
+        if self.checkpoint is None and self.executor is None:
+            self.backend, job = self.backend.soonest(job)
         needed = tuple(filter(None, map(prerequisite_of, job.reductions)))
         if self.checkpoint is not None:
             self._states = self.checkpoint.load(replace(job, reductions=job.reductions + needed))

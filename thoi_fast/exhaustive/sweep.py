@@ -251,7 +251,7 @@ def run_sweep(
     metadata = stated_metadata(data)
     header["metadata"] = [] if metadata is None else to_stored(metadata)
     header["score"], header["notes"] = request.metric.score._asdict(), {}
-    return header | _precision_used(engine, job, state), arrays
+    return header | _precision_used(runner.backend, job, state), arrays
 
 
 def count_beyond(

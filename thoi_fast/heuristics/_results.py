@@ -11,7 +11,7 @@ from thoi_fast.support.wording import preparing
 def as_tensors(
     objective: Objective, nplets: Array, scores: Array
 ) -> tuple[torch.Tensor, torch.Tensor]:
-    device = objective.backend.device
+    device = objective.chosen.device
     scores = torch.as_tensor(scores).to(dtype_on(device, objective.data.dtype)).to(device)
     if missing := int(scores.isnan().sum()):
         warn(

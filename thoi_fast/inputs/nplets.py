@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from thoi_fast.inputs.datasets import Datasets, require_samples, variable_indices
-from thoi_fast.support.tensors import to_numpy
+from thoi_fast.support.tensors import Array, is_tensor, to_numpy
 
 _FORM = "nplets must be a list of n-plets, such as [[0, 1, 2], [0, 3, 4]]"
 
@@ -16,7 +16,7 @@ _FORM = "nplets must be a list of n-plets, such as [[0, 1, 2], [0, 3, 4]]"
 class Nplets(NamedTuple):
     """Row i is indices[i, :orders[i]], or the whole row when `orders` is None."""
 
-    indices: np.ndarray
+    indices: Array  # in NumPy, unless a card's backend is to check and evaluate them there
     orders: np.ndarray | None = None
 
     @property
@@ -82,10 +82,19 @@ def _from_rows(rows: list[Any], data: Datasets) -> Nplets:
     return _pack(_whole_numbers(flat), np.fromiter(map(len, rows), np.int64, len(rows)))
 
 
-def as_nplets(nplets: Any, data: Datasets) -> Nplets:
+def _stays_on(device: Any, nplets: Any, variables: int) -> bool:
+    """Tell whether these are a table of integers on a card, for which that is a card too."""
+    if not (is_tensor(nplets) and nplets.is_cuda and str(device).startswith("cuda")):
+        return False
+    return "int" in str(nplets.dtype) and nplets.ndim == 2 and 0 < nplets.shape[1] <= variables
+
+
+def as_nplets(nplets: Any, data: Datasets, device: Any = "cpu") -> Nplets:
     """None is the whole system. Indices are left to `check_indices`, which the CPU kernel fuses."""
     if nplets is None:
         result = Nplets(np.arange(data.N)[None])
+    elif _stays_on(device, nplets, data.N):
+        result = Nplets(nplets.long())
     elif not isinstance(nplets, Iterable) or isinstance(nplets, str):
         raise ValueError(f"{_FORM}, not {nplets!r}.")
     elif hasattr(nplets, "ndim") and (array := to_numpy(nplets)).dtype.kind not in "OU":

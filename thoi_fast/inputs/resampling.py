@@ -13,7 +13,10 @@ from thoi_fast.estimators.composed import in_blocks, members_of
 from thoi_fast.estimators.contract import Fit, Problem, Rotation, Series
 from thoi_fast.estimators.nuisance import Nuisance
 from thoi_fast.inputs.datasets import Datasets, estimator_of, series_of
+from thoi_fast.support.limits import spans
 from thoi_fast.support.wording import keyword, numbered
+
+_DRAWN_AT_ONCE = 16  # datasets of surrogates. What a seed gives depends on it
 
 
 def _runs_of(series: Series) -> list[np.ndarray]:
@@ -86,18 +89,26 @@ class Surrogates:
     def __init__(self, data: Datasets) -> None:
         self._data, self._series = data, list(series_of(data, "A surrogate"))
         self._variables = np.repeat(np.arange(data.N), data._widths or 1)
+        self.step = max(1, _DRAWN_AT_ONCE // data.D)
         self._layouts = [
             (own.per_trial, *(rows.tobytes() for rows in _runs_of(own))) for own in self._series
         ]
 
-    def draw(self, count: int, random: np.random.Generator) -> Problem:
-        """Return all datasets of the first surrogate, then those of the second, and so on."""
+    def _copies(self, count: int, random: np.random.Generator) -> list[tuple[Series, Rotation]]:
         pairs = list(zip(self._series, self._layouts, strict=True))
         drawn = {
             layout: (_shuffles if own.per_trial else _shifts)(own, self._variables, count, random)
             for layout, own in {layout: own for own, layout in pairs}.items()
         }
-        copies = [(own, drawn[layout][copy]) for copy in range(count) for own, layout in pairs]
+        return [(own, drawn[layout][copy]) for copy in range(count) for own, layout in pairs]
+
+    def draw(self, count: int, random: np.random.Generator) -> Problem:
+        """Return all datasets of the first surrogate, then those of the second, and so on.
+
+        A seed gives the same surrogates however many multiples of `step` are drawn at a time.
+        """
+        sizes = [size for _, size in spans(0, count, self.step)]
+        copies = [copy for size in sizes for copy in self._copies(size, random)]
         problem = estimator_of(self._data).of_surrogates(copies, self._data._fit.problem)
         return in_blocks(problem, self._data._widths)
 

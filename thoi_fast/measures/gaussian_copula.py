@@ -64,7 +64,9 @@ def nplets_measures(
     """
     data = as_datasets(X, covmat_precomputed, T)
     engine = Runtime.of(backend, device, threads, progress).open(data)
-    measures = tables.listed_measures(data, as_nplets(nplets, data), engine, progress)
+    measures = tables.listed_measures(
+        data, as_nplets(nplets, data, engine.device), engine, progress
+    )
     return measures if torch.is_tensor(measures) else torch.from_numpy(measures)
 
 

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from thoi_fast.inputs.datasets import Datasets, problem_of, stated_metadata
+from thoi_fast.metrics.linear import WeightedTerms
 from thoi_fast.metrics.student import Student
 from thoi_fast.support.limits import expect
 from thoi_fast.support.methods import Step
@@ -121,6 +122,10 @@ class Metric(ABC):
         """Return what its kernels read. "measure" says which of the four they are given."""
         return {}
 
+    def gpu_arrays(self) -> Arrays:
+        """Return what its module in kernels/metrics reads."""
+        return self.arrays()
+
     def fingerprint(self) -> np.ndarray:
         """Return what a checkpoint knows a metric with a kernel by, beyond its label."""
         return np.empty(0)
@@ -213,6 +218,15 @@ class Relabellings:
     def statistics(self, measures: Array, arrays: dict[str, Array]) -> Array:
         """Return the (relabellings, B) statistics of (B, D, 4) measures."""
         return namespace(measures).stack([metric.scores(measures) for metric in self.metrics])
+
+    def weighted_terms(self) -> WeightedTerms | None:
+        """Return the same statistics as matrix products for a GPU, if they can be."""
+        return None
+
+    @property
+    def scored_by_form(self) -> Metric | None:
+        """The metric whose scores are those of the form in `weighted_terms`, if there is one."""
+        return None
 
     def as_scores(self, statistics: np.ndarray) -> np.ndarray:
         return statistics

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from thoi_fast.metrics.contract import (
     Score,
 )
 from thoi_fast.metrics.function import FunctionMetric
+from thoi_fast.metrics.linear import LinearForm, WeightedTerms
 from thoi_fast.metrics.student import Student
 from thoi_fast.support.limits import choice, expect, integer
 from thoi_fast.support.methods import Step
@@ -375,6 +376,17 @@ class _SignedSums(Relabellings):
         return signs @ (
             values[: len(terms)] - values[len(terms) :] if self.effect.paired else values
         )
+
+    def weighted_terms(self) -> WeightedTerms:
+        a, b, measure = self.effect.a, self.effect.b, MEASURES.index(self.effect.measure)
+        datasets, paired = np.array(a + b), self.effect.paired
+        subjects = np.arange(len(datasets)) % (len(a) if paired else len(datasets))
+        constant = np.full((1, len(datasets)), len(datasets) ** -0.5)
+        sides = np.repeat([-1.0, 1.0], [len(a), len(b)])
+        kind: Literal["paired", "between"] = "paired" if paired else "between"
+        added = self.draws[:, len(a) :] if paired else self.draws
+        form = LinearForm(kind, measure, datasets, subjects, constant, sides)
+        return WeightedTerms(form, 2.0 * added - 1)
 
     def as_scores(self, statistics: np.ndarray) -> np.ndarray:
         a, b = len(self.effect.a), len(self.effect.b)

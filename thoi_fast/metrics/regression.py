@@ -22,6 +22,7 @@ from thoi_fast.metrics.contract import (
     Score,
 )
 from thoi_fast.metrics.design import ROUNDING, Design, design_of
+from thoi_fast.metrics.linear import LinearForm, WeightedTerms
 from thoi_fast.metrics.student import Student
 from thoi_fast.support.limits import choice, expect
 from thoi_fast.support.methods import Step, in_words
@@ -249,6 +250,25 @@ class LinearModel(Metric):
         others = {"freedom": np.array(float(design.freedom)), "moves": self._moves}
         return {name: np.array(value, np.int64) for name, value in whole.items()} | parts | others
 
+    @cached_property
+    def form(self) -> LinearForm:
+        design = self.design
+        return LinearForm(
+            "within" if design.within else "between",
+            self.measure,
+            np.arange(self.cohort.size),
+            design.subjects,
+            design.basis,
+            design.effect,
+            self.stated.robust,
+            ROUNDING,
+            design.freedom,
+            tuple(self._moves),
+        )
+
+    def gpu_arrays(self) -> Arrays:
+        return self.form.arrays()
+
     def fingerprint(self) -> np.ndarray:
         probe = np.sin(np.arange(self.cohort.size) ** 2 + 1.0)[None]
         return np.append(self.design.effect, self.design.residuals(probe))
@@ -382,6 +402,13 @@ class _WeightedSums(Relabellings):
             own = (terms**2).sum(1) if design.within else weights**2 @ (terms**2).T
             squares = xp.where(own > ROUNDING * squares, own, math.nan)
         return weights @ terms.T / squares**0.5
+
+    def weighted_terms(self) -> WeightedTerms:
+        return WeightedTerms(self.model.form, self._arrays["weights"])
+
+    @property
+    def scored_by_form(self) -> Metric:
+        return self.model
 
     def as_scores(self, statistics: np.ndarray) -> np.ndarray:
         """Without `robust` the statistic is a partial correlation."""

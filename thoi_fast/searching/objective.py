@@ -1,7 +1,7 @@
 """What a search minimises."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +21,10 @@ from thoi_fast.support.tensors import Array, to_numpy
 from thoi_fast.support.warnings import warn
 
 
+def _mean_order(masks: np.ndarray) -> int:
+    return int(np.count_nonzero(masks)) // max(len(masks), 1)
+
+
 @dataclass(frozen=True)
 class Objective:
     """Energies are scores signed so that lower is better, and infinite for singular n-plets.
@@ -30,7 +34,8 @@ class Objective:
     """
 
     data: Datasets
-    backend: Backend
+    backend: Backend  # that holds the search's state
+    chosen: Backend  # by the caller. If it is another, it takes the large steps and the results
     metric: Metric
     sign: float
     fixed: int  # the number of included variables, which the backend's problem has first
@@ -52,7 +57,8 @@ class Objective:
             if isinstance(metric, Metric)
             else as_metric(metric, Cohort.of(data, runtime.device))
         )
-        return cls(data, engine, scoring, -1.0 if largest else 1.0, len(include), originals)
+        sign = -1.0 if largest else 1.0
+        return cls(data, engine.host or engine, engine, scoring, sign, len(include), originals)
 
     def caution(self, order: int) -> None:
         """Give the warnings of the estimator, up to this order, and of the metric."""
@@ -87,26 +93,49 @@ class Objective:
         )
         return np.where(np.isnan(scores), math.inf, self.sign * scores)
 
+    def _scores(
+        self, score: Callable[[Backend, Array], Array], rows: Array, cost: Callable[[], float]
+    ) -> Array:
+        """Score rows where that is sooner. `cost` gives a row's seconds on one thread."""
+        if self.chosen is self.backend or self.chosen.host_for(len(rows) * cost(), rows.nbytes):
+            return score(self.backend, rows)
+        return to_numpy(score(self.chosen, self.chosen.array(rows))).astype(np.float64)
+
+    def _cost(self, order: int) -> float:
+        return self.data.D * self.backend.problem.cost(order)
+
     def of_indices(self, indices: Array) -> Array:
-        return self._energies(self.metric.scores(self.backend.evaluate(indices)))
+        def score(backend: Backend, rows: Array) -> Array:
+            return self.metric.scores(backend.evaluate(rows))
+
+        return self._energies(self._scores(score, indices, lambda: self._cost(indices.shape[1])))
 
     def of_masks(self, masks: Array, widest: int | None = None) -> Array:
-        measures = self.backend.evaluate_masks(self._whole(masks), widest and widest + self.fixed)
-        return self._energies(self.metric.scores(measures))
+        def score(backend: Backend, rows: Array) -> Array:
+            return self.metric.scores(backend.evaluate_masks(rows, widest and widest + self.fixed))
+
+        whole = self._whole(masks)
+        return self._energies(self._scores(score, whole, lambda: self._cost(_mean_order(whole))))
 
     def of_toggles(self, masks: Array, highest: int | None = None) -> Array:
         """Additions that lead beyond the order `highest` may be left infinite."""
-        whole, fixed = self._whole(masks), self.fixed
-        scores = self.backend.toggles(whole, self.metric, highest and highest + fixed)
-        return self._energies(scores[:, fixed:])
+
+        def score(backend: Backend, rows: Array) -> Array:
+            return backend.toggles(rows, self.metric, highest and highest + self.fixed)
+
+        def cost() -> float:
+            return self.backend.move_cost(_mean_order(whole), self.metric)
+
+        whole = self._whole(masks)
+        return self._energies(self._scores(score, whole, cost)[:, self.fixed :])
 
     def best_of_orders(
         self, lowest: int, highest: int, count: int, progress: bool | None
     ) -> list[np.ndarray]:
         """Sweep for up to `count` best n-plets of each order. They are on the host, best first."""
         lists, fixed = TopLists.of(self.metric, count, self.data.D), self.fixed
-        job = self.backend.job(lowest + fixed, highest + fixed, [lists], fixed)
-        ranks = Runner(self.backend, progress).run(job)[1]["ranks"]
+        job = self.chosen.job(lowest + fixed, highest + fixed, [lists], fixed)
+        ranks = Runner(self.chosen, progress).run(job)[1]["ranks"]
         return [
             extension.unrank(self.free, order, row[row >= 0])
             for order, row in enumerate(ranks[0, :, int(self.sign < 0)], lowest)

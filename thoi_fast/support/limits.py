@@ -91,13 +91,18 @@ def require_memory(size: int, what: str, remedy: str) -> None:
         )
 
 
-def require_device_memory(device: Any, size: int, what: str, remedy: str) -> None:
-    if device.type != "cuda" or size < _ALWAYS_FITS:
-        return
+def free_device_memory(device: Any) -> float:
+    """Return the bytes that torch can still get on a card. Other devices are not asked."""
+    if device.type != "cuda":
+        return math.inf
     cuda = loaded_torch().cuda
     index = cuda.current_device() if device.index is None else device.index  # torch 2.4 needs one
     cached = cuda.memory_reserved(index) - cuda.memory_allocated(index)
-    if size > (free := cuda.mem_get_info(index)[0] + cached):
+    return cuda.mem_get_info(index)[0] + cached
+
+
+def require_device_memory(device: Any, size: int, what: str, remedy: str) -> None:
+    if size >= _ALWAYS_FITS and size > (free := free_device_memory(device)):
         raise TooLargeError(
             f"{what} would take {size_text(size)} on {device}, and {size_text(free)} is free. "
             f"{remedy}, free the device, or pass {setting(device='cpu')}."

@@ -2,16 +2,32 @@
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
+from collections.abc import Callable, Hashable
+from functools import cached_property, lru_cache
 
 import numpy as np
 import torch
 
 from thoi_fast.engine import backend as backends
+from thoi_fast.engine.planning.plan import Plan
 from thoi_fast.estimators.contract import Problem
 from thoi_fast.support.limits import MAX_COUNT, require_device_memory
 
 Pair = tuple[torch.Tensor, torch.Tensor]  # TC and S, each (D, n-plets), with NaN for singular ones
+
+
+@lru_cache(maxsize=64)
+def binomials(pool: int, size: int, width: int = 0) -> np.ndarray:
+    """Return table[k, j] = C(k - 1 + j, k), for k <= size and j <= pool - size + 1.
+
+    Further columns, up to `width`, are larger than every rank.
+    """
+    used = pool - size + 2
+    table = np.full((size + 1, max(used, width)), MAX_COUNT + 1)
+    table[0, :used] = np.arange(used) > 0
+    for k in range(1, size + 1):
+        table[k, :used] = table[k - 1, :used].cumsum()
+    return table
 
 
 class Lists(ABC):
@@ -24,7 +40,7 @@ class Lists(ABC):
 
     def __init__(self, problem: Problem, device: torch.device, threads: int) -> None:
         self.problem, self.device, self.threads = problem, device, threads
-        self._binomials: dict[tuple[int, int, int], torch.Tensor] = {}
+        self._tables: dict[Hashable, torch.Tensor] = {}
 
     @abstractmethod
     def listed(self, indices: torch.Tensor, padded: bool) -> Pair:
@@ -33,6 +49,17 @@ class Lists(ABC):
     def ranked(self, order: int, first: int, count: int, fixed: int) -> Pair:
         """Evaluate consecutive ranks of the n-plets that hold the first `fixed` variables."""
         return self.listed(self.unrank(order, self.arange(first, count), fixed), padded=False)
+
+    def drawn(self, plan: Plan, order: int, first: int, count: int) -> torch.Tensor:
+        """Return the (count, order) members of consecutive draws of a sampled order."""
+        return self.array(plan.nplets(order, np.arange(first, first + count)))
+
+    def toggled(self, masks: torch.Tensor) -> Pair | None:
+        """Evaluate each of the (B, N) masks with each variable toggled, as (D, B * N).
+
+        Return None if it has no better way than to list them.
+        """
+        return None
 
     def local(self, indices: torch.Tensor, padded: bool, series: torch.Tensor) -> Pair:
         """Return TC and S at each sample, (D, B, T), from the (D, N + 1, T) local samples."""
@@ -55,9 +82,21 @@ class Lists(ABC):
         return torch.float32 if self.float32 else torch.float64
 
     def array(self, values: np.ndarray, dtype: torch.dtype | None = None) -> torch.Tensor:
-        """Return host values on the device. Floats get its own type, unless another is named."""
+        """Return host values on the device. Floats get its own type, unless another is named.
+
+        A blocking copy to a card would wait for all that has been enqueued.
+        """
         dtype = dtype or self.dtype if values.dtype.kind == "f" else None
-        return torch.tensor(values, dtype=dtype, device=self.device)
+        if self.device.type != "cuda":
+            return torch.tensor(values, dtype=dtype, device=self.device)
+        host = torch.from_numpy(np.require(values, requirements=["C", "W"]))
+        return host.to(self.device, dtype or host.dtype, non_blocking=True)
+
+    def table(self, make: Callable[..., np.ndarray], *arguments: int) -> torch.Tensor:
+        """Return `make(*arguments)` on the device, where it stays."""
+        if (key := (make, *arguments)) not in self._tables:
+            self._tables[key] = self.array(make(*arguments))
+        return self._tables[key]
 
     def arange(self, first: int, count: int) -> torch.Tensor:
         return torch.arange(first, first + count, device=self.device)
@@ -73,18 +112,7 @@ class Lists(ABC):
         return {name: self.array(array) for name, array in arrays.items()}
 
     def binomials(self, pool: int, size: int, width: int = 0) -> torch.Tensor:
-        """Return table[k, j] = C(k - 1 + j, k), for k <= size and j <= pool - size + 1.
-
-        Further columns, up to `width`, are larger than every rank.
-        """
-        if (key := (pool, size, width)) not in self._binomials:
-            used = pool - size + 2
-            table = np.full((size + 1, max(used, width)), MAX_COUNT + 1)
-            table[0, :used] = np.arange(used) > 0
-            for k in range(1, size + 1):
-                table[k, :used] = table[k - 1, :used].cumsum()
-            self._binomials[key] = self.array(table)
-        return self._binomials[key]
+        return self.table(binomials, pool, size, width)
 
     def unrank(
         self, order: int, ranks: torch.Tensor, fixed: int, variables: int | None = None

@@ -13,15 +13,18 @@ from thoi_fast.engine.device.lists import Lists
 from thoi_fast.engine.device.pace import Pace
 from thoi_fast.engine.device.reducers.tensors import TensorReducer
 from thoi_fast.engine.device.selfcheck import SelfCheck
+from thoi_fast.engine.device.stored import Stored
 from thoi_fast.engine.job import IN_FLOAT32
 from thoi_fast.engine.planning.device import nplets_in
 from thoi_fast.engine.planning.plan import Shard, Stage
+from thoi_fast.engine.reductions.contract import Reduction
 from thoi_fast.engine.reductions.screened import Screened
 from thoi_fast.engine.run import Run, State
 from thoi_fast.support.types import Arrays
 
 if TYPE_CHECKING:
-    from thoi_fast.engine.device.evaluators.contract import Evaluator
+    from thoi_fast.engine.device.evaluators.contract import Evaluator, Store
+    from thoi_fast.engine.device.reducers.contract import Stream
     from thoi_fast.engine.device.reducers.screen import Screen
 
 _SHARD_CALLS = 2  # a shard is to last so many times CALL_SECONDS
@@ -32,6 +35,17 @@ class Way(NamedTuple):
     """How a shard is reduced."""
 
     screened: bool  # if not, the torch forms do all reductions, which needs no buffer
+    mixed: bool
+
+
+class Kernels(NamedTuple):
+    """What Triton adds to a run."""
+
+    evaluators: "list[Evaluator]"
+    screen: "Screen"
+    streams: "list[Stream]"
+    in_torch: list[Reduction]  # those that neither the screen nor a stream does
+    store: "Store | None"  # if anything needs stored measures
     mixed: bool
 
 
@@ -46,21 +60,26 @@ class _Progress:
     screened: int = 0  # of their n-plets, those that the screen has seen
 
 
+def _reduce(stored: Stored, kernels: Kernels, screen: "Screen", tensors: TensorReducer) -> None:
+    if kernels.streams or screen.spans_datasets:
+        batch = screen.reader.open(stored)
+        for stream in kernels.streams:
+            stream.add(tensors.state_of(stream.reduction), batch)
+        if screen.spans_datasets:
+            screen.offer(batch)
+    if kernels.in_torch:
+        tensors.add(stored, kernels.in_torch)
+
+
 class DeviceRun(Run):
     def __init__(
-        self,
-        state: State,
-        lists: Lists,
-        check: SelfCheck,
-        evaluators: "list[Evaluator]",
-        screen: "Screen | None",
-        mixed: bool,
+        self, state: State, lists: Lists, check: SelfCheck, kernels: Kernels | None
     ) -> None:
-        """Without Triton there are no `evaluators` and no `screen`."""
-        self._job, self._lists, self._check, self._evaluators = state.job, lists, check, evaluators
+        self._job, self._lists, self._check, self._kernels = state.job, lists, check, kernels
+        screen = kernels.screen if kernels else None
         self._progress = _Progress(state, TensorReducer(state.job, lists), screen)
         self._unscreened = state.job.criteria(state.arrays)[1]
-        ways = [Way(True, True)] * mixed + [Way(True, False)] if screen else []
+        ways = [Way(True, True)] * kernels.mixed + [Way(True, False)] if kernels else []
         self._pauses = dict.fromkeys([*ways, Way(False, False)], 0)
 
     def _ways(self) -> list[Way]:
@@ -115,26 +134,24 @@ class DeviceRun(Run):
             self._pauses[way] = _PAUSE
 
     def _evaluator_of(self, stage: Stage) -> "Evaluator | None":
-        return next((evaluator for evaluator in self._evaluators if evaluator.serves(stage)), None)
+        evaluators = self._kernels.evaluators if self._kernels else []
+        return next((evaluator for evaluator in evaluators if evaluator.serves(stage)), None)
 
     def _attempt(self, shard: Shard, way: Way, tried: "Screen | None") -> _Progress:
         job, before, started = self._job, self._progress, time.perf_counter()
         tensors, screened = before.tensors.fork(), before.screened
         screen = before.screen.fork(tried) if before.screen and way.screened else None
-        parts = list(job.plan.parts(shard))
+        parts, kernels = list(job.plan.parts(shard)), self._kernels
         for evaluator, group in itertools.groupby(parts, lambda part: self._evaluator_of(part[0])):
-            if evaluator is None or screen is None:
+            if evaluator is None or screen is None or kernels is None:
                 for part in group:
                     for stored in listed_batches(self._lists, job.plan, *part):
                         tensors.add(stored, job.reductions)
                 continue
-            visited, store = list(group), screen.spans_datasets or bool(self._unscreened)
+            visited = list(group)
             screened += sum(nplets_in(stage, job.plan.free, *units) for stage, *units in visited)
-            for stored in evaluator.visit(visited, screen, store, way.mixed):
-                if screen.spans_datasets:
-                    screen.score(stored)
-                if self._unscreened:
-                    tensors.add(stored, self._unscreened)
+            for stored in evaluator.visit(visited, screen, kernels.store, way.mixed):
+                _reduce(stored, kernels, screen, tensors)
         screen.wait() if screen else tensors.wait()
         cost, seconds = (
             job.plan.cost(shard) * job.datasets * job.weight,
@@ -159,6 +176,8 @@ class DeviceRun(Run):
         return state
 
     def _settled(self, screen: "Screen", progress: _Progress) -> Arrays:
+        for stream in self._kernels.streams if self._kernels else ():
+            stream.verify(self._check)
         findings, arrays = screen.findings(), self._job.empty()
         self._check.counts(findings.sums[..., 0].sum(1), progress.screened)
         for reduction, fields in self._job.split(arrays, progress.state.arrays):

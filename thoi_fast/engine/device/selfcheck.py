@@ -6,12 +6,14 @@ import numpy as np
 
 from thoi_fast.engine.cpu.matrices import exact_backend
 from thoi_fast.estimators.contract import Problem
+from thoi_fast.estimators.matrices import MatrixProblem
 from thoi_fast.inputs.nplets import Nplets
 from thoi_fast.metrics.contract import Metric
 from thoi_fast.support.tensors import Array
 from thoi_fast.support.wording import setting
 
 _NAN_COUNTS_AS = 0.01  # so a verdict may differ only near the threshold of the singularity rule
+_FEW, _ENTRIES = 32, 2**22  # n-plets of a dataset that are not worth a call; gathered at once
 
 
 class SelfCheck:
@@ -26,9 +28,27 @@ class SelfCheck:
             return exact_backend(self.problem, self._threads).listed(nplets, double, False)
         measures, by_row = np.empty((len(rows), 1, 4)), np.argsort(rows, kind="stable")
         datasets, starts = np.unique(rows[by_row], return_index=True)
+        if isinstance(self.problem, MatrixProblem) and len(rows) < _FEW * len(datasets):
+            return self._gathered(self.problem, nplets, rows)
         for dataset, own in zip(datasets, np.split(by_row, starts[1:]), strict=False):
             backend = exact_backend(self.problem.only([dataset]), self._threads)
             measures[own] = backend.listed(nplets.rows(own), double, False)
+        return measures
+
+    def _gathered(self, problem: MatrixProblem, nplets: Nplets, rows: np.ndarray) -> np.ndarray:
+        """Make each n-plet's matrix a dataset, so that one call takes those of many datasets."""
+        measures = np.empty((len(rows), 1, 4))
+        orders = np.full(len(rows), nplets.width) if nplets.orders is None else nplets.orders
+        for order in np.unique(orders).tolist():
+            of_order = np.flatnonzero(orders == order)
+            for part in np.array_split(of_order, 1 + len(of_order) * (order + 8) ** 2 // _ENTRIES):
+                members, datasets = nplets.indices[part, :order], rows[part]
+                matrices = problem.matrices[
+                    datasets[:, None, None], members[..., None], members[:, None]
+                ]
+                alone = problem.of(matrices, problem.bias[datasets, : order + 1], problem.threshold)
+                whole = np.arange(order)[None]
+                measures[part, 0] = exact_backend(alone, self._threads).evaluate(whole)[0]
         return measures
 
     def measures(
@@ -64,7 +84,7 @@ class SelfCheck:
         """Check each dataset's number of regular n-plets, among so many that it was to visit."""
         if (regular > visited).any() or ((regular < visited).any() and self.problem.regular):
             wrong = regular[regular != visited][0]
-            self._fail(f"counted {wrong:,.0f} n-plets where there are {visited:,}")
+            self.fail(f"counted {wrong:,.0f} n-plets where there are {visited:,}")
 
     def _gaps(self, found: np.ndarray, true: np.ndarray, margins: Array) -> list[tuple[int, float]]:
         """Return the differences beyond the margins that need a closer look."""
@@ -77,11 +97,11 @@ class SelfCheck:
         return 100 * self._roundoff * len(nplet) * self.problem.only(chosen).condition(nplet)
 
     def _differ(self, nplet: list[int], found: float, true: float) -> NoReturn:
-        self._fail(
+        self.fail(
             f"computed {found:.9g} for an n-plet of order {len(nplet)}, and the CPU {true:.9g}"
         )
 
-    def _fail(self, what: str) -> NoReturn:
+    def fail(self, what: str) -> NoReturn:
         raise RuntimeError(
             f"The device {self._device} {what}. Its results cannot be trusted, so none are "
             f"returned. Pass {setting(backend='torch')} or {setting(device='cpu')}, and send us "

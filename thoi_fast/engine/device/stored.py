@@ -5,14 +5,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 import torch
 
-from thoi_fast.engine.device.lists import Lists
-from thoi_fast.engine.planning.plan import Plan, Stage, extended_before
+from thoi_fast.engine.device.lists import Lists, binomials
+from thoi_fast.engine.planning.plan import Plan, Stage
 from thoi_fast.engine.reductions.batch import Members, Ranks
 
 
@@ -30,16 +30,25 @@ class Layout(ABC):
 
     lowest: int  # of the orders that it holds
     highest: int
+    width = 5  # in mixed precision, 2^width n-plets have 32 margins
 
     @abstractmethod
     def pieces(self) -> Iterator[Piece]: ...
+
+    def indices(self) -> torch.Tensor:
+        """Return each n-plet's index of its order, or one for all, as kernels/batch.py has them."""
+        raise NotImplementedError
 
 
 class Stored(NamedTuple):
     tc: torch.Tensor  # (D, count), with NaN for singular n-plets
     s: torch.Tensor
     layout: Layout
-    margins: torch.Tensor | None = None  # of mixed precision, as kernels/scores.py reads them
+    margins: torch.Tensor | None = None  # of mixed precision, as kernels/batch.py reads them
+
+
+def _one_index(index: int) -> np.ndarray:
+    return np.array([index], np.int32)
 
 
 @dataclass(eq=False)
@@ -49,30 +58,41 @@ class Ranked(Layout):
     lists: Lists
     plan: Plan
     order: int
-    count: int
-    starts: torch.Tensor  # the place of each run's first n-plet
-    shifts: torch.Tensor  # each run's ranks less its places
-    first: int | None = None  # the first rank, if there is only one run
+    lengths: np.ndarray  # of the runs
+    first_ranks: np.ndarray
+    first: int | None = None  # the first rank, if it is one range and not an extension's heads
 
     def __post_init__(self) -> None:
         self.lowest = self.highest = self.order
+        self.count = int(self.lengths.sum())
 
     @classmethod
     def of_range(cls, lists: Lists, plan: Plan, order: int, first: int, count: int) -> "Ranked":
-        return cls(lists, plan, order, count, lists.arange(0, 1), lists.arange(first, 1), first)
+        return cls(lists, plan, order, np.array([count]), np.array([first]), first)
 
     @classmethod
     def of_heads(cls, lists: Lists, plan: Plan, stage: Stage, first: int, end: int) -> "Ranked":
         """Lay out heads of an extension stage. Each first member has a run, which may be empty."""
         free, size = plan.free, stage.lowest
-        table = lists.binomials(free, size)
+        table = binomials(free, size)
         # For each first member that can have any: its heads in all, and the n-plets after its own.
-        heads, later = table[size - 1, 1:].flip(0), table[size, :-1].flip(0)
-        stops = heads.clamp(first, end)
-        starts = (stops - first).cumsum(0) - (stops - first)
-        shifts = math.comb(free, size) - later - stops - starts
-        count = extended_before(free, size, end) - extended_before(free, size, first)
-        return cls(lists, plan, plan.fixed + size, count, starts, shifts)
+        heads, later = table[size - 1, :0:-1], table[size, -2::-1]
+        stops = heads.clip(first, end)
+        first_ranks = math.comb(free, size) - later - stops
+        return cls(lists, plan, plan.fixed + size, stops - first, first_ranks)
+
+    @cached_property
+    def starts(self) -> torch.Tensor:
+        """The place of each run's first n-plet."""
+        return self.lists.array(self.lengths.cumsum() - self.lengths)
+
+    @cached_property
+    def shifts(self) -> torch.Tensor:
+        """Each run's ranks less its places."""
+        return self.lists.array(self.first_ranks - (self.lengths.cumsum() - self.lengths))
+
+    def indices(self) -> torch.Tensor:
+        return self.lists.table(_one_index, self.order - self.plan.min_order)
 
     def _ranks(self, places: torch.Tensor) -> torch.Tensor:
         if self.first is not None:
@@ -80,11 +100,12 @@ class Ranked(Layout):
         runs = torch.searchsorted(self.starts, places.contiguous(), right=True) - 1
         return places + self.shifts[runs]
 
-    def members(self) -> torch.Tensor:
+    def members(self, count: int | None = None) -> torch.Tensor:
+        """Return those of all its n-plets, or of the first so many."""
+        count = self.count if count is None else count
         if self.order in self.plan.sampled and self.first is not None:
-            draws = np.arange(self.first, self.first + self.count)
-            return self.lists.array(self.plan.nplets(self.order, draws))
-        ranks = self._ranks(self.lists.arange(0, self.count))
+            return self.lists.drawn(self.plan, self.order, self.first, count)
+        ranks = self._ranks(self.lists.arange(0, count))
         return self.lists.unrank(self.order, ranks, self.plan.fixed)
 
     def pieces(self) -> Iterator[Piece]:
@@ -99,7 +120,6 @@ class Heads(NamedTuple):
     number: int
 
 
-@cache
 def _tail_masks(width: int, size: int) -> np.ndarray:
     """Return the tail's subsets of one size in lexicographic order. Bit 0 is its last variable."""
     subsets = itertools.combinations(range(width - 1, -1, -1), size)
@@ -134,8 +154,15 @@ class Walked(Layout):
                         partial(self._members, heads, size),
                     )
 
+    def indices(self) -> torch.Tensor:
+        sizes, counts = np.array([(part.stage.head, part.number) for part in self.parts[::-1]]).T
+        orders = self.plan.fixed + sizes[:, None] + np.bitwise_count(np.arange(2**self.width))
+        wanted = (orders >= self.lowest) & (orders <= self.highest)
+        rows = self.lists.array(np.where(wanted, orders - self.plan.min_order, -1).astype(np.int32))
+        return rows.repeat_interleave(self.lists.array(counts), 0, output_size=self.heads).flatten()
+
     def _pick(self, rows: slice, size: int, values: torch.Tensor) -> torch.Tensor:
-        subsets = self.lists.array(_tail_masks(self.width, size))
+        subsets = self.lists.table(_tail_masks, self.width, size)
         return values.view(len(values), self.heads, -1)[:, rows][..., subsets].flip(1).flatten(1)
 
     def _heads(self, size: int, first: int, count: int) -> torch.Tensor:

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import torch
 
@@ -27,7 +26,6 @@ class Batch:
     ranks: Ranks  # from positions in the batch
     members: Members  # (n, order), ascending
     dtype: torch.dtype  # of the state
-    kernel: Any  # the module of this reduction's Triton kernel, if it is to be used
 
     def zero_counts(self, like: torch.Tensor) -> torch.Tensor:
         """Return zeros to scatter this batch's counts into.

@@ -28,7 +28,7 @@ class Field(NamedTuple):
 class Reduction(ABC):
     """Its state is some arrays, and the states of disjoint shards merge in any order."""
 
-    name: ClassVar[str]  # in checkpoints, and of its module in kernels/ if it has one
+    name: ClassVar[str]  # in checkpoints, and of its stream on a GPU if it has one
     # What its C++ kernel makes of float32 blocks: nothing, results that are "exact" all the same,
     # or "approximate" ones, which the caller has to ask for.
     in_float32: ClassVar[Literal["exact", "approximate"] | None] = None

@@ -109,14 +109,11 @@ class HistogramCounts(TwoPass, Resumable, Published):
         import torch
 
         edges, counts = state["edges"], state["histogram"][:, batch.index]
-        if batch.kernel:
-            return batch.kernel.launch(batch.tc, batch.s, edges, self.spans_all, counts)
         o = batch.values[:, 2].contiguous()
         inside = ~o.isnan() if self.spans_all else (o >= edges[0]) & (o <= edges[-1])
         bins = (torch.searchsorted(edges, o, right=True) - 1).clamp_(0, self.bins - 1)
         found = batch.zero_counts(counts)
         counts += found.scatter_add_(1, bins, inside.to(found.dtype)).long()
-        return None
 
     def resumed(self, stored: Arrays, plan: Plan) -> "HistogramCounts":
         edges = expect(stored, "edges", (self.bins + 1,), np.float64)

@@ -24,7 +24,7 @@ from thoi_fast.support.types import Arrays
 if TYPE_CHECKING:
     from thoi_fast.engine.reductions.batch import Batch, Tensors
 
-_STATISTICS_AT_ONCE = 2**19
+_ON_HOST, _ON_DEVICE = 2**19, 2**24  # statistics that are held at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,8 @@ class RelabelledExtremes(Resumable, Published):
 
     def _cover(self, state: dict[str, Array], measures: Array) -> None:
         xp, known = namespace(measures), state["relabelled"]
-        for first, count in spans(0, len(measures), max(1, _STATISTICS_AT_ONCE // len(known))):
+        at_once = _ON_HOST if xp is np or measures.is_cpu else _ON_DEVICE
+        for first, count in spans(0, len(measures), max(1, at_once // len(known))):
             found = self.relabellings.statistics(measures[first : first + count], state)
             known[:, 0] = xp.minimum(
                 known[:, 0], xp.amin(xp.where(found == found, found, math.inf), 1)

@@ -8,10 +8,10 @@ from functools import cached_property
 import torch
 
 from thoi_fast.engine.device.evaluators.contract import (
-    STORED_VALUES,
     TASKS_PER_WARP,
     Evaluator,
     Part,
+    Store,
 )
 from thoi_fast.engine.device.evaluators.listed import extension_spans
 from thoi_fast.engine.device.reducers.screen import Screen
@@ -51,27 +51,29 @@ class Extension(Evaluator):
         return self.lists.array(matrices, dtype)
 
     def visit(
-        self, parts: list[Part], screen: Screen, store: bool, mixed: bool
+        self, parts: list[Part], screen: Screen, store: Store | None, mixed: bool
     ) -> Iterator[Stored]:
         plan, D = self.plan, self.lists.problem.D
-        most = max(1, (STORED_VALUES if store else _MOST_VALUES) // D)
+        most = store.most if store else max(1, _MOST_VALUES // D)
         for stage, start, stop in parts:
             narrow = mixed and math.comb(plan.free, stage.lowest) >= _FEWEST_MIXED
             matrices = self._matrices(torch.float32 if narrow else torch.float64)
             for first, end in extension_spans(plan, stage, *stage.items(start, stop), most):
                 layout = Ranked.of_heads(self.lists, plan, stage, first, end) if store else None
-                out = self._output(layout, stage, matrices)
+                out = self._output(layout, store, matrices)
                 self._launch(stage, first, end, matrices, screen, out)
                 if layout is not None:
                     yield Stored(out.tc, out.s, layout, out.margins if narrow else None)
 
-    def _output(self, layout: Ranked | None, stage: Stage, like: torch.Tensor) -> extension.Output:
+    def _output(
+        self, layout: Ranked | None, store: Store | None, like: torch.Tensor
+    ) -> extension.Output:
         D, count = len(like), 0 if layout is None else layout.count
-        tc, s = like.new_empty((D, count)), like.new_empty((D, count))
         margins = like.new_empty((D, count * (like.dtype == torch.float32)), dtype=torch.float32)
-        if layout is None:
-            return extension.Output(tc, s, margins, like.new_empty(0, dtype=torch.int64))
-        return extension.Output(tc, s, margins, layout.shifts)
+        if layout is None or store is None:
+            nothing = like.new_empty((D, 0))
+            return extension.Output(nothing, nothing, margins, like.new_empty(0, dtype=torch.int64))
+        return extension.Output(*store.take(count, like.dtype), margins, layout.shifts)
 
     def _launch(
         self,

@@ -71,3 +71,39 @@ def local_terms(
         tc += z[:, :, j] * (z[:, :, j] - u[:, :, j])
         s += z[:, :, j].square() - u[:, :, j].square() / precision[..., j, j, None]
     return tc / 2, s / 2
+
+
+def toggled(matrices: torch.Tensor, members: torch.Tensor, threshold: float) -> torch.Tensor:
+    """Factorise each set once, and toggle every variable, as csrc/estimators/toggles.hpp does.
+
+    `members` are (B, width), padded with N. The result is (2, D, B, N): half the log-determinant,
+    and half the logarithm of the product of the inverse's diagonal. Both are NaN for a singular
+    set, and for all toggles of one.
+    """
+    N = matrices.shape[1] - 1
+    is_at = members[..., None] == torch.arange(N + 1, device=members.device)
+    is_member, rows = is_at.any(1), matrices[:, members, : N + 1]
+    sets = rows.gather(3, members[:, None].expand(*rows.shape[:3], -1))
+    sets.diagonal(0, 2, 3).fill_(1)
+    factor, failed = torch.linalg.cholesky_ex(sets)
+    # A member's column is a unit vector, which gives its column of the inverse.
+    whitened = torch.linalg.solve_triangular(
+        factor, torch.where(is_member[:, None], is_at, rows)[..., :N], upper=False
+    )
+    explained, is_member = whitened.square().sum(2), is_member[:, :N]
+    coefficients = torch.linalg.solve_triangular(factor.mT, whitened, upper=True)
+    variances = torch.where(is_member, explained, 1 - explained)
+    diagonal = torch.nn.functional.pad(explained, (0, 1), value=1).gather(
+        2, members.expand(len(rows), -1, -1)
+    )
+    inverses = 1 / variances
+    gains = torch.where(is_member, -inverses, inverses)[:, :, None]
+    # No diagonal entry is below 1. That of a removed variable comes out near 0, and so as 1.
+    entries = torch.addcmul(diagonal[..., None], coefficients.square_(), gains).clamp_(min=1)
+    added, roots = inverses.where(~is_member, 1), factor.diagonal(0, 2, 3)
+    is_sound = (failed == 0) & (diagonal.sum(2) * threshold < 1)
+    regular = is_sound[..., None] & (variances > threshold)
+    regular &= (entries.sum(2) + added) * threshold < 1
+    log_det = roots.log().sum(2, True) + variances.log() / 2
+    halves = torch.stack([log_det, (entries.log_().sum(2) + added.log()) / 2])
+    return halves.where(regular, torch.nan)

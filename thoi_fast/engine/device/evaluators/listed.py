@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from thoi_fast.engine.device.lists import Lists
 from thoi_fast.engine.device.stored import Heads, Layout, Piece, Ranked, Stored, Walked
 from thoi_fast.engine.planning.plan import DIRECT, EXTENSION, TREE, Plan, Stage, extended_until
-from thoi_fast.support.limits import spans
+from thoi_fast.support.limits import MAX_COUNT, spans
 
 
 @dataclass(eq=False)
@@ -34,8 +34,9 @@ def extension_spans(
 
 
 def listed_batches(
-    lists: Lists, plan: Plan, stage: Stage, start: int, stop: int
+    lists: Lists, plan: Plan, stage: Stage, start: int, stop: int, most: int = MAX_COUNT
 ) -> Iterator[Stored]:
+    """A direct or sampled stage has at most so many n-plets in a batch."""
     order, (first, end) = plan.fixed + stage.lowest, stage.items(start, stop)
     if stage.kind == TREE:
         rows = lists.batch_rows(plan.fixed + stage.head + stage.width)
@@ -47,7 +48,7 @@ def listed_batches(
             layout = Ranked.of_heads(lists, plan, stage, *heads)
             yield Stored(*lists.listed(layout.members(), False), layout)
     else:
-        for rank, count in spans(first, end, lists.batch_rows(order)):
+        for rank, count in spans(first, end, min(most, lists.batch_rows(order))):
             layout = Ranked.of_range(lists, plan, order, rank, count)
             if stage.kind == DIRECT:
                 yield Stored(*lists.ranked(order, rank, count, plan.fixed), layout)

@@ -24,6 +24,7 @@ from thoi_fast.support.wording import setting
 LARGEST_FLOAT32_TRACE = 1e4
 _LARGEST_ELIMINATED_ORDER = 32
 _CPU_ENTRIES, _DEVICE_ENTRIES = 2**20, 2**24  # of the sub-matrices that are worked on at once
+_CARD_VALUES = 2**23  # of a batch, so that a card is not paced by its host
 
 
 @contextmanager
@@ -59,6 +60,9 @@ class TorchMatrices(Lists):
         self.float32 = float32 or pays or device.type == "mps"
         self.threshold = max(problem.threshold, FLOAT32_THRESHOLD if self.float32 else 0)
         self.speed = 0.2 if device.type == "cpu" else 5
+        self._entries = _CPU_ENTRIES if device.type == "cpu" else _DEVICE_ENTRIES
+        if device.type == "cuda":
+            self.batch_values = _CARD_VALUES
 
     def local(self, indices: torch.Tensor, padded: bool, series: torch.Tensor) -> Pair:
         return self.local_about(self.listed(indices, padded), indices, series)
@@ -72,8 +76,7 @@ class TorchMatrices(Lists):
 
     def listed(self, indices: torch.Tensor, padded: bool) -> Pair:
         (count, width), D = indices.shape, self.problem.D
-        entries = _CPU_ENTRIES if self.device.type == "cpu" else _DEVICE_ENTRIES
-        fitting = max(1, entries // width**2)
+        fitting = max(1, self._entries // width**2)
         # MPS lacks `cholesky_ex` in some versions of torch.
         small = width <= _LARGEST_ELIMINATED_ORDER or self.device.type == "mps"
         factorise = linalg.by_elimination if small else linalg.by_cholesky
@@ -94,6 +97,26 @@ class TorchMatrices(Lists):
             tc = bias[..., 0] - halves[0]
             s = torch.where(orders <= 2, 2 * tc, bias[..., 1] + halves[1])
         return self._with_help_of_cpu(indices, tc, s) if is_coarse else (tc, s)
+
+    def toggled(self, masks: torch.Tensor) -> Pair | None:
+        """MPS may lack the factorisation."""
+        if self.device.type == "mps":
+            return None
+        N, D, sizes = masks.shape[1], self.problem.D, masks.sum(1)
+        width = max(1, int(sizes.max()))
+        members = self.arange(0, N).where(masks, N).sort(1).values[:, :width]
+        fitting, halves = max(1, self._entries // (width * N)), []
+        with _using_threads(self.threads):
+            for datasets in _slices(D, fitting):
+                matrices = self.arrays["matrices"][datasets]
+                parts = members.split(max(1, fitting // D))
+                found = [linalg.toggled(matrices, part, self.threshold) for part in parts]
+                halves.append(torch.cat(found, 2))
+        log_det, log_diagonal = torch.cat(halves, 1).flatten(2)
+        orders = (sizes[:, None] + 1 - 2 * masks).flatten()
+        bias = self.arrays["bias"][:, orders]
+        tc = (bias[..., 0] - log_det).where(orders > 0, math.nan)
+        return tc, torch.where(orders <= 2, 2 * tc, bias[..., 1] + log_diagonal)
 
     def _with_help_of_cpu(self, indices: torch.Tensor, tc: torch.Tensor, s: torch.Tensor) -> Pair:
         """Fill in the n-plets that a device without float64 could not resolve, which are NaN."""

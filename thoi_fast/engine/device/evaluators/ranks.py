@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
-from thoi_fast.engine.device.evaluators.contract import Evaluator, Part
+from thoi_fast.engine.device.evaluators.contract import Evaluator, Part, Store
 from thoi_fast.engine.device.evaluators.listed import listed_batches
 from thoi_fast.engine.device.reducers.screen import Screen
 from thoi_fast.engine.device.stored import Stored
 from thoi_fast.engine.planning.plan import DIRECT, SAMPLED, Stage
+from thoi_fast.support.limits import MAX_COUNT
 
 
 class Ranks(Evaluator):
@@ -14,10 +15,12 @@ class Ranks(Evaluator):
         return stage.kind in (DIRECT, SAMPLED)
 
     def visit(
-        self, parts: list[Part], screen: Screen, store: bool, mixed: bool
+        self, parts: list[Part], screen: Screen, store: Store | None, mixed: bool
     ) -> Iterator[Stored]:
         for part in parts:
-            for stored in listed_batches(self.lists, self.plan, *part):
+            for stored in listed_batches(
+                self.lists, self.plan, *part, store.most if store else MAX_COUNT
+            ):
                 screen.summarise(stored)
                 if store:
                     yield stored

@@ -9,6 +9,7 @@ import torch
 
 from thoi_fast.engine.device.evaluators.matrices import TorchMatrices, fits_float32
 from thoi_fast.engine.device.lists import Lists, Pair
+from thoi_fast.engine.planning.plan import Plan
 from thoi_fast.estimators.matrices import MatrixProblem
 from thoi_fast.support.extension import triton_module
 
@@ -29,6 +30,12 @@ class TritonLists(Lists):
 
     def listed(self, indices: torch.Tensor, padded: bool) -> Pair:
         return self.kernels.listed(self.arrays, indices)
+
+    def drawn(self, plan: Plan, order: int, first: int, count: int) -> torch.Tensor:
+        draws, key = triton_module("draws"), plan.sampled[order].first
+        given = plan.free, order - plan.fixed, plan.fixed, key
+        settings, ranks = self.table(draws.settings, *given), self.table(draws.ranks, *given[:2])
+        return draws.drawn(settings, ranks, plan.fixed, order, first, count)
 
 
 class TritonMatrices(TritonLists):
@@ -60,6 +67,9 @@ class TritonMatrices(TritonLists):
         table, last = self.binomials(pool, size, 1 << steps), math.comb(pool, size) - 1 - first
         source = self.kernels.Source(table, order, count, steps, fixed, last)
         return self.kernels.direct(self.arrays, source)
+
+    def toggled(self, masks: torch.Tensor) -> Pair | None:
+        return self._torch.toggled(masks)
 
     def local(self, indices: torch.Tensor, padded: bool, series: torch.Tensor) -> Pair:
         return self._torch.local_about(self.listed(indices, padded), indices, series)

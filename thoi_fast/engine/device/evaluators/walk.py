@@ -11,10 +11,10 @@ import torch
 import triton.language as tl
 
 from thoi_fast.engine.device.evaluators.contract import (
-    STORED_VALUES,
     TASKS_PER_WARP,
     Evaluator,
     Part,
+    Store,
 )
 from thoi_fast.engine.device.reducers.screen import Screen
 from thoi_fast.engine.device.stored import Heads, Stored, Walked
@@ -89,24 +89,25 @@ class Walk(Evaluator):
         return nodes, pascal, nodes.new_zeros(self._workspaces)
 
     def visit(
-        self, parts: list[Part], screen: Screen, store: bool, mixed: bool
+        self, parts: list[Part], screen: Screen, store: Store | None, mixed: bool
     ) -> Iterator[Stored]:
         D, mixed = self.lists.problem.D, mixed and self.lists.problem.regular
         for _, same_orders in itertools.groupby(parts, lambda part: part[0][2:5]):
             group = list(same_orders)
-            most = STORED_VALUES >> group[0][0].width if store else _MOST_HEADS
-            for batch in _batches(group, max(1, most // D)):
+            most = store.most >> group[0][0].width if store else _MOST_HEADS // D
+            for batch in _batches(group, max(1, most)):
                 layout = Walked(self.lists, self.plan, batch)
-                out = self._output(layout.heads * store, layout.width, mixed)
-                self._launch(layout, screen, out, store, mixed)
+                out = self._output(layout, store, mixed)
+                self._launch(layout, screen, out, store is not None, mixed)
                 if store:
                     layout.masks = out.heads
                     yield Stored(out.tc, out.s, layout, out.margins if mixed else None)
 
-    def _output(self, count: int, width: int, mixed: bool) -> walk.Output:
-        D, like = self.lists.problem.D, self._tables[0]
-        shape, dtype = (D, count << width), torch.float32 if mixed else torch.float64
-        tc, s = like.new_empty(shape, dtype=dtype), like.new_empty(shape, dtype=dtype)
+    def _output(self, layout: Walked, store: Store | None, mixed: bool) -> walk.Output:
+        D, like, count = self.lists.problem.D, self._tables[0], layout.heads if store else 0
+        dtype = torch.float32 if mixed else torch.float64
+        nothing = like.new_empty((D, 0), dtype=dtype)
+        tc, s = store.take(count << layout.width, dtype) if store else (nothing, nothing)
         margins = like.new_zeros((D, 32 * count * mixed), dtype=torch.float32)
         return walk.Output(tc, s, margins, like.new_zeros(count, dtype=torch.int64))
 

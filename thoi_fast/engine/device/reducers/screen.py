@@ -8,6 +8,7 @@ import numpy as np
 import torch
 
 from thoi_fast.engine.device.lists import Lists
+from thoi_fast.engine.device.reducers.reading import OpenBatch, Reader
 from thoi_fast.engine.device.reducers.settling import Calls, settle
 from thoi_fast.engine.device.selfcheck import SelfCheck
 from thoi_fast.engine.device.stored import Ranked, Stored, Walked
@@ -16,14 +17,12 @@ from thoi_fast.engine.reductions.batch import four_measures
 from thoi_fast.engine.reductions.screened import Criteria, Findings
 from thoi_fast.estimators.matrices import MatrixProblem
 from thoi_fast.inputs.nplets import Nplets
-from thoi_fast.kernels import launch, scores, screen, summary
-from thoi_fast.support.extension import triton_module
+from thoi_fast.kernels import launch, offers, screen, summary
+from thoi_fast.kernels.batch import REGISTERS
 from thoi_fast.support.tensors import to_numpy
 
 CAPACITY = 2**22  # close calls
 _COPIES = 128  # of the totals, in all datasets together
-_WIDE = 128  # datasets, from which the lanes of a warp share them out
-_REGISTERS = 128  # of the kernels that read stored measures
 _LONGEST_TASK = 1024  # n-plets of a lane
 _LISTS, _ORIGINS, _BIASES = screen.LISTS.value, screen.ORIGINS.value, screen.BIASES.value
 
@@ -59,10 +58,10 @@ class Screen:
         known = np.zeros((0, orders, 2)) if criteria.cutoffs is None else criteria.cutoffs
         self.spans_datasets = len(known) > 0 and not criteria.per_dataset
         self._listed = slice(D, D + 1) if self.spans_datasets else slice(0, len(known))
-        arrays = {} if metric is None else metric.arrays()
-        self._measure = int(arrays.get("measure", 0))
+        self._measure = 0 if metric is None else metric.measure or 0
         self._ranked = 0 if self.spans_datasets else self._measure  # a score has the place of TC
-        self._origins, self.calls = _origins(plan, check), 0
+        self._origins = _origins(plan, check) if criteria.sums else np.zeros((D, orders, 2))
+        self.calls = 0
 
         def place(values: Any) -> torch.Tensor:
             return lists.array(np.asarray(values), torch.float64)
@@ -91,12 +90,7 @@ class Screen:
         # The largest trace of a regular n-plet's inverse, and the margin of the measures.
         self.limits = place([1 / problem.threshold, _exact_margin(lists, plan)])
         self._listed_limits = place([0, 1e-6]) if lists.float32 else self.limits
-        if self.spans_datasets and metric is not None:
-            self._formula = triton_module("metrics", metric.kernel).score
-            self._metric_arrays = (
-                place(arrays.get("integers", [0])),
-                place(arrays.get("reals", [0.0])),
-            )
+        self.reader = Reader(lists, self.limits, self._listed_limits)
 
     def _with(self, calls: int, **tensors: torch.Tensor) -> Self:
         other = copy.copy(self)
@@ -131,14 +125,14 @@ class Screen:
             self.tensors.cells[self._listed, :, _LISTS:_ORIGINS] = buckets.amax(-1)
 
     def _mailboxes(self, tasks: int, block: int) -> torch.Tensor:
-        programs = min(tasks, launch.resident_warps(self._lists.device, _REGISTERS))
+        programs = min(tasks, launch.resident_warps(self._lists.device, REGISTERS))
         return self.tensors.counter.new_empty((programs, screen.MAILBOX.value * block))
 
     def summarise(self, stored: Stored) -> None:
         """Screen the measures of one run of ranks."""
         layout = stored.layout
         assert isinstance(layout, Ranked)
-        (D, count), warps = stored.tc.shape, launch.resident_warps(self._lists.device, _REGISTERS)
+        (D, count), warps = stored.tc.shape, launch.resident_warps(self._lists.device, REGISTERS)
         block = launch.block_for(count, launch.WARP)
         per_task = block * min(max(D * count // (block * warps), 1), _LONGEST_TASK)
         tasks = -(-count // per_task) * D
@@ -150,36 +144,27 @@ class Screen:
             *(self.tensors, count, D, layout.order, layout.first, per_task, tasks),
             random.Random().randrange(count),
             threads=launch.WARP,
-            registers=_REGISTERS,
+            registers=REGISTERS,
             BLOCK=block,
         )
 
-    def score(self, stored: Stored) -> None:
+    def offer(self, batch: OpenBatch) -> None:
         """Screen the scores of a metric that spans the datasets."""
-        (D, count), layout, margins = stored.tc.shape, stored.layout, stored.margins
+        assert self._criteria.metric is not None
+        layout, scored = batch.layout, batch.scored(self._criteria.metric)
         if isinstance(layout, Walked):
-            keys, shifts, runs, width = layout.masks, self.tensors.counter, 0, layout.width
+            nplets = layout.masks, self.tensors.counter, 0
         else:
             assert isinstance(layout, Ranked)
-            keys, shifts, runs, width = layout.starts, layout.shifts, len(layout.starts), 5
-        limits = self.limits
-        if margins is None:
-            limits = self._listed_limits if stored.tc.dtype == torch.float32 else limits
-            margins = stored.tc.new_zeros((1, count * self._lists.float32), dtype=torch.float32)
-        wide = D >= _WIDE
-        block = launch.WARP if wide else launch.block_for(count, launch.WARP)
-        mailboxes = self._mailboxes(count if wide else -(-count // block), block)
+            nplets = layout.starts, layout.shifts, len(layout.lengths)
+        block = launch.block_for(count := len(scored.scores), launch.WARP)
+        mailboxes = self._mailboxes(-(-count // block), block)
         launch.run(
-            scores.scores,
+            offers.offers,
             len(mailboxes),
-            *(stored.tc.contiguous(), stored.s.contiguous(), margins, keys, shifts),
-            *(*self._metric_arrays, limits, mailboxes, self.tensors),
-            *(count, margins.shape[1] * (len(margins) > 1), D, self._measure, runs, width),
-            *(self._plan.fixed, layout.lowest, layout.highest),
+            *(*scored, batch.tensors, *nplets, mailboxes, self.tensors),
             threads=launch.WARP,
-            registers=_REGISTERS,
-            FORMULA=self._formula,
-            WIDE=wide,
+            registers=REGISTERS,
             BLOCK=block,
         )
 

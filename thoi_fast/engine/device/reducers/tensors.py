@@ -18,7 +18,6 @@ from thoi_fast.engine.reductions.batch import Batch, Tensors
 from thoi_fast.engine.reductions.contract import Reduction
 from thoi_fast.engine.reductions.screened import Screened
 from thoi_fast.inputs.nplets import Nplets
-from thoi_fast.support.extension import triton_module
 from thoi_fast.support.tensors import dtype_on, to_numpy
 from thoi_fast.support.types import Arrays
 
@@ -47,7 +46,8 @@ class TensorReducer:
         other.states, other._picks = {}, {}
         return other
 
-    def _state_of(self, reduction: Reduction) -> Tensors:
+    def state_of(self, reduction: Reduction) -> Tensors:
+        """Return its state and its arguments, on the device."""
         job, name, place = self._job, reduction.name, partial(self._lists.array, dtype=self._dtype)
         if name not in self._arguments:
             given = reduction.arguments(None).items()
@@ -64,13 +64,9 @@ class TensorReducer:
                 at = random.Random().randrange(tc.shape[1])
                 place = self._lists.arange(at, 1)
                 self._picks[order] = partial(ranks, place), torch.stack([tc[:, at], s[:, at]], 1)
-            plain = Batch(
-                order - self._job.plan.min_order, tc, s, ranks, members, self._dtype, None
-            )
+            batch = Batch(order - self._job.plan.min_order, tc, s, ranks, members, self._dtype)
             for reduction in reductions:
-                kernel = triton_module(reduction.name) if self._lists.uses_triton else None
-                batch = plain if kernel is None else replace(plain, kernel=kernel)
-                reduction.accumulate(self._state_of(reduction), batch)
+                reduction.accumulate(self.state_of(reduction), batch)
 
     def wait(self) -> None:
         if self._picks:
