@@ -8,16 +8,20 @@ from pathlib import Path
 
 import numpy as np
 import oracle
+from cards import KERNELS
 from comparisons import assert_as_promised
-from series import conditioned
+from series import conditioned, near_ties, study_designs
 from sklearn.datasets import load_breast_cancer
 
 import thoi_fast as tf
-from gpu.machine_code import resources
+from gpu.machine_code import disassembled, resources, stores_depend_on
 from gpu.offline import compiling_for
 from thoi_fast.engine.planning.plan import Shard
+from thoi_fast.engine.planning.sampling import Sampling
 from thoi_fast.engine.reductions.histogram import HistogramCounts
 from thoi_fast.engine.reductions.moments import Moments
+from thoi_fast.engine.reductions.relabelled import RelabelledExtremes
+from thoi_fast.engine.reductions.score_counts import ScoreCounts
 from thoi_fast.engine.reductions.top import TopLists
 from thoi_fast.engine.run import State
 from thoi_fast.engine.runtime import Runtime
@@ -25,14 +29,29 @@ from thoi_fast.metrics.contract import Cohort
 from thoi_fast.metrics.registry import as_metric
 
 TRITON = {"backend": "triton", "progress": False}
-KERNELS = {"unrolled", "blocked", "walk", "extension", "summary", "histogram", "scores"}
 
 
-def enqueue(tables, lowest, highest, reductions=(), mixed=False):
+def enqueue(tables, lowest, highest, reductions=(), mixed=False, sampling=None):
     """Launch what a sweep's middle unit needs. Nothing reads the results."""
     backend = Runtime.of(**TRITON).open(tf.prepare(tables))
-    job = replace(backend.job(lowest, highest, [Moments(), *reductions]), mixed=mixed)
+    job = replace(backend.job(lowest, highest, [Moments(), *reductions], 0, sampling), mixed=mixed)
     backend.start(State.of(job)).add(Shard(job.plan.units // 2, job.plan.units // 2 + 1))
+
+
+def enqueue_tests(names):
+    metadata, effects = study_designs(40)
+    data = tf.prepare([oracle.samples(30, 60, seed) for seed in range(40)], metadata=metadata)
+    for name in names:
+        metric = as_metric(effects[name], Cohort.of(data))
+        null = RelabelledExtremes.of(metric.relabellings(99, np.random.default_rng(0)))
+        enqueue(data, 3, 3, [TopLists(metric, 1), null, ScoreCounts(metric)])
+
+
+def check_products(compiled, target):
+    """A compiler has dropped such a product, and stored zeros in place of its extremes."""
+    instruction = {"sm_80": "HMMA", "sm_90": "HGMMA"}[target]
+    stores = stores_depend_on(disassembled(compiled)[1], instruction)
+    assert len(stores) >= 2 and all(stores), stores
 
 
 def compiles(target):
@@ -44,6 +63,9 @@ def compiles(target):
         enqueue([wide] * 130, 4, 4, [TopLists(as_metric("o", Cohort(130)), 1)], mixed=True)
         for dtype, order in [(np.float64, 12), (np.float64, 13), (np.float32, 13)]:
             enqueue([wide.astype(dtype)], order, order)
+        for order in (3, 40):
+            enqueue([wide], order, order, sampling=Sampling(100, 0))
+        enqueue_tests(["between, robust", "within", "paired", "unpaired"])
         if target == "sm_90":
             enqueue([oracle.samples(34)], 3, 34)
             for order in range(5, 9):
@@ -56,6 +78,9 @@ def compiles(target):
         # Before Hopper, the float64 walk keeps ten counters in memory, outside its inner loop.
         allowed = 48 if (target, launch.name) == ("sm_80", "walk") else 0
         assert resources(launch.compiled)[1] <= allowed, (launch.name, resources(launch.compiled))
+        assert launch.compiled.metadata.shared <= 99 * 1024  # what the smallest cards have
+        if launch.name == "products":
+            check_products(launch.compiled, target)
 
 
 def listed():
@@ -134,6 +159,40 @@ def low_orders():
     swept(scans(55, 4), 3, 4, precision="mixed", least_share=90)
     swept(np.random.default_rng(0).normal(size=(2000, 45)), 3, 3, precision="mixed")
     swept(oracle.samples(45), 3, 4, sample=5000, seed=0)
+
+
+def tested(data, effect, *orders, **options):
+    options |= {"n_permutations": 129, "seed": 0}
+    found = tf.permutation_test(data, effect, *orders, **options, **TRITON)
+    true = tf.permutation_test(data, effect, *orders, **options)
+    oracle.close(found.null, true.null, 1e-9)
+    assert found.significant == true.significant
+    assert found.table["nplet"].equals(true.table["nplet"])
+    oracle.close(*(own.table.select_dtypes("number") for own in (found, true)), 1e-9)
+
+
+def people():
+    """The ageing scans if they are there, and otherwise made-up ones."""
+    path = Path(os.environ.get("THOI_FAST_DATA", ""), "ageing", "ageing.npz")
+    if not path.exists():
+        X, age = [oracle.samples(20, seed=seed) for seed in range(161)], np.sin(np.arange(161))
+    else:
+        X, age = (np.load(path)[name] for name in ("X", "age"))
+    return tf.prepare(X, metadata={"age": age, "motion": np.cos(np.arange(161) ** 2)})
+
+
+def studies():
+    tested(people(), tf.Regression("age", "motion"), 3, 3)
+    tested(scans(12, 1), tf.EffectSize(range(16), range(16, 32)), 3, 12)
+    metadata, effects = study_designs(40)
+    data = tf.prepare([oracle.samples(11, 60, seed) for seed in range(40)], metadata=metadata)
+    tested(data, effects["within"], 3, 4, alternative="less")
+    tested(near_ties(), tf.Regression("age"), 3, 4)
+    for data in (people().select(range(3)), scans(55, 16)):
+        found, true = swept(data, 3, 3, participation="pairs", bins=50)
+        oracle.close(found.pairs(dataset=1), true.pairs(dataset=1))
+        assert (found.histogram.counts == true.histogram.counts).all()
+        swept(data, 7, 8, sample=3000, seed=1)
 
 
 if __name__ == "__main__":

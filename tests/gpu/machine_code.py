@@ -48,6 +48,30 @@ class Loop:
         return sum(not float64 or bool(_IN_FLOAT64.match(line)) for line in self.lines)
 
 
+def stores_depend_on(code, pattern):
+    """Tell for each store to global memory whether its value may come from such an instruction.
+
+    Registers are followed in the order of the listing, also through shared memory.
+    """
+    reached, found = set(), []
+    for guard, opcode, rest in re.findall(r"/\*[0-9a-f]{4,}\*/\s+(@\S+\s+)?(\S+) (.*);", code):
+        registers = [int(n) for n in re.findall(r"\bR(\d+)", re.sub(r"\[.*\]", "", rest))]
+        if opcode.startswith("STG"):
+            found.append(bool(reached & set(registers)))
+        elif opcode.startswith("STS"):
+            reached |= {"shared"} if reached & set(registers) else set()
+        elif re.match(r"(P\w+, )?R\d", rest):
+            size = {"128": 4, "64": 2}.get(opcode.rpartition(".")[2], 1)
+            if is_source := bool(re.match(pattern, opcode)):
+                size = int(shape[1]) // 2 if (shape := re.search(r"64x(\d+)x", opcode)) else 4
+            targets = set(range(registers[0], registers[0] + size))
+            if is_source or reached & {*registers[1:], *["shared"] * opcode.startswith("LDS")}:
+                reached |= targets
+            elif not guard:
+                reached -= targets
+    return found
+
+
 def _rare_places(lines, skips):
     """Those that a branch skips, which store or report n-plets and compute none."""
     rare = set()

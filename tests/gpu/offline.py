@@ -28,14 +28,19 @@ def compiling_for(target, execute=False, multiprocessors=1, keep=True):
     """Yields a list that receives each launch. With `execute`, the PTX runs on CPU tensors."""
     launches = [] if keep else collections.deque(maxlen=1)
     driver = SimpleNamespace(
-        get_current_target=lambda: TARGETS[target],
-        get_current_device=lambda: target,
+        target=target,
+        get_current_target=lambda: TARGETS[driver.target],
+        get_current_device=lambda: driver.target,
         get_current_stream=lambda device: 0,
     )
 
     def launcher(kernel, grid):
         def launch(*arguments, **options):
-            compiled = kernel.warmup(*arguments, grid=grid, **options)
+            # ptx.py knows the matrix instructions of sm_80, but not those of sm_90.
+            with mock.patch.object(
+                driver, "target", "sm_80" if execute and kernel.__name__ == "products" else target
+            ):
+                compiled = kernel.warmup(*arguments, grid=grid, **options)
             if execute:
                 ptx.execute(compiled.asm["ptx"], grid[0], arguments)
             launches.append(

@@ -58,6 +58,24 @@ static u64 (*exchange(const u64* values, int count))[8] {
   return posted;
 }
 
+// One of this lane's two entries of an 8 x 8 matrix in shared memory, whose rows the lanes posted.
+static inline u16* entry(u64 (*rows)[8], int matrix, int half, int transposed) {
+  const int row = self->id % 32 / 4, column = self->id % 4 * 2 + half;
+  return (u16*)rows[8 * matrix + (transposed ? column : row)][0] + (transposed ? row : column);
+}
+
+// One of this lane's four entries of a 16 x 8 product. Each lane has posted four registers of the
+// left factor and two of the right one. Every addition truncates, the worst that a card may do.
+static f32 product_entry(u64 (*all)[8], int i, f32 sum) {
+  const int row = self->id % 32 / 4, column = self->id % 4 * 2 + i % 2;
+  for (int k = 0; k < 16; ++k) {
+    const f32 left = as_f16(all[4 * row + k % 8 / 2][i / 2 + k / 8 * 2] >> k % 2 * 16);
+    const f32 right = as_f16(all[4 * column + k % 8 / 2][4 + k / 8] >> k % 2 * 16);
+    sum = as_f64(of_f64((f64)sum + left * right) >> 29 << 29);
+  }
+  return sum;
+}
+
 // Every access to global memory must be aligned, and lie within one of the kernel's tensors.
 static __attribute__((noinline)) Range range_of(u64 address, int size) {
   for (int i = 0; i < range_count && address % size == 0; ++i)

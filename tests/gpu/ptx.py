@@ -104,11 +104,35 @@ class Function:
         """Threads run one at a time."""
         target, place, value = ["_"] * (name == "red") + arguments
         kind, operation = parts[-1], next(part for part in parts if part in EXPRESSIONS)
-        at = self.place("global", place, width(kind) // 8)
+        space = "shared" if any(part.startswith("shared") for part in parts) else "global"
+        at = self.place(space, place, width(kind) // 8)
         new = EXPRESSIONS[operation].format("was", read(value, kind))
         return (
-            f"{{ {kind} *p = ({kind}*){at}, was = *p; *p = {new}; {write(target, kind, 'was')} }}"
+            f"{{ {kind} *p = ({kind}*)({at}), was = *p; *p = {new}; {write(target, kind, 'was')} }}"
         )
+
+    def copy(self, parts, target=None, source=None, size=None, filled=None):
+        """An asynchronous copy is done at once, so waiting for one is nothing."""
+        if "global" not in parts:
+            return ""
+        to, filled = self.place("shared", target, size), read(filled or size, "u32")
+        copied = f"memcpy({to}, {self.place('global', source, size)}, {filled})"
+        return f"memset({to}, 0, {size}); if ({filled}) {copied};"
+
+    def matrices(self, name, parts, arguments):
+        """Lane 8 m + r names row r of matrix m, and each lane has two entries of each matrix."""
+        place, values = arguments[::-1] if name == "ldmatrix" else arguments
+        lines = [
+            f"u64 (*rows)[8] = exchange((u64[]){{(u64)({self.place('shared', place, 16)})}}, 1);"
+        ]
+        for m, value in enumerate(items(values)):
+            low, high = (f"*entry(rows, {m}, {half}, {int('trans' in parts)})" for half in (0, 1))
+            lines.append(
+                write(value, "u32", f"{low} | (u32){high} << 16")
+                if name == "ldmatrix"
+                else f"{low} = {read(value, 'u32')}; {high} = {read(value, 'u32')} >> 16;"
+            )
+        return f"{{ {''.join(lines)} }}"
 
     def translate(self, opcode, arguments):
         name, *parts = opcode.split(".")
@@ -126,8 +150,14 @@ class Function:
             return self.memory(name, parts, arguments)
         if name in ("atom", "red"):
             return self.atomic(name, parts, arguments)
-        if name in ("shfl", "redux"):
+        if name in ("shfl", "redux", "vote"):
             return across_lanes(name, parts, *arguments)
+        if name == "cp":
+            return self.copy(parts, *arguments)
+        if name in ("ldmatrix", "stmatrix"):
+            return self.matrices(name, parts, arguments)
+        if name == "mma":
+            return matrix_product(parts, *map(items, arguments))
         return arithmetic(name, parts, *arguments)
 
 
@@ -136,9 +166,20 @@ def across_lanes(name, parts, target, value, other, *_):
     if name == "shfl":
         lane = SOURCE_LANES[parts[1]].format("(tid % 32)", read(other, "s32"))
         return f"{{ {posted} {write(target, kind, f'all[{lane}][0]')} }}"
-    step = EXPRESSIONS[parts[1]].format("x", f"({kind})all[i][0]")
+    step = "x | all[i][0] << i" if "ballot" in parts else None
+    step = step or EXPRESSIONS[parts[1]].format("x", f"({kind})all[i][0]")
     total = f"{kind} x = all[0][0]; for (int i = 1; i < 32; ++i) x = {step};"
     return f"{{ {posted} {total} {write(target, kind, 'x')} }}"
+
+
+def matrix_product(parts, targets, left, right, added):
+    assert parts[2:] == ["m16n8k16", "row", "col", "f32", "f16", "f16", "f32"], parts
+    posted = ", ".join(read(value, "u32") for value in left + right)
+    sums = (
+        write(target, "f32", f"product_entry(all, {i}, {read(value, 'f32')})")
+        for i, (target, value) in enumerate(zip(targets, added, strict=True))
+    )
+    return f"{{ u64 (*all)[8] = exchange((u64[]){{{posted}}}, 6); {''.join(sums)} }}"
 
 
 def packed(kind, target, source):

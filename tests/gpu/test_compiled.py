@@ -13,7 +13,7 @@ pytest.importorskip("triton")
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "case", ["sm_90", "sm_80", "gfx942", "listed", "walks", "wide_walks", "low_orders"]
+    "case", ["sm_90", "sm_80", "gfx942", "listed", "walks", "wide_walks", "low_orders", "studies"]
 )
 def test_compiles_for_a_target_or_runs_as_ptx(case):
     environment = {k: v for k, v in os.environ.items() if k != "TRITON_INTERPRET"}
