@@ -6,7 +6,9 @@ import importlib
 import thoi_fast as tf
 from bench import harness, limit
 
-TIMED = ("tables", "sweeps", "searches", "entropies", "studies", "courses", "neighbours", "card")
+ON_CPU = ("tables", "sweeps", "searches", "entropies", "studies", "courses", "neighbours")
+ON_CARD = ("card", "card_studies")
+TIMED = ON_CPU + ON_CARD
 REPORTS = (
     "paths",
     "reading",
@@ -25,7 +27,7 @@ def main() -> None:
     parser.add_argument(
         "sections",
         nargs="*",
-        help=f"of {', '.join(TIMED + REPORTS)}; default: those before card, or with a GPU card",
+        help=f"of {', '.join(TIMED + REPORTS)}. Default: the timed ones for the device",
     )
     parser.add_argument(
         "--device",
@@ -39,7 +41,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=1, help="turns that the contenders take")
     arguments = parser.parse_args()
     on_cpu = arguments.device == "cpu"
-    arguments.sections = arguments.sections or (TIMED[:-1] if on_cpu else ["card"])
+    arguments.sections = arguments.sections or (ON_CPU if on_cpu else ON_CARD)
     arguments.threads = arguments.threads or (2 if on_cpu else tf.info()["threads"])
     if unknown := set(arguments.sections) - {*TIMED, *REPORTS}:
         parser.error(f"unknown section: {', '.join(unknown)}")

@@ -1,7 +1,7 @@
-"""What a sweep would ask of an H100, counted without one.
+"""What a job would ask of an H100, counted without one.
 
-Operations, waits and the host's time are those of a whole second call, in which a stand-in takes
-the place of the walk. Instructions are those of the sm_90 machine code, with each loop taken as
+Operations, waits and the host's time are those of a whole second call, in which stand-ins take
+the place of the kernels. Instructions are those of the sm_90 machine code, with each loop taken as
 often as it runs, and without the rare steps for close calls.
 """
 
@@ -9,6 +9,7 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ import numpy as np
 import thoi_fast as tf
 from bench.harness import Settings
 from bench.inputs import samples
+from bench.studies import COVARIATES, prepared_study
 from thoi_fast.engine.planning.plan import Shard
 from thoi_fast.engine.reductions.moments import Moments
 from thoi_fast.engine.run import State
@@ -98,12 +100,19 @@ def _rows() -> Iterator[list[Any]]:
 
 
 def report(_: Settings) -> None:
-    from gpu.census import census
+    from gpu.census import of_sweep, of_test
 
-    print(f"| {_WALKED} variables | Device operations | Waits | Host's time |\n|---|--:|--:|--:|")
-    for precision in ("double", "mixed"):
-        operations, waits, seconds = census(tf.prepare(samples(_WALKED)), precision=precision)
-        print(f"| {precision} | {operations} | {waits} | {seconds * 1e3:.0f} ms |", flush=True)
+    jobs = {
+        f"All subsets of {_WALKED}": partial(of_sweep, data := tf.prepare(samples(_WALKED))),
+        "The same in mixed precision": partial(of_sweep, data, precision="mixed"),
+        "A regression's test, 200 people's triplets of 400": partial(
+            of_test, prepared_study(400), tf.Regression("age", COVARIATES)
+        ),
+    }
+    print("| Job | Device operations | Waits | Host's time |\n|---|--:|--:|--:|")
+    for name, job in jobs.items():
+        operations, waits, seconds = job()
+        print(f"| {name} | {operations} | {waits} | {seconds * 1e3:.0f} ms |", flush=True)
     print("\n| Kernel | Instructions per n-plet | In float64 | Registers | Spills | Compiling |")
     print("|---|--:|--:|--:|--:|--:|")
     for name, *numbers, seconds in _rows():

@@ -15,33 +15,33 @@ COVARIATES = ["motion", "sex", "volume"]
 
 
 @cache
-def metadata() -> dict[str, np.ndarray]:
+def metadata(people: int = PEOPLE) -> dict[str, np.ndarray]:
     random = np.random.default_rng(0)
-    columns = {name: random.normal(size=PEOPLE) for name in ("age", "motion", "volume")}
-    return columns | {"sex": random.integers(2, size=PEOPLE)}
+    columns = {name: random.normal(size=people) for name in ("age", "motion", "volume")}
+    return columns | {"sex": random.integers(2, size=people)}
 
 
 @cache
-def scans(regions: int, length: int = 600) -> np.ndarray:
+def scans(regions: int, length: int = 600, people: int = PEOPLE) -> np.ndarray:
     """Autocorrelated series of regions that belong to seven networks."""
     from scipy.signal import lfilter
 
     random = np.random.default_rng(1)
-    X = np.empty((PEOPLE, length, regions))
+    X = np.empty((people, length, regions))
     for own in X:
         networks = random.normal(size=(length, 7))[:, np.arange(regions) % 7]
         own[:] = lfilter([1], [1, -0.5], 0.7 * networks + random.normal(size=own.shape), axis=0)
     return X
 
 
-def _prepared(regions: int) -> tf.Datasets:
-    return tf.prepare(scans(regions), bias="spectrum", metadata=metadata())
+def prepared_study(regions: int, people: int = PEOPLE) -> tf.Datasets:
+    return tf.prepare(scans(regions, people=people), bias="spectrum", metadata=metadata(people))
 
 
 def _test(regions: int, robust: bool, **running: Any) -> Job:
     effect = tf.Regression("age", COVARIATES, robust=robust)
     options = {"n_permutations": PERMUTATIONS, "seed": 0} | running
-    return partial(tf.permutation_test, _prepared(regions), effect, 3, 3, **options)
+    return partial(tf.permutation_test, prepared_study(regions), effect, 3, 3, **options)
 
 
 def _peers(regions: int, threads: int) -> Job:
@@ -118,7 +118,7 @@ def _by_bias(name: str, regions: int, length: int, confounds: int = 0) -> Case:
 def cases(settings: Settings) -> list[Case]:
     running = {"device": settings.device, "threads": settings.threads, "progress": False}
     contenders = {
-        "a float64 sweep": lambda: partial(tf.sweep, _prepared(100), 3, 3, **running),
+        "a float64 sweep": lambda: partial(tf.sweep, prepared_study(100), 3, 3, **running),
         "the test, robust": lambda: _test(100, True, **running),
         "the test, ordinary t": lambda: _test(100, False, **running),
         "the test, robust, N = 200": lambda: _test(200, True, **running),
