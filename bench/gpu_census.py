@@ -111,8 +111,9 @@ def report(_: Settings) -> None:
     }
     print("| Job | Device operations | Waits | Host's time |\n|---|--:|--:|--:|")
     for name, job in jobs.items():
-        operations, waits, seconds = job()
-        print(f"| {name} | {operations} | {waits} | {seconds * 1e3:.0f} ms |", flush=True)
+        operations, waits, *seconds = job()
+        host = f"{seconds[0] * 1e3:.0f} ms" if seconds else ""
+        print(f"| {name} | {operations} | {waits} | {host} |", flush=True)
     print("\n| Kernel | Instructions per n-plet | In float64 | Registers | Spills | Compiling |")
     print("|---|--:|--:|--:|--:|--:|")
     for name, *numbers, seconds in _rows():

@@ -13,7 +13,7 @@ import math
 import triton
 import triton.language as tl
 
-from .arithmetic import in_any_lane
+from .arithmetic import INTERPRETED, in_any_lane
 from .batch import Batch, index_at, values_at
 from .linear import (
     GROUP,
@@ -52,6 +52,14 @@ def margin(subjects: int, divides: bool) -> float:
     return math.sqrt(subjects) * (of_sum + of_variance / 2)  # no statistic exceeds sqrt(n)
 
 
+@triton.constexpr_function
+def _depth(divides: bool) -> int:
+    """Return the subjects of one step. Before Hopper the factors pass through registers, and two
+    whole products would spill."""
+    is_narrow = divides and not INTERPRETED and not tl.target_info.cuda_capability_geq(9)
+    return STEP.value // 2 if is_narrow else STEP.value
+
+
 @triton.jit(do_not_specialize=["blocks", "steps"])
 def products(
     weights: tl.tensor,
@@ -75,28 +83,26 @@ def products(
         (groups, 2, blocks * DRAWS): minus the lowest, and the highest. Both are infinite if
         float16 does not resolve one of the group's statistics.
     """
-    group, draw = (
-        tl.program_id(0) // blocks,
-        tl.program_id(0) % blocks * DRAWS + tl.arange(0, DRAWS),
-    )
-    padded, subject = steps.to(tl.int64) * STEP, tl.arange(0, STEP)
-    left = weights + draw[:, None] * padded + subject[None, :]
-    right = terms + group * padded * ((1 + DIVIDES) * GROUP)
-    right += subject[:, None] * GROUP + tl.arange(0, GROUP)[None, :]
+    group, first = tl.program_id(0) // blocks, tl.program_id(0) % blocks * DRAWS
+    DEPTH: tl.constexpr = _depth(DIVIDES)
+    padded, subject, row = steps.to(tl.int64) * STEP, tl.arange(0, DEPTH), tl.arange(0, DRAWS)
+    weights, terms = weights + first * padded, terms + group * padded * ((1 + DIVIDES) * GROUP)
+    left = row[:, None] * (steps * STEP) + subject[None, :]
+    right = subject[:, None] * GROUP + tl.arange(0, GROUP)[None, :]
     total, variance = tl.zeros([DRAWS, GROUP], tl.float32), tl.zeros([DRAWS, GROUP], tl.float32)
-    for _ in tl.range(steps):
-        total = tl.dot(tl.load(left), tl.load(right), total)
+    for _ in tl.range(steps * (STEP // DEPTH)):
+        total = tl.dot(tl.load(weights + left), tl.load(terms + right), total)
         if DIVIDES:
-            squares = tl.load(left + padded * blocks * DRAWS), tl.load(right + padded * GROUP)
-            variance = tl.dot(squares[0], squares[1], variance)
-        left, right = left + STEP, right + STEP * GROUP
+            squares = tl.load(weights + padded * blocks * DRAWS + left)
+            variance = tl.dot(squares, tl.load(terms + padded * GROUP + right), variance)
+        weights, terms = weights + DEPTH, terms + DEPTH * GROUP
     if DIVIDES:
         total *= tl.rsqrt(variance)
     low, high = -tl.min(total, 1), tl.max(total, 1)  # tl.abs here is compiled wrongly for sm_90
     if DIVIDES:
         resolved = tl.min(variance, 1) >= LEAST_VARIANCE
         low, high = tl.where(resolved, low, float("inf")), tl.where(resolved, high, float("inf"))
-    out = bounds + group.to(tl.int64) * blocks * (2 * DRAWS) + draw
+    out = bounds + group.to(tl.int64) * blocks * (2 * DRAWS) + first + row
     tl.store(out, low)
     tl.store(out + blocks * DRAWS, high)
 

@@ -347,3 +347,53 @@ def test_spectra_and_blocks_give_what_the_cpu_does(device):
                 tf.sweep(data, device=device)
         else:
             close(tf.sweep(data, device=device).summary, tf.sweep(data).summary, 1e-9)
+
+
+@pytest.mark.routed
+@pytest.mark.parametrize("name", ["sweep", "nplets_measures", "greedy", "simulated_annealing"])
+def test_a_small_job_runs_on_the_host_unless_triton_is_named(fake, name):
+    runtimes.triton_problem("cuda")
+    *arguments, options = CALLS[name]("cuda")
+    call = partial(getattr(tf, name), *arguments, **options | {"device": "cuda"})
+    call = partial(call, checkpoint=None) if name == "sweep" else call
+    before, routed = len(fake.launches), call()
+    assert len(fake.launches) == before
+    close(numbers(call(backend="triton")), numbers(routed), 1e-5)
+    assert len(fake.launches) > before
+    tensors = routed if isinstance(routed, tuple) else [routed]
+    assert name == "sweep" or all(tensor.is_cuda for tensor in tensors)
+
+
+@pytest.mark.routed
+def test_a_large_job_stays_on_the_card(fake):
+    backend = runtimes.Runtime.of(device="cuda", threads=16).open(tf.prepare(oracle.samples(30)))
+    assert backend.soonest(backend.job(3, 30, []))[0] is backend
+    assert backend.soonest(backend.job(3, 4, []))[0] is backend.host
+
+
+@pytest.mark.parametrize("rows", [[[0, 1, 5]], [[0, 1, -7]], [[0, 1, 2], [3, 4, 3]]])
+def test_nplets_on_the_device_get_the_hosts_errors(device, rows):
+    with pytest.raises(ValueError) as here:
+        tf.nplets_measures(X, np.array(rows))
+    with pytest.raises(ValueError) as there:
+        tf.nplets_measures(X, on(device, rows), device=device)
+    assert str(there.value) == str(here.value)
+
+
+def test_nplets_on_the_device_are_checked_there(fake, monkeypatch):
+    monkeypatch.setattr("thoi_fast.engine.device.backend.check_indices", None)
+    tf.nplets_measures(X, rows := on("cuda", oracle.random_nplets(5, 3, 9)), device="cuda")
+    fake.waits = 0
+    tf.nplets_measures(X, rows, device="cuda")
+    assert fake.waits <= 2  # for the indices, and for singular n-plets
+
+
+def test_a_test_that_exceeds_the_cards_memory_is_done_in_batches(fake):
+    data, effect = [oracle.samples(9, 40, seed) for seed in range(4)], EFFECT
+    test, batches = partial(tf.permutation_test, data, effect, 3, 3), []
+    for fake.free in (2**34, 2**30 + 2**20):
+        with mock.patch("thoi_fast.engine.device.backend.STORED_BYTES", fake.free - 2**30 >> 8):
+            fake.launches.clear()
+            close(test(device="cuda").null, test().null, 1e-9)
+            batches.append(sum(launch.name == "settle" for launch in fake.launches))
+    assert batches[1] > batches[0] == 1

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -177,3 +178,23 @@ def test_toggles_from_one_factorisation_equal_the_definition(monkeypatch, entrie
         found = found.cpu().numpy().ravel()
         assert (np.isnan(found) == has_none).all()
         close(found[~has_none], true[..., column].mean(1), 1e-11)
+
+
+def test_a_test_over_times_resumes_from_its_checkpoints_and_runs_on_an_executor(tmp_path):
+    data = tf.windows([table[:, :4] for table in TABLES], 30, metadata=METADATA)
+    test = partial(tf.permutation_test, data, EFFECTS["between, robust"], 3, 3, over="time")
+    test = partial(test, n_permutations=19)
+    with ThreadPoolExecutor(1) as pool:
+        there = test(checkpoint=tmp_path / "state", executor=pool, **TRITON)
+    again, here = test(checkpoint=tmp_path / "state", **TRITON), test(seed=there.seed)
+    for own in (there, again):
+        close(own.null, here.null, 1e-9)
+        close(own.table[["time", "score", "p_value"]], here.table[["time", "score", "p_value"]])
+
+
+def test_surrogates_share_launches_and_are_the_cpus(monkeypatch):
+    runs, add = [], DeviceRun.add
+    monkeypatch.setattr(DeviceRun, "add", lambda run, shard: runs.append(run) or add(run, shard))
+    test = partial(tf.surrogate_test, TABLES[0][:, :4], 3, 3, n_surrogates=19, seed=0)
+    close(test(**TRITON).null, test().null, 1e-11)
+    assert len(set(runs)) == 2  # the data, and all of its surrogates

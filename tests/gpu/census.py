@@ -114,7 +114,8 @@ def of_sweep(data, **options):
 
 
 def of_test(data, effect):
-    """Count a permutation test of the triplets."""
+    """Count a permutation test of the triplets. Its time is left out: the fake card spends
+    seconds on clearing and copying memory."""
     nplets = list(itertools.islice(itertools.combinations(range(data.N), 3), _CALLS_EACH))
     scores = as_metric(effect, Cohort.of(data)).scores(exact_measures(data, nplets))
     tags, values = np.full(len(nplets), data.D << screen.FLAG_BITS.value), np.c_[scores] * [1, 1, 0]
@@ -131,4 +132,4 @@ def of_test(data, effect):
             return len(given["scores"]) * data.D * _SECONDS_IN_A_TEST
         return 0
 
-    return _counted(partial(tf.permutation_test, data, effect, 3, 3, seed=0), stand_in)
+    return _counted(partial(tf.permutation_test, data, effect, 3, 3, seed=0), stand_in)[:2]

@@ -26,5 +26,5 @@ def test_the_triplets_of_400_regions_in_200_people_take_few_operations_and_waits
     random = np.random.default_rng(0)
     metadata = {name: random.normal(size=200) for name in "abcd"}
     data = tf.prepare(random.normal(size=(200, 450, 400)), metadata=metadata)
-    operations, waits, _ = of_test(data, tf.Regression("a", ["b", "c", "d"]))
+    operations, waits = of_test(data, tf.Regression("a", ["b", "c", "d"]))
     assert operations <= 1000 and waits <= 30
