@@ -1,6 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
-RELEASE ?= 40285d9
+RELEASE ?= f304a4a
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 CPP := $(shell find csrc bench tests -name '*.cpp' -o -name '*.hpp')

@@ -30,7 +30,7 @@ struct Buffer {
 struct Arguments {
   std::string name;
   std::map<std::string, Buffer> buffers;
-  std::vector<Arguments> metric = {};  // of a reduction that needs one; it has one element at most
+  std::vector<Arguments> metric = {};  // or whatever else it applies; it has one element at most
 
   bool has(const std::string& key) const { return buffers.count(key); }
 

@@ -268,10 +268,10 @@ def linear(
 def denominator(
     tables: Tables, fit: Fit, own: tl.tensor, squares: tl.tensor, KIND: tl.constexpr
 ) -> tl.tensor:
-    """Return the square of what scales the terms: their `own` length if the model is robust within
-    subjects, and otherwise that of the residuals. It is NaN if there is no statistic."""
+    """Return the square of what scales the terms: their `own` length if the model is robust and
+    signs flip, and otherwise that of the residuals. It is NaN if there is no statistic."""
     squares = beyond_rounding(tables, fit, squares)
-    if KIND == WITHIN:
+    if KIND >= WITHIN:
         own = tl.where(own > squares * ROUNDING, own, float("nan"))
         squares = tl.where(tl.load(tables.integers + ROBUST) != 0, own, squares)
     return squares

@@ -13,10 +13,10 @@ from thoi_fast.analysis.features import features as features
 from thoi_fast.analysis.gradients import gradients as gradients
 from thoi_fast.analysis.gradients import irreducible as irreducible
 from thoi_fast.analysis.learning import NpletFeatures as NpletFeatures
-from thoi_fast.analysis.permutation import permutation_test as permutation_test
 from thoi_fast.analysis.replication import replicate as replicate
-from thoi_fast.analysis.result import Significance as Significance
-from thoi_fast.analysis.surrogate import surrogate_test as surrogate_test
+from thoi_fast.analysis.significance.permutation import permutation_test as permutation_test
+from thoi_fast.analysis.significance.result import Significance as Significance
+from thoi_fast.analysis.significance.surrogate import surrogate_test as surrogate_test
 from thoi_fast.collectors import batch_to_csv as batch_to_csv
 from thoi_fast.collectors import batch_to_tensor as batch_to_tensor
 from thoi_fast.collectors import batched_results_to_dataframe as batched_results_to_dataframe

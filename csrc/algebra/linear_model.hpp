@@ -2,7 +2,8 @@
 //
 // The datasets are averaged into units y. With x the effect and r the residuals of y, both less
 // what the nuisance explains, every statistic is made of the products x r. If the effect varies
-// within subjects, each dataset is a unit, and a subject's mean is part of the nuisance.
+// within subjects, each dataset is a unit, and a subject's mean is part of the nuisance. The
+// products are summed within each independent block: a subject, or a cluster of related subjects.
 #pragma once
 
 #include "algebra/simd.hpp"
@@ -15,17 +16,23 @@ class LinearModel {
   LinearModel(const Arguments& given, Index datasets)
       : units(given.extent("basis", 1)),
         subjects(given.extent("sizes", 0)),
+        blocks(given.number<Index>("block_count")),
         robust(given.number<Index>("robust")),
         within(given.number<Index>("within")),
+        flips(given.number<Index>("flips")),
         effect(given.input<double>("effect", {units})),
         rank_(given.extent("basis", 0)),
         basis_(given.input<double>("basis", {rank_, units})),
         subject_(given.input<Index>("subjects", {datasets})),
+        block_(given.input<Index>("blocks", {units})),
         sizes_(given.input<double>("sizes", {subjects})),
         is_first_(datasets),
         means_(subjects) {
     require(subjects > 0 && units == (within ? datasets : subjects), "the units do not fit");
     require(rank_ % kRows == 0 && (within || rank_ > 0), "the basis is not padded");
+    require(blocks > 0 && blocks <= units && (flips || blocks == units), "the blocks do not fit");
+    for (Index u = 0; u < units; ++u)
+      require(block_[u] >= 0 && block_[u] < blocks, "a block is out of range");
     std::vector<bool> seen(subjects);
     for (Index d = 0; d < datasets; ++d) {
       require(subject_[d] >= 0 && subject_[d] < subjects, "a subject is out of range");
@@ -35,8 +42,9 @@ class LinearModel {
     require(std::count(seen.begin(), seen.end(), false) == 0, "a subject has no dataset");
   }
 
-  const Index units, subjects;
+  const Index units, subjects, blocks;
   const bool robust, within;
+  const bool flips;  // whether a relabelling flips the signs of blocks, and does not shuffle units
   const View<const double> effect;  // of unit length
 
   // Calls each(update) with the update(y, value) that adds this dataset's value to its unit.
@@ -82,16 +90,15 @@ class LinearModel {
     return select(after > Vec(kRounding) * before, after, Vec(kNaN));
   }
 
-  // Writes each subject's share of the sum of x r, and returns the sum of their squares.
+  // Writes each block's share of the sum of x r, and returns the sum of their squares.
   Vec shares(View<const Vec> r, View<Vec> own) const {
-    if (within) {
-      std::fill_n(own.pointer(subjects), subjects, Vec(0.0));
-      for (Index u = 0; u < units; ++u)
-        own[subject_[u]] = fma(Vec(effect[u]), r[u], own[subject_[u]]);
+    if (flips) {
+      std::fill_n(own.pointer(blocks), blocks, Vec(0.0));
+      for (Index u = 0; u < units; ++u) own[block_[u]] = fma(Vec(effect[u]), r[u], own[block_[u]]);
     } else {
       for (Index u = 0; u < units; ++u) own[u] = Vec(effect[u]) * r[u];
     }
-    return sum_of(subjects, [&](Index i, Vec s) THOI_LAMBDA { return fma(own[i], own[i], s); });
+    return sum_of(blocks, [&](Index i, Vec s) THOI_LAMBDA { return fma(own[i], own[i], s); });
   }
 
   THOI_INLINE Vec dot(View<const double> weights, View<const Vec> r) const {
@@ -104,10 +111,10 @@ class LinearModel {
   static constexpr int kRows = 4;  // of the basis, that are removed in one pass
 
   Index rank_;
-  View<const double> basis_;  // (rank, units): orthonormal rows of the nuisance
-  View<const Index> subject_;
-  View<const double> sizes_;    // each subject's number of datasets
-  std::vector<char> is_first_;  // of the datasets of its unit
+  View<const double> basis_;           // (rank, units): orthonormal rows of the nuisance
+  View<const Index> subject_, block_;  // of each dataset; of each unit
+  View<const double> sizes_;           // each subject's number of datasets
+  std::vector<char> is_first_;         // of the datasets of its unit
   mutable std::vector<Vec> means_;
 };
 

@@ -9,6 +9,7 @@
 #include "jobs/sweep.hpp"
 #include "jobs/table.hpp"
 #include "jobs/toggles.hpp"
+#include "jobs/values.hpp"
 
 namespace thoi::THOI_ISA {
 
@@ -46,6 +47,8 @@ class Jobs : public Engine {
 
 inline void run(const Arguments& job) {
   if (job.name == "shared_spectrum") return shared_spectrum(job);
+  if (job.name == "score_values") return score_values(job);
+  if (job.name == "reduce_values") return reduce_values(job);
   require(job.name == "spectral_pivots", "there is no such job");
   spectral_pivots(job);
 }

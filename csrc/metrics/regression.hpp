@@ -1,6 +1,6 @@
 // The score of an effect in a linear model: the sum of the products x r, over a length.
 //
-// The length is that of the subjects' shares of the sum if the score is robust. Otherwise it is the
+// The length is that of the blocks' shares of the sum if the score is robust. Otherwise it is the
 // standard deviation of what the whole model leaves, and the score is the ordinary t.
 #pragma once
 
@@ -16,7 +16,7 @@ class Regression {
         freedom_(given.number<double>("freedom")),
         moves_(given.input<double>("moves", {2})),
         residuals_(model_.units),
-        shares_(model_.subjects) {}
+        shares_(model_.blocks) {}
 
   // A slot keeps its units, and after them the length.
   Index width() const { return model_.units + 1; }

@@ -1,8 +1,8 @@
 // For each relabelling of a linear model, the extremes of a statistic that its score rises with.
 //
-// An n-plet has a term v for each subject: its residual, or within subjects its share of the sum.
+// An n-plet has a term v for each block: its residual, or if signs flip its share of the sum.
 // The terms have at most unit length. A relabelling gives them weights w.
-// The statistic is the sum of w v, and for a robust effect between subjects that over the
+// The statistic is the sum of w v, and for a robust effect that is shuffled that over the
 // root of the sum of (w v)^2. These sums are matrix products, which are done in 16-bit integers.
 // Only a statistic that may be a new extreme is computed in float64.
 #pragma once
@@ -19,11 +19,11 @@ class WeightedSumsReduction : public Consumer {
   WeightedSumsReduction(const Arguments& given, Cells cells)
       : measure_(given.measure()),
         model_(given, cells.datasets),
-        terms_(model_.subjects),
+        terms_(model_.blocks),
         draws_(given.extent("weights", 0)),
         pairs_((terms_ + 1) / 2),
         groups_((draws_ + kDraws - 1) / kDraws),
-        divides_(model_.robust && !model_.within),
+        divides_(model_.robust && !model_.flips),
         weights_(given.input<double>("weights", {draws_, terms_})),
         narrow_(given.input<std::int32_t>("narrow", {1 + divides_, groups_, pairs_, kDraws})),
         total_(given.output<double>("relabelled", {draws_, 2})),
@@ -82,12 +82,12 @@ class WeightedSumsReduction : public Consumer {
   // Adds a slot's terms to the tile. They are NaN if it has no score.
   void take(View<const Vec> units) {
     Vec squares = model_.residuals(units, residuals_);
-    if (model_.within) {
+    if (model_.flips) {
       const Vec own = model_.shares(residuals_, shares_);
       if (model_.robust)
         squares = select(own > Vec(LinearModel::kRounding) * squares, own, Vec(kNaN));
     }
-    const View<const Vec> terms = model_.within ? shares_ : residuals_;
+    const View<const Vec> terms = model_.flips ? shares_ : residuals_;
     const Vec factor = Vec(1.0) / xsimd::sqrt(squares);
     if (xsimd::none(factor == factor)) return;
     for (Index t = 0; t < terms_; ++t) exact_[kSlots * t + filled_] = terms[t] * factor;

@@ -16,7 +16,10 @@ from series import near_ties, study_designs
 import thoi_fast as tf
 from thoi_fast.engine.device.run import DeviceRun, Way
 from thoi_fast.engine.planning.sampling import Sampling
+from thoi_fast.engine.reductions.score_counts import ScoreCounts
 from thoi_fast.engine.runtime import Runtime
+from thoi_fast.exhaustive.sweep import reduced
+from thoi_fast.inputs.datasets import problem_of
 from thoi_fast.metrics.contract import Cohort
 from thoi_fast.metrics.registry import as_metric
 
@@ -112,13 +115,12 @@ def test_a_covariate_that_explains_nearly_all_leaves_the_null_exact():
 
 
 def test_scores_beyond_a_limit_are_counted():
-    from thoi_fast.exhaustive.sweep import Request, count_beyond
-
-    request = Request(3, 4, metric := as_metric(EFFECTS["between"], Cohort.of(STUDY)), 1)
+    metric = as_metric(EFFECTS["between"], Cohort.of(STUDY))
     nplets = [nplet for order in (3, 4) for nplet in itertools.combinations(range(6), order)]
     scores = metric.scores(oracle.of_samples(TABLES, nplets))
-    found = count_beyond(STUDY, request, (-0.5, 1.0), Runtime.of(**TRITON), None)
-    assert found == ((scores < -0.5) | (scores > 1)).sum() > 0
+    counting = ScoreCounts.beyond(metric, (-0.5, 1.0))
+    _, state = reduced(problem_of(STUDY), range(3, 5), counting, Runtime.of(**TRITON))
+    assert state["beyond"] == ((scores < -0.5) | (scores > 1)).sum() > 0
 
 
 @pytest.mark.filterwarnings("ignore:.*(linearly dependent|are singular)")

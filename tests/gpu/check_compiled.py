@@ -43,7 +43,9 @@ def enqueue_tests(names):
     data = tf.prepare([oracle.samples(30, 60, seed) for seed in range(40)], metadata=metadata)
     for name in names:
         metric = as_metric(effects[name], Cohort.of(data))
-        null = RelabelledExtremes.of(metric.relabellings(99, np.random.default_rng(0)))
+        null = RelabelledExtremes.of(
+            metric.relabellings(metric.draws(99, np.random.default_rng(0)))
+        )
         enqueue(data, 3, 3, [TopLists(metric, 1), null, ScoreCounts(metric)])
 
 

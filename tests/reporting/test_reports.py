@@ -117,7 +117,7 @@ def test_the_methods_follow_the_options(text_of):
         "windows of 200 samples": tf.windows(X, 200),
         "1 recording, which gave 2 datasets of 300 samples": tf.windows(X, 300),
         "by their mean O-information over the datasets": tf.prepare([X[:300], X[300:]]),
-        "the bands low (4–8 Hz)": tf.spectra(X, 32, bands={"low": (4, 8)}),
+        "low (4 frequencies from 4 to 7 Hz)": tf.spectra(X, 32, bands={"low": (3.5, 7.5)}),
     }
     for phrase, data in cases.items():
         assert phrase in text_of(tf.sweep(data, 3, 3, top=0))

@@ -5,10 +5,11 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from thoi_fast.analysis.significance import MAX_RESAMPLES
+from thoi_fast.analysis.significance.family import MAX_RESAMPLES
 from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.exhaustive.tables import listed_measures
-from thoi_fast.inputs.datasets import Data, series_of
+from thoi_fast.inputs.datasets import Data, series_of, stated_metadata
+from thoi_fast.inputs.metadata import with_axes
 from thoi_fast.inputs.nplets import Nplets, as_nplets
 from thoi_fast.inputs.prepare import prepare
 from thoi_fast.inputs.resampling import of_rows, resampled_rows
@@ -157,4 +158,4 @@ def bootstrap_ci(
 
         table["q_value"] = np.nan
         table.loc[tested, "q_value"] = false_discovery_control(table.loc[tested, "p_value"])
-    return table
+    return with_axes(stated_metadata(data), table)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from thoi_fast.analysis.permutation import permutation_test
+from thoi_fast.analysis.significance.permutation import permutation_test
 from thoi_fast.engine.runtime import Runtime
 from thoi_fast.exhaustive.sweep import sweep
 from thoi_fast.exhaustive.tables import listed_measures

@@ -9,7 +9,7 @@ import pandas as pd
 from thoi_fast.analysis.entropies import Correlations, levels
 from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.inputs.datasets import Data, series_of, variable_indices, warn_singular
-from thoi_fast.inputs.metadata import with_columns_of
+from thoi_fast.inputs.metadata import with_axes, with_columns_of
 from thoi_fast.inputs.prepare import prepare
 from thoi_fast.inputs.resampling import lagged
 from thoi_fast.support import extension
@@ -120,4 +120,8 @@ def dynamic_o(
         warn_singular(data, int(singular.sum()), datasets[dataset], [*targets, *nplets[row]])
     table = nplets_by_dataset(nplets, data.names, len(datasets)).assign(dynamic_o=values.T.ravel())
     table["dataset"] = np.array(datasets)[table["dataset"]]
-    return with_columns_of(data.metadata, table) if is_across_trials else table
+    return (
+        with_columns_of(data.metadata, table)
+        if is_across_trials
+        else with_axes(data.metadata, table)
+    )

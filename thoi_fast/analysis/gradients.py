@@ -8,7 +8,8 @@ import pandas as pd
 from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.estimators.contract import Problem
 from thoi_fast.exhaustive.tables import listed_measures
-from thoi_fast.inputs.datasets import Data, problem_of, variable_indices
+from thoi_fast.inputs.datasets import Data, problem_of, stated_metadata, variable_indices
+from thoi_fast.inputs.metadata import with_axes
 from thoi_fast.inputs.nplets import as_nplets
 from thoi_fast.inputs.prepare import as_datasets
 from thoi_fast.metrics.contract import Cohort
@@ -80,11 +81,12 @@ def gradients(
         without_two = _after_removals(own, ~np.eye(order, dtype=bool), runtime)
         values = values[:, i] - without_one[:, j] + without_two[:, i, j]
         keys = {"first": [members[v] for v in i], "second": [members[v] for v in j]}
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {"dataset": np.repeat(np.arange(data.D), values.shape[1])}
         | {name: column * data.D for name, column in keys.items()}
         | {"gradient": values.ravel()}
     )
+    return with_axes(stated_metadata(data), table)
 
 
 @public(keywords=RUNNING)
@@ -129,4 +131,7 @@ def irreducible(
     largest = o - reduced.min(2)
     frame = nplets_by_dataset([listed.row(row) for row in range(listed.size)], data.names, data.D)
     verdicts = (o < 0) & (largest <= 0)
-    return frame.assign(o=o.ravel(), largest_gradient=largest.ravel(), irreducible=verdicts.ravel())
+    frame = frame.assign(
+        o=o.ravel(), largest_gradient=largest.ravel(), irreducible=verdicts.ravel()
+    )
+    return with_axes(stated_metadata(data), frame)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, Unpack
 
 import numpy as np
@@ -18,7 +19,8 @@ from thoi_fast.inputs.datasets import (
 )
 from thoi_fast.inputs.prepare import as_datasets, prepare
 from thoi_fast.inputs.resampling import halves_in_time
-from thoi_fast.metrics.contract import Cohort, Metric
+from thoi_fast.metrics.contract import Cohort, ComparingMetric, Metric
+from thoi_fast.metrics.contrast import trial_contrasts
 from thoi_fast.metrics.registry import MetricLike, as_metric
 from thoi_fast.searching.objective import Objective
 from thoi_fast.searching.search import search_orders
@@ -29,14 +31,19 @@ from thoi_fast.support.progress import Progress
 from thoi_fast.support.public import public
 from thoi_fast.support.random import generator
 from thoi_fast.support.types import Lengths, Seed
+from thoi_fast.support.warnings import once_each
 
 
 def _halves(
     data: Datasets, metric: Metric, random: np.random.Generator
 ) -> list[tuple[Datasets, Metric]]:
-    if metric.compares_datasets:
-        return [(data.select(half.datasets), half.metric) for half in metric.halves(random)]
-    return [(half, metric) for half in halves_in_time(data, random)]
+    if not isinstance(metric, ComparingMetric):
+        return [(half, metric) for half in halves_in_time(data, random)]
+    if (units := metric.cohort.units).overlap:
+        with suppress(ValueError):  # too few windows are left, and the warning below must do
+            return _halves(data.select(apart := units.apart(random)), metric.only(apart), random)
+    units.caution()
+    return [(data.select(half.datasets), half.metric) for half in metric.halves(random)]
 
 
 @public(keywords=RUNNING)
@@ -58,7 +65,9 @@ def replicate(
 
     The best of many n-plets is partly the luckiest, so its score flatters it. The held-out score is
     what a new study of half the size should expect. A metric that compares datasets splits the
-    subjects, into halves that are alike in the effect. Any other splits each run in time.
+    subjects, into halves that are alike in the effect. Any other splits each run in time, and one
+    person's conditions are split by their trials. No sample is in both halves, even if windows
+    overlap.
 
     Parameters
     ----------
@@ -100,7 +109,11 @@ def replicate(
     lowest, highest = order_range(data, min_order, max_order)
     count, effort = integer("splits", splits, 2, 10_000), real("effort", effort, 1e-6)
     runtime = Runtime.of(**running)
-    scoring = as_metric(metric, Cohort.of(data, runtime.device))
+    cohort = Cohort.of(data, runtime.device)
+    if (contrasts := trial_contrasts(metric, cohort, [list(range(data.D))])) is None:
+        scoring = as_metric(metric, cohort)
+    else:
+        data, scoring = data.select(contrasts.parts[0]), contrasts.metrics[0]
     caution(data, highest)
     scoring.caution()
     orders = range(lowest, highest + 1)
@@ -131,7 +144,7 @@ def replicated(
     random: np.random.Generator,
 ) -> pd.DataFrame:
     frames, lowest, highest = [], orders[0], orders[-1]
-    with Progress(runtime.progress, count, "Splits") as meter:
+    with once_each(), Progress(runtime.progress, count, "Splits") as meter:
         for _ in range(count):
             (first, choosing), (second, judging) = _halves(data, scoring, random)
             require_samples(second, highest)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from thoi_fast.cli.confounds import ConfoundFiles, files_among
+from thoi_fast.cli.cutting import reads_trials
 from thoi_fast.cli.options import Preparing, Reading
 from thoi_fast.cli.study import Member, Study
 from thoi_fast.files.reader import aligned, read_each
@@ -131,7 +132,7 @@ def assembled(
         *(denoising.runs or ()),
         *(() if files else denoising.confounds or ()),
     ]
-    frames, series = _runs(reading, study, labels, named, denoising.across_trials)
+    frames, series = _runs(reading, study, labels, named, reads_trials(denoising))
     counts = [1] * len(frames) if study is None else [len(own.runs) for own in study.members]
     if denoising.runs and max(counts) > 1:
         raise ValueError("With --concatenate each file is a run. Leave out --runs.")

@@ -74,7 +74,8 @@ def _command(function: Callable[..., None]) -> Any:
     return app.command(help=text, short_help=summary)(with_groups(function))
 
 
-_SWEEP_TABLES = "summary lowest highest histogram participation pairs tse"
+_SWEEP_TABLES = "summary lowest highest histogram participation pairs networks tse"
+_TEST_TABLES = "tests findings counts pairs networks"
 Tse = Annotated[bool, flag(ANALYSIS, "Add TSE complexity, which needs all orders from 2.", "--tse")]
 
 
@@ -100,7 +101,8 @@ def sweep(
         str, flag(ANALYSIS, "double, or mixed: faster, with means and stds within 1e-5.")
     ] = "double",
     participation: Annotated[
-        str | None, flag(ANALYSIS, "Map the redundancy and synergy of variables, or of pairs too.")
+        str | None,
+        flag(ANALYSIS, "Map the redundancy and synergy of variables, pairs or networks."),
     ] = None,
     sample: Annotated[
         int | None, flag(ANALYSIS, "Visit at most so many random n-plets of each order.")
@@ -115,6 +117,8 @@ def sweep(
 
     if plots.plot_pairs or (plots.plot_participation and participation is None):
         participation = "pairs" if plots.plot_pairs else "variables"
+    if participation == "networks":
+        preparing.networks = preparing.networks or "schaefer"
     if tse and (include or orders.max_order is not None):
         raise ValueError("--tse needs every order. Leave out --max-order and --include.")
     orders.min_order = min(orders.min_order, 2) if tse else orders.min_order
@@ -153,7 +157,7 @@ def show(
     """Print, export, plot or report a saved sweep or test."""
     from thoi_fast.cli import delivery, results
 
-    delivery.check([path], output, f"{_SWEEP_TABLES} tests", plots)
+    delivery.check([path], output, f"{_SWEEP_TABLES} {_TEST_TABLES}", plots)
     delivery.deliver(results.of_file(path, tse), output, plots)
 
 
@@ -339,8 +343,18 @@ def permutation_test(
     n_permutations: Annotated[int, flag(ANALYSIS, "How many relabellings.")] = 999,
     alternative: Alternative = "two-sided",
     level: Annotated[
-        str, flag(ANALYSIS, "Test the nplets, or the maps of the variables.")
+        str,
+        flag(
+            ANALYSIS, "Test the nplets, the maps of the variables, the networks, or whole orders."
+        ),
     ] = "nplets",
+    nplets: Annotated[
+        list[str] | None,
+        flag(
+            ANALYSIS,
+            "Test only this n-plet; repeat it for more. Or name a table that a test exported.",
+        ),
+    ] = None,
     over: Over = None,
     method: Annotated[str, flag(ANALYSIS, "sweep, or search for large systems.")] = "sweep",
     effort: Effort = 0.02,
@@ -357,7 +371,9 @@ def permutation_test(
             "Say what to compare, as in --group-a 'awake/*.csv' --group-b 'deep/*.csv', or "
             "--participants participants.tsv --effect age."
         )
-    loaded = delivery.begin(reading, preparing, output, "tests", grouping, plots, checkpoint)
+    if level == "networks":
+        preparing.networks = preparing.networks or "schaefer"
+    loaded = delivery.begin(reading, preparing, output, _TEST_TABLES, grouping, plots, checkpoint)
     with inputs.executor_at(scheduler) as executor:
         test = thoi_fast.permutation_test(
             loaded.data,
@@ -365,6 +381,7 @@ def permutation_test(
             n_permutations=n_permutations,
             alternative=cast(Any, alternative),
             level=cast(Any, level),
+            nplets=inputs.nplets_of(nplets, loaded.data),
             over=inputs.listed(over) or None,
             method=cast(Any, method),
             effort=effort,
@@ -431,7 +448,7 @@ def surrogate_test(
     """Test one dataset against the null that all its variables are independent."""
     from thoi_fast.cli import delivery, inputs, results
 
-    loaded = delivery.begin(reading, preparing, output, "tests", subjects, plots)
+    loaded = delivery.begin(reading, preparing, output, _TEST_TABLES, subjects, plots)
     test = thoi_fast.surrogate_test(
         loaded.data,
         n_surrogates=n_surrogates,

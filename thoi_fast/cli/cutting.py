@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from thoi_fast.cli.networks import networks_from
 from thoi_fast.cli.options import Cutting, Preparing
 from thoi_fast.cli.wording import WORDING
 from thoi_fast.files.selection import positions
@@ -43,6 +44,10 @@ def _stated(preparing: Preparing) -> dict[str, Any]:
     return {name: value for name, value in vars(preparing).items() if value != defaults[name]}
 
 
+def reads_trials(preparing: Preparing) -> bool:
+    return preparing.across_trials or (preparing.spectra and bool(preparing.by))
+
+
 def maker_of(preparing: Preparing) -> Callable[..., Datasets]:
     """Return the function that makes the datasets, unless an option is not for it."""
     keyword, stated = WORDING.keyword, _stated(preparing)
@@ -50,9 +55,9 @@ def maker_of(preparing: Preparing) -> Callable[..., Datasets]:
         raise ValueError(f"Choose one of {' and '.join(map(keyword, chosen))}.")
     maker = _MAKERS[chosen[0]] if chosen else prepare
     # The length of windows is not the length of the datasets.
-    taken = _keywords(maker) - ({"length"} if chosen else set())
+    taken = _keywords(maker) - ({"length"} if maker is windows else set())
     for name in (own for own in stated if own not in {*taken, *chosen, "select", "categorical"}):
-        if name in ("confound_columns", "censor") and maker is not across_trials:
+        if name in ("confound_columns", "censor") and not reads_trials(preparing):
             continue
         if name in (own.name for own in fields(Cutting)):
             takers = (keyword(own) for own, f in _MAKERS.items() if name in _keywords(f))
@@ -91,7 +96,10 @@ def made(frames: list[pd.DataFrame], preparing: Preparing, options: dict[str, An
         own["bands"] = _bands(preparing.bands)
     if preparing.blocks:
         own["blocks"] = _blocks(preparing.blocks, list(frames[0].columns))
+    if preparing.networks:
+        variables = list(own.get("blocks") or frames[0].columns)
+        own["networks"] = networks_from(preparing.networks, variables)
     own |= {"by": listed(preparing.by) or None} | options
     own |= {"length": preparing.windows} if maker is windows else {}
-    sources = list(map(Trials.of_frame, frames)) if maker is across_trials else frames
+    sources = list(map(Trials.of_frame, frames)) if reads_trials(preparing) else frames
     return maker(sources, **{name: own[name] for name in own.keys() & _keywords(maker)})

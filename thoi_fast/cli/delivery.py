@@ -5,6 +5,7 @@ import os
 import shlex
 import subprocess
 import sys
+import textwrap
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -85,6 +86,7 @@ def begin(
     found = study.find(listed, grouping)
     read = [file for member in (found.members if found else ()) for file in member.files]
     read += [*listed, *filter(None, [grouping.participants]), *files_among(preparing.confounds)]
+    read += map(Path, filter(None, [preparing.networks, preparing.metadata]))
     check(read, output, names, plots, None if checkpoint and checkpoint.is_dir() else checkpoint)
     return inputs.load(reading, preparing, found, grouping)
 
@@ -128,6 +130,8 @@ def _print(offer: Offer, output: Output) -> None:
         }
     titles = {name: offer.titles.get(name, name.capitalize()) for name in chosen}
     tables.show({name: [frame] for name, frame in chosen.items()}, output.format, titles)
+    if output.format == "table" and output.table is None and offer.verdict:
+        print("", *(textwrap.fill(text, 100) for text in offer.verdict), sep="\n", flush=True)
 
 
 def _with_axes(offer: Offer) -> Offer:

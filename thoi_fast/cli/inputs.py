@@ -1,5 +1,6 @@
 """From a command's options to the library's arguments."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -19,8 +20,8 @@ from thoi_fast.cli.tables import as_text
 from thoi_fast.cli.wording import WORDING
 from thoi_fast.files.selection import positions
 from thoi_fast.files.sheets import read_sheet
-from thoi_fast.inputs.datasets import Datasets, described, with_steps
-from thoi_fast.inputs.metadata import AXES, of_file_names, positions_of, with_stated
+from thoi_fast.inputs.datasets import Datasets, described, variable_indices, with_steps
+from thoi_fast.inputs.metadata import axis_columns, of_file_names, positions_of, with_stated
 from thoi_fast.inputs.prepare import prepare
 from thoi_fast.metrics.effect_size import EffectSize
 from thoi_fast.metrics.regression import Regression
@@ -137,6 +138,8 @@ def _roster_in_brief(table: pd.DataFrame) -> str:
         if (column := table[name]).dtype.kind in "iuf" and column.nunique() > 2:
             text += f"; {name} {column.min():.4g} to {column.max():.4g}"
         else:
+            if "subject" in table and (column.groupby(table["subject"]).nunique() <= 1).all():
+                column = column[~table["subject"].duplicated()]
             counts = column.value_counts(sort=False).items()
             text += f"; {name}: {in_words((f'{count:,} {value}' for value, count in counts), 4)}"
     return text + (f"; {table['pair'].nunique():,} pairs" if "pair" in table else "")
@@ -160,7 +163,8 @@ def _regression(grouping: Grouping) -> Callable[..., Regression] | None:
     if not grouping.effect:
         return None
     levels, covariates = listed([grouping.levels or ""]) or None, listed(grouping.covariates)
-    return partial(Regression, grouping.effect, covariates, levels=levels, robust=grouping.robust)
+    options = {"levels": levels, "robust": grouping.robust, "cluster": grouping.cluster}
+    return partial(Regression, grouping.effect, covariates, **options)  # type: ignore[arg-type]
 
 
 def _covariates(frame: pd.DataFrame, preparing: Preparing, has_files: bool) -> dict[str, Any]:
@@ -188,8 +192,7 @@ def _of_pieces(loaded: Loaded, query: str | None) -> Loaded:
         )
         groups = (a, b)
     table = loaded.datasets.iloc[sources].reset_index(drop=True).assign(dataset=own.index)
-    last = max(own.columns.get_indexer(pd.Index(AXES)))
-    axes = own.iloc[:, 1 : last + 1].drop(columns=table.columns, errors="ignore")
+    axes = own[axis_columns(own)].drop(columns=table.columns, errors="ignore")
     table = pd.concat([table.iloc[:, :1], axes, table.iloc[:, 1:]], axis=1)
     WORDING.files = list(table["file"])
     return loaded._replace(data=data, datasets=table, groups=groups, axes=tuple(axes.columns))
@@ -240,6 +243,20 @@ def load(reading: Reading, preparing: Preparing, study: Study | None, grouping: 
 
 def variables_of(selector: list[str] | None, data: Datasets, flag: str) -> list[int]:
     return positions(selector, list(data.names), flag)
+
+
+def nplets_of(texts: list[str] | None, data: Datasets) -> list[list[int]] | None:
+    """Each text lists one n-plet, or names an exported table with the column `names`."""
+    nplets = []
+    for text in texts or ():
+        if not Path(text).is_file():
+            nplets.append(variables_of([text], data, "--nplets"))
+        elif "names" in (table := read_sheet(Path(text), as_text=True)):
+            cells = (listed([re.sub(r"^'(?=[=+@-])", "", cell)]) for cell in table["names"])
+            nplets += [variable_indices(data, names, text) for names in cells]
+        else:
+            raise ValueError(f"{text} has no column 'names', as a test's exported table has.")
+    return nplets if texts else None
 
 
 def bins_of(text: str | None) -> Any:

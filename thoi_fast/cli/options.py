@@ -181,7 +181,11 @@ class Preparing(Denoising, Cutting):
         str, flag(_PREPARING, "The correction: independent, spectrum (for time series) or none.")
     ] = "independent"
     length: Annotated[
-        int | None, flag(_PREPARING, "Keep only the first so many samples of each dataset.")
+        int | None,
+        flag(
+            _PREPARING,
+            "Keep the first so many samples of each dataset, or so many trials or segments.",
+        ),
     ] = None
     given: Annotated[
         list[str] | None, flag(_PREPARING, "Condition on these columns, which leave the variables.")
@@ -192,6 +196,15 @@ class Preparing(Denoising, Cutting):
             _PREPARING,
             "Columns that act as one variable, as in left=C3,P3. Repeat it for each block.",
             metavar="NAME=COLUMNS",
+        ),
+    ] = None
+    networks: Annotated[
+        str | None,
+        flag(
+            _PREPARING,
+            "A table of the regions with a column of networks, or schaefer to read them from "
+            "the variables' names.",
+            metavar="FILE",
         ),
     ] = None
     metadata: Annotated[
@@ -290,6 +303,9 @@ class Grouping(Subjects):
     levels: Annotated[
         str | None, flag(_GROUPS, "Two values of the effect, for b against a.", metavar="A,B")
     ] = None
+    cluster: Annotated[
+        str | None, flag(_GROUPS, "The column that groups related subjects, such as family_id.")
+    ] = None
     robust: Annotated[
         bool, flag(_GROUPS, "The effect's score is robust, or else the ordinary t.")
     ] = True
@@ -307,7 +323,7 @@ class Plots:
 @dataclass
 class SweepPlots(Plots):
     plot_participation: Annotated[
-        Path | None, flag(_OUTPUT, "Save the map of variables by order.", metavar="FILE")
+        Path | None, flag(_OUTPUT, "Save the map of variables, or of networks.", metavar="FILE")
     ] = None
     plot_pairs: Annotated[Path | None, flag(_OUTPUT, "Save the map of pairs.", metavar="FILE")] = (
         None

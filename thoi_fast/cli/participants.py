@@ -7,11 +7,10 @@ from pathlib import Path
 import pandas as pd
 
 from thoi_fast.files.sheets import read_sheet, typed
-from thoi_fast.inputs.metadata import subject_key
+from thoi_fast.inputs.metadata import SUBJECT_COLUMN, subject_key
 from thoi_fast.support.progress import say
 from thoi_fast.support.wording import listing
 
-_LABELS = r"(?i)(participant|sub(j|ject)?)([ _.-]?(id|label|code|no|number))?|id"
 _OCCASIONS = {
     "session": r"(?i)ses(sion)?(_id)?|visit",
     "task": r"(?i)task",
@@ -24,7 +23,7 @@ def _label_column(table: pd.DataFrame, subjects: Collection[str]) -> str:
 
     def merit(name: str) -> tuple[bool, bool, int]:
         found = len(set(table[name].map(subject_key)) & set(subjects))
-        return name.casefold() == "participant_id", bool(re.fullmatch(_LABELS, name)), found
+        return name.casefold() == "participant_id", bool(SUBJECT_COLUMN.fullmatch(name)), found
 
     return max(table.columns, key=merit)
 

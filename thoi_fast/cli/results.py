@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from thoi_fast import plot
-from thoi_fast.analysis.result import Significance, evidence_of
+from thoi_fast.analysis.significance.result import Significance, notes_of_test
 from thoi_fast.cli import participants
 from thoi_fast.cli.inputs import Loaded
 from thoi_fast.exhaustive import archive
@@ -15,6 +15,7 @@ from thoi_fast.exhaustive.result import SweepResult, notes_of
 from thoi_fast.inputs.datasets import notes_on
 from thoi_fast.inputs.metadata import AXES, beside
 from thoi_fast.metrics.contract import Cohort
+from thoi_fast.metrics.contrast import trial_contrasts
 from thoi_fast.metrics.registry import as_metric
 from thoi_fast.reporting import descriptions, sweeps, tests
 from thoi_fast.reporting.offer import Offer
@@ -37,7 +38,7 @@ def of_result(result: SweepResult | Significance, loaded: Loaded, tse: bool = Fa
     if isinstance(result, SweepResult):
         loaded.named(notes_of(result))
         return sweeps.of_sweep(result, tse)
-    loaded.named(evidence_of(result).notes)
+    loaded.named(notes_of_test(result))
     return tests.of_test(result)
 
 
@@ -70,7 +71,9 @@ def of_dynamic_o(table: pd.DataFrame, loaded: Loaded, target: int, lags: int) ->
 
 
 def _notes(loaded: Loaded, measure: str, nplets: list[Any], seed: int, step: Step) -> Notes:
-    metric = as_metric(loaded.metric(measure), Cohort.of(loaded.data))
+    given, cohort = loaded.metric(measure), Cohort.of(loaded.data)
+    contrasts = None if nplets else trial_contrasts(given, cohort, [list(range(cohort.size))])
+    metric = contrasts.metrics[0] if contrasts else as_metric(given, cohort)
     return loaded.named(notes_on_metric(loaded.data, metric, nplets, step) | {"seed": seed})
 
 

@@ -210,6 +210,10 @@ def find(files: list[Path], grouping: Grouping) -> Study | None:
         )
     if not grouping.effect and (grouping.covariates or grouping.levels or not grouping.robust):
         raise ValueError("--covariates, --levels and --no-robust need --effect.")
+    if grouping.cluster and not grouping.effect:
+        raise ValueError(
+            "--cluster needs --effect, which also compares groups, as in --effect group."
+        )
     if not grouping.participants and (a is None) != (b is None):
         raise ValueError("Give both --group-a and --group-b.")
     if (grouping.group_by or (grouping.participants and (a or b))) and not (

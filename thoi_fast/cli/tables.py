@@ -25,6 +25,9 @@ SIBLINGS = (
     "pairs",
     "tse",
     "irreducible",
+    "networks",
+    "findings",
+    "counts",
     "datasets",
 )
 

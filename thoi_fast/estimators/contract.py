@@ -17,6 +17,7 @@ import numpy as np
 from thoi_fast.estimators.nuisance import NO_NUISANCE, Nuisance
 from thoi_fast.support.methods import Step
 from thoi_fast.support.types import Arrays
+from thoi_fast.support.warnings import silenced
 from thoi_fast.support.wording import keyword
 
 # An n-plet is singular unless each pivot is above the threshold and the trace of its inverse is
@@ -49,7 +50,7 @@ class Series(NamedTuple):
         None  # of the samples, if they are times; successive ones differ by 1
     )
     per_trial: int = 0  # if they are trials: how many successive samples each one has
-    before: "Series | None" = None  # the same trials, one step earlier
+    before: "Past | None" = None  # the same trials, one step earlier
     frequencies: np.ndarray | None = None  # that its estimator is to look at, in cycles per sample
 
     def at(self, rows: np.ndarray) -> "Series":
@@ -61,6 +62,18 @@ class Series(NamedTuple):
             relation=None,
             times=None if self.times is None else self.times[rows],
         )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Past:
+    """Names a series by its place in a list, since a long chain of links could not be pickled."""
+
+    among: list[Series]
+    place: int
+
+    @property
+    def series(self) -> Series:
+        return self.among[self.place]
 
 
 Rotation = Callable[[np.ndarray], np.ndarray]  # rearranges the samples of each variable by itself
@@ -254,6 +267,13 @@ class Estimator(ABC):
             for table, nuisance in zip(tables, nuisances, strict=True)
         )
         return Fit(self.estimate(series), series)
+
+    def refit(
+        self, tables: list[np.ndarray], nuisances: Sequence[Nuisance], names: tuple[str, ...]
+    ) -> Problem:
+        """Return the problem that `fit` would, of very many tables that need no checks."""
+        with silenced():
+            return self.fit(tables, nuisances, names, False).problem
 
     def fit_covariances(
         self, matrices: list[np.ndarray], names: tuple[str, ...], lengths: Sequence[int] | None

@@ -17,6 +17,7 @@ class Nuisance:
     runs: tuple[np.ndarray, ...] = ()  # the rows of each; none if nothing was taken out here
     bases: tuple[np.ndarray, ...] = ()  # each run's confounds, as orthonormal and centred rows
     earlier: int = 0  # how many regressors were removed before the data came to us
+    times: np.ndarray | None = None  # of the rows that are left, for spectra: gaps show as jumps
 
     @property
     def spent(self) -> int:

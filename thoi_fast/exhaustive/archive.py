@@ -14,7 +14,7 @@ from thoi_fast.support.atomic import PathLike, atomic_write, reachable
 from thoi_fast.support.limits import MAX_FILE_BYTES, require_memory, size_text
 from thoi_fast.support.types import Arrays
 
-VERSIONS = {"result": 3, "checkpoint": 4, "test": 1}
+VERSIONS = {"result": 4, "checkpoint": 4, "test": 2}
 _HEADER = "thoi-fast.json"
 
 

@@ -160,15 +160,31 @@ class Checkpoint:
                 raise
             afterwards.callback(remove)
 
-    def load(self, job: Job) -> list[State]:
-        if not reachable(self._path).exists():
-            return []
+    @contextmanager
+    def _opened(self) -> Iterator[tuple[dict[str, Any], Arrays]]:
         with archive.opened(self._path, "checkpoint") as (header, arrays):
             header = migrations.checkpoint(header, arrays)
             options = header["options"]
             if (seed := self._options.get("seed")) is not None and seed == header.get("seed"):
                 options = options | {"seed": seed}  # it was drawn then, and is stated now
             self._require_same(options, arrays)
+            yield header, arrays
+
+    def load_rows(self, like: np.ndarray) -> np.ndarray:
+        """Return the first rows of such an array, for a job that fills one in place of passes."""
+        if not reachable(self._path).exists():
+            return like[:0]
+        with self._opened() as (_, arrays):
+            shape = min(len(arrays["rows"]), len(like)), *like.shape[1:]
+            return expect(arrays, "rows", shape, like.dtype)
+
+    def save_rows(self, rows: np.ndarray) -> None:
+        self._write([], {"rows": rows}, time.monotonic())
+
+    def load(self, job: Job) -> list[State]:
+        if not reachable(self._path).exists():
+            return []
+        with self._opened() as (header, arrays):
             if len(header["passes"]) not in (1, 2):
                 raise ValueError("it has no state")
             return [
@@ -192,7 +208,7 @@ class Checkpoint:
             refuse("other options: its metric gave other scores")
 
     def save(self, states: list[State]) -> None:
-        arrays, started = {"fingerprint": self._fingerprint, "probe": self._probe}, time.monotonic()
+        arrays, started = dict[str, np.ndarray](), time.monotonic()
         for index, state in enumerate(states):
             own = (
                 {
@@ -209,6 +225,10 @@ class Checkpoint:
             )
             arrays |= {f"{index}.{name}": array for name, array in own.items()}
         passes = [[reduction.name for reduction in state.job.reductions] for state in states]
+        self._write(passes, arrays, started)
+
+    def _write(self, passes: list[list[str]], arrays: Arrays, started: float) -> None:
+        arrays = {"fingerprint": self._fingerprint, "probe": self._probe} | arrays
         header = {"options": self._options, "passes": passes, "seed": self._seed}
         archive.write(self._path, "checkpoint", header, arrays)
         now = time.monotonic()

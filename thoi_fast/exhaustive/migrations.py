@@ -23,7 +23,7 @@ def result(header: Header, arrays: Arrays) -> Header:
         named = of_file_names(files) if files and len(files) == header["datasets"] else None
         added = {"metadata": [] if named is None else to_stored(named), "notes": {}}
         header = added | {"score": _score(header["metric"])._asdict()} | header
-    return header
+    return {"networks": []} | header if header["version"] <= 3 else header
 
 
 def _score(label: str) -> Score:

@@ -13,10 +13,12 @@ DESCRIBED = 10  # of each top list, the n-plets whose values in each group are k
 
 def notes_on_metric(data: Datasets, metric: Metric, nplets: list[Any], *steps: Step) -> Notes:
     """Return the notes of a job that ranks by this metric, and has found these n-plets."""
-    notes = notes_on(data, *steps, metric.method) | {"score": metric.score._asdict()}
-    if metric.compares_datasets:
+    notes = notes_on(data, *steps, metric.method)
+    notes["score"] = metric.score._asdict()
+    if metric.comparison is not None:
         notes["comparison"] = metric.comparison._asdict()
-        notes |= {} if metric.groups is None else {"sides": metric.groups.tolist()}
+        if metric.groups is not None:
+            notes["sides"] = metric.groups.tolist()
         if nplets:
             columns = metric.columns(exact_measures(data, nplets, 1))
             notes["beside"] = {"nplet": nplets} | {n: own.tolist() for n, own in columns.items()}
@@ -29,11 +31,11 @@ def add_notes(result: SweepResult, data: Datasets, metric: Metric, options: dict
         f"At most {options['sample']:,} random n-plets of each" if result.sampled else "All n-plets"
     )
     step = Step(f"{which} of {orders_text(lowest, highest)} were measured")
-    nplets = leading_nplets(result, DESCRIBED) if metric.compares_datasets else []
+    nplets = leading_nplets(result, DESCRIBED) if metric.comparison else []
     stated = f"metric={metric.label if metric.plain_measure is None else repr(metric.label)}"
     call = call_text("sweep", str(lowest), str(highest), stated, **options)
     notes = notes_on_metric(data, metric, nplets, step)
-    notes_of(result).update(notes, call=call, seed=options["seed"])
+    notes_of(result).update(notes | {"call": call, "seed": options["seed"]})
 
 
 def with_warnings(result: SweepResult, heard: list[str]) -> SweepResult:

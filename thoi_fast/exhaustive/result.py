@@ -10,10 +10,11 @@ import pandas as pd
 
 from thoi_fast.engine.reductions.histogram import Histogram, HistogramCounts, stored_histogram
 from thoi_fast.engine.reductions.moments import Moments, standard_errors, summary_frame
+from thoi_fast.engine.reductions.networks import NetworkSums, cell_frame
 from thoi_fast.engine.reductions.participation import Participation, pair_frame, variable_frame
 from thoi_fast.engine.reductions.top import TopLists, top_frame
 from thoi_fast.exhaustive import archive, migrations
-from thoi_fast.inputs.metadata import from_stored
+from thoi_fast.inputs.metadata import from_stored, with_axes
 from thoi_fast.metrics.contract import Score
 from thoi_fast.plot.figures import landscape
 from thoi_fast.support.atomic import PathLike
@@ -27,7 +28,7 @@ from thoi_fast.support.wording import keyword, option, setting
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PUBLISHED = (Moments, TopLists, HistogramCounts, Participation)  # those that a result can hold
+_PUBLISHED = (Moments, TopLists, HistogramCounts, Participation, NetworkSums)  # that it can hold
 
 
 @public
@@ -90,7 +91,7 @@ class SweepResult:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """A row per dataset and order.
+        """A row per dataset and order. Datasets that were cut have their time or band too.
 
         It has the `count` of n-plets, of which some are `singular` and some `synergistic`, and the
         min, max, mean and std of each measure over the regular ones.
@@ -99,10 +100,12 @@ class SweepResult:
         the standard errors of the means and of the share of synergistic n-plets.
         """
         frame = summary_frame(self._arrays, self.orders, self._visited())
-        if not self._header["sample"]:
-            return frame
-        shares = [seen / total for seen, total in zip(self._visited(), self._totals(), strict=True)]
-        return frame.assign(**standard_errors(frame, np.tile(shares, self._header["datasets"])))
+        if self._header["sample"]:
+            shares = [seen / n for seen, n in zip(self._visited(), self._totals(), strict=True)]
+            frame = frame.assign(
+                **standard_errors(frame, np.tile(shares, self._header["datasets"]))
+            )
+        return with_axes(self.metadata if self._header["metadata"] else None, frame)
 
     def _totals(self) -> list[int]:
         fixed = len(self._header["include"])
@@ -119,6 +122,16 @@ class SweepResult:
         `redundancy` and `synergy` are the mean sizes of their O, or NaN if there are none.
         """
         return variable_frame(self._arrays, self.orders, self.names)
+
+    @cached_property
+    def networks(self) -> pd.DataFrame | None:
+        """A row per dataset and cell, if the sweep was given ``participation="networks"``.
+
+        A cell is the sorted `networks` of an n-plet's members. It has the `order`, the `count` of
+        its regular n-plets, and their mean of each measure.
+        """
+        frame = cell_frame(self._arrays, self._header["networks"], self.orders)
+        return None if frame is None else with_axes(self.metadata, frame)
 
     @public
     def pairs(self, dataset: int = 0, order: int | None = None) -> pd.DataFrame:
@@ -354,4 +367,5 @@ _HEADER_TYPES = {
     "metadata": list,
     "score": dict,
     "notes": dict,
+    "networks": list,
 }

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Unpack
+from typing import Any, Literal, NamedTuple, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,11 +16,11 @@ from thoi_fast.engine.planning.sampling import Sampling
 from thoi_fast.engine.reductions.contract import Outcome, Published, Reduction
 from thoi_fast.engine.reductions.histogram import HistogramCounts
 from thoi_fast.engine.reductions.moments import Moments
+from thoi_fast.engine.reductions.networks import NetworkSums
 from thoi_fast.engine.reductions.participation import Participation
-from thoi_fast.engine.reductions.score_counts import ScoreCounts
 from thoi_fast.engine.reductions.top import TopLists
 from thoi_fast.engine.runtime import RUNNING, Running, Runtime
-from thoi_fast.estimators.contract import Ability
+from thoi_fast.estimators.contract import Ability, Problem
 from thoi_fast.exhaustive.checkpoint import Checkpoint, as_begun, seed_of
 from thoi_fast.exhaustive.forecast import forecast
 from thoi_fast.exhaustive.notes import add_notes, with_warnings
@@ -33,11 +33,13 @@ from thoi_fast.inputs.datasets import (
     caution,
     estimator_of,
     included_variables,
+    networks_of,
     order_range,
     problem_of,
     stated_metadata,
 )
 from thoi_fast.inputs.metadata import to_stored
+from thoi_fast.inputs.networks import require_networks
 from thoi_fast.inputs.prepare import as_datasets
 from thoi_fast.metrics.contract import Cohort, Metric
 from thoi_fast.metrics.registry import MetricLike, as_metric
@@ -47,7 +49,7 @@ from thoi_fast.support.public import public
 from thoi_fast.support.random import generator, seed_number
 from thoi_fast.support.types import Arrays, Executor, Lengths, Seed, Variables
 from thoi_fast.support.warnings import keeps_warnings
-from thoi_fast.support.wording import keyword
+from thoi_fast.support.wording import keyword, setting
 
 
 @public(keywords=RUNNING)
@@ -65,7 +67,7 @@ def sweep(
     include: Variables = (),
     bins: int | ArrayLike | None = None,
     precision: Literal["double", "mixed"] = "double",
-    participation: Literal["variables", "pairs"] | None = None,
+    participation: Literal["variables", "pairs", "networks"] | None = None,
     sample: int | None = None,
     seed: Seed = None,
     checkpoint: PathLike | None = None,
@@ -96,9 +98,10 @@ def sweep(
     precision : {"double", "mixed"}
         "mixed" is about twice as fast where it applies. Counts, extremes and top lists stay exact,
         and means and stds are within 1e-5. The result says what ran.
-    participation : {"variables", "pairs"}, optional
+    participation : {"variables", "pairs", "networks"}, optional
         Also map how much each variable, or also each pair, takes part in redundant and in
-        synergistic n-plets.
+        synergistic n-plets. "networks" averages the measures over the n-plets of each combination
+        of the `networks` that `prepare` was given.
     sample : int, optional
         Of an order that has more n-plets, visit only so many distinct random ones.
     %(seed)s
@@ -127,7 +130,7 @@ def sweep(
     runtime = Runtime.of(**running)
     included = included_variables(data, include, highest)
     scoring = as_metric(metric, cohort := Cohort.of(data, runtime.device))
-    if per_dataset and scoring.compares_datasets:
+    if per_dataset and scoring.comparison is not None:
         raise ValueError(
             f"The {scoring.score.name} compares datasets, so it cannot rank each on its own."
         )
@@ -136,19 +139,26 @@ def sweep(
     histogram = None if bins is None else HistogramCounts.of(bins)
     if precision == "mixed":
         problem_of(data).require(Ability.MIXED_PRECISION)
-    maps = None
-    if participation is not None:
-        maps = Participation(
-            choice("participation", participation, ("variables", "pairs")) == "pairs"
-        )
-    identity = {"bins": HistogramCounts.label(histogram), "participation": participation}
+    lowest, maps = max(lowest, len(included)), cast(Reduction | None, None)
+    identity: dict[str, Any] = {
+        "bins": HistogramCounts.label(histogram),
+        "participation": participation,
+    }
+    if participation == "networks":
+        labels = require_networks(networks_of(data), setting(participation=participation))
+        first = [*included, *(v for v in range(data.N) if v not in included)]
+        maps = NetworkSums(tuple(labels[v] for v in first), range(lowest, highest + 1))
+        identity["networks"] = list(labels)
+    elif participation is not None:
+        choice("participation", participation, ("variables", "pairs", "networks"))
+        maps = Participation(participation == "pairs")
     sampling, number = None, None
     if sample is not None:
         count, number = integer("sample", sample, 1, MAX_SAMPLE), seed_of(checkpoint, seed)
         sampling = Sampling(count, int(generator(number).integers(2**62)))
         identity |= {"sample": count, "seed": seed_number(seed)}
-    request = Request(
-        max(lowest, len(included)),
+    request = SweepRequest(
+        lowest,
         highest,
         scoring,
         integer("top", top, 0, MAX_TOP),
@@ -160,7 +170,7 @@ def sweep(
         sampling=sampling,
         seed=number,
     )
-    result = SweepResult(*run_sweep(data, request, runtime, checkpoint, executor))
+    result = _published(data, request, run_sweep(data, request, runtime, checkpoint, executor))
     options: dict[str, Any] = {
         "top": request.top,
         "per_dataset": per_dataset or None,
@@ -174,7 +184,7 @@ def sweep(
 
 
 @dataclass(frozen=True)
-class Request:
+class SweepRequest:
     """A checked sweep. It always keeps the top lists."""
 
     lowest: int
@@ -191,14 +201,21 @@ class Request:
     summarised: bool = True  # if not, the moments are kept only to count singular n-plets
 
 
+class FinishedSweep(NamedTuple):
+    job: Job  # as it was done: a checkpoint may have brought its own plan and draws
+    state: Arrays
+    outcome: Outcome
+    backend: Backend
+    options: dict[str, Any]  # that a result and a checkpoint both state
+
+
 def run_sweep(
     data: Datasets,
-    request: Request,
+    request: SweepRequest,
     runtime: Runtime,
     checkpoint: PathLike | None = None,
     executor: Executor | None = None,
-) -> tuple[dict[str, Any], Arrays]:
-    """Return the header and the arrays of a result."""
+) -> FinishedSweep:
     problem, originals = problem_of(data).with_first(request.included)
     problem, estimating = as_begun(checkpoint, estimator_of(data), problem)
     runtime = _for_workers(runtime, executor)
@@ -244,6 +261,11 @@ def run_sweep(
     outcome = Outcome(problem, job.plan, originals, exact_backend)
     if has_moments:
         warn_after_sweep(data, outcome, state["counts"][..., 0])
+    return FinishedSweep(job, state, outcome, runner.backend, options)
+
+
+def _published(data: Datasets, request: SweepRequest, finished: FinishedSweep) -> SweepResult:
+    job, state, outcome, backend, options = finished
     published = (r for r in job.reductions if isinstance(r, Published))
     arrays = {k: v for r in published for k, v in r.publish(state, outcome).items()}
     header = {"names": list(data.names), "datasets": data.D} | options
@@ -251,21 +273,22 @@ def run_sweep(
     metadata = stated_metadata(data)
     header["metadata"] = [] if metadata is None else to_stored(metadata)
     header["score"], header["notes"] = request.metric.score._asdict(), {}
-    return header | _precision_used(runner.backend, job, state), arrays
+    header["networks"] = list(networks_of(data))
+    return SweepResult(header | _precision_used(backend, job, state), arrays)
 
 
-def count_beyond(
-    data: Datasets,
-    request: Request,
-    limits: tuple[float, float],
+def reduced(
+    problem: Problem,
+    orders: range,
+    reduction: Reduction,
     runtime: Runtime,
-    executor: Executor | None,
-) -> int:
-    """Sweep again, only to count the n-plets whose scores are outside these limits."""
+    executor: Executor | None = None,
+) -> tuple[Job, Arrays]:
+    """Sweep for one reduction alone, without warnings or a checkpoint."""
     runtime = _for_workers(runtime, executor)
-    engine = runtime.open(data, remote=executor is not None)
-    job = engine.job(request.lowest, request.highest, [ScoreCounts.beyond(request.metric, limits)])
-    return int(Runner(engine, runtime.progress, runtime, executor).run(job)[1]["beyond"][0])
+    engine = runtime.open(problem, remote=executor is not None)
+    job = engine.job(orders[0], orders[-1], [reduction])
+    return Runner(engine, runtime.progress, runtime, executor).run(job)
 
 
 def _precision_used(backend: Backend, job: Job, state: Arrays) -> dict[str, str]:
@@ -290,7 +313,7 @@ def _require_room(backend: Backend, job: Job) -> None:
     copies = backend.threads + 6 + job.plan.max_order // 4
     remedy = (
         f"Lower {keyword('top')}, {keyword('bins')} or {keyword('max_order')}, map variables and "
-        "not pairs, or take fewer datasets."
+        "not pairs, merge networks, or take fewer datasets."
     )
     require_memory(copies * job.state_bytes, "The top lists, histograms and maps", remedy)
 

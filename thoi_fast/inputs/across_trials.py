@@ -1,108 +1,144 @@
 """Datasets whose samples are trials: one for each time, frequency and condition."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from thoi_fast.estimators.contract import Series
-from thoi_fast.inputs import covariates
-from thoi_fast.inputs.building import build
+from thoi_fast.estimators.composed import in_blocks
+from thoi_fast.estimators.contract import Estimator, Past, Problem, Series
+from thoi_fast.inputs import conditions, covariates
+from thoi_fast.inputs.building import build, clean_samples, given_as_tables
+from thoi_fast.inputs.conditions import TrialGroup
 from thoi_fast.inputs.datasets import Datasets, makes_datasets, series_of
 from thoi_fast.inputs.metadata import beside, repeated, with_stated
 from thoi_fast.inputs.request import ESTIMATING, Request
-from thoi_fast.inputs.trials import Trials, as_trials
+from thoi_fast.inputs.samples import Samples, for_estimator
+from thoi_fast.inputs.trials import as_trials
+from thoi_fast.inputs.units import Cut
 from thoi_fast.support.limits import MAX_DATASETS, integer, require_memory
 from thoi_fast.support.public import public
-from thoi_fast.support.warnings import answered
-from thoi_fast.support.wording import keyword, listing, numbered, setting
+from thoi_fast.support.warnings import answered, silenced
+from thoi_fast.support.wording import keyword, setting
 
 
-class _Piece(NamedTuple):
-    """The trials of one source and condition."""
+@dataclass(frozen=True, eq=False)
+class _Cutter:
+    """Turns groups of trials into tables. The samples of a trial follow each other."""
 
-    source: Trials
-    trials: np.ndarray
-    keys: dict[str, Any]
-    covariates: dict[str, pd.DataFrame]  # with a row for each of the trials
+    request: Request
+    width: int
+    step: int
+    each: int  # the samples of one trial: its pooled times, or as many for each taper
+    is_complex: bool
+
+    def starts(self, group: TrialGroup) -> np.ndarray:
+        return np.arange(0, group.source.values.shape[-1] - self.width + 1, self.step)
+
+    def centred(self, table: np.ndarray) -> np.ndarray:
+        """Complex samples lose the mean of each time and taper here. Real ones do so as runs."""
+        if not self.is_complex or self.each == 1:
+            return table
+        slots = table.reshape(-1, self.each, table.shape[1])
+        return (slots - slots.mean(0)).reshape(table.shape)
+
+    def _tables(self, group: TrialGroup) -> Iterator[np.ndarray]:
+        """Yield a table for each frequency and start."""
+        for frequency in range(group.source.values.shape[3]):
+            values = group.source.values[:, :, :, frequency][group.trials].transpose(3, 0, 2, 1)
+            values = np.ascontiguousarray(values)  # times, trials, tapers, variables
+            for start in self.starts(group):
+                table = values[start : start + self.width].swapaxes(0, 1)
+                yield table.reshape(-1, values.shape[-1])
+
+    def _covariates(self, group: TrialGroup) -> dict[str, pd.DataFrame]:
+        """Return them with a row for each sample. Each time of a trial is a run."""
+        rows = np.repeat(group.trials, self.each)
+        tables = {a: t.iloc[rows].reset_index(drop=True) for a, t in group.covariates.items()}
+        if self.each > 1 and not self.is_complex:
+            slots = pd.DataFrame({"time in the trial": np.arange(len(rows)) % self.each})
+            tables["runs"] = pd.concat([tables.get("runs"), slots], axis=1)
+        return tables
+
+    def cut(self, groups: list[TrialGroup]) -> tuple[list[np.ndarray], Request]:
+        """Return the tables of all groups, and the request that has their covariates."""
+        tables: list[np.ndarray] = []
+        extras: list[dict[str, pd.DataFrame]] = []
+        for group in groups:
+            tables += self._tables(group)
+            integer("The number of datasets", len(tables), 1, MAX_DATASETS)
+            extras += [self._covariates(group)] * (len(tables) - len(extras))
+        stated = self.request.covariates | {a: [d[a] for d in extras] for a in extras[0]}
+        return tables, replace(self.request, covariates=stated)
 
 
-def _per_trial(argument: str, value: Any, sources: list[Trials], index: int) -> pd.DataFrame | None:
-    """Return the values that an argument has for each trial, or None if it names variables."""
-    facts = sources[index].facts
-    names = [value] if isinstance(value, str) else value
-    are_few = isinstance(names, list | tuple) and 0 < len(names) < len(facts)
-    if are_few and all(isinstance(name, str) and name in facts for name in names):
-        return facts[list(names)]
-    if isinstance(value, list | tuple) and len(value) == len(sources) and np.ndim(value[0]):
-        value = value[index]
-    if argument != "by" and not covariates.holds_values(value, len(facts)):
-        return None
-    if np.ndim(value) == 0 or len(value) != len(facts):
+@dataclass(frozen=True, eq=False)
+class _Regrouper:
+    """Estimates the datasets again from other trials, as a `TrialEstimator`."""
+
+    cutter: _Cutter
+    sources: list[TrialGroup]  # with the trials of all conditions
+    length: int | None
+    estimator: Estimator
+    names: tuple[str, ...] | None  # of the columns that the datasets kept, unless they are blocks
+    widths: tuple[int, ...]
+
+    @cached_property
+    def _cleaned(self) -> dict[int, tuple[list[Samples], tuple[str, ...]]]:
+        return {}
+
+    def _samples(self, source: int) -> tuple[list[Samples], tuple[str, ...]]:
+        """Return a source's clean samples at each time and frequency, and their columns."""
+        if source not in self._cleaned:
+            tables, request = self.cutter.cut([self.sources[source]])
+            with silenced():
+                clean = clean_samples(given_as_tables(tables, False, request), request)
+            samples, names = clean.samples, self.names or clean.columns
+            if names != clean.columns:
+                kept = [clean.columns.index(name) for name in names]
+                samples = [replace(each, values=each.values[:, kept]) for each in samples]
+            self._cleaned[source] = samples, names
+        return self._cleaned[source]
+
+    def problem(self, cells: Sequence[tuple[int, int]], trials: Sequence[np.ndarray]) -> Problem:
+        cutter, rows, tables, nuisances = self.cutter, {}, [], []
+        for (source, place), chosen in zip(cells, trials, strict=True):
+            if id(chosen) not in rows:
+                kept = conditions.spread(chosen, self.length)
+                firsts = np.searchsorted(self.sources[source].trials, kept) * cutter.each
+                rows[id(chosen)] = (firsts[:, None] + np.arange(cutter.each)).ravel()
+            samples, names = self._samples(source)
+            table, nuisance, _ = for_estimator(
+                samples[place].at(rows[id(chosen)]),
+                *(names, cutter.request.removed, source, self.estimator.takes_labels),
+            )
+            tables.append(cutter.centred(table))
+            nuisances.append(nuisance)
+        return in_blocks(self.estimator.refit(tables, nuisances, names), self.widths)
+
+
+def _axes(cutter: _Cutter, group: TrialGroup) -> pd.DataFrame:
+    """Return the metadata of a group's datasets."""
+    source = group.source
+    axes: dict[str, Any] = {} if source.frequencies is None else {"frequency": source.frequencies}
+    axes["time"] = source.time_of(cutter.starts(group) + (cutter.width - 1) / 2)
+    grid = pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(False)
+    return beside(pd.DataFrame(group.keys, grid.index), grid.columns).join(grid)
+
+
+def _checked(groups: list[TrialGroup], length: int | None) -> list[TrialGroup]:
+    """Return the groups with the trials that `length` keeps."""
+    counts, names = [len(group.trials) for group in groups], [group.name for group in groups]
+    if min(counts) < 3:
         raise ValueError(
-            f"{keyword(argument)} must have a value for each of the {len(facts):,} trials of "
-            f"dataset {numbered(index)}, or name columns of the epochs' metadata, which has "
-            f"{listing(list(facts), 20) or 'none'}."
+            f"{names[counts.index(min(counts))]} has only {min(counts)} complete trials, and "
+            "trials are the samples. Leave those out. An array must be (trials, variables, times)."
         )
-    table = pd.DataFrame(value).reset_index(drop=True)
-    return table.rename(columns={0: "condition"}) if argument == "by" else table
-
-
-def _complete(source: Trials, request: Request, stated: list[pd.DataFrame]) -> np.ndarray:
-    """Mark the trials to keep. One that is dropped is dropped at every time."""
-    if request.repairs.nan == "raise" or source.values.dtype.kind not in "biufc":
-        return np.ones(len(source.values), bool)
-    numbers = [value for value in request.missing if not isinstance(value, str)]
-    lacking = (~np.isfinite(source.values) | np.isin(source.values, numbers)).any((2, 3, 4))
-    kept = ~lacking[:, ~lacking.all(0)].any(1)
-    return np.logical_and.reduce([kept, *(table.notna().all(axis=1) for table in stated)])
-
-
-def _pieces(sources: list[Trials], by: Any, request: Request) -> Iterator[_Piece]:
-    for index, source in enumerate(sources):
-        found = {a: _per_trial(a, own, sources, index) for a, own in request.covariates.items()}
-        tables = {argument: own for argument, own in found.items() if own is not None}
-        kept = np.flatnonzero(_complete(source, request, list(tables.values())))
-        groups: list[tuple[dict[str, Any], np.ndarray]] = [({}, kept)]
-        if by is not None and (labels := _per_trial("by", by, sources, index)) is not None:
-            each = labels.iloc[kept].groupby(list(labels), dropna=False, observed=True)
-            groups = [
-                (dict(zip(labels.columns, key, strict=True)), own.index.to_numpy())
-                for key, own in each
-            ]
-        for keys, trials in groups:
-            if len(trials) < 3:
-                which = f" of {listing(list(keys.values()))}" * bool(keys)
-                raise ValueError(
-                    f"Dataset {numbered(index)} has only {len(trials)} complete trials{which}, and "
-                    "trials are the samples. Leave those out. An array must be (trials, variables, "
-                    "times)."
-                )
-            own = {argument: table.iloc[trials] for argument, table in tables.items()}
-            yield _Piece(source, trials, {"source": index} | keys, own)
-
-
-def _tables(piece: _Piece, starts: np.ndarray, width: int) -> Iterator[np.ndarray]:
-    """Yield a table for each frequency and start. The samples of a trial follow each other."""
-    for frequency in range(piece.source.values.shape[3]):
-        values = piece.source.values[:, :, :, frequency][piece.trials].transpose(3, 0, 2, 1)
-        values = np.ascontiguousarray(values)  # times, trials, tapers, variables
-        if values.dtype.kind == "c" and width * values.shape[2] > 1:
-            values = values - values.mean(1, keepdims=True)
-        for start in starts:
-            yield values[start : start + width].swapaxes(0, 1).reshape(-1, values.shape[-1])
-
-
-def _beside_samples(piece: _Piece, each: int, has_slots: bool) -> dict[str, pd.DataFrame]:
-    """Return the covariates with a row for each sample. Each time of a trial is a run."""
-    rows = np.repeat(np.arange(len(piece.trials)), each)
-    tables = {a: own.iloc[rows].reset_index(drop=True) for a, own in piece.covariates.items()}
-    if has_slots:
-        slots = pd.DataFrame({"time in the trial": np.arange(len(rows)) % each})
-        tables["runs"] = pd.concat([tables["runs"], slots], axis=1) if "runs" in tables else slots
-    return tables
+    conditions.require_length(length, counts, names, "complete trials")
+    return [group._replace(trials=conditions.spread(group.trials, length)) for group in groups]
 
 
 @public(keywords=ESTIMATING)
@@ -115,6 +151,7 @@ def across_trials(
     step: int | None = None,
     sfreq: float | None = None,
     tmin: float | None = None,
+    length: int | None = None,
     **options: Any,
 ) -> Datasets:
     """Make a dataset of each time after an event, whose samples are the trials.
@@ -141,6 +178,9 @@ def across_trials(
     %(sfreq)s
     tmin : float, optional
         The time of an array's first sample.
+    length : int, optional
+        Keep so many trials of each source and condition, evenly spread over the recording. Datasets
+        that are compared across people need equal numbers.
     %(cutting)s
     %(estimating)s
 
@@ -165,41 +205,45 @@ def across_trials(
     step = width if step is None else integer("step", step, 1)
     size = sum(own.values.size * (8 + own.values.itemsize) for own in sources) * width // step
     require_memory(2 * size, "The datasets", f"Raise {keyword('step')}, or crop the epochs.")
-    is_complex = sources[0].values.dtype.kind == "c"
-    tables: list[np.ndarray] = []
-    rows, per_trial, goes_on, extras = [], [], [], []
-    for piece in _pieces(sources, by, request):
-        source = piece.source
-        starts = np.arange(0, source.values.shape[-1] - width + 1, step)
-        axes = {} if source.frequencies is None else {"frequency": source.frequencies}
-        axes["time"] = source.time_of(starts + (width - 1) / 2)  # type: ignore[assignment]
-        grid = pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(False)
-        rows.append(beside(pd.DataFrame(piece.keys, grid.index), grid.columns).join(grid))
-        tables += _tables(piece, starts, width)
-        integer("The number of datasets", len(tables), 1, MAX_DATASETS)
-        each = width * source.values.shape[2]
-        per_trial += [each] * len(grid)
-        goes_on += (np.arange(len(grid)) % len(starts) > 0).tolist()
-        extras += [_beside_samples(piece, each, each > 1 and not is_complex)] * len(grid)
-    own = pd.concat(rows, ignore_index=True)
-    pooled = f", and {width} neighbouring times were pooled" * (width > 1)
+    length = None if length is None else integer("length", length, 3)
+    if len({source.values.shape[2] for source in sources}) > 1:
+        raise ValueError("The sources differ in their number of tapers. Give all the same.")
+    each, is_complex = width * sources[0].values.shape[2], sources[0].values.dtype.kind == "c"
+    steps = [*request.steps, "At each time the trials were the samples"]
+    if width > 1:
+        steps[-1] += f", and {width} neighbouring times were pooled"
+    if length is not None:
+        steps.append(f"Each dataset kept {length:,} trials, evenly spread over its recording")
     request = replace(
         request,
-        account=[*request.steps, f"At each time the trials were the samples{pooled}"],
+        account=steps,
         names=sources[0].names if request.names is None else request.names,
-        covariates=request.covariates | {a: [d[a] for d in extras] for a in extras[0]},
-        removed=[(each - 1) * is_complex for each in per_trial],
+        removed=each - 1 if is_complex else 0,
     )
+    cutter = _Cutter(request, width, step, each, is_complex)
+    groups = list(conditions.trial_groups(sources, by, request))
+    tables, request = cutter.cut(_checked(groups, length))
     with answered("layout", "matrix", "subjects"):
-        data = build(tables, False, None, request)
+        data = build(list(map(cutter.centred, tables)), False, None, request)
+
+    grids = [_axes(cutter, group) for group in groups]
+    metadata, places = pd.concat(grids, ignore_index=True), np.hstack([g.index for g in grids])
+    members = np.repeat(np.arange(len(groups)), list(map(len, grids)))
     series: list[Series] = []
-    for item, each, has_past in zip(series_of(data, ""), per_trial, goes_on, strict=True):
-        before = series[-1] if has_past else None
-        series.append(item._replace(times=None, per_trial=each, before=before))
+    for item, group, place in zip(series_of(data, ""), members, places, strict=True):
+        has_past = place % len(cutter.starts(groups[group])) > 0
+        past = Past(series, len(series) - 1) if has_past else None
+        series.append(item._replace(times=None, per_trial=each, before=past))
+    cut = Cut("across_trials", metadata["source"].to_numpy(), members, places, each)
+    if by is not None:
+        columns = None if request.blocks else data.names, data._widths
+        regrouper = _Regrouper(cutter, conditions.pooled(groups), length, data._estimator, *columns)
+        cut = replace(cut, conditions=conditions.conditions_of(groups, regrouper))
     known = None if stated is None else with_stated(None, stated, len(sources))
     return replace(
         data,
         _fit=data._fit._replace(series=tuple(series)),
-        _metadata=repeated(known, own),
+        _metadata=repeated(known, metadata),
         _more_samples=f"use more trials, or pool times as with {setting(width=2 * width)}",
+        _cut=cut,
     )

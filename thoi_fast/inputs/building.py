@@ -21,6 +21,7 @@ from thoi_fast.inputs.arrays import (
 from thoi_fast.inputs.blocks import as_variables, block_columns
 from thoi_fast.inputs.datasets import Datasets, indices_among
 from thoi_fast.inputs.metadata import of_files
+from thoi_fast.inputs.networks import network_labels
 from thoi_fast.inputs.request import Request
 from thoi_fast.inputs.samples import Samples
 from thoi_fast.support.frames import default_names
@@ -41,6 +42,7 @@ class Given(NamedTuple):
     estimator: Estimator
     are_matrices: bool
     steps: list[str]
+    networks: Any
 
     def datasets(
         self, T: Sequence[int] | None, columns: tuple[str, ...], estimator: Estimator, fit: Fit
@@ -51,7 +53,13 @@ class Given(NamedTuple):
             in_blocks(fit.problem, widths)  # it refuses them now if it must
         steps = (*map(Step, self.steps), estimator.method(not self.are_matrices, T is not None))
         lengths, metadata = None if T is None else tuple(T), of_files(self.parts)
-        return Datasets(lengths, names, estimator, fit, metadata, widths, _steps=steps)
+        data = Datasets(lengths, names, estimator, fit, metadata, widths, _steps=steps)
+        if self.networks is None:
+            return data
+        taken = {column for columns in self.named.values() for column in columns}
+        variables = [name for column, name in enumerate(self.names) if column not in taken]
+        earlier = () if widths else (self.names, variables)
+        return replace(data, _networks=network_labels(self.networks, names, *earlier))
 
 
 class Clean(NamedTuple):
@@ -112,7 +120,8 @@ def given_as_tables(X: Any, precomputed: bool, request: Request) -> Given:
     if any(table.dtype.kind == "c" for table in tables):
         estimator = estimator.for_complex()
     steps = request.steps if request.account is None else request.account
-    return Given(parts, tables, names, named, categories, blocks, estimator, precomputed, steps)
+    columns = names, named, categories, blocks
+    return Given(parts, tables, *columns, estimator, precomputed, steps, request.networks)
 
 
 def clean_samples(given: Given, request: Request, T: Any = None) -> Clean:

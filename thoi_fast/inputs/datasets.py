@@ -13,6 +13,7 @@ from thoi_fast import __version__
 from thoi_fast.estimators.composed import in_blocks
 from thoi_fast.estimators.contract import Estimator, Fit, Problem, Series
 from thoi_fast.inputs.metadata import AXES, positions_of
+from thoi_fast.inputs.units import Cut, Units
 from thoi_fast.support.limits import integer
 from thoi_fast.support.methods import Notes, Step, counted
 from thoi_fast.support.public import public
@@ -66,6 +67,8 @@ class Datasets:
     _more_samples: str = "use more samples"  # the way to a higher order
     _steps: tuple[Step, ...] = ()  # of their preparation, of which the estimator's is the last
     _warnings: tuple[str, ...] = ()
+    _cut: Cut | None = None
+    _networks: tuple[str, ...] = ()  # of each variable, if they are known
 
     @cached_property
     def _in_blocks(self) -> Problem:
@@ -120,7 +123,8 @@ class Datasets:
             None if self._metadata is None else self._metadata.iloc[chosen].reset_index(drop=True)
         )
         T = self.T and tuple(self.T[d] for d in chosen)
-        return replace(self, T=T, _fit=self._fit.only(chosen), _metadata=table)
+        cut = self._cut and self._cut.only(chosen)
+        return replace(self, T=T, _fit=self._fit.only(chosen), _metadata=table, _cut=cut)
 
     def __len__(self) -> int:
         return self.D
@@ -162,8 +166,26 @@ def stated_metadata(data: Datasets) -> pd.DataFrame | None:
     return data._metadata
 
 
+def units_of(data: Datasets) -> Units:
+    return Units.of(data._metadata, data._cut)
+
+
+def networks_of(data: Datasets) -> tuple[str, ...]:
+    return data._networks
+
+
+def free_samples(data: Datasets) -> np.ndarray | None:
+    """Return each dataset's samples, less those that covariates took, if they are known."""
+    return None if data.T is None else np.subtract(data.T, data._fit.spent or 0)
+
+
 def with_problem(data: Datasets, problem: Problem) -> Datasets:
     return replace(data, _fit=data._fit._replace(problem=problem))
+
+
+def with_plain_problem(data: Datasets, problem: Problem) -> Datasets:
+    """Put another problem of the same variables in their place. It has any blocks already."""
+    return replace(with_problem(data, problem), _widths=())
 
 
 def with_dtype(data: Datasets, float32: bool) -> Datasets:
@@ -175,7 +197,8 @@ def _most_columns(data: Datasets, order: int) -> int:
 
 
 def with_metadata(data: Datasets, table: pd.DataFrame) -> Datasets:
-    return replace(data, _metadata=table)
+    """Replace all that is known of the datasets."""
+    return replace(data, _metadata=table, _cut=None)
 
 
 def with_steps(data: Datasets, *texts: str, first: bool = False) -> Datasets:

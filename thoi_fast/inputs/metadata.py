@@ -14,7 +14,8 @@ from thoi_fast.support.wording import keyword, listing, numbered
 
 _ENTITY_NAMES = {"sub": "subject", "ses": "session"}
 _ENTITY = re.compile(r"(?:^|(?<=_))([a-z]+)-([A-Za-z0-9+]+)(?=[_.]|$)")
-SUBJECT_COLUMNS = ("subject", "participant_id")
+_SUBJECT_COLUMNS = ("subject", "participant_id")  # these come first, if there are several
+SUBJECT_COLUMN = re.compile(r"(?i)(participant|sub(j|ject)?)([ _.-]?(id|label|code|no|number))?|id")
 AXES = ("time", "frequency", "band")  # the columns along which sources are cut
 
 
@@ -32,7 +33,9 @@ def subject_key(label: object) -> str:
 
 def subjects_of(metadata: pd.DataFrame) -> pd.Series | None:
     """Return the column that says whose each dataset is, if there is one."""
-    return next((metadata[name] for name in SUBJECT_COLUMNS if name in metadata), None)
+    others = (name for name in metadata.columns if SUBJECT_COLUMN.fullmatch(str(name)))
+    names = (*_SUBJECT_COLUMNS, *sorted(others, key=lambda name: name.lower() == "id"))
+    return next((metadata[name] for name in names if name in metadata), None)
 
 
 def subject_codes(metadata: pd.DataFrame) -> np.ndarray:
@@ -151,7 +154,26 @@ def repeated(sources: pd.DataFrame | None, own: pd.DataFrame) -> pd.DataFrame:
     if sources is not None:
         rows = beside(sources, own.columns).iloc[numbers].reset_index(drop=True)
         own = pd.concat([own, rows], axis=1)
-    return own.assign(subject=numbers) if numbers.any() and subjects_of(own) is None else own
+    if not numbers.any() or set(_SUBJECT_COLUMNS) & set(own):
+        return own
+    subjects = None if sources is None else subjects_of(sources)
+    if subjects is not None and subjects.notna().all():
+        numbers = pd.factorize(subjects)[0][numbers]
+    return own.assign(subject=numbers)
+
+
+def axis_columns(metadata: pd.DataFrame) -> list[str]:
+    """Return the columns that tell apart the datasets of one source, if they were cut from any."""
+    if list(metadata.columns[:1]) != ["source"]:
+        return []
+    return list(metadata.columns[1 : max(metadata.columns.get_indexer(pd.Index(AXES))) + 1])
+
+
+def with_axes(metadata: pd.DataFrame | None, table: pd.DataFrame) -> pd.DataFrame:
+    """Say beside each row's dataset which time, frequency or condition that is."""
+    if metadata is None or not (names := axis_columns(metadata)):
+        return table
+    return with_columns_of(metadata[names], table)
 
 
 def split_by(metadata: pd.DataFrame, over: Any) -> tuple[pd.DataFrame, list[list[int]]]:

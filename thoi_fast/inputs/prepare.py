@@ -13,6 +13,7 @@ from thoi_fast.inputs import cleaning
 from thoi_fast.inputs.building import build
 from thoi_fast.inputs.datasets import Data, Datasets, makes_datasets, series_of
 from thoi_fast.inputs.metadata import with_stated
+from thoi_fast.inputs.networks import network_labels
 from thoi_fast.inputs.request import Request
 from thoi_fast.support.frames import default_names
 from thoi_fast.support.public import public
@@ -39,6 +40,7 @@ def prepare(
     removed: int | Sequence[int] = 0,
     missing: Any = (),
     blocks: Mapping[str, Variables] | None = None,
+    networks: Any = None,
     **estimator: Any,
 ) -> Datasets:
     """Check and transform data once. The result is accepted as X everywhere.
@@ -63,6 +65,7 @@ def prepare(
     %(removed)s
     %(missing)s
     %(blocks)s
+    %(networks)s
     %(estimating)s
 
     Returns
@@ -77,9 +80,8 @@ def prepare(
     >>> tf.prepare(X, names=list("abcxyz"), nan="drop", given=["y", "z"])
     Datasets(D=1, N=4, T=[499], names=['a', 'b', 'c', 'x'])
     """
-    request = Request.of(
-        names, nan, constant, length, given, confounds, runs, removed, missing, blocks, **estimator
-    )
+    options = names, nan, constant, length, given, confounds, runs, removed, missing, blocks
+    request = Request.of(*options, networks, **estimator)
     if not isinstance(X, Datasets):
         data = build(X, covmat_precomputed, T, request)
     elif (
@@ -90,6 +92,8 @@ def prepare(
         raise ValueError("X is already prepared. Give these options to the first prepare().")
     else:
         data = as_datasets(X, T=T)
+        if networks is not None:
+            data = replace(data, _networks=network_labels(networks, data.names))
     if metadata is None:
         return data
     return replace(data, _metadata=with_stated(data._metadata, metadata, data.D))

@@ -14,7 +14,9 @@ from thoi_fast.support.limits import MAX_SAMPLES, choice, integer
 from thoi_fast.support.methods import in_words
 
 # The keywords of the functions that cut sources into datasets, with their defaults.
-CUTTING = dict.fromkeys(("names", "metadata", "blocks", "given", "confounds", "runs")) | {
+CUTTING = dict.fromkeys(
+    ("names", "metadata", "blocks", "networks", "given", "confounds", "runs")
+) | {
     "nan": "raise",
     "constant": "raise",
     "missing": (),
@@ -41,6 +43,7 @@ class Request:
     missing: tuple[Any, ...] = ()
     blocks: Mapping[Any, Any] | None = None
     keep_series: bool = False
+    networks: Any = None
     account: list[str] | None = None  # in place of `steps`, if these are not the user's options
 
     @cached_property
@@ -72,6 +75,7 @@ class Request:
         removed: Any = 0,
         missing: Any = (),
         blocks: Mapping[Any, Any] | None = None,
+        networks: Any = None,
         **estimator: Any,
     ) -> "Request":
         stated = {"given": given, "confounds": confounds, "runs": runs}
@@ -90,4 +94,5 @@ class Request:
             tuple(missing) if are_several else (missing,),
             blocks,
             keep_series=True,
+            networks=networks,
         )

@@ -13,6 +13,7 @@ from thoi_fast.estimators.composed import in_blocks, members_of
 from thoi_fast.estimators.contract import Fit, Problem, Rotation, Series
 from thoi_fast.estimators.nuisance import Nuisance
 from thoi_fast.inputs.datasets import Datasets, estimator_of, series_of
+from thoi_fast.inputs.drift import trials_drift
 from thoi_fast.support.limits import spans
 from thoi_fast.support.wording import keyword, numbered
 
@@ -63,33 +64,39 @@ def _shifts(
     return [rotation(own[:, variables]) for own in shifts]
 
 
-def _shuffles(
-    series: Series, variables: np.ndarray, count: int, random: np.random.Generator
+def _of_trials(
+    series: Series, variables: np.ndarray, count: int, random: np.random.Generator, rotates: bool
 ) -> list[Rotation]:
-    """Draw shuffles of the trials within each run."""
+    """Draw shuffles of the trials within each run, or rotations of them."""
     runs, T = _runs_of(series), series.values.shape[1]
 
-    def shuffle() -> Rotation:
+    def draw() -> Rotation:
         trials = np.empty((variables[-1] + 1, T // series.per_trial), np.intp)
-        for own in runs:
-            trials[:, own] = random.permuted(np.tile(own, (len(trials), 1)), axis=1)
+        for run in runs:
+            if rotates:
+                shifts = random.integers(len(run), size=(len(trials), 1))
+                trials[:, run] = run[(shifts + np.arange(len(run))) % len(run)]
+            else:
+                trials[:, run] = random.permuted(np.tile(run, (len(trials), 1)), axis=1)
         places = _samples_of(series, trials)[variables] + T * np.arange(len(variables))[:, None]
         return lambda values: values.reshape(-1, *values.shape[2:]).take(places, axis=0)
 
-    return [shuffle() for _ in range(count)]
+    return [draw() for _ in range(count)]
 
 
 class Surrogates:
     """Copies of the datasets whose variables are independent. The covariates stay in place.
 
     Datasets with the same runs are rearranged alike, so that what a variable has in common between
-    two times or frequencies is kept.
+    two times or frequencies is kept. Times are rotated. Trials are shuffled, which leaves more
+    different surrogates, unless they drift: then they are rotated too.
     """
 
     def __init__(self, data: Datasets) -> None:
         self._data, self._series = data, list(series_of(data, "A surrogate"))
         self._variables = np.repeat(np.arange(data.N), data._widths or 1)
         self.step = max(1, _DRAWN_AT_ONCE // data.D)
+        self.rotates = not self._series[0].per_trial or trials_drift(self._series)
         self._layouts = [
             (own.per_trial, *(rows.tobytes() for rows in _runs_of(own))) for own in self._series
         ]
@@ -97,7 +104,9 @@ class Surrogates:
     def _copies(self, count: int, random: np.random.Generator) -> list[tuple[Series, Rotation]]:
         pairs = list(zip(self._series, self._layouts, strict=True))
         drawn = {
-            layout: (_shuffles if own.per_trial else _shifts)(own, self._variables, count, random)
+            layout: _of_trials(own, self._variables, count, random, self.rotates)
+            if own.per_trial
+            else _shifts(own, self._variables, count, random)
             for layout, own in {layout: own for own, layout in pairs}.items()
         }
         return [(own, drawn[layout][copy]) for copy in range(count) for own, layout in pairs]
@@ -144,7 +153,7 @@ def _in_trials(series: Series, columns: np.ndarray, lags: np.ndarray) -> Series 
     while len(steps) <= lags.max():
         if (before := steps[-1].before) is None:
             return None
-        steps.append(before)
+        steps.append(before.series)
     values = [steps[lag].values[column] for column, lag in zip(columns, lags, strict=True)]
     return Series(np.array(values), series.covariates, series.nuisance)
 
@@ -179,18 +188,23 @@ def lagged(
 
 
 def halves_in_time(data: Datasets, random: np.random.Generator) -> tuple[Datasets, Datasets]:
-    """Cut every run into two stretches, from a random point on and around its end."""
-    each, point = list(series_of(data, "Splitting a dataset in time")), random.random()
+    """Cut every run into two stretches, from a random point on and around its end.
 
-    def half(series: Series, spent: int, index: int) -> Series:
-        runs = (np.roll(rows, -int(point * len(rows))) for rows in _runs_of(series))
+    Windows that overlap are all cut at the same rows of their recording, so that no sample is in
+    both halves.
+    """
+    each, point = list(series_of(data, "Splitting a dataset in time")), random.random()
+    cut = data._cut
+    starts = cut.places if cut is not None and cut.has_overlap else np.zeros(data.D, np.int64)
+
+    def half(series: Series, spent: int, start: int, index: int) -> Series:
+        runs = (np.roll(rows, start - int(point * len(rows))) for rows in _runs_of(series))
         units = np.concatenate([np.array_split(own, 2)[index] for own in runs])
         return series.at(_samples_of(series, units))._replace(nuisance=Nuisance(earlier=spent // 2))
 
     def datasets(index: int) -> Datasets:
-        parts = [
-            half(*own, index) for own in zip(each, data._fit.spent or [0] * data.D, strict=True)
-        ]
+        known = zip(each, data._fit.spent or [0] * data.D, starts.tolist(), strict=True)
+        parts = [half(*dataset, index) for dataset in known]
         spent = tuple(own.nuisance.spent for own in parts)
         fit = Fit(estimator_of(data).of_parts(parts), None, spent=spent)
         return replace(data, T=tuple(own.values.shape[1] for own in parts), _fit=fit)

@@ -1,104 +1,93 @@
 """Datasets that are the cross-spectra of each recording, by frequency or by band."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from thoi_fast.estimators.composed import Averaged
-from thoi_fast.estimators.contract import Fit
+from thoi_fast.estimators.composed import Averaged, in_blocks
+from thoi_fast.estimators.contract import Fit, Problem, Series
+from thoi_fast.estimators.nuisance import Nuisance
+from thoi_fast.estimators.spectral.bands import Bands, named_bands, within
 from thoi_fast.estimators.spectral.series import Autoregression, Multitaper, Spectral
 from thoi_fast.files.foreign import matrices_in
-from thoi_fast.inputs.building import build, clean_samples, given_as_tables
+from thoi_fast.inputs import conditions, covariates
+from thoi_fast.inputs.building import Clean, build, clean_samples, given_as_tables
+from thoi_fast.inputs.conditions import TrialGroup
 from thoi_fast.inputs.datasets import Datasets, makes_datasets, with_steps
-from thoi_fast.inputs.metadata import of_files, repeated, with_stated
+from thoi_fast.inputs.metadata import beside, of_files, repeated, with_stated
 from thoi_fast.inputs.request import CUTTING, Request
-from thoi_fast.inputs.trials import common_rate
+from thoi_fast.inputs.trials import as_trials, common_rate
+from thoi_fast.inputs.units import Cut
 from thoi_fast.inputs.windows import clocks_of, require_raw
-from thoi_fast.support.limits import MAX_DATASETS, integer, real, require_memory
+from thoi_fast.support.limits import integer, require_memory
 from thoi_fast.support.methods import in_words
 from thoi_fast.support.public import public
 from thoi_fast.support.types import Lengths
-from thoi_fast.support.wording import keyword
-
-Bands = dict[str, tuple[float, float]]
-_SHORTEST_SEGMENT = 32  # samples, by default
-_MODEL_STEPS = 256  # from 0 to the sampling rate, by default
+from thoi_fast.support.wording import keyword, numbered
 
 
-def _named(bands: Any, nyquist: float) -> Bands:
-    """Return the bands by their names, from a dict, a list of pairs or one pair."""
-    try:
-        ends = np.array(list(bands.values()) if isinstance(bands, Mapping) else bands, float)
-        low, high = np.atleast_2d(ends).T if ends.ndim <= 2 else []
-    except (TypeError, ValueError, IndexError):
-        raise ValueError(
-            f"{keyword('bands')} must give each band its lowest and highest frequency in Hz, as in "
-            "{'alpha': (8, 12)}."
-        ) from None
-    pairs = list(zip(low.tolist(), high.tolist(), strict=True))
-    names = map(str, bands) if isinstance(bands, Mapping) else (f"{a:g}-{b:g}" for a, b in pairs)
-    for name, (first, last) in (found := dict(zip(names, pairs, strict=True))).items():
-        if not 0 <= first <= last <= nyquist * (1 + 1e-9):
-            limit = (
-                f" the Nyquist frequency, {nyquist:g} Hz" if np.isfinite(nyquist) else " its end"
-            )
-            raise ValueError(
-                f"Band {name!r} runs from {first:g} to {last:g} Hz. It must rise from 0 or more to "
-                f"no more than{limit}. Change it, or check {keyword('sfreq')}."
-            )
-    return found
+def _with_rows(series: Series, rows: np.ndarray) -> Series:
+    """Return some of the samples, with their runs and the relation among the variables."""
+    runs = (np.flatnonzero(np.isin(rows, run)) for run in series.nuisance.runs)
+    relation = series.relation and series.relation._replace(
+        sources=series.relation.sources[:, rows]
+    )
+    nuisance = Nuisance(tuple(run for run in runs if len(run)))
+    return series.at(rows)._replace(nuisance=nuisance, relation=relation)
 
 
-def _within(bands: Bands, frequencies: np.ndarray, remedy: str) -> list[np.ndarray]:
-    """Return the positions of each band's frequencies. Both of its ends belong to it."""
-    found = []
-    for name, (low, high) in bands.items():
-        found.append(np.flatnonzero((frequencies >= low - 1e-9) & (frequencies <= high + 1e-9)))
-        if not len(found[-1]):
-            raise ValueError(
-                f"Band {name!r}, from {low:g} to {high:g} Hz, has no frequency in it. There are "
-                f"{len(frequencies):,} from {frequencies[0]:g} to {frequencies[-1]:g} Hz. Widen it"
-                f"{remedy}."
-            )
-    return found
+@dataclass(frozen=True, eq=False)
+class _Segments:
+    """Estimates each source's bands from some of its trials, as a `TrialEstimator`."""
+
+    estimator: Spectral
+    series: Sequence[Series]  # of each source and band
+    trials: list[np.ndarray]  # for each source, the trial of each sample of its series
+    length: int | None
+    widths: tuple[int, ...] = ()
+
+    def rows(self, source: int, trials: np.ndarray) -> np.ndarray:
+        """Return the (segments, samples of each) rows that belong to these trials."""
+        rows = np.flatnonzero(np.isin(self.trials[source], trials))
+        return rows.reshape(-1, self.estimator.segment)
+
+    def chosen(
+        self, cells: Sequence[tuple[int, int]], trials: Sequence[np.ndarray]
+    ) -> list[Series]:
+        """An autoregression needs successive samples, and so keeps the first ones."""
+        found, rows, values = [], {}, {}
+        for (source, band), chosen in zip(cells, trials, strict=True):
+            whole = self.series[source * len(self.estimator.bands) + band]
+            if id(chosen) not in rows:
+                segments = self.rows(source, chosen)
+                kept = segments if whole.per_trial else segments[: self.length]
+                rows[id(chosen)] = conditions.spread(kept, self.length).ravel()
+            if (key := (id(whole.values), id(chosen))) not in values:  # bands may share them
+                values[key] = _with_rows(whole, rows[id(chosen)])
+            found.append(values[key]._replace(frequencies=whole.frequencies))
+        return found
+
+    def problem(self, cells: Sequence[tuple[int, int]], trials: Sequence[np.ndarray]) -> Problem:
+        return in_blocks(self.estimator.estimate(self.chosen(cells, trials)), self.widths)
 
 
-def _of_tapers(estimator: Multitaper, sfreq: float, bands: Bands | None) -> list[np.ndarray]:
-    steps = np.arange(estimator.edge, estimator.length // 2 - estimator.edge + 1)
-    if not len(steps):
-        raise ValueError(
-            f"Segments of {estimator.length} samples have no frequency far enough from 0 and from "
-            f"the Nyquist frequency. Lower {keyword('resolution')} or {keyword('tapers')}."
-        )
-    frequencies = steps * sfreq / estimator.length
-    if bands is None:
-        return list(frequencies[:, None])
-    return [
-        frequencies[own]
-        for own in _within(bands, frequencies, f", or lower {keyword('resolution')}")
-    ]
-
-
-def _of_model(step: float, sfreq: float, bands: Bands | None) -> list[np.ndarray]:
-    """A band is cut into equal pieces, and each is represented by its middle."""
-    integer("The number of frequencies", int(sfreq / 2 / step), 1, MAX_DATASETS)
-    if bands is None:
-        return list(step * np.arange(int(sfreq / 2 / step + 1e-9) + 1)[:, None])
-    counts = [max(1, int(np.ceil((high - low) / step - 1e-9))) for low, high in bands.values()]
-    return [
-        low + (high - low) * (np.arange(count) + 0.5) / count
-        for (low, high), count in zip(bands.values(), counts, strict=True)
-    ]
-
-
-def _segment_length(resolution: Any, sfreq: float, times: list[np.ndarray]) -> int:
-    if resolution is not None:
-        return round(sfreq / real("resolution", resolution, 1e-12))
-    edges = (np.flatnonzero(np.r_[True, np.diff(own) != 1, True]) for own in times)
-    return min(max(round(sfreq), _SHORTEST_SEGMENT), *(int(np.diff(own).max()) for own in edges))
+def _end_to_end(groups: list[TrialGroup], request: Request) -> tuple[list[pd.DataFrame], Request]:
+    """Return a table of each source's trials, whose index skips one row after each, and the request
+    that has their covariates."""
+    frames, stated = [], {argument: [] for argument in groups[0].covariates}  # type: ignore[var-annotated]
+    for source, trials, _, tables in groups:
+        if source.values.shape[2:4] != (1, 1):
+            raise ValueError("Spectra are made of time series. Pass the epochs themselves.")
+        values, times = source.values[trials, :, 0, 0].swapaxes(1, 2), source.values.shape[-1]
+        index = (trials[:, None] * (times + 1) + np.arange(times)).ravel()
+        frames.append(pd.DataFrame(values.reshape(len(index), -1), index, source.names))
+        frames[-1].attrs = {"sfreq": source.sfreq}
+        for argument, table in tables.items():
+            stated[argument].append(table.iloc[trials.repeat(times)].set_axis(index))
+    return frames, replace(request, covariates=request.covariates | stated)
 
 
 def _of_densities(X: Any, bands: Any, T: Lengths, request: Request) -> Datasets:
@@ -107,9 +96,9 @@ def _of_densities(X: Any, bands: Any, T: Lengths, request: Request) -> Datasets:
     data = replace(build(frames, True, counts, request), _metadata=keys)
     if bands is None:
         return data
-    named, groups, rows = _named(bands, np.inf), [], []
+    named, groups, rows = named_bands(bands, np.inf), [], []
     for source, own in keys.groupby("source")["frequency"]:
-        groups += [own.index[places] for places in _within(named, own.to_numpy(), "")]
+        groups += [own.index[places] for places in within(named, own.to_numpy(), "")]
         rows += [{"source": source, "band": name} for name in named]
     parts, firsts = data.select(np.concatenate(groups)), data.select([own[0] for own in groups])
     problem = Averaged.of(parts._fit.problem, list(map(len, groups)))
@@ -131,6 +120,8 @@ def spectra(
     T: Lengths = None,
     shrinkage: float = 0.0,
     bias: Literal["independent", "none"] = "independent",
+    by: Any = None,
+    length: int | None = None,
     **options: Any,
 ) -> Datasets:
     """Make a dataset of each frequency or band, whose measures come from the cross-spectra.
@@ -164,12 +155,20 @@ def spectra(
     %(shrinkage)s
     bias : {"independent", "none"}
         Whether multitaper spectra get the correction for independent complex samples.
+    by : str, sequence of str, or a label for each trial, optional
+        The conditions that get datasets of their own. X and the covariates are then as
+        `across_trials` takes them, so an array is (trials, variables, times).
+    length : int, optional
+        Keep so many segments of each source and condition, evenly spread over the recording.
+        Datasets that are compared across people need equal numbers. With `lags`, it keeps the first
+        so many samples.
     %(cutting)s
 
     Returns
     -------
     Datasets
-        Its metadata has `source`, and `frequency` or `band`, followed by the source's own.
+        Its metadata has `source`, the columns of `by`, and `frequency` or `band`, followed by the
+        source's own.
 
     References
     ----------
@@ -187,24 +186,54 @@ def spectra(
     require_raw(X)
     stated, sources = options.pop("metadata", None), None
     if matrices_in(X) is not None:
+        if by is not None or length is not None:
+            raise ValueError(
+                f"{keyword('by')} and {keyword('length')} need the time series, which "
+                "cross-spectral densities no longer hold."
+            )
         data = _of_densities(X, bands, T, Request.of(shrinkage=shrinkage, bias=bias, **options))
     elif T is not None:
         raise ValueError(f"{keyword('T')} is for cross-spectral densities. Leave it out.")
     else:
         estimator: Spectral = Multitaper(shrinkage, bias, tapers=integer("tapers", tapers, 1))
         if lags is not None:
-            estimator = Autoregression(shrinkage, bias, integer("lags", lags, 1))
-        data, sources = _of_series(X, sfreq, bands, resolution, estimator, Request.of(**options))
+            estimator = Autoregression(shrinkage, bias, lags=integer("lags", lags, 1))
+        request, length = Request.of(**options), length and integer("length", length, 1)
+        data, sources = _of_series(X, sfreq, bands, resolution, estimator, request, by, length)
     own = data.metadata
     if stated is not None:
         sources = with_stated(sources, stated, int(own["source"].max()) + 1)
     return replace(data, _metadata=repeated(sources, own))
 
 
+def _band_step(bands: Bands, frequencies: list[np.ndarray]) -> str:
+    """Name the frequencies that were used, which need not reach a band's ends."""
+    ranges = (
+        f"{name} ({used[0]:.4g} Hz)"
+        if len(used) == 1
+        else f"{name} ({len(used)} frequencies from {used[0]:.4g} to {used[-1]:.4g} Hz)"
+        for name, used in zip(bands, frequencies, strict=True)
+    )
+    return f"Measures were averaged within the bands {in_words(ranges)}"
+
+
 def _of_series(
-    X: Any, sfreq: Any, bands: Any, resolution: Any, estimator: Spectral, request: Request
+    X: Any,
+    sfreq: Any,
+    bands: Any,
+    resolution: Any,
+    estimator: Spectral,
+    request: Request,
+    by: Any,
+    length: int | None,
 ) -> tuple[Datasets, pd.DataFrame | None]:
     """Return the datasets with their own metadata, and what is known of the sources."""
+    groups: list[TrialGroup] = []
+    if by is not None:
+        sources = as_trials(X, sfreq, None, covariates.names_in(request.covariates.values()))
+        groups = list(conditions.trial_groups(sources, by, request))
+        request = replace(request, account=request.steps)
+        X, request = _end_to_end(conditions.pooled(groups), request)
     given = given_as_tables(X, False, request)
     if given.estimator is not request.estimator:
         raise ValueError("Spectra are made of real time series. Pass complex values to prepare().")
@@ -215,30 +244,56 @@ def _of_series(
             "over the repetition time."
         )
     clean = clean_samples(given, request)
-    named = None if bands is None else _named(bands, sfreq / 2)
-    if isinstance(estimator, Multitaper):
-        estimator = replace(estimator, length=_segment_length(resolution, sfreq, list(clean.times)))
-        frequencies = _of_tapers(estimator, sfreq, named)
-    else:
-        step = sfreq / _MODEL_STEPS if resolution is None else real("resolution", resolution, 1e-12)
-        frequencies = _of_model(step, sfreq, named)
-    size = 64 * len(clean.tables) * sum(map(len, frequencies)) * (len(clean.columns) + 4) ** 2
-    require_memory(
-        size, "The spectra", f"Raise {keyword('resolution')}, or name {keyword('bands')}."
-    )
-    cycles = [own / sfreq for own in frequencies]
-    fit = estimator.fit_bands(clean.tables, clean.nuisances, clean.times, clean.columns, cycles)
-    lengths = [own.values.shape[1] for own in fit.series or ()]
+    named = None if bands is None else named_bands(bands, sfreq / 2)
+    estimator = estimator.tuned(sfreq, resolution, named, clean.times)
+    frequencies = [np.array(band) * sfreq for band in estimator.bands]
+    count = max(len(groups), len(clean.tables)) * sum(map(len, frequencies))
+    remedy = f"Raise {keyword('resolution')}, or name {keyword('bands')}."
+    require_memory(64 * count * (len(clean.columns) + 4) ** 2, "The spectra", remedy)
+    nuisances = [replace(n, times=t) for n, t in zip(clean.nuisances, clean.times, strict=True)]
+    fit = estimator.fit(clean.tables, nuisances, clean.columns, True)
+
+    keys = pd.DataFrame([group.keys for group in groups] or {"source": range(len(clean.tables))})
+    members, places = np.indices((len(keys), len(frequencies))).reshape(2, -1)
+    cut = Cut("spectra", keys["source"].to_numpy()[members], members, places, estimator.segment)
+    if by is not None or length is not None:
+        segments = _segments(estimator, fit, clean, groups, length)
+        trials = [group.trials for group in groups] or [np.zeros(1) for _ in clean.tables]
+        names = [group.name for group in groups] or [f"Dataset {numbered(d)}" for d in keys.index]
+        counts = [len(segments.rows(*pair)) for pair in zip(keys["source"], trials, strict=True)]
+        noun = "segments" if segments.series[0].per_trial else "samples"
+        conditions.require_length(length, counts, names, noun)
+        cells = list(zip(cut.sources, places, strict=True))
+        series = segments.chosen(cells, [trials[member] for member in members])
+        fit = Fit(estimator.estimate(series), tuple(series), None, fit.spent[:1] * len(series))
+    lengths = [series.values.shape[1] for series in fit.series or ()]
+    data = given.datasets(lengths, clean.columns, estimator, fit)
+    if by is not None:
+        regrouper = replace(segments, widths=data._widths)
+        cut = replace(cut, conditions=conditions.conditions_of(groups, regrouper))
     axis = {"band": list(named)} if named else {"frequency": np.concatenate(frequencies).round(9)}
-    grid = pd.MultiIndex.from_product(
-        [range(len(clean.tables)), *axis.values()], names=["source", *axis]
-    )
+    metadata = beside(keys, axis).iloc[members].reset_index(drop=True)
     data = replace(
-        given.datasets(lengths, clean.columns, estimator, fit),
-        _metadata=grid.to_frame(index=False),
+        data,
+        _metadata=metadata.assign(**pd.DataFrame(axis).iloc[places].reset_index(drop=True)),
         _more_samples=f"raise {keyword('resolution')} or {keyword('tapers')} for more samples",
+        _cut=cut,
     )
-    if named:
-        ranges = (f"{name} ({low:g}–{high:g} Hz)" for name, (low, high) in named.items())
-        data = with_steps(data, f"Measures were averaged within the bands {in_words(ranges)}")
-    return data, of_files(given.parts)
+    if length is not None:
+        data = with_steps(data, f"Each dataset kept {length:,} {noun}")
+    return with_steps(data, _band_step(named, frequencies)) if named else data, of_files(
+        given.parts
+    )
+
+
+def _segments(
+    estimator: Spectral, fit: Fit, clean: Clean, groups: list[TrialGroup], length: int | None
+) -> _Segments:
+    """Without groups, all of a source counts as trial 0."""
+    assert fit.series is not None
+    trials, pooled = [], conditions.pooled(groups)
+    for source, series in enumerate(fit.series[:: len(estimator.bands)]):
+        rows = np.searchsorted(clean.times[source], np.asarray(series.times))
+        index = np.asarray(clean.samples[source].times)[rows]
+        trials.append(index // (pooled[source].source.values.shape[-1] + 1) if groups else 0 * rows)
+    return _Segments(estimator, fit.series, trials, length)

@@ -1,12 +1,12 @@
 """Datasets that are windows of time within each recording."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from thoi_fast.estimators.contract import LazySeries, Series
+from thoi_fast.estimators.contract import Estimator, LazySeries, Series
 from thoi_fast.estimators.nuisance import NO_NUISANCE, Nuisance
 from thoi_fast.estimators.spectral.series import window_starts
 from thoi_fast.inputs import covariates
@@ -15,6 +15,7 @@ from thoi_fast.inputs.datasets import Datasets, makes_datasets, with_steps
 from thoi_fast.inputs.metadata import beside, of_files, repeated, with_stated
 from thoi_fast.inputs.request import ESTIMATING, Request
 from thoi_fast.inputs.trials import Trials, as_trials, clock_times, common_rate, has_trials
+from thoi_fast.inputs.units import Cut
 from thoi_fast.support.limits import MAX_DATASETS, integer, real, require_memory
 from thoi_fast.support.public import public
 from thoi_fast.support.warnings import answered, silenced, warn
@@ -52,6 +53,25 @@ def _recordings(sources: list[Trials]) -> tuple[list[pd.DataFrame], pd.DataFrame
             frame.attrs = {"sfreq": own.sfreq, "tmin": own.tmin}
             frames.append(frame)
     return frames, pd.concat(rows, ignore_index=True)
+
+
+@dataclass(frozen=True, eq=False)
+class _WindowSeries:
+    """Makes one window's series from its recording."""
+
+    estimator: Estimator
+    recordings: list[np.ndarray]
+    places: list[tuple[int, int]]  # each window's recording and first row
+    size: int
+    nuisances: list[Nuisance]
+    columns: tuple[str, ...]
+
+    def __call__(self, window: int) -> Series:
+        recording, start = self.places[window]
+        table = self.recordings[recording][start : start + self.size]
+        with silenced():
+            fit = self.estimator.fit([table], [self.nuisances[window]], self.columns, True)
+        return (fit.series or ())[0]._replace(times=np.arange(self.size))
 
 
 def _in_samples(name: str, value: Any, sfreq: float | None, least: int) -> int:
@@ -136,12 +156,7 @@ def windows(
     tables = [clean.tables[source][start : start + size] for source, start in places]
     nuisances = [Nuisance(earlier=shares[s]) if is_counted else NO_NUISANCE for s, _ in places]
     fit, columns = estimator.fit(tables, nuisances, clean.columns, False), clean.columns
-
-    def series(window: int) -> Series:
-        with silenced():
-            own = estimator.fit([tables[window]], [nuisances[window]], columns, True).series
-        return (own or ())[0]._replace(times=np.arange(size))
-
+    series = _WindowSeries(estimator, clean.tables, places, size, nuisances, columns)
     data = given.datasets(
         [size] * len(places),
         columns,
@@ -162,7 +177,13 @@ def windows(
     data = with_steps(
         data, f"The recordings were cut into windows of {size:,} samples, {stride:,} samples apart"
     )
-    return replace(data, _metadata=repeated(known, own), _more_samples=f"raise {keyword('length')}")
+    epochs = own["epoch"].fillna(0).to_numpy(np.int64) if "epoch" in own else np.zeros(len(own))
+    return replace(
+        data,
+        _metadata=repeated(known, own),
+        _more_samples=f"raise {keyword('length')}",
+        _cut=Cut("windows", own["source"].to_numpy(), epochs, np.concatenate(starts), size),
+    )
 
 
 def _require_windows(

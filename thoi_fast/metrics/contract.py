@@ -2,7 +2,7 @@
 
 A metric turns the measures of an n-plet in every dataset into one score. It has to have a formula
 in Python. With a kernel of the same name in csrc/metrics it runs inside the C++ kernels, and with
-one in kernels/metrics inside Triton's.
+one in kernels/metrics inside Triton's. A `ComparingMetric` can also be tested and replicated.
 """
 
 from abc import ABC, abstractmethod
@@ -14,7 +14,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from thoi_fast.inputs.datasets import Datasets, problem_of, stated_metadata
+from thoi_fast.inputs.datasets import Datasets, problem_of, stated_metadata, units_of
+from thoi_fast.inputs.units import Units
+from thoi_fast.metrics.design import Design
 from thoi_fast.metrics.linear import WeightedTerms
 from thoi_fast.metrics.student import Student
 from thoi_fast.support.limits import expect
@@ -31,27 +33,35 @@ class Cohort(NamedTuple):
     device: str = "cpu"  # where a user's function gets its tensors
     lengths: tuple[int, ...] | None = None
     metadata: pd.DataFrame | None = None
+    units: Units = Units()
 
     @classmethod
     def of(cls, data: Datasets, device: str = "cpu") -> "Cohort":
-        return cls(data.D, problem_of(data).float32, device, data.T, stated_metadata(data))
+        float32 = problem_of(data).float32
+        return cls(data.D, float32, device, data.T, stated_metadata(data), units_of(data))
 
     @property
     def table(self) -> pd.DataFrame:
         """The metadata, which may have no columns."""
         return pd.DataFrame(index=range(self.size)) if self.metadata is None else self.metadata
 
+    @property
+    def subjects(self) -> np.ndarray:
+        """The number of each dataset's subject, or of what takes the subjects' place."""
+        return self.units.codes(self.table)
+
     def only(self, datasets: list[int]) -> "Cohort":
         lengths = self.lengths and tuple(self.lengths[dataset] for dataset in datasets)
         table = self.table.iloc[datasets].reset_index(drop=True)
-        return self._replace(size=len(datasets), lengths=lengths, metadata=table)
+        units = self.units.only(datasets)
+        return self._replace(size=len(datasets), lengths=lengths, metadata=table, units=units)
 
 
 class Half(NamedTuple):
     """Some of the datasets, and the same metric for those alone."""
 
     datasets: list[int]
-    metric: "Metric"
+    metric: "ComparingMetric"
 
 
 class Scatter(NamedTuple):
@@ -71,6 +81,8 @@ class Comparison(NamedTuple):
     covariates: tuple[str, ...]
     subjects: int
     within: bool  # whether each subject is compared with itself
+    units: str = "subjects"  # what `subjects` counts
+    clusters: int = 0  # of related subjects
 
 
 class Score(NamedTuple):
@@ -87,7 +99,6 @@ class Metric(ABC):
     """A metric that has been checked against the datasets. It is sent to workers."""
 
     kernel: str | None = None
-    compares_datasets = False  # if so, it cannot rank each dataset on its own
     holds_values = False  # whether its kernel keeps every dataset's value, and needs small blocks
     plain_measure: int | None = None  # the measure that it equals if there is one dataset
 
@@ -122,6 +133,11 @@ class Metric(ABC):
         """Return what its kernels read. "measure" says which of the four they are given."""
         return {}
 
+    @property
+    def gpu_kernel(self) -> str | None:
+        """Its module in kernels/metrics, if that can serve it."""
+        return self.kernel
+
     def gpu_arrays(self) -> Arrays:
         """Return what its module in kernels/metrics reads."""
         return self.arrays()
@@ -137,29 +153,6 @@ class Metric(ABC):
     def caution(self) -> None:  # noqa: B027
         """Warn if its scores may mislead on these datasets."""
 
-    # The rest is for metrics that compare datasets.
-
-    def relabellings(self, count: int, random: np.random.Generator) -> "Relabellings":
-        """Draw the null of a permutation test: `count` relabellings, or all if there are fewer."""
-        raise NotImplementedError
-
-    @property
-    def null_method(self) -> Step:
-        """How a paper would say what a relabelling is."""
-        return Step("The datasets were relabelled at random")
-
-    @property
-    def comparison(self) -> Comparison:
-        raise NotImplementedError
-
-    @property
-    def groups(self) -> np.ndarray | None:
-        """Each dataset's group, if it compares two: 0 for a, 1 for b, and -1 for neither."""
-        return None
-
-    def caution_for_test(self, measures: np.ndarray) -> None:  # noqa: B027
-        """Warn if its relabellings are no valid null, judging by some n-plets' measures."""
-
     @property
     def measure(self) -> int | None:
         """The one measure that its scores depend on, if there is just one."""
@@ -170,21 +163,76 @@ class Metric(ABC):
         """How its scores relate to Student's t, if they do. It must then have a kernel."""
         return None
 
+    @property
+    def comparison(self) -> Comparison | None:
+        """What it compares. A metric that does cannot rank each dataset on its own."""
+        return None
+
+    @property
+    def groups(self) -> np.ndarray | None:
+        """Each dataset's group, if it compares two: 0 for a, 1 for b, and -1 for neither."""
+        return None
+
     def columns(self, measures: np.ndarray) -> dict[str, np.ndarray]:
         """Return what a test's table says of these n-plets beside their scores."""
         return {}
 
+
+class ComparingMetric(Metric):
+    """A metric that compares subjects, which a test relabels."""
+
+    cohort: Cohort
+
+    @classmethod
+    def of_each(
+        cls, given: Any, cohort: Cohort, parts: list[list[int]]
+    ) -> "list[ComparingMetric] | None":
+        """Return the metric of each part of the datasets. Parts that are alike share one."""
+        whole = cls.of(given, cohort)
+        if not isinstance(whole, ComparingMetric):
+            return None
+        each = [whole.only(datasets) for datasets in parts]
+        distinct = {(metric.label, metric.cohort.lengths): metric for metric in each}
+        return [distinct[metric.label, metric.cohort.lengths] for metric in each]
+
+    @property
+    @abstractmethod
+    def comparison(self) -> Comparison: ...
+
+    @abstractmethod
+    def draws(self, count: int, random: np.random.Generator, shared: bool = False) -> np.ndarray:
+        """Draw `count` relabellings, or all if there are fewer.
+
+        `shared` ones will also serve other designs of the same subjects.
+        """
+
+    @abstractmethod
+    def relabellings(self, draws: np.ndarray) -> "Relabellings": ...
+
+    @property
+    @abstractmethod
+    def null_method(self) -> Step:
+        """How a paper would say what a relabelling is."""
+
+    @abstractmethod
+    def caution_for_test(self, measures: np.ndarray) -> None:
+        """Warn if its relabellings are no valid null, judging by some n-plets' measures."""
+
+    @abstractmethod
+    def linear_design(self) -> tuple[list[int], Design]:
+        """Return the datasets that it uses, and the linear model that makes its comparison."""
+
+    @abstractmethod
     def scatter(self, measures: np.ndarray) -> Scatter:
         """Return the points of one n-plet, from its (1, D, 4) measures."""
-        raise NotImplementedError
 
-    def only(self, datasets: list[int]) -> "Metric":
+    @abstractmethod
+    def only(self, datasets: list[int]) -> "ComparingMetric":
         """Return the same metric of these datasets alone."""
-        raise NotImplementedError
 
+    @abstractmethod
     def halves(self, random: np.random.Generator) -> tuple[Half, Half]:
         """Split the subjects at random into two halves that are alike."""
-        raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False)

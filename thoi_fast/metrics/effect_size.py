@@ -3,17 +3,19 @@
 import copy
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
-from thoi_fast.inputs.metadata import subject_codes, subjects_of
+from thoi_fast.inputs.metadata import subjects_of
 from thoi_fast.metrics import balance
 from thoi_fast.metrics.contract import (
     Cohort,
+    ComparingMetric,
     Comparison,
     Half,
     Metric,
@@ -21,6 +23,7 @@ from thoi_fast.metrics.contract import (
     Scatter,
     Score,
 )
+from thoi_fast.metrics.design import Columns, Design, design_of
 from thoi_fast.metrics.function import FunctionMetric
 from thoi_fast.metrics.linear import LinearForm, WeightedTerms
 from thoi_fast.metrics.student import Student
@@ -89,6 +92,24 @@ def _positions(group: Iterable[Any]) -> tuple[int, ...]:
     return tuple(integer("A dataset position", item, 0) for item in items)
 
 
+def group_names(metadata: pd.DataFrame, a: Sequence[int], b: Sequence[int]) -> tuple[str, ...]:
+    """Name the groups by a column of the metadata that tells them apart, if one does."""
+    for _, column in metadata.items():
+        first, second = (set(map(str, column.iloc[list(group)])) for group in (a, b))
+        if len(first) == len(second) == 1 and first != second:
+            return (*first, *second)
+    return "a", "b"
+
+
+def groups_among(effect: EffectSize, datasets: list[int]) -> tuple[tuple[int, ...], ...]:
+    """Return each group's places among these datasets. Positions that are all below their number
+    count among them already."""
+    groups, places = (effect.a, effect.b), {dataset: i for i, dataset in enumerate(datasets)}
+    if max(map(max, groups)) < len(datasets):
+        return groups
+    return tuple(tuple(places[d] for d in group if d in places) for group in groups)
+
+
 def _difference_and_spread(effect: EffectSize, measures: Array) -> tuple[Array, Array]:
     """Sums are taken about each group's first value, so that equal values have no spread."""
     values, means, deviations = measures[..., MEASURES.index(effect.measure)], [], 0
@@ -102,8 +123,8 @@ def _difference_and_spread(effect: EffectSize, measures: Array) -> tuple[Array, 
 
 
 @dataclass(frozen=True, eq=False)
-class CohensD(Metric):
-    kernel, compares_datasets = "effect_size", True
+class CohensD(ComparingMetric):
+    kernel = "effect_size"
 
     effect: EffectSize
     cohort: Cohort
@@ -136,7 +157,8 @@ class CohensD(Metric):
     def student(self) -> Student | None:
         """Of paired groups, d is no function of their t."""
         a, b = len(self.effect.a), len(self.effect.b)
-        return Student(a + b - 2, a * b / (a + b), holds=not self.effect.paired)
+        weakness = balance.weakness_of(np.repeat([-b, a], [a, b]))
+        return Student(a + b - 2, a * b / (a + b), holds=not self.effect.paired, weakness=weakness)
 
     @property
     def _is_paired(self) -> bool:
@@ -157,14 +179,9 @@ class CohensD(Metric):
 
     @property
     def comparison(self) -> Comparison:
-        """The groups are named by a column of the metadata that tells them apart, if one does."""
-        a, b, names = list(self.effect.a), list(self.effect.b), ("a", "b")
-        for _, column in self.cohort.table.items() if self.cohort.metadata is not None else ():
-            first, second = (set(map(str, column.iloc[group])) for group in (a, b))
-            if len(first) == len(second) == 1 and first != second:
-                names = (*first, *second)  # type: ignore[assignment]
-                break
-        return Comparison("group", names, (), len(a if self._is_paired else a + b), self._is_paired)
+        a, b, paired = self.effect.a, self.effect.b, self._is_paired
+        names, count = group_names(self.cohort.table, a, b), len(a if paired else a + b)
+        return Comparison("group", names, (), count, paired, self.cohort.units.noun)
 
     @property
     def groups(self) -> np.ndarray:
@@ -215,30 +232,29 @@ class CohensD(Metric):
                 "neither group. If the groups were counted for fewer datasets, they now hold the "
                 "wrong ones: check the positions, and pass only the datasets that are compared."
             )
-        if self.cohort.metadata is None or (subjects := subjects_of(self.cohort.metadata)) is None:
+        units, subjects = self.cohort.units, subjects_of(self.cohort.table)
+        if units.labels is not None:
+            subjects = pd.Series(units.labels)
+        if subjects is None:
             return
         groups = (subjects.iloc[list(group)].dropna() for group in (self.effect.a, self.effect.b))
         if repeated := [s for own in groups for s in own[own.duplicated()].unique().tolist()]:
             warn(
-                f"Subject {listing(list(dict.fromkeys(repeated)))} has several datasets in one "
-                "group. They count as different people, so that differences between people pass "
-                "for significant ones between the groups. Put the group into the metadata and use "
-                f"{regressing()}, which counts each subject once."
+                f"{units.noun[:-1].capitalize()} {listing(list(dict.fromkeys(repeated)))} has "
+                f"several datasets in one group. They count as different {units.noun}, so that "
+                f"differences between {units.noun} pass for significant ones between the groups. "
+                f"Put the group into the metadata and use {regressing()}, which counts each once."
             )
 
-    def only(self, datasets: list[int]) -> Metric:
-        """Positions that are all below the number of these datasets count among them."""
-        groups, places = (self.effect.a, self.effect.b), {d: i for i, d in enumerate(datasets)}
-        if max(map(max, groups)) >= len(datasets):
-            a, b = (tuple(places[d] for d in group if d in places) for group in groups)
-            groups = (a, b)
-            EffectSize(a, b)  # it refuses groups that are too small
+    def only(self, datasets: list[int]) -> ComparingMetric:
+        groups = groups_among(self.effect, datasets)
+        EffectSize(groups[0], groups[1])  # it refuses groups that are too small
         return replace(self._with_groups(*groups), cohort=self.cohort.only(datasets))
 
     def halves(self, random: np.random.Generator) -> tuple[Half, Half]:
         """A pair stays together, and so do the datasets of a subject."""
         a, b = np.array(self.effect.a), np.array(self.effect.b)
-        units = subject_codes(self.cohort.table)
+        units = self.cohort.subjects
         if self._is_paired:
             units[b] = units[a]
         used, places = np.unique(units[np.r_[a, b]], return_inverse=True)
@@ -255,11 +271,20 @@ class CohensD(Metric):
 
         return half(False), half(True)
 
-    def relabellings(self, count: int, random: np.random.Generator) -> Relabellings:
-        in_b = _drawn_groups(self.effect, count, random)
+    def linear_design(self) -> tuple[list[int], Design]:
+        a, b = self.effect.a, self.effect.b
+        _require_pairs(self.effect)
+        subjects = np.arange(len(a + b)) % (len(a) if self.effect.paired else len(a + b))
+        columns = Columns(np.repeat([0.0, 1.0], [len(a), len(b)]), [], None)
+        return [*a, *b], design_of(columns, subjects, "group")
+
+    def draws(self, count: int, random: np.random.Generator, shared: bool = False) -> np.ndarray:
+        return _drawn_groups(self.effect, count, random)
+
+    def relabellings(self, draws: np.ndarray) -> Relabellings:
         if self.kernel is None:
-            return Relabellings(in_b, self._relabelled)
-        return _SignedSums(in_b, self._relabelled, self.effect)
+            return Relabellings(draws, self._relabelled)
+        return _SignedSums(draws, self._relabelled, self.effect)
 
     def _relabelled(self, in_b: np.ndarray) -> Metric:
         """Return a copy with other groups. A pair keeps its place, and a subclass its formula."""
@@ -276,7 +301,9 @@ class CohensD(Metric):
         return replace(self, effect=other)
 
     def caution_for_test(self, measures: np.ndarray) -> None:
+        self.cohort.units.caution()
         if not self.effect.paired:
+            balance.warn_if_related(self.cohort.table, np.arange(self.cohort.size))
             in_b = np.repeat([0, 1], [len(self.effect.a), len(self.effect.b)])
             values = np.hstack(self._groups(measures))
             balance.warn_if_uneven(in_b - in_b.mean(), values - values.mean(1, keepdims=True))
@@ -285,9 +312,9 @@ class CohensD(Metric):
         a, b = ([lengths[dataset] for dataset in group] for group in (self.effect.a, self.effect.b))
         if abs(np.mean(a) - np.mean(b)) > balance.UNEQUAL * np.mean(a + b):
             balance.warn_of_lengths(
-                f"The groups have unequal lengths, {np.mean(a):.0f} and {np.mean(b):.0f} samples "
+                f"The groups have unequal lengths, {np.mean(a):.4g} and {np.mean(b):.4g} samples "
                 "on average.",
-                min(a + b),
+                self.cohort.units.equal_lengths(min(a + b)),
             )
 
 
@@ -308,18 +335,22 @@ class _OwnFormula(CohensD):
         return FunctionMetric(self.effect, self.cohort.float32, self.cohort.device).scores(measures)
 
 
+def _require_pairs(effect: EffectSize) -> None:
+    if effect.paired and len(effect.a) != len(effect.b):
+        raise ValueError(
+            f"Paired groups must be equally large, not {len(effect.a)} and {len(effect.b)}. For "
+            f"independent groups, pass {passed_to('EffectSize(a, b', paired=False)}."
+        )
+
+
 def _drawn_groups(effect: EffectSize, count: int, random: np.random.Generator) -> np.ndarray:
     """Return rows that say which of the datasets a + b are in group b.
 
     If there are no more than `count` besides the true labelling, these are all of them.
     """
     first, second = len(effect.a), len(effect.b)
+    _require_pairs(effect)
     if effect.paired:
-        if first != second:
-            raise ValueError(
-                f"Paired groups must be equally large, not {first} and {second}. For independent "
-                f"groups, pass {passed_to('EffectSize(a, b', paired=False)}."
-            )
         if 2**first - 1 <= count:
             swapped = np.array(list(itertools.product([False, True], repeat=first))[1:])
         else:

@@ -17,7 +17,8 @@ class LinearForm:
 
     "between": a unit is the mean of a subject's datasets, and its residual is the subject's term.
     "within": a unit is a dataset less that mean. The term is the subject's sum of the effect times
-    the residuals. "paired" is the same, but that the mean stays in.
+    the residuals. "paired" is the same, but that the mean stays in. It also serves clusters, each
+    of which then takes the place of a subject.
     """
 
     kind: Literal["between", "within", "paired"]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from thoi_fast.metrics.contract import Cohort, Metric
+from thoi_fast.metrics.contract import Cohort, ComparingMetric, Metric
 from thoi_fast.metrics.effect_size import CohensD, EffectSize
 from thoi_fast.metrics.function import FunctionMetric
 from thoi_fast.metrics.mean import Mean
@@ -25,3 +25,11 @@ def as_metric(given: MetricLike, cohort: Cohort) -> Metric:
         f"{keyword('metric')} must be 'tc', 'dtc', 'o', 's', an EffectSize, a Regression or a "
         f"callable, not {given!r}."
     )
+
+
+def as_comparing(effect: Effect, cohort: Cohort, parts: list[list[int]]) -> list[ComparingMetric]:
+    """Return the metric of each part of the datasets."""
+    for kind in METRICS:
+        if issubclass(kind, ComparingMetric) and (found := kind.of_each(effect, cohort, parts)):
+            return found
+    raise ValueError("effect must be an EffectSize or a Regression, which says what is compared.")

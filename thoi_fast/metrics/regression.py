@@ -14,6 +14,7 @@ from thoi_fast.inputs.metadata import subjects_of
 from thoi_fast.metrics import balance
 from thoi_fast.metrics.contract import (
     Cohort,
+    ComparingMetric,
     Comparison,
     Half,
     Metric,
@@ -21,7 +22,14 @@ from thoi_fast.metrics.contract import (
     Scatter,
     Score,
 )
-from thoi_fast.metrics.design import ROUNDING, Design, design_of
+from thoi_fast.metrics.design import (
+    ROUNDING,
+    Design,
+    clusters_of,
+    columns_of,
+    complete_column,
+    design_of,
+)
 from thoi_fast.metrics.linear import LinearForm, WeightedTerms
 from thoi_fast.metrics.student import Student
 from thoi_fast.support.limits import choice, expect
@@ -41,10 +49,11 @@ _DRAWS_AT_ONCE, _SCALE = 5, 32767  # of csrc/reductions/weighted_sums.hpp
 class Regression:
     """A metric: how a measure changes with a column of the metadata, allowing for others.
 
-    The column `subject`, or else `participant_id`, says whose each dataset is. If the effect is
+    A column such as `subject` or `participant_id` says whose each dataset is. If the effect is
     constant within subjects, each subject's datasets are averaged, and a test shuffles the
-    subjects. If it varies within them, only those changes count, and a test flips the sign of each
-    subject's share. For two conditions that is the paired test.
+    subjects. If it varies within them, only those changes count, and a test multiplies each
+    subject's contribution by a random sign. For two conditions that is the paired test. If all
+    datasets are one person's conditions, a test shuffles the trials.
 
     Parameters
     ----------
@@ -59,6 +68,9 @@ class Regression:
     robust : bool
         Whether the score takes each subject's variance from its own residual, which copes far
         better with unequal variances. Otherwise it is the ordinary t.
+    cluster : str, optional
+        The column that groups related subjects, such as families. Only the clusters then count as
+        independent, and a test gives each of them a random sign.
 
     References
     ----------
@@ -78,6 +90,7 @@ class Regression:
     levels: tuple[Any, ...] | None
     measure: Measure
     robust: bool
+    cluster: str | None = None
 
     def __init__(
         self,
@@ -87,23 +100,31 @@ class Regression:
         levels: Sequence[Any] | None = None,
         measure: Measure = "o",
         robust: bool = True,
+        cluster: str | None = None,
     ) -> None:
         others = (covariates,) if isinstance(covariates, str) else tuple(covariates)
-        if not all(isinstance(name, str) for name in (effect, *others)):
+        if not all(isinstance(name, str) for name in (effect, *others, cluster or "")):
             raise ValueError(
                 "A Regression takes the names of columns. Give their values to prepare() as "
                 'metadata, as in metadata={"age": ages}.'
             )
         if levels is not None and (isinstance(levels, str) or len(levels := tuple(levels)) != 2):
             raise ValueError(f"levels must be two values of {effect!r}, not {levels!r}.")
-        values = (effect, others, levels, choice("measure", measure, MEASURES), bool(robust))
+        choice("measure", measure, MEASURES)
+        values = (effect, others, levels, measure, bool(robust), cluster)
         for name, value in zip(self.__dataclass_fields__, values, strict=True):
             object.__setattr__(self, name, value)
 
+    def __repr__(self) -> str:
+        """Checkpoints know it by this text, which names a cluster only if there is one."""
+        names = [name for name in self.__dataclass_fields__ if name != "cluster" or self.cluster]
+        fields = ", ".join(f"{name}={getattr(self, name)!r}" for name in names)
+        return f"{type(self).__qualname__}({fields})"
+
 
 @dataclass(frozen=True, eq=False)
-class LinearModel(Metric):
-    kernel, compares_datasets, holds_values = "regression", True, True
+class LinearModel(ComparingMetric):
+    kernel, holds_values = "regression", True
 
     stated: Regression
     cohort: Cohort
@@ -111,11 +132,33 @@ class LinearModel(Metric):
 
     @classmethod
     def of(cls, given: Any, cohort: Cohort) -> Metric | None:
+        return cls._designed(given, cohort, given.levels) if isinstance(given, Regression) else None
+
+    @classmethod
+    def _designed(cls, stated: Regression, cohort: Cohort, levels: Any) -> "LinearModel":
+        columns = columns_of(cohort.table, stated.effect, stated.covariates, levels)
+        subjects, name = cohort.subjects, stated.cluster
+        clusters = None if name is None else clusters_of(cohort.table, name, subjects)
+        design = design_of(columns, subjects, stated.effect, stated.covariates, clusters)
+        return cls(stated, cohort, design)
+
+    @classmethod
+    def of_each(
+        cls, given: Any, cohort: Cohort, parts: list[list[int]]
+    ) -> list[ComparingMetric] | None:
+        """A design is built only for a part whose columns differ from those of all earlier ones."""
         if not isinstance(given, Regression):
             return None
-        return cls(
-            given, cohort, design_of(cohort.table, given.effect, given.covariates, given.levels)
-        )
+        names = [given.effect, *given.covariates, *filter(None, [given.cluster])]
+        columns = (pd.factorize(complete_column(cohort.table, name))[0] for name in names)
+        rows = np.column_stack([*columns, cohort.lengths or np.zeros(cohort.size)])
+        models: dict[bytes, LinearModel] = {}
+        levels = given.levels
+        for datasets in parts:
+            if (key := rows[datasets].tobytes()) not in models:
+                models[key] = cls._designed(given, cohort.only(datasets), levels)
+                levels = models[key].design.levels
+        return [models[rows[datasets].tobytes()] for datasets in parts]
 
     @property
     def label(self) -> str:
@@ -133,12 +176,15 @@ class LinearModel(Metric):
 
     @property
     def student(self) -> Student:
-        """Within subjects, the robust score is a function of the one-sample t of their shares."""
-        count = int(self.design.informative.sum())
+        """Where signs flip, the robust score is a function of the one-sample t of the blocks."""
+        design, count = self.design, int(self.design.informative_blocks.sum())
+        is_related = design.clusters is not None or (design.within and design.freedom >= count)
+        if not self.stated.robust and is_related:
+            return Student(design.freedom, weakness="related datasets count as independent")
         if not self.stated.robust:
-            return Student(self.design.freedom)
-        if not self.design.within:
-            return Student(self.design.freedom, largest=count**0.5)
+            return Student(design.freedom, weakness=balance.weakness_of(design.effect))
+        if not design.flips:
+            return Student(design.freedom, largest=count**0.5)
         return Student(count - 1, 1 - 1 / count, 1 / count)
 
     @property
@@ -146,10 +192,13 @@ class LinearModel(Metric):
         stated, score = self.stated, "the ordinary t"
         given = f", allowing for {in_words(stated.covariates)}" if stated.covariates else ""
         if stated.robust:
+            block = "cluster" if stated.cluster else self.cohort.units.noun[:-1]
             score = (
-                "a robust score statistic, which takes each subject's variance from its residual"
+                f"a robust score statistic, which takes each {block}'s variance from its residual"
             )
-        units = "within subjects" if self.design.within else "across subjects"
+        units = f"{'within' if self.design.within else 'across'} {self.cohort.units.noun}"
+        if stated.cluster:
+            units += f" in clusters of the same {stated.cluster}"
         if not self.design.within and len(self.design.sizes) < self.cohort.size:
             units += ", whose datasets were averaged first"
         return Step(
@@ -159,16 +208,19 @@ class LinearModel(Metric):
 
     @property
     def null_method(self) -> Step:
-        how = "the effect's residuals were shuffled among the subjects"
-        if self.design.within:
-            how = "each subject's share of the effect was given a random sign"
+        how = f"the effect's residuals were shuffled among the {self.cohort.units.noun}"
+        if self.design.flips:
+            block = "cluster" if self.stated.cluster else self.cohort.units.noun[:-1]
+            how = f"each {block}'s contribution to the score was multiplied by a random sign"
         return Step(f"In each relabelling {how}", ("Winkler et al., 2014",))
 
     @property
     def comparison(self) -> Comparison:
         design, stated = self.design, self.stated
         names, count = tuple(map(str, design.levels or ())), int(design.informative.sum())
-        return Comparison(stated.effect, names, stated.covariates, count, design.within)
+        clusters = int(design.informative_blocks.sum()) if stated.cluster else 0
+        units = count, design.within, self.cohort.units.noun, clusters
+        return Comparison(stated.effect, names, stated.covariates, *units)
 
     @cached_property
     def groups(self) -> np.ndarray | None:
@@ -203,8 +255,11 @@ class LinearModel(Metric):
         columns = {"slope": slopes, "t": self._scores(residuals, False)[0]}
         if self.groups is None:
             return columns
-        a, b = self._in_groups(measures).groupby(level=0).mean().to_numpy()
-        return columns | {"mean_a": a, "mean_b": b}
+        for group, name in enumerate(("mean_a", "mean_b")):  # each subject counts once
+            subjects = self.design.subjects[inside := self.groups == group]
+            weights = 1 / np.bincount(subjects)[subjects]
+            columns[name] = measures[:, inside, self.measure] @ weights / weights.sum()
+        return columns
 
     def scatter(self, measures: np.ndarray) -> Scatter:
         design, mean = self.design, measures[0, :, self.measure].mean()
@@ -229,7 +284,7 @@ class LinearModel(Metric):
             return np.array([sizes.sum(), (len(sizes) / design.freedom) ** 0.5])
         # A residual moves by its own error, by that of its subject's mean, and through the basis.
         each = 1 + design.within + np.abs(design.basis).sum(1) @ np.abs(design.basis)
-        shares = sizes * each @ design.members if design.within else sizes * each
+        shares = np.bincount(design.blocks, sizes * each)
         return np.array([sizes.sum(), np.linalg.norm(shares)])
 
     def errors(self, measures: np.ndarray, margin: float) -> np.ndarray:
@@ -240,24 +295,31 @@ class LinearModel(Metric):
         return np.where(least > 0, bound, np.inf)
 
     def arrays(self) -> Arrays:
-        design = self.design
-        whole = {"measure": self.measure, "robust": self.stated.robust, "within": design.within}
-        parts = {
-            name: np.ascontiguousarray(getattr(design, name))
-            for name in ("basis", "effect", "subjects", "sizes")
+        return self._arrays
+
+    @cached_property
+    def _arrays(self) -> Arrays:
+        return self.design.arrays() | {
+            "measure": np.array(self.measure, np.int64),
+            "robust": np.array(self.stated.robust, np.int64),
+            "freedom": np.array(float(self.design.freedom)),
+            "moves": self._moves,
         }
-        parts["basis"] = np.pad(design.basis, [(0, -len(design.basis) % 4), (0, 0)])
-        others = {"freedom": np.array(float(design.freedom)), "moves": self._moves}
-        return {name: np.array(value, np.int64) for name, value in whole.items()} | parts | others
+
+    @property
+    def gpu_kernel(self) -> str | None:
+        """Triton's kernels sum either a subject's datasets or a cluster's subjects, not both."""
+        is_nested = self.stated.cluster and len(self.design.sizes) < self.cohort.size
+        return None if is_nested else self.kernel
 
     @cached_property
     def form(self) -> LinearForm:
         design = self.design
         return LinearForm(
-            "within" if design.within else "between",
+            "within" if design.within else "paired" if design.flips else "between",
             self.measure,
             np.arange(self.cohort.size),
-            design.subjects,
+            design.blocks if design.flips else design.subjects,
             design.basis,
             design.effect,
             self.stated.robust,
@@ -271,11 +333,16 @@ class LinearModel(Metric):
 
     def fingerprint(self) -> np.ndarray:
         probe = np.sin(np.arange(self.cohort.size) ** 2 + 1.0)[None]
-        return np.append(self.design.effect, self.design.residuals(probe))
+        clusters = () if self.design.clusters is None else self.design.clusters
+        return np.r_[self.design.effect, self.design.residuals(probe)[0], clusters]
 
     def caution(self) -> None:
         design, subjects = self.design, subjects_of(self.cohort.table)
-        if subjects is not None and not design.informative.all():
+        if (
+            self.cohort.units.noun == "subjects"
+            and subjects is not None
+            and not design.informative.all()
+        ):
             idle = subjects[~design.informative[design.subjects]].unique().tolist()
             warn(
                 f"{self.stated.effect!r} varies within subjects, so only those changes count. "
@@ -284,45 +351,60 @@ class LinearModel(Metric):
             )
 
     def caution_for_test(self, measures: np.ndarray) -> None:
-        design = self.design
-        if not design.within:
+        design, table, stated = self.design, self.cohort.table, self.stated
+        self.cohort.units.caution()
+        if not design.flips:
             balance.warn_if_uneven(design.effect, self.residuals(measures))
+            balance.warn_if_related(table, design.subjects)
+        weights = (
+            design.effect if design.within else (design.effect / design.sizes)[design.subjects]
+        )
+        for name in stated.covariates:
+            balance.warn_if_codes(complete_column(table, name), weights, stated.effect)
         if self.cohort.lengths is not None:
             lengths = np.array(self.cohort.lengths, np.float64)
             slope = design.units(lengths[None])[0] @ design.effect
             ends = lengths.mean() + slope * np.array([-1, 1]) * design.effect.std()
             if abs(ends[1] - ends[0]) > balance.UNEQUAL * lengths.mean():
+                digits = int(lengths.mean() < 100)
                 balance.warn_of_lengths(
                     f"The length of the series changes with {self.stated.effect!r}, from about "
-                    f"{ends[0]:.0f} to {ends[1]:.0f} samples.",
-                    int(lengths.min()),
+                    f"{ends[0]:.{digits}f} to {ends[1]:.{digits}f} samples.",
+                    self.cohort.units.equal_lengths(int(lengths.min())),
                 )
 
     def halves(self, random: np.random.Generator) -> tuple[Half, Half]:
         design = self.design
-        keys = design.effect**2 @ design.members if design.within else design.effect
-        chosen = balance.halves(keys.round(12), random)[design.subjects]
+        keys = np.bincount(design.blocks, design.effect**2 if design.within else design.effect)
+        blocks = design.blocks if design.within else design.blocks[design.subjects]
+        chosen = balance.halves(keys.round(12), random)[blocks]
         first, second = (np.flatnonzero(own).tolist() for own in (chosen, ~chosen))
         try:
             return Half(first, self.only(first)), Half(second, self.only(second))
         except ValueError as error:
             raise ValueError(f"In half of the subjects: {error}") from None
 
-    def only(self, datasets: list[int]) -> Metric:
-        cohort, stated = self.cohort.only(datasets), self.stated
-        design = design_of(cohort.table, stated.effect, stated.covariates, self.design.levels)
-        return LinearModel(stated, cohort, design)
+    def only(self, datasets: list[int]) -> ComparingMetric:
+        return self._designed(self.stated, self.cohort.only(datasets), self.design.levels)
 
-    def relabellings(self, count: int, random: np.random.Generator) -> Relabellings:
-        draw = _flips if self.design.within else _shuffles
-        return _WeightedSums(draw(self.design, count, random), self._relabelled, self)
+    def linear_design(self) -> tuple[list[int], Design]:
+        return list(range(self.cohort.size)), self.design
+
+    def draws(self, count: int, random: np.random.Generator, shared: bool = False) -> np.ndarray:
+        if self.design.flips:
+            return self.design.sign_flips(count, random)
+        effect = self.design.effect
+        return _shuffles(np.arange(len(effect)) if shared else effect, count, random)
+
+    def relabellings(self, draws: np.ndarray) -> Relabellings:
+        return _WeightedSums(draws, self._relabelled, self)
 
     def weights(self, draws: np.ndarray) -> np.ndarray:
-        """Return each relabelling's weights of the subjects.
+        """Return each relabelling's weights of the blocks.
 
         They are signs, or the shuffled effect less what the nuisance explains of that.
         """
-        if self.design.within:
+        if self.design.flips:
             return 1.0 - 2 * draws
         left = self.design.without_nuisance(self.design.effect[draws])
         lengths = np.linalg.norm(left, axis=1, keepdims=True)
@@ -330,23 +412,13 @@ class LinearModel(Metric):
 
     def _relabelled(self, draw: np.ndarray) -> Metric:
         design, (weights,) = self.design, self.weights(draw[None])
-        effect = design.effect * weights[design.subjects] if design.within else weights
+        effect = design.effect * weights[design.blocks] if design.flips else weights
         return replace(self, design=replace(design, effect=effect))
 
 
-def _flips(design: Design, count: int, random: np.random.Generator) -> np.ndarray:
-    """Return rows that mark the subjects whose share changes its sign: all, if they are few."""
-    size = int(design.informative.sum())
-    every = itertools.islice(itertools.product([0, 1], repeat=size), 1, None)
-    own = np.array(list(every)) if 2**size - 1 <= count else random.integers(2, size=(count, size))
-    flips = np.zeros((len(own), len(design.sizes)), np.int64)
-    flips[:, design.informative] = own
-    return flips
-
-
-def _shuffles(design: Design, count: int, random: np.random.Generator) -> np.ndarray:
+def _shuffles(effect: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
     """Return orders of the subjects: all that rearrange the effect, if they are few."""
-    codes = np.unique(design.effect.round(12), return_inverse=True)[1]
+    codes = np.unique(effect.round(12), return_inverse=True)[1]
     distinct = math.factorial(len(codes)) // math.prod(
         map(math.factorial, np.bincount(codes).tolist())
     )
@@ -373,7 +445,7 @@ class _WeightedSums(Relabellings):
 
     @property
     def _divides(self) -> bool:
-        return self.model.stated.robust and not self.model.design.within
+        return self.model.stated.robust and not self.model.design.flips
 
     def weight(self, datasets: int) -> float:
         return 0.5 + len(self) * self.draws.shape[1] * (1 + self._divides) / (400 * datasets)
@@ -396,14 +468,16 @@ class _WeightedSums(Relabellings):
         xp, design, weights = namespace(measures), self.model.design, arrays["weights"]
         terms = residuals = self.model.residuals(measures)
         squares = (residuals**2).sum(1)
-        if design.within:
+        if design.flips:
             terms = design.shares(residuals)
         if self.model.stated.robust:
-            own = (terms**2).sum(1) if design.within else weights**2 @ (terms**2).T
+            own = (terms**2).sum(1) if design.flips else weights**2 @ (terms**2).T
             squares = xp.where(own > ROUNDING * squares, own, math.nan)
         return weights @ terms.T / squares**0.5
 
-    def weighted_terms(self) -> WeightedTerms:
+    def weighted_terms(self) -> WeightedTerms | None:
+        if self.model.gpu_kernel is None:
+            return None
         return WeightedTerms(self.model.form, self._arrays["weights"])
 
     @property
@@ -420,6 +494,6 @@ class _WeightedSums(Relabellings):
             )
 
     def resumed(self, stored: Arrays) -> "_WeightedSums":
-        if not self.model.design.within:
+        if not self.model.design.flips:
             return super().resumed(stored)
         return replace(self, draws=expect(stored, "relabellings", self.draws.shape, np.int64) & 1)

@@ -15,6 +15,7 @@ class Student(NamedTuple):
     curvature: float = 0.0
     largest: float = math.inf  # no score is further from zero
     holds: bool = True  # if not, t is only a scale, and gives no p-values
+    weakness: str = ""  # of the design, if that can give the scores heavier tails than t has
 
     def t(self, scores: np.ndarray) -> np.ndarray:
         return scores * np.sqrt(self.gain / np.maximum(1 - self.curvature * scores**2, 1e-15))

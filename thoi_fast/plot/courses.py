@@ -14,7 +14,6 @@ from thoi_fast.inputs.nplets import as_nplets
 from thoi_fast.plot.fonts import set_fonts
 from thoi_fast.plot.results import Tested
 from thoi_fast.plot.style import LINES, grid, nplet_title, own_axes, short
-from thoi_fast.support import frames
 from thoi_fast.support.limits import choice
 from thoi_fast.support.public import public
 from thoi_fast.support.types import MEASURE_NAMES, MEASURES, Measure, NpletsLike
@@ -111,8 +110,7 @@ def course(
     nplets : sequence of sequences of int or str, optional
         The n-plets to draw. By default they are the test's first three, or else the whole system.
     test : Significance, optional
-        A test over the same columns. The rows of its table with a corrected p-value of 0.05 or less
-        get a dot.
+        A test over the same columns. Each of its findings gets a dot.
     axes : sequence of matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made.
     by : str or sequence of str, optional
@@ -142,7 +140,7 @@ def course(
     split_by(metadata, by)  # it refuses unknown columns
     rows = metadata[along + keys].assign(unit=subject_codes(metadata))
     values = courses_of(rows, members, X.names, exact_measures(X, members)[..., column])
-    findings = None if test is None else frames.passed(test.table)
+    findings = None if test is None else test.findings
     return draw_courses(axes, values, findings, f"{MEASURE_NAMES[column]} (nats)")
 
 

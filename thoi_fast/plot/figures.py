@@ -12,7 +12,7 @@ from thoi_fast.inputs.datasets import Data, caution, problem_of, variable_indice
 from thoi_fast.inputs.nplets import as_nplets
 from thoi_fast.inputs.prepare import as_datasets
 from thoi_fast.metrics.contract import Cohort
-from thoi_fast.metrics.registry import Effect, as_metric
+from thoi_fast.metrics.registry import Effect, as_comparing
 from thoi_fast.plot.findings import draw_points
 from thoi_fast.plot.fonts import set_fonts
 from thoi_fast.plot.results import Swept, Tested
@@ -200,7 +200,7 @@ def contrast(
     """
     data = as_datasets(X)
     members = variable_indices(data, nplet, "nplet")
-    metric = as_metric(effect, Cohort.of(data))
+    (metric,) = as_comparing(effect, Cohort.of(data), [list(range(data.D))])
     measures = exact_backend(problem_of(data)).evaluate(as_nplets([members], data).indices)
     score = metric.scores(measures)[0]
     caution(data, len(members))
@@ -249,6 +249,7 @@ def effects(
     'Order'
     """
     ax, null = own_axes(ax, (5.6, 3.8)), getattr(best, "null", None)
+    null = null if getattr(null, "ndim", 0) == 1 else None  # otherwise each order has its own limit
     table: Any = getattr(best, "table", best)
     if not isinstance(table, pd.DataFrame):
         table = pd.concat([table.top(up, order) for up in (False, True) for order in table.orders])

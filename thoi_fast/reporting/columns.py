@@ -20,6 +20,15 @@ _MEANINGS = {
     "p_corrected": "The p-value that allows for all orders together. p_value allows for one.",
     "q_value": "The false discovery rate: the expected share of false ones among findings this "
     "strong. It is more lenient than the p-value if there are many findings.",
+    "pair": "The n-plet's strongest pair, in the same test of all pairs.",
+    "pair_score": "That pair's score. Beside a pooled score, it is the pooled score of all pairs.",
+    "pair_p_value": "Its family-wise p-value among the pairs.",
+    "p_members": "If it is small, no member is unrelated to all the others. It allows for the "
+    "whole family.",
+    "networks": "The networks of the members.",
+    "findings": "How many significant n-plets have these networks: below_zero with a negative "
+    "score, and above_zero with a positive one.",
+    "nplets": "How many n-plets have these networks.",
     "count": "The number of n-plets that were visited.",
     "singular": "How many have no value, as one of their variables follows from the others.",
     "synergistic": "How many have an O-information below zero.",

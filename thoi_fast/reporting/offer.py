@@ -37,5 +37,6 @@ class Offer:
     titles: dict[str, str] = field(default_factory=dict)
     plots: dict[str, Callable[[], Any]] = field(default_factory=dict)
     brief: dict[str, pd.DataFrame] = field(default_factory=dict)  # for people, in a table's place
+    verdict: tuple[str, ...] = ()  # the sentences that the terminal shows below the tables
     story: Callable[[], Story] = Story
     save: Callable[[PathLike], None] | None = None  # the whole result, with the notes

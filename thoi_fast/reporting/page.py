@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from thoi_fast import __version__
-from thoi_fast.analysis.result import Significance
+from thoi_fast.analysis.significance.result import Significance
 from thoi_fast.exhaustive.notes import DESCRIBED
 from thoi_fast.exhaustive.result import SweepResult
 from thoi_fast.inputs.metadata import AXES
@@ -83,7 +83,14 @@ def _cell(value: Any, column: Any) -> str:
 
 def _table(title: str, frame: pd.DataFrame, notes: Notes, is_open: bool) -> dict[str, Any]:
     frame = frame.drop(columns="nplet", errors="ignore").rename(columns=columns.headings(notes))
-    frame = frame[sorted(frame.columns, key=lambda name: name not in ("names", "name"))]
+    frame = frame[
+        sorted(
+            frame.columns,
+            key=lambda name: (
+                name not in ("names", "name", "networks" if "names" not in frame else "")
+            ),
+        )
+    ]
     rows = frame.head(_MOST_ROWS).astype(object).itertuples(index=False)
     cells = [list(map(_cell, row, frame.columns)) for row in rows]
 

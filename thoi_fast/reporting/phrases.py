@@ -58,7 +58,11 @@ def extent(rows: pd.DataFrame, over: Sequence[str]) -> str:
 
 def halved(notes: Notes) -> str:
     """Name what a replication splits in two."""
-    return "the subjects" if "comparison" in notes else "the samples"
+    return (
+        f"the {notes['comparison'].get('units', 'subjects')}"
+        if "comparison" in notes
+        else "the samples"
+    )
 
 
 def held_out_text(

@@ -13,6 +13,7 @@ from thoi_fast.exhaustive.result import SweepResult, has_pairs, notes_of, score_
 from thoi_fast.metrics.contract import Score
 from thoi_fast.plot.findings import draw_ranking, draw_replication
 from thoi_fast.plot.maps import panels
+from thoi_fast.plot.summaries import draw_cells
 from thoi_fast.reporting import phrases
 from thoi_fast.reporting.offer import Figure, Offer, Story
 from thoi_fast.reporting.phrases import number
@@ -21,7 +22,7 @@ from thoi_fast.support.methods import Notes, counted, in_words
 from thoi_fast.support.types import MEASURES
 
 _COUNTS = ["count", "singular", "synergistic"]
-_MOST_DATASETS = 10  # that are shown apart
+_MOST_DATASETS, _MOST_CELLS = 10, 25  # that are shown
 _NO_TEST = (
     "These are the extremes of many, and chance alone makes extremes too. A {} test says which of "
     "them are significant."
@@ -37,16 +38,22 @@ def _score_name(score: Score, notes: Notes) -> str:
     return score.name + " of {1} against {0}".format(*_groups_of(notes)) * score.compares_groups
 
 
-def _ranked_title(scores: pd.Series, score: Score, notes: Notes, largest: bool) -> str:
+def _ranked_title(
+    scores: pd.Series, score: Score, notes: Notes, largest: bool, is_sample: bool = False
+) -> str:
     side, kind = ("highest", score.positive) if largest else ("lowest", score.negative)
     name = _score_name(score, notes)
+    if is_sample:
+        return f"{side.capitalize()} {name} in the sample"
     if kind and len(scores) and ((scores if largest else -scores) > 0).all():
         return f"Most {kind} ({side} {name})"
     return f"{side.capitalize()} {name}"
 
 
-def _best_text(row: pd.Series, score: Score, notes: Notes, largest: bool) -> str:
-    title = _ranked_title(pd.Series([row["score"]]), score, notes, largest)
+def _best_text(
+    row: pd.Series, score: Score, notes: Notes, largest: bool, is_sample: bool = False
+) -> str:
+    title = _ranked_title(pd.Series([row["score"]]), score, notes, largest, is_sample)
     where = f" in dataset {row['dataset']}" if "dataset" in row else ""
     text = f"{title}: {phrases.members(row['names'])}{where}, with {number(row['score'], 3, True)}"
     if "mean_a" not in row:
@@ -71,7 +78,8 @@ def _brief_summary(result: SweepResult) -> tuple[str, pd.DataFrame]:
     """Return its title too. Many datasets are pooled."""
     summary, D = result.summary, len(result.metadata)
     if D <= _MOST_DATASETS:
-        columns = ["dataset", "order", *_COUNTS, "o_min", "o_max", "o_mean", "o_std"]
+        keys = list(summary.columns[: list(summary).index("order") + 1])
+        columns = [*keys, *_COUNTS, "o_min", "o_max", "o_mean", "o_std"]
         return "Summary", summary[columns + ["sampled", "o_se"] * bool(result.sampled)]
     regular = summary["count"] - summary["singular"]
     orders = summary.assign(regular=regular, total=summary["o_mean"] * regular).groupby("order")
@@ -92,20 +100,20 @@ def _histogram(result: SweepResult, counts: np.ndarray, edges: np.ndarray) -> pd
     )
 
 
-def _strongest(table: pd.DataFrame) -> pd.DataFrame:
+def _ranked_by(result: SweepResult) -> dict[str, str]:
+    """Return the column that ranks the variables for each kind. In a sample, a few large values
+    decide a mean, which then changes from seed to seed. The counts do not."""
+    columns = ("redundant", "synergistic") if result.sampled else ("redundancy", "synergy")
+    return dict(zip(("redundancy", "synergy"), columns, strict=True))
+
+
+def _strongest(table: pd.DataFrame, result: SweepResult) -> pd.DataFrame:
     """Means over the datasets, and of each order the most redundant and synergistic rows."""
-    means = table.groupby(["order", "names"], as_index=False, sort=False)[
-        ["redundancy", "synergy"]
-    ].mean()
-    best = (
-        means.dropna(subset=kind).sort_values(kind).groupby("order").tail(3)
-        for kind in ("redundancy", "synergy")
-    )
-    return (
-        pd.concat(best)
-        .drop_duplicates()
-        .sort_values(["order", "redundancy"], ascending=[True, False])
-    )
+    columns = list(_ranked_by(result).values())
+    means = table.groupby(["order", "names"], as_index=False, sort=False)[columns].mean()
+    best = (means.dropna(subset=c).sort_values(c).groupby("order").tail(3) for c in columns)
+    rows = pd.concat(best).drop_duplicates()
+    return rows.sort_values(["order", columns[0]], ascending=[True, False])
 
 
 def _map_groups(result: SweepResult) -> dict[str, Any] | None:
@@ -121,7 +129,7 @@ def _map_groups(result: SweepResult) -> dict[str, Any] | None:
 def _add_maps(offer: Offer, result: SweepResult, table: pd.DataFrame) -> None:
     offer.tables["participation"] = table
     names = table["name"].map(lambda name: (name,))
-    offer.brief["participation"] = _strongest(table.assign(names=names))
+    offer.brief["participation"] = _strongest(table.assign(names=names), result)
     offer.titles["participation"] = "The variables that take part most, by order"
     offer.plots["plot_participation"] = lambda: plot.participation(result, by=_map_groups(result))[
         0
@@ -130,7 +138,7 @@ def _add_maps(offer: Offer, result: SweepResult, table: pd.DataFrame) -> None:
         frames = {cell: result.pairs(*cell) for cell in _cells(result)}
         pairs = pd.concat(frames, names=["dataset", "order"]).reset_index([0, 1])
         offer.tables["pairs"] = with_pair_names(pairs.reset_index(drop=True), result.names)
-        offer.brief["pairs"] = _strongest(offer.tables["pairs"])
+        offer.brief["pairs"] = _strongest(offer.tables["pairs"], result)
         offer.titles["pairs"] = "The pairs that take part most, by order"
         offer.plots["plot_pairs"] = partial(_pairs, result, None)
 
@@ -140,13 +148,15 @@ def _pairs(result: SweepResult, axes: Any) -> Any:
     return plot.pairs(result, axes, order=order)[0]
 
 
-def _carriers(table: pd.DataFrame) -> str:
+def _carriers(table: pd.DataFrame, result: SweepResult) -> str:
     """Name the variables whose maps are highest, relative to their orders."""
     sentences = []
-    for kind in ("redundancy", "synergy"):
-        relative = table[kind] / table.groupby("order")[kind].transform("mean")
+    for kind, column in _ranked_by(result).items():
+        relative = table[column] / table.groupby("order")[column].transform("mean")
         if len(best := relative.groupby(table["name"]).mean().dropna().nlargest(3)):
-            sentences.append(f"{in_words(best.index)} take the largest part in {kind}.")
+            part = f"are in the most {column} n-plets of the sample"
+            part = part if result.sampled else f"take the largest part in {kind}"
+            sentences.append(f"{in_words(best.index)} {part}.")
     return " ".join(sentences)
 
 
@@ -172,31 +182,59 @@ def _figures(result: SweepResult, offer: Offer) -> list[Figure]:
                 "it has no such n-plet.",
             )
         )
+    if result.networks is not None:
+        caption = "The mean O-information of the n-plets whose members are in these networks."
+        figures.append(Figure(offer.plots["plot_participation"], caption))
     if has_pairs(result):
         draw = partial(lambda: _pairs(result, panels(N, 1, True)[0]))
         figures.append(Figure(draw, "How much each pair of variables takes part."))
     return figures
 
 
+def _synergistic_share(result: SweepResult) -> str:
+    """Orders are sampled at different rates, so a sample's shares cannot be pooled."""
+    counts = result.summary[_COUNTS].astype(float)
+    if not result.sampled or len(result.orders) == 1:
+        count, singular, synergistic = counts.sum()
+        return f"{synergistic / max(count - singular, 1):.1%} of them are synergistic."
+    orders = counts.groupby(result.summary["order"]).sum()
+    shares = orders["synergistic"] / (orders["count"] - orders["singular"]).clip(lower=1)
+    return (
+        f"The share of synergistic ones runs from {shares.min():.1%} at order {shares.idxmin()} to "
+        f"{shares.max():.1%} at order {shares.idxmax()}."
+    )
+
+
+def _pooled_cells(result: SweepResult) -> pd.DataFrame:
+    """Return the cells' means over the datasets, of those that are furthest from zero."""
+    assert result.networks is not None
+    cells = result.networks.groupby(["order", "networks"], as_index=False, sort=False)
+    means = cells[["count", *MEASURES]].mean().round({"count": 0}).astype({"count": np.int64})
+    return means.sort_values("o", key=abs, ascending=False, kind="stable").head(_MOST_CELLS)
+
+
 def _story(result: SweepResult, offer: Offer) -> Story:
     notes, score, orders = offer.notes, score_of(result), result.orders
-    count, singular, synergistic = result.summary[_COUNTS].astype(float).sum()
-    D, some = len(result.metadata), "a random sample of " * bool(result.sampled)
-    share = synergistic / max(count - singular, 1)
+    count, D = result.summary["count"].astype(float).sum(), len(result.metadata)
+    some = "a random sample of " if result.sampled else ""
     text = (
         f"This sweep measured {some}{count / D:,.0f} sets of "
         f"{phrases.sizes(orders[0], orders[-1])} variables (n-plets) among {len(result.names)}, "
-        f"in {counted(D, 'dataset')}. {share:.1%} of them are synergistic."
+        f"in {counted(D, 'dataset')}. {_synergistic_share(result)}"
     )
     ranked = {name: offer.brief[name] for name in ("lowest", "highest")}
     best = [
-        _best_text(rows.iloc[0], score, notes, name == "highest")
+        _best_text(rows.iloc[0], score, notes, name == "highest", bool(result.sampled))
         for name, rows in ranked.items()
         if len(rows)
     ]
     paragraphs = [text, *best[1:]]
+    if result.sampled and best:
+        paragraphs.append(
+            "N-plets outside the sample may be far more extreme. A search finds those."
+        )
     if result.participation is not None:
-        paragraphs.append(_carriers(result.participation))
+        paragraphs.append(_carriers(result.participation, result))
     compares = "comparison" in notes or score.compares_groups
     paragraphs += [_NO_TEST.format("permutation" if compares else "surrogate")] * bool(best)
     tables = tuple(
@@ -212,7 +250,9 @@ def of_sweep(result: SweepResult, tse: bool = False) -> Offer:
     offer.titles["summary"], offer.brief["summary"] = _brief_summary(result)
     for name, largest in (("lowest", False), ("highest", True)):
         best = offer.tables[name] = result.top(largest)
-        offer.titles[name] = _ranked_title(best["score"], score, notes, largest)
+        offer.titles[name] = _ranked_title(
+            best["score"], score, notes, largest, bool(result.sampled)
+        )
         offer.brief[name] = _in_groups(best, notes)
         if "dataset" in best and len(result.metadata) > _MOST_DATASETS:
             offer.brief[name] = best.sort_values("score", ascending=not largest).head(DESCRIBED)
@@ -225,6 +265,12 @@ def of_sweep(result: SweepResult, tse: bool = False) -> Offer:
         offer.brief["histogram"] = offer.tables["histogram"][:0]
     if result.participation is not None:
         _add_maps(offer, result, result.participation)
+    if result.networks is not None:
+        offer.tables["networks"], offer.brief["networks"] = result.networks, _pooled_cells(result)
+        offer.titles["networks"] = "The combinations of networks that are furthest from zero"
+        offer.plots["plot_participation"] = partial(
+            draw_cells, None, offer.brief["networks"], "o", "Mean O-information (nats)"
+        )
     if tse:
         offer.tables["tse"], offer.titles["tse"] = result.tse_complexity(), "TSE complexity"
     offer.story = partial(_story, result, offer)

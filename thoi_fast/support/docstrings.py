@@ -60,8 +60,8 @@ _PREPARING_PARAMETERS = """
 names : sequence of str, optional
     Names of the variables, in place of a data frame's.
 metadata : data frame or dict of columns, optional
-    A row for each dataset, in their order. The column `subject`, or else `participant_id`, says
-    whose each is. Tables from `read` add their file and the BIDS entities in its name.
+    A row for each dataset, in their order. A column such as `subject`, `participant_id` or
+    `SubjectID` says whose each is. Tables from `read` add their file and its BIDS entities.
 nan : {"raise", "drop", "drop-columns"}
     What to do about missing and infinite values. "drop" leaves out the rows that have one.
     "drop-columns" first leaves out the variables that are empty in any dataset.
@@ -88,6 +88,9 @@ missing : value or sequence of values
 blocks : dict, optional
     The names or indices of the columns that act as one variable, by the name of that block. Columns
     that are in no block are left out.
+networks : sequence of labels, or dict, optional
+    The network of each variable, or each network's variables by its label. Sweeps and tests can
+    then summarise the n-plets by the networks of their members.
 copula : bool
     Replace each variable by the normal scores of its ranks.
 ties : {"average", "ordinal"}
@@ -205,7 +208,7 @@ _ENTRIES = re.findall(
 SHARED = {name: entry for entry, name in _ENTRIES} | _EXAMPLES
 _GROUPS = {
     "running": "backend device threads progress",
-    "cutting": "names metadata blocks given confounds runs nan constant missing",
+    "cutting": "names metadata blocks networks given confounds runs nan constant missing",
     "estimating": "copula ties shrinkage bias discrete neighbours theiler",
 }
 SHARED |= {key: "\n".join(map(SHARED.__getitem__, own.split())) for key, own in _GROUPS.items()}

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-Call = tuple[str, dict[str, np.ndarray]]  # a job's name, and the arrays that it reads and writes
+Call = tuple[str, dict[str, Any]]  # a job's name, and the arrays that it reads and writes
 
 _WIDTHS = {"baseline": 0, "portable": 0, "sse2": 0, "neon": 0, "avx2": 1, "avx512": 2}
 

@@ -1,8 +1,40 @@
 """The sentences of a Methods section, and the papers that they cite."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
-Notes = dict[str, Any]  # what a result knows of how it was made, as plain JSON
+
+class Notes(TypedDict, total=False):
+    """What a result knows of how it was made, as plain JSON. Any of it may be missing."""
+
+    version: str
+    data: str  # its size, in words
+    steps: list[list[Any]]  # each a `Step`
+    warnings: list[str]
+    seed: int | None
+    call: str
+    score: dict[str, Any]  # a metric's `Score`
+    comparison: dict[str, Any]  # its `Comparison`, if it compares datasets
+    sides: list[Any]  # of a sweep, each dataset's group; of a test, the directions that it tested
+    # Of a sweep:
+    beside: dict[str, list[Any]]  # the leading n-plets, with the groups' means
+    labels: list[str]  # the groups' names, in results of format 2
+    # Of a test:
+    names: list[str]
+    networks: list[str]
+    orders: list[int]  # the lowest and the highest
+    over: list[str]
+    measure: int
+    level: str
+    listed: int  # the number of n-plets, if only listed ones were tested
+    draw: str  # "relabelling" or "surrogate"
+    counts_all: bool  # whether `significant` counts every finding
+    pair_values: str  # what stands for a pair in the baseline
+    no_q_values: str  # why they were withheld
+    # From the command line:
+    command: str
+    datasets: list[dict[Any, Any]]
+    axes: list[str]
+
 
 REFERENCES = {
     "Belloli et al., 2026": "Belloli, Mediano, Cofré, Slezak and Herzog (2026). THOI: an "
@@ -11,6 +43,8 @@ REFERENCES = {
     "Benjamini and Hochberg, 1995": "Benjamini and Hochberg (1995). Controlling the false "
     "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
     "Statistical Society B 57, 289–300.",
+    "Bartlett, 1935": "Bartlett (1935). Some aspects of the time-correlation problem in regard to "
+    "tests of significance. Journal of the Royal Statistical Society 98, 536–543.",
     "Faes et al., 2022": "Faes et al. (2022). A new framework for the time- and frequency-domain "
     "assessment of high-order interactions in networks of random processes. IEEE Transactions on "
     "Signal Processing 70, 5766–5777.",

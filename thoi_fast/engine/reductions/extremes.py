@@ -14,7 +14,7 @@ from thoi_fast.support.types import MEASURES, Arrays, Measure
 if TYPE_CHECKING:
     from thoi_fast.engine.reductions.batch import Batch, Tensors
 
-NO_RANGE = [np.inf, -np.inf]
+NO_RANGE: list[float] = [np.inf, -np.inf]
 _LARGEST_MEASURE = 1e8  # nats; the singularity rule keeps every order far below it
 
 

@@ -1,7 +1,7 @@
 """The lowest and highest score under each relabelling of a permutation test."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,12 +10,11 @@ from thoi_fast.engine.planning.plan import Plan
 from thoi_fast.engine.reductions.contract import (
     Field,
     OnHost,
-    Outcome,
-    Published,
     Reduction,
     Resumable,
 )
 from thoi_fast.engine.reductions.extremes import NO_RANGE, covering
+from thoi_fast.engine.reductions.values import Values
 from thoi_fast.metrics.contract import Relabellings
 from thoi_fast.support.limits import spans
 from thoi_fast.support.tensors import Array, namespace
@@ -28,14 +27,18 @@ _ON_HOST, _ON_DEVICE = 2**19, 2**24  # statistics that are held at once
 
 
 @dataclass(frozen=True, eq=False)
-class RelabelledExtremes(Resumable, Published):
+class RelabelledExtremes(Resumable):
+    """It keeps statistics, which `Relabellings.as_scores` converts."""
+
     name, holds_block = "permutation", True
 
     relabellings: Relabellings
+    start: Any = field(default_factory=lambda: NO_RANGE)  # extremes that are known from elsewhere
 
     @staticmethod
-    def of(relabellings: Relabellings) -> "RelabelledExtremes":
-        return (RelabelledExtremes if relabellings.kernel else _RelabelledOnHost)(relabellings)
+    def of(relabellings: Relabellings, start: Any = NO_RANGE) -> "RelabelledExtremes":
+        kind = RelabelledExtremes if relabellings.kernel else _RelabelledOnHost
+        return kind(relabellings, start)
 
     @property
     def kernel(self) -> str:
@@ -45,7 +48,7 @@ class RelabelledExtremes(Resumable, Published):
         return self.relabellings.weight(datasets)
 
     def fields(self, plan: Plan, datasets: int) -> dict[str, Field]:
-        return {"relabelled": Field((len(self.relabellings), 2), np.float64, NO_RANGE)}
+        return {"relabelled": Field((len(self.relabellings), 2), np.float64, self.start)}
 
     def arguments(self, known: Arrays | None) -> dict[str, Any]:
         return self.relabellings.arrays() | (
@@ -70,11 +73,15 @@ class RelabelledExtremes(Resumable, Published):
                 known[:, 1], xp.amax(xp.where(found == found, found, -math.inf), 1)
             )
 
-    def of_measures(self, measures: np.ndarray) -> np.ndarray:
-        """Return each relabelling's lowest and highest score among these (B, D, 4) measures."""
-        known = np.full((len(self.relabellings), 2), NO_RANGE)
-        self._cover(self.relabellings.arrays() | {"relabelled": known}, measures)
-        return self.relabellings.as_scores(known)
+    def of_values(self, values: Values, threads: int) -> np.ndarray:
+        """Return the state of these rows."""
+        state = {"relabelled": np.full((len(self.relabellings), 2), self.start)}
+        if self.relabellings.kernel:
+            values.reduce(self, state, threads)
+        else:
+            for rows in values.batches():
+                self._cover(state, values.measures(rows))
+        return state["relabelled"]
 
     def stored(self) -> Arrays:
         return self.relabellings.stored()
@@ -82,10 +89,6 @@ class RelabelledExtremes(Resumable, Published):
     def resumed(self, stored: Arrays, plan: Plan) -> Reduction:
         """The relabellings are those that the run began with, also without a seed."""
         return replace(self, relabellings=self.relabellings.resumed(stored))
-
-    def publish(self, state: Arrays, outcome: Outcome) -> Arrays:
-        """The lowest is inf and the highest -inf if no n-plet has a score."""
-        return {"relabelled": self.relabellings.as_scores(state["relabelled"])}
 
 
 class _RelabelledOnHost(OnHost, RelabelledExtremes):

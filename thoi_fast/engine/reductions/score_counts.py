@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from thoi_fast.engine.planning.plan import Plan
-from thoi_fast.engine.reductions.contract import Field, OnHost, Published, Resumable
+from thoi_fast.engine.reductions.contract import Field, OnHost, Resumable
 from thoi_fast.engine.reductions.extremes import NO_RANGE, covering
 from thoi_fast.metrics.contract import Metric
 from thoi_fast.metrics.student import Student
@@ -27,7 +27,7 @@ _DEEPEST = 150  # the outermost bins take all beyond it, whose p-values are belo
 
 
 @dataclass(frozen=True, eq=False)
-class ScoreCounts(Resumable, Published):
+class ScoreCounts(Resumable):
     """It follows the top lists of the same metric, unless it is to count beyond two limits."""
 
     name, holds_block = "score_counts", True

@@ -85,7 +85,7 @@ class TopLists(Screened, Resumable, Published):
     def add_criteria(self, criteria: Criteria, known: Arrays) -> bool:
         if not self.top:
             return True
-        if isinstance(self, OnHost) or not has_triton_module("metrics", self.metric.kernel):
+        if isinstance(self, OnHost) or not has_triton_module("metrics", self.metric.gpu_kernel):
             return False
         criteria.metric, criteria.cutoffs = self.metric, known["keys"][..., -1]
         criteria.places, criteria.per_dataset = known["keys"].shape[-1], self.per_dataset

@@ -224,6 +224,33 @@ class Gaussian(Estimator):
         problem = self._problem(covariances, bias, THRESHOLD, float32)
         return Fit(problem, series if keep_series else None, covariances, spent, excerpts)
 
+    def refit(
+        self, tables: list[np.ndarray], nuisances: Sequence[Nuisance], names: tuple[str, ...]
+    ) -> Problem:
+        """Tables of one length are ranked as the columns of one wide table."""
+        N, lengths = len(names), np.array(list(map(len, tables)))
+        if tables[0].shape[1] > N or self.bias == "spectrum":
+            return super().refit(tables, nuisances, names)
+        covariances = np.empty((len(tables), N, N))
+
+        def fill(datasets: np.ndarray) -> None:
+            wide = np.hstack([tables[dataset] for dataset in datasets])
+            scores = self._scores(wide)[0].reshape(len(datasets), N, -1)
+            scores -= scores.mean(2, keepdims=True)
+            covariances[datasets] = scores @ scores.swapaxes(1, 2)
+
+        batches = [
+            batch
+            for length in np.unique(lengths)
+            for same in [np.flatnonzero(lengths == length)]
+            for batch in np.array_split(same, min(len(same), 1 + len(same) * length * N // 2**16))
+        ]
+        list(on_threads(fill, batches, lengths.sum() * N > 2**18))
+        free = np.maximum(lengths - [nuisance.spent for nuisance in nuisances], 2)
+        counts, places = np.unique(free, return_inverse=True)
+        bias = np.array([self._terms(count, N) for count in counts.tolist()])[places]
+        return self._problem(covariances, bias)
+
     def fit_covariances(
         self, matrices: list[np.ndarray], names: tuple[str, ...], lengths: Sequence[int] | None
     ) -> Fit:

@@ -5,8 +5,9 @@ Each source gives a dataset for each band, which is an array of frequencies in c
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from thoi_fast.estimators import dependence
 from thoi_fast.estimators.composed import Averaged
 from thoi_fast.estimators.contract import Fit, Problem, Rotation, Series
 from thoi_fast.estimators.nuisance import Nuisance
+from thoi_fast.estimators.spectral.bands import Bands, within
 from thoi_fast.estimators.spectral.hermitian import (
     Hermitian,
     adjoint,
@@ -21,12 +23,14 @@ from thoi_fast.estimators.spectral.hermitian import (
     rearranged,
     relation_in,
 )
-from thoi_fast.support.limits import require_memory
+from thoi_fast.support.limits import MAX_DATASETS, integer, real, require_memory
 from thoi_fast.support.methods import Step
 from thoi_fast.support.warnings import warn
 from thoi_fast.support.wording import function, keyword, numbered
 
 _NOTABLE_BIAS = 0.1  # nats of TC
+_SHORTEST_SEGMENT = 32  # samples, by default
+_MODEL_STEPS = 256  # from 0 to the sampling rate, by default
 
 
 def window_starts(times: np.ndarray, length: int, step: int) -> np.ndarray:
@@ -38,18 +42,40 @@ def window_starts(times: np.ndarray, length: int, step: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Spectral(Hermitian):
+    """`fit` gives a dataset for each table and band. It needs the `times` of each nuisance."""
+
+    bands: tuple[tuple[float, ...], ...] = ()
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        return {name: value for name, value in super().identity.items() if name != "bands"}
+
+    @property
+    def segment(self) -> int:
+        """The successive samples of its series that stand for one segment, or for one time."""
+        return 1
+
+    @abstractmethod
+    def tuned(
+        self, sfreq: float, resolution: Any, bands: Bands | None, times: Sequence[np.ndarray]
+    ) -> Self:
+        """Return the estimator of these bands in Hz, or of each frequency, for these recordings."""
+
     @abstractmethod
     def _bands(self, source: Series, bands: Sequence[np.ndarray], dataset: int) -> list[Series]:
-        """Return the series of each band of one source."""
+        """Return the series of each band of one source. Their times are the source's."""
 
-    def fit_bands(
+    def _with(self, bands: Iterable[np.ndarray], **fields: Any) -> Self:
+        return replace(self, bands=tuple(tuple(band.tolist()) for band in bands), **fields)
+
+    def fit(
         self,
         tables: list[np.ndarray],
         nuisances: Sequence[Nuisance],
-        times: Sequence[np.ndarray],
         names: tuple[str, ...],
-        bands: Sequence[np.ndarray],
+        keep_series: bool,
     ) -> Fit:
+        bands = list(map(np.array, self.bands))
         N, series, relations = len(names), [], []
         for dataset, (table, nuisance) in enumerate(zip(tables, nuisances, strict=True)):
             rows = np.array(table.T, np.float64, order="C")
@@ -57,7 +83,7 @@ class Spectral(Hermitian):
             rows -= rows.mean(1, keepdims=True)
             relations.append(found := relation_in(table[:, :N], nuisance.spent))
             relation = found and dependence.Relation.of(table[:, :N], found)
-            source = Series(rows[:N], rows[N:], Nuisance(nuisance.runs), relation, times[dataset])
+            source = Series(rows[:N], rows[N:], Nuisance(nuisance.runs), relation, nuisance.times)
             series += self._bands(source, bands, dataset)
         dependence.report(relations, names)
         spent = tuple(len(own.covariates) for own in series)
@@ -78,6 +104,34 @@ class Multitaper(Spectral):
         """The steps from 0 and from the Nyquist frequency within which the bias term fails."""
         return (self.tapers + 2) // 2
 
+    @property
+    def segment(self) -> int:
+        return self.tapers
+
+    def tuned(
+        self, sfreq: float, resolution: Any, bands: Bands | None, times: Sequence[np.ndarray]
+    ) -> Self:
+        edges = (np.flatnonzero(np.r_[True, np.diff(rows) != 1, True]) for rows in times)
+        unbroken = [int(np.diff(rows).max()) for rows in edges]
+        length = min(max(round(sfreq), _SHORTEST_SEGMENT), *unbroken)
+        if resolution is not None:
+            length = round(sfreq / real("resolution", resolution, 1e-12))
+        if length > min(unbroken):
+            raise ValueError(
+                f"Dataset {numbered(int(np.argmin(unbroken)))} has no {length:,} unbroken samples, "
+                f"which a segment needs. Raise {keyword('resolution')}, for shorter ones."
+            )
+        cycles = np.arange(self.edge, length // 2 - self.edge + 1) / length
+        if not len(cycles):
+            raise ValueError(
+                f"Segments of {length} samples have no frequency far enough from 0 and from the "
+                f"Nyquist frequency. Lower {keyword('resolution')} or {keyword('tapers')}."
+            )
+        if bands is None:
+            return self._with(cycles[:, None], length=length)
+        places = within(bands, cycles * sfreq, f", or lower {keyword('resolution')}")
+        return self._with((cycles[rows] for rows in places), length=length)
+
     def method(self, has_samples: bool, has_lengths: bool) -> Step:
         source = f"cross-spectra with {self.tapers} tapers on segments of {self.length:,} samples"
         return Step(self._estimated(source, True), ("Thomson, 1982", "Faes et al., 2022"))
@@ -97,11 +151,6 @@ class Multitaper(Spectral):
     def _bands(self, source: Series, bands: Sequence[np.ndarray], dataset: int) -> list[Series]:
         assert source.times is not None
         starts = window_starts(source.times, self.length, self.length)
-        if not len(starts):
-            raise ValueError(
-                f"Dataset {numbered(dataset)} has no {self.length:,} unbroken samples, which a "
-                f"segment needs. Raise {keyword('resolution')}, for shorter ones."
-            )
         bins = np.rint(np.concatenate(bands) * self.length).astype(int)
         size = (
             16 * len(source.values) * len(bins) * (len(starts) * self.tapers + len(source.values))
@@ -121,7 +170,7 @@ class Multitaper(Spectral):
             relations = [relation._replace(sources=own) for own in by_band(relation.sources)]
         parts = zip(by_band(source.values), by_band(source.covariates), relations, strict=True)
         return [
-            Series(values, covariates, nuisance, own, per_trial=self.tapers)
+            Series(values, covariates, nuisance, own, source.times[firsts], self.tapers)
             for values, covariates, own in parts
         ]
 
@@ -135,6 +184,20 @@ class Autoregression(Spectral):
     def method(self, has_samples: bool, has_lengths: bool) -> Step:
         source = f"the cross-spectra of a vector autoregression of order {self.lags}"
         return Step(self._estimated(source, False), ("Faes et al., 2022",))
+
+    def tuned(
+        self, sfreq: float, resolution: Any, bands: Bands | None, times: Sequence[np.ndarray]
+    ) -> Self:
+        """A band is cut into equal pieces, and each is represented by its middle."""
+        step = sfreq / _MODEL_STEPS if resolution is None else real("resolution", resolution, 1e-12)
+        integer("The number of frequencies", int(sfreq / 2 / step), 1, MAX_DATASETS)
+        if bands is None:
+            return self._with(step * np.arange(int(sfreq / 2 / step + 1e-9) + 1)[:, None] / sfreq)
+        counts = [max(1, int(np.ceil((high - low) / step - 1e-9))) for low, high in bands.values()]
+        return self._with(
+            (low + (high - low) * (np.arange(count) + 0.5) / count) / sfreq
+            for (low, high), count in zip(bands.values(), counts, strict=True)
+        )
 
     def highest_order(self, samples: int) -> None:
         return None

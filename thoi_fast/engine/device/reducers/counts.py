@@ -28,7 +28,7 @@ class HistogramStream(Stream):
 class ScoreCountStream(Stream):
     @staticmethod
     def serves(reduction: ScoreCounts) -> bool:
-        return has_triton_module("metrics", reduction.metric.kernel)
+        return has_triton_module("metrics", reduction.metric.gpu_kernel)
 
     def add(self, state: Tensors, batch: OpenBatch) -> None:
         scores = batch.scored(self.reduction.metric).scores

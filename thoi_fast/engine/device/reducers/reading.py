@@ -49,6 +49,6 @@ class OpenBatch:
 
     def scored(self, metric: Metric) -> Scored:
         if metric not in self.known_scores:
-            kernels = triton_module("metrics", metric.kernel)
+            kernels = triton_module("metrics", metric.gpu_kernel)
             self.known_scores[metric] = kernels.scores(self.tensors, self.reader.arrays(metric))
         return self.known_scores[metric]

@@ -1,0 +1,21 @@
+"""What the figures and the report of any test need to know of its family."""
+
+from thoi_fast.analysis.significance.scored import ScoredFamily
+from thoi_fast.inputs.datasets import networks_of, notes_on
+from thoi_fast.support.methods import Notes, Step
+from thoi_fast.support.types import MEASURES
+
+
+def notes_on_test(scored: ScoredFamily, seed: int | None, *steps: Step) -> Notes:
+    family, metric = scored.family, scored.metrics[0]
+    return notes_on(family.data, *steps) | {
+        "seed": seed,
+        "names": list(family.data.names),
+        "networks": list(networks_of(family.data)),
+        "orders": [family.orders[0], family.orders[-1]],
+        "over": family.over,
+        "sides": list(family.directions),
+        "measure": MEASURES.index("o") if metric.measure is None else metric.measure,
+        "score": metric.score._asdict(),
+        "counts_all": not scored.is_searched,
+    }
