@@ -18,6 +18,8 @@ REPORTS = (
     "optima",
     "calibration",
     "designs",
+    "units",
+    "levels",
     "gpu_census",
 )
 

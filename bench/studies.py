@@ -2,6 +2,7 @@
 
 from functools import cache, partial
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import oracle
@@ -105,6 +106,35 @@ def _many_datasets(running: dict[str, Any]) -> list[Case]:
     ]
 
 
+def _levels(running: dict[str, Any]) -> Case:
+    effect = tf.Regression("age", COVARIATES)
+
+    def data() -> tf.Datasets:
+        return tf.prepare(prepared_study(200), networks=np.arange(200) % 7)
+
+    def test(level: str) -> Job:
+        return partial(tf.permutation_test, data(), effect, 3, 3, level=level, seed=0, **running)
+
+    def baseline_alone() -> Job:
+        from thoi_fast.analysis.significance.subjects import SubjectTest
+
+        with mock.patch.object(SubjectTest, "baseline", autospec=True, return_value=None) as spy:
+            test("nplets")()
+        return spy.call_args.args[0].baseline
+
+    contenders = {
+        "a float64 sweep": lambda: partial(tf.sweep, data(), 3, 3, **running),
+        "with networks": lambda: partial(
+            tf.sweep, data(), 3, 3, participation="networks", **running
+        ),
+        "the test of networks": partial(test, "networks"),
+        "the pooled test": partial(test, "orders"),
+        "the test of n-plets": partial(test, "nplets"),
+        "of which the pairs": baseline_alone,
+    }
+    return Case("Levels, N = 200", PEOPLE * subsets(200, 3, 3), contenders, is_released=False)
+
+
 def _by_bias(name: str, regions: int, length: int, confounds: int = 0) -> Case:
     def job(bias: str) -> Job:
         noise = np.random.default_rng(2).normal(size=(PEOPLE, length, confounds))
@@ -112,7 +142,7 @@ def _by_bias(name: str, regions: int, length: int, confounds: int = 0) -> Case:
         return partial(tf.prepare, scans(regions, length), bias=bias, **options)
 
     contenders = {bias: partial(job, bias) for bias in ("independent", "spectrum")}
-    return Case(name, PEOPLE, contenders, rounds=3, is_released=not confounds)
+    return Case(name, PEOPLE, contenders, rounds=3)
 
 
 def cases(settings: Settings) -> list[Case]:
@@ -145,6 +175,7 @@ def cases(settings: Settings) -> list[Case]:
         _by_bias("By `bias`, N = 55, with 24 confounds", 55, 245, confounds=24),
         _by_bias("By `bias`, N = 100, T = 400", 100, 400),
         _by_bias("By `bias`, N = 20, T = 159", 20, 159),
-        Case("A regression, N = 100", items, contenders, rounds=2, is_released=False),
+        Case("A regression, N = 100", items, contenders, rounds=2),
+        _levels(running),
         *_many_datasets(running),
     ]
