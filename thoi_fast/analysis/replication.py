@@ -41,7 +41,8 @@ def _halves(
         return [(half, metric) for half in halves_in_time(data, random)]
     if (units := metric.cohort.units).overlap:
         with suppress(ValueError):  # too few windows are left, and the warning below must do
-            return _halves(data.select(apart := units.apart(random)), metric.only(apart), random)
+            datasets, thinned = metric.apart(random)
+            return _halves(data.select(datasets), thinned, random)
     units.caution()
     return [(data.select(half.datasets), half.metric) for half in metric.halves(random)]
 

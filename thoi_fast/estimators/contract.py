@@ -239,6 +239,7 @@ class Estimator(ABC):
     """Its fields are its keywords in `prepare`, with their defaults. It checks them when made."""
 
     chosen_by: ClassVar[str]  # the field that selects it when it is not at its default
+    reads_covariance: ClassVar[bool] = False  # alone, so that a surrogate need not keep the values
 
     @abstractmethod
     def estimate(self, series: Sequence[Series]) -> Problem:

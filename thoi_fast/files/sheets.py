@@ -32,6 +32,11 @@ def _rows(path: Path) -> list[list[str]]:
     return [row for row in cells if any(row) and not is_comment(row[0])]
 
 
+def _width(row: list[str]) -> int:
+    """Count the filled cells, and the first, which is empty above an index that pandas wrote."""
+    return 1 + sum(map(bool, row[1:]))
+
+
 def read_sheet(path: Path, column: str = "", as_text: bool = False) -> pd.DataFrame:
     """Return the table below the header, which is the first row that names `column`, or the widest.
 
@@ -39,7 +44,7 @@ def read_sheet(path: Path, column: str = "", as_text: bool = False) -> pd.DataFr
     """
     rows = _rows(path)
     naming = (row for row in rows if column and column.casefold() in map(str.casefold, row))
-    header = next(naming, None) or max(rows, key=lambda row: sum(map(bool, row)), default=[])
+    header = next(naming, None) or max(rows, key=_width, default=[])
     if not (body := rows[rows.index(header) + 1 :] if rows else []):
         raise ValueError(
             f"{path} lists nobody and nothing. It needs a header, and rows below that."

@@ -3,11 +3,13 @@
 Samples are times or trials. The samples of one trial, and the columns of one block, stay together.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import dct, idct
 
 from thoi_fast.estimators.composed import in_blocks, members_of
 from thoi_fast.estimators.contract import Fit, Problem, Rotation, Series
@@ -84,19 +86,57 @@ def _of_trials(
     return [draw() for _ in range(count)]
 
 
+def _cosine_signs(
+    series: Series, variables: np.ndarray, count: int, random: np.random.Generator
+) -> list[Rotation]:
+    """Draw a sign for each term of each variable's cosine series along the trials of a run.
+
+    A rotation joins the last trial to the first, and that jump hides a part of a slow drift. The
+    cosine series has no such seam, so that a copy drifts exactly as much as the data.
+    """
+    runs, trials = _runs_of(series), series.values.shape[1] // series.per_trial
+
+    def draw() -> Rotation:
+        signs = 1 - 2 * random.integers(2, size=(variables[-1] + 1, trials, 1))[variables]
+        signs[:, [run[0] for run in runs]] = 1
+
+        def flip(values: np.ndarray) -> np.ndarray:
+            flipped = values.reshape(len(values), trials, -1).astype(np.float64)
+            for run in runs:
+                flipped[:, run] = idct(dct(flipped[:, run], axis=1) * signs[:, run], axis=1)
+            return flipped.reshape(values.shape)
+
+        return flip
+
+    return [draw() for _ in range(count)]
+
+
 class Surrogates:
     """Copies of the datasets whose variables are independent. The covariates stay in place.
 
     Datasets with the same runs are rearranged alike, so that what a variable has in common between
     two times or frequencies is kept. Times are rotated. Trials are shuffled, which leaves more
-    different surrogates, unless they drift: then they are rotated too.
+    different surrogates, unless they drift: then the drift is kept. `method` says which it was.
     """
 
     def __init__(self, data: Datasets) -> None:
         self._data, self._series = data, list(series_of(data, "A surrogate"))
         self._variables = np.repeat(np.arange(data.N), data._widths or 1)
         self.step = max(1, _DRAWN_AT_ONCE // data.D)
-        self.rotates = not self._series[0].per_trial or trials_drift(self._series)
+        self._draw: Callable[..., list[Rotation]]
+        drift = ", since successive trials were alike"
+        if not self._series[0].per_trial:
+            self._draw = _shifts
+            self.method = "rotated in time by its own random amount, within each run"
+        elif not trials_drift(self._series):
+            self._draw = partial(_of_trials, rotates=False)
+            self.method = "given its own random order of the trials or segments"
+        elif estimator_of(data).reads_covariance:
+            self._draw = _cosine_signs
+            self.method = f"given random signs in its cosine series along the trials{drift}"
+        else:
+            self._draw = partial(_of_trials, rotates=True)
+            self.method = f"rotated along the trials by its own random amount{drift}"
         self._layouts = [
             (own.per_trial, *(rows.tobytes() for rows in _runs_of(own))) for own in self._series
         ]
@@ -104,9 +144,7 @@ class Surrogates:
     def _copies(self, count: int, random: np.random.Generator) -> list[tuple[Series, Rotation]]:
         pairs = list(zip(self._series, self._layouts, strict=True))
         drawn = {
-            layout: _of_trials(own, self._variables, count, random, self.rotates)
-            if own.per_trial
-            else _shifts(own, self._variables, count, random)
+            layout: self._draw(own, self._variables, count, random)
             for layout, own in {layout: own for own, layout in pairs}.items()
         }
         return [(own, drawn[layout][copy]) for copy in range(count) for own, layout in pairs]

@@ -101,14 +101,19 @@ class Units(NamedTuple):
     def overlap(self) -> bool:
         return self.noun == "windows" and self.cut is not None and self.cut.has_overlap
 
-    def apart(self, random: np.random.Generator) -> list[int]:
-        """Return the datasets of windows that share no samples, from a random first one."""
+    def apart(self, together: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """Return rows of datasets whose windows share no samples, from a random first row on."""
         assert self.cut is not None
-        starts, size = np.unique(self.cut.places), self.cut.size
-        kept = [random.choice(starts[starts < starts[0] + size])]
-        while (following := np.searchsorted(starts, kept[-1] + size)) < len(starts):
-            kept.append(starts[following])
-        return np.flatnonzero(np.isin(self.cut.places, kept)).tolist()
+        places, size = self.cut.places[together], self.cut.size
+        first = random.choice(places[places[:, 0] < places[:, 0].min() + size, 0])
+        taken: set[int] = set()
+        kept = []
+        for row in np.argsort(places[:, 0], kind="stable"):
+            gaps = np.abs(places[row, :, None] - np.array([*taken, *places[row]]))
+            if places[row, 0] >= first and not ((gaps > 0) & (gaps < size)).any():
+                taken.update(places[row].tolist())
+                kept.append(row)
+        return together[np.sort(kept).astype(int)]
 
     def caution(self) -> None:
         """Warn if they are not independent."""

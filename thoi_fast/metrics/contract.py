@@ -230,6 +230,11 @@ class ComparingMetric(Metric):
     def only(self, datasets: list[int]) -> "ComparingMetric":
         """Return the same metric of these datasets alone."""
 
+    def apart(self, random: np.random.Generator) -> Half:
+        """Leave out windows until none overlap."""
+        kept = self.cohort.units.apart(np.arange(self.cohort.size)[:, None], random)[:, 0].tolist()
+        return Half(kept, self.only(kept))
+
     @abstractmethod
     def halves(self, random: np.random.Generator) -> tuple[Half, Half]:
         """Split the subjects at random into two halves that are alike."""

@@ -251,6 +251,19 @@ class CohensD(ComparingMetric):
         EffectSize(groups[0], groups[1])  # it refuses groups that are too small
         return replace(self._with_groups(*groups), cohort=self.cohort.only(datasets))
 
+    def _of_groups(self, a: list[int], b: list[int]) -> Half:
+        if min(len(a), len(b)) < 2:
+            raise ValueError("Each group needs at least four subjects to be split in half.")
+        metric = self._with_groups(range(len(a)), range(len(a), len(a + b)))
+        return Half(a + b, replace(metric, cohort=self.cohort.only(a + b)))
+
+    def apart(self, random: np.random.Generator) -> Half:
+        a, b, units = self.effect.a, self.effect.b, self.cohort.units
+        if self._is_paired:
+            return self._of_groups(*units.apart(np.c_[a, b], random).T.tolist())
+        kept = units.apart(np.array(a + b)[:, None], random)[:, 0].tolist()
+        return self._of_groups(*([d for d in kept if d in group] for group in (a, b)))
+
     def halves(self, random: np.random.Generator) -> tuple[Half, Half]:
         """A pair stays together, and so do the datasets of a subject."""
         a, b = np.array(self.effect.a), np.array(self.effect.b)
@@ -262,12 +275,9 @@ class CohensD(ComparingMetric):
         chosen = used[balance.halves(keys, random)]
 
         def half(invert: bool) -> Half:
-            groups = [own[np.isin(units[own], chosen, invert=invert)].tolist() for own in (a, b)]
-            if min(map(len, groups)) < 2:
-                raise ValueError("Each group needs at least four subjects to be split in half.")
-            datasets, cut = groups[0] + groups[1], len(groups[0])
-            metric = self._with_groups(range(cut), range(cut, len(datasets)))
-            return Half(datasets, replace(metric, cohort=self.cohort.only(datasets)))
+            return self._of_groups(
+                *(group[np.isin(units[group], chosen, invert=invert)].tolist() for group in (a, b))
+            )
 
         return half(False), half(True)
 

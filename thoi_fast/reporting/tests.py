@@ -92,7 +92,7 @@ def _story(test: Significance, level: str) -> Story:
         draw = partial(draw_recurrence, counts, directions)
         figures.insert(len(figures) - 1, Figure(draw, "The variables of the significant n-plets."))
     if len(held_out := held_out_of(test)):
-        text, steps = verdicts.held_out(held_out.iloc[0], extremes.iloc[0], notes, noun)
+        text, steps = verdicts.held_out(held_out.iloc[0], findings.leading.iloc[0], notes, noun)
         paragraphs.append(text)
     tables = [
         (name[0].upper() + name[1:], _shown(extremes[(extremes["score"] > 0) == is_high], notes))

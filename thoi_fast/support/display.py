@@ -8,7 +8,20 @@ from typing import Any
 import pandas as pd
 
 _LEAST_FOR_NAMES = 34  # columns
-_SPARED = ("nplet", "tc", "dtc", "s", "o")  # left out in this order, as long as it is too wide
+# Columns that are left out, in this order, as long as the table is too wide.
+_SPARED = (
+    "nplet",
+    "tc",
+    "dtc",
+    "s",
+    "o",
+    "networks",
+    "pair",
+    "pair_score",
+    "t",
+    "q_value",
+    "pair_p_value",
+)
 
 
 def names_text(names: tuple[Any, ...]) -> str:

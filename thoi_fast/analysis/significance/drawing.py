@@ -62,7 +62,7 @@ def _courses(findings: Findings, notes: Notes, ax: Any = None) -> Any:
 
 
 def _null(null: np.ndarray, findings: Findings, notes: Notes, ax: Any = None) -> Any:
-    row = findings.extremes.iloc[0]
+    row = findings.leading.iloc[0]
     if null.ndim > 1:  # it has a column for each order, and for each value of `over`
         null = null.reshape(len(null), -1, null.shape[-1])[..., row["order"] - notes["orders"][0]]
         null = null.max(1)

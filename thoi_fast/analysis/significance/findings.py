@@ -34,8 +34,8 @@ class Findings:
 
     @property
     def leading(self) -> pd.DataFrame:
-        """The first row of each direction, the more extreme one first."""
-        rows = self.extremes
+        """The first row of each direction, the more extreme first. Its cells keep their types."""
+        rows = self.extremes.astype(object)
         return rows.groupby(rows["score"].to_numpy() > 0).head(1) if len(rows) else rows
 
     @classmethod

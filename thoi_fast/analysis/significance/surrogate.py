@@ -82,13 +82,6 @@ def _notes(scored: ScoredFamily, surrogates: Surrogates, options: dict[str, Any]
     family, data = scored.family, scored.family.data
     ends = family.orders[0], family.orders[-1]
     size = sum(math.comb(data.N, order) for order in family.orders)
-    how = "rotated in time by its own random amount, within each run"
-    if not surrogates.rotates:
-        how = "given its own random order of the trials or segments"
-    elif series_of(data, "")[0].per_trial:
-        how = (
-            "rotated along the trials by its own random amount, since successive trials were alike"
-        )
     everywhere = f" at each {in_words(family.over)}" if family.over else ""
     text = (
         f"The {in_sentence(MEASURES.index(options['measure']))} of the {size:,} n-plets of "
@@ -98,7 +91,10 @@ def _notes(scored: ScoredFamily, surrogates: Surrogates, options: dict[str, Any]
     )
     steps = [
         Step(text, ("Nichols and Holmes, 2002",)),
-        Step(f"In a surrogate each variable was {how}, so the null is that all are independent"),
+        Step(
+            f"In a surrogate each variable was {surrogates.method}, so the null is that all are "
+            "independent"
+        ),
     ]
     if scored.further_columns is not None:
         text = (
@@ -132,8 +128,8 @@ def surrogate_test(
     enough to reject it, and `p_members` says where more than some members are involved. The copies
     are rotated within runs, lose the same confounds as the data, and obey any linear relation among
     its variables, such as an average reference. Across trials, each variable's trials are shuffled
-    instead, alike at every time, or rotated if they drift. In multitaper spectra its segments are
-    shuffled.
+    instead, alike at every time, in a way that keeps any drift. In multitaper spectra its segments
+    are shuffled.
 
     Parameters
     ----------

@@ -60,6 +60,7 @@ class Gaussian(Estimator):
     """Its series have the covariates partialled out, and keep an orthonormal basis of those."""
 
     chosen_by = "copula"
+    reads_covariance = True
 
     copula: bool = True
     ties: Literal["average", "ordinal"] = "average"
