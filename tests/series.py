@@ -105,3 +105,34 @@ def near_ties():
     matrices = [oracle.equicorrelated(7, rho) for rho in random.uniform(0.2, 0.6, 8)]
     matrices = matrices + (noise + noise.swapaxes(1, 2)) * ~np.eye(7, dtype=bool)
     return tf.prepare(matrices, covmat_precomputed=True, metadata={"age": random.normal(size=8)})
+
+
+def lasting_trials(seed, counts=(40, 40), channels=6, times=8):
+    """One person's epochs, whose activity lasts throughout each trial, and random labels."""
+    random, size = np.random.default_rng(seed), sum(counts)
+    lasting = random.normal(size=(size, channels, 1)) + random.normal(size=(size, 1, 1))
+    labels = random.permutation(np.repeat(list("abc"[: len(counts)]), counts))
+    return lasting + random.normal(size=(size, channels, times)) / 2, labels
+
+
+def wandering_trials(seed, size=1.0, trials=200):
+    """Unrelated channels, each of whose level wanders over the session."""
+    random = np.random.default_rng(seed)
+    level = lfilter([0.25], [1, -0.97], random.normal(size=(trials + 300, 6)), axis=0)[300:]
+    return random.normal(size=(trials, 6, 3)) + size * level[:, :, None]
+
+
+def twins(seed, pairs=20):
+    """Twins have one age and like covariances. Age has no effect."""
+    random, X = np.random.default_rng(seed), []
+    for loadings in 0.8 * random.normal(size=(pairs, 2, 6)):
+        X += [random.normal(size=(200, 6)) + random.normal(size=(200, 2)) @ loadings for _ in "ab"]
+    family = np.repeat(range(pairs), 2)
+    return tf.prepare(X, metadata={"family_id": family, "age": random.normal(size=pairs)[family]})
+
+
+def one_pair(seed, length=600):
+    """Two of eight variables correlate at 0.7, so every true O-information is 0."""
+    X = np.random.default_rng(seed).normal(size=(length, 8))
+    X[:, 1] = 0.7 * X[:, 0] + 0.51**0.5 * X[:, 1]
+    return X

@@ -1,6 +1,8 @@
 """Regression, replication and the participants' columns on the command line."""
 
+import itertools
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -51,10 +53,9 @@ def test_an_effect_from_the_table_or_the_names(run, data, options, effect):
         ["score", "slope", "p_value", "q_value"],
     )
     close(pd.DataFrame(json.loads(output.out)["tests"])[columns], expected.table[columns])
-    assert (
-        "without a file: '77'" in output.err
-        and f"{expected.significant} significant" in Page("r.html").text
-    )
+    assert "without a file: '77'" in output.err
+    assert json.loads(output.out)["counts"][0]["significant"] == expected.significant
+    assert ("No n-plet is significant" in Page("r.html").text) == (expected.significant == 0)
 
 
 def test_maps_replication_and_sweeps(run, data):
@@ -100,3 +101,44 @@ def test_refusals(run, data, options, message):
 
 def test_runs_by_position_are_not_taken_for_people(run, data):
     assert "use --effect" in run("sweep d/*.csv --group-a 0-9 --group-b 10-19").err
+
+
+def test_networks_come_from_a_table_or_from_schaefers_names(run):
+    names = [
+        f"7Networks_{side}_{n}_1" for side in ("LH", "RH") for n in ("Vis", "Cont_Par", "SomMot")
+    ]
+    table = pd.DataFrame({"participant_id": range(12), "age": np.sin(range(12))})
+    table.assign(family=np.arange(12) // 2).to_csv("p.csv", index=False)
+    for person in range(12):
+        X = np.random.default_rng(person).normal(size=(60, 6))
+        X[:, [0, 3, 2]] += 2 * (1 + np.sin(person)) * X[:, [1]]
+        pd.DataFrame(X, columns=names).to_csv(f"sub-{person}.csv", index=False)
+    networks = ["Vis", "Cont", "SomMot"] * 2
+    pd.DataFrame({"x": range(6), "label": names, "Yeo_7": networks})[::-1].to_csv("r.csv")
+    pd.DataFrame({"network": networks}).to_csv("plain.csv", index=False)
+    line = "permutation-test sub-*.csv --participants p.csv --effect age --cluster family "
+    line += "--max-order 3 --seed 0 --format csv"
+    outputs = [
+        run(f"{line} --level networks {flag} --plot cells.png").out
+        for flag in ("", "--networks r.csv", "--networks plain.csv")
+    ]
+    assert len(set(outputs)) == 1 and "Cont, SomMot, Vis" in outputs[0]
+    assert "pair_score" in run(f"{line} --level orders --report r.html").out
+    run(f"{line.replace('--cluster family', '--no-robust')} --networks schaefer --out t.json")
+    saved = json.loads(Path("t.json").read_text())
+    assert sum(row["findings"] for row in saved["networks"]) == len(saved["findings"]) > 0
+    swept = run(
+        "sweep sub-1.csv --participation networks --plot-participation n.png --report s.html"
+    )
+    assert "combinations of networks" in swept.out
+    assert "do not have Schaefer's names" in run("sweep a.csv --networks schaefer", 1).err
+
+
+def test_subjects_are_counted_once_in_the_summary_of_a_large_study(run):
+    for person, session in itertools.product(range(21), (1, 2)):
+        save(f"sub-{person}_ses-{session}.csv", np.random.default_rng(session).normal(size=(30, 3)))
+    pd.DataFrame({"participant_id": range(21), "sex": [*"FM" * 10, "F"]}).to_csv(
+        "p.csv", index=False
+    )
+    said = run("sweep sub-*.csv --participants p.csv --effect session --covariates sex").err
+    assert "sex: 11 F and 10 M" in said and "session: 21 1 and 21 2" in said

@@ -103,3 +103,15 @@ def test_a_study_over_time(run):
 )
 def test_bad_input(run, flags, message):
     assert message in run(f"sweep a.csv {flags}", 1).err
+
+
+@pytest.mark.parametrize("flags", ["--across-trials --over time", "--spectra --over frequency"])
+def test_one_persons_conditions_equal_the_call(run, flags):
+    epochs = as_epochs(planted_epochs(0, 30, channels=4, times=32))
+    epochs.save("a-epo.fif", fmt="double", verbose="error")
+    line = f"permutation-test a-epo.fif {flags} --by event --length 12 --effect event --max-order 3"
+    printed = pd.read_csv(io.StringIO(run(f"{line} --n-permutations 19 --seed 0 --format csv").out))
+    make, over = (tf.spectra, "frequency") if "spectra" in flags else (tf.across_trials, "time")
+    data, options = make(epochs, by="event", length=12), {"n_permutations": 19, "top": 3, "seed": 0}
+    test = tf.permutation_test(data, tf.Regression("event"), 3, 3, over=over, **options)
+    assert np.allclose(printed[[over, "score", "p_value"]], test.table[[over, "score", "p_value"]])

@@ -308,7 +308,8 @@ def _metadata(draw, D):
     """Subjects with one dataset or several, and columns that vary between and within them."""
     subjects = draw.random.permutation(np.arange(D) % draw.one_of(D, max(D // 2, 1), max(D - 1, 1)))
     columns = {"age": draw.random.normal(size=D)[subjects], "motion": draw.random.normal(size=D)}
-    return columns | {"subject": subjects, "dose": draw.random.normal(size=D)}
+    families = subjects - (subjects == 1)  # the first two subjects are related
+    return columns | {"subject": subjects, "dose": draw.random.normal(size=D), "kin": families}
 
 
 def draw_regression(draw, metadata):
@@ -359,7 +360,7 @@ def draw_sweep(draw, study, highest):
     if draw.chance(0.2):
         options |= {"sample": draw.one_of(1, 7, 100), "seed": draw.whole(0, 99)}
     if draw.chance(0.3):
-        options["participation"] = draw.one_of("variables", "pairs")
+        options["participation"] = draw.one_of("variables", "pairs", "networks")
     if draw.chance(0.2):
         options["bins"] = draw.one_of(1, 5, [-0.1, -0.001, 0.02, 1])
     if study.has_mixed and draw.chance(0.6):

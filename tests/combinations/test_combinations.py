@@ -34,7 +34,8 @@ class Case:
         self.is_interpreted = backend == "triton" and not cards.IS_COMPILED
         most_variables = {"cpu": 13, "torch": 10, "triton": 14 if cards.IS_COMPILED else 9}[backend]
         self.study = cases.draw_study(self.draw, most_variables, backend)
-        self.data = self.study.data
+        self.networks = np.random.default_rng(seed).integers(3, size=self.study.data.N).astype(str)
+        self.data = tf.prepare(self.study.data, networks=self.networks)
         self.truth = Truth(self.study.entropies, self.study.copies, self.data.N)
         self.lowest, self.highest = cases.draw_orders(self.draw, self.data.N)
 
@@ -131,7 +132,10 @@ def check_sweep(case):
             truth.check_histogram(
                 result.histogram.counts[dataset, index], result.histogram.edges, o
             )
-        if "participation" in options:
+        if options.get("participation") == "networks":
+            cells = result.networks.query(f"dataset == {dataset} and order == {order}")
+            truth.check_cells(cells, case.networks[nplets], values[dataset])
+        elif "participation" in options:
             first = (dataset * len(result.orders) + index) * case.data.N
             truth.check_shares(
                 result.participation[first : first + case.data.N], inside, o, tolerance
@@ -247,7 +251,38 @@ def check_regression_test(case):
         ((null[:, None] >= scores[0] * factor).sum(0) + 1) / len(scores)
         for factor in (0.9999, 1.0001)
     )
+    assert len(test.findings) == test.significant
     truth.between(test.significant, *((p[~np.isnan(scores[0])] <= 0.05).sum() for p in doubts))
+
+
+def check_other_levels(case):
+    """Listed n-plets, cells, the pooled score and the pairs, with or without clusters."""
+    effect = cases.draw_regression(case.draw, case.data.metadata)
+    if effect is None or "discrete" in case.study.options or any(case.study.copies):
+        return
+    order, level = max(3, case.lowest), case.draw.one_of("nplets", "networks", "orders")
+    nplets, given = case.truth.nplets(order), effect.given
+    options = {"nplets": nplets[:5]} if level == "nplets" else {"level": level}
+    test = case.resumable(tf.permutation_test, case.data, given, order, order, **options)
+    check_report(case, test, 2)
+    values, table = case.truth.of(nplets), test.table
+    if level == "nplets":
+        truth.check_scores(table["score"], case.truth.of(table["nplet"]), effect)
+    elif level == "networks":
+        cells = np.sort(case.networks[nplets], 1)
+        means = [values[:, (cells == cell).all(1)].mean(1) for cell in table["networks"]]
+        truth.check_scores(table["score"], np.stack(means, 1), effect)
+    else:
+        metadata, column = case.data.metadata, oracle.MEASURES.index(given.measure)
+        cluster = "kin" if case.draw.chance(0.5) else None
+        given = tf.Regression(
+            given.effect, given.covariates, measure=given.measure, cluster=cluster
+        )
+        table = tf.permutation_test(case.data, given, order, order, **options, **case.running).table
+        truth.check_pooled(table["score"][0], values[..., column], metadata, given)
+    if not case.study.has_mixed:  # its pairs count by their mutual information
+        pairs = case.truth.of(test.pairs["nplet"])[..., :1].repeat(4, 2)
+        truth.check_scores(test.pairs["score"], pairs, effect)
 
 
 def check_surrogate_test(case):
@@ -281,6 +316,8 @@ ON_TOP = [
     check_test_over_times,
     check_regression_test,
     check_regression_test,
+    check_other_levels,
+    check_other_levels,
     check_surrogate_test,
 ]
 

@@ -100,3 +100,30 @@ def check_shares(frame, inside, o, tolerance):
         between(frame[count].to_numpy(), *(inside @ (sign * o > d) for d in (EXACT, -EXACT)))
         gap = frame[mean].fillna(0) * frame[count] - inside @ np.where(sign * o > 0, sign * o, 0)
         assert (gap.abs() <= tolerance * inside.sum(1)).all()
+
+
+def check_cells(frame, networks, values):
+    """Of one dataset and order, whose n-plets have these networks and (n-plets, 4) values."""
+    regular, cells = ~np.isnan(values[:, 0]), np.sort(networks, 1)
+    assert frame["count"].sum() == regular.sum()
+    for row in frame.itertuples():
+        inside = values[regular & (cells == row.networks).all(1)]
+        assert row.count == len(inside)
+        oracle.close([row.tc, row.dtc, row.o, row.s], inside.mean(0), EXACT)
+
+
+def check_pooled(score, values, metadata, model):
+    """`values` is (datasets, n-plets)."""
+    columns = np.c_[metadata[[model.effect, *model.covariates]], values]
+    inside = np.eye(len(metadata))[metadata["subject"]]
+    inside, blocks = inside[:, inside.any(0)], metadata[model.cluster or "subject"].to_numpy()
+    nuisance = inside
+    if model.effect == "age":
+        columns, blocks = (inside / inside.sum(0)).T @ columns, blocks[inside.argmax(0)]
+        nuisance = np.ones(len(columns))
+    design = np.c_[nuisance, columns[:, 1 : 1 + len(model.covariates)]]
+    left = columns - design @ np.linalg.lstsq(design, columns)[0]
+    lengths = np.linalg.norm(Y := left[:, -values.shape[1] :], axis=0)
+    products = Y / lengths * left[:, :1]
+    apart = sum((products[blocks == block].sum(0) ** 2).sum() for block in set(blocks))
+    assert abs(score - (products.sum(0) ** 2).sum() / apart) < 100 * EXACT / lengths.min()

@@ -160,8 +160,9 @@ def check_test(data, path):
 
 
 def seeds_of_tests(path):
+    stored = sorted((Path(__file__).parents[1] / "stored").glob("test-*.npz"))
     CALLS[-1]().save(path)
-    return [_unpacked(path), path.read_bytes()]
+    return [*map(_unpacked, [*stored, path]), path.read_bytes()]
 
 
 def check_checkpoint(data, path):
