@@ -125,7 +125,8 @@ def run(tmp_path, monkeypatch, capsys):
     np.save("cube.npy", CUBE)
 
     def run(line, status=0):
-        monkeypatch.setattr(sys, "argv", ["thoi-fast", *line.split()])
+        words = line.split() if isinstance(line, str) else line
+        monkeypatch.setattr(sys, "argv", ["thoi-fast", *words])
         with pytest.raises(SystemExit) as stopped, warnings.catch_warnings(action="always"):
             main()
         output = capsys.readouterr()

@@ -1,13 +1,16 @@
 """Spectral measures and measures of blocks, from their definitions."""
 
 import numpy as np
-from scipy.signal.windows import dpss
+from scipy.linalg import orth
 from scipy.special import digamma
 
 
 def multitaper(stretches, length, tapers=3):
     """The cross-spectra at each step of the frequency, and the samples behind them."""
-    shapes, time = dpss(length, (tapers + 1) / 2, tapers), np.arange(length)
+    time = np.arange(length)
+    # Only their span matters: the Hann window times the polynomials of one cosine.
+    cosine = np.cos(np.pi * (time + 0.5) / length)
+    shapes = orth((1 - cosine**2)[:, None] * np.vander(cosine, tapers)).T
     waves = np.exp(-2j * np.pi * np.outer(np.arange(length // 2 + 1), time) / length)
     segments = [s[i : i + length] for s in stretches for i in range(0, len(s) - length + 1, length)]
     z = np.array([waves * shape @ (own - own.mean(0)) for own in segments for shape in shapes])

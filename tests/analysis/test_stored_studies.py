@@ -45,3 +45,14 @@ def test_a_half_done_test_over_time_resumes(tmp_path):
 def test_a_result_with_networks_opens():
     then, now = tf.SweepResult.load(STORED / "result-4.npz"), studies.of_networks()
     pd.testing.assert_frame_equal(then.networks, now.networks)
+
+
+def test_a_checkpoint_of_spectra_is_finished_with_its_own_tapers(tmp_path):
+    shutil.copy(STORED / "checkpoint-3-spectra.npz", tmp_path / "state")
+    then = tf.SweepResult.load(STORED / "result-3-spectra.npz").summary["o_mean"]
+    for _ in range(2):
+        with pytest.warns(tf.ThoiFastWarning, match="begun with Slepian tapers"):
+            close(studies.of_spectra(checkpoint=tmp_path / "state").summary["o_mean"], then, 1e-9)
+    for _ in range(2):
+        now = studies.of_spectra(checkpoint=tmp_path / "new").summary["o_mean"]
+        assert np.abs(now - then).max() > 1e-4

@@ -114,7 +114,7 @@ def test_mnes_cross_spectral_densities():
     matrices = np.array([density.get_data(own) for own in density.frequencies])
     each = tf.evaluate(density, T=40)
     assert each["frequency"].tolist() == list(density.frequencies) and each["names"][0][0] == "E0"
-    close(each[MEASURES].iloc[1], spectral.measures(spectral.entropy(matrices[[1]], 39), range(4)))
+    close(each[MEASURES].iloc[1], spectral.measures(spectral.entropy(matrices[[1]], 40), range(4)))
     close(tf.evaluate(tf.spectra(density, bands=[10, 40], T=40))["o"], each["o"].mean())
 
 

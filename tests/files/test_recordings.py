@@ -102,7 +102,7 @@ def test_awkward_edf_files(tmp_path):
     path.write_bytes(content[:-3000])
     with pytest.warns(tf.ThoiFastWarning, match="mne says.*file size"):
         assert len(tf.read(path)) < 1200
-    edfio.Edf([*signals, edfio.EdfSignal(NOISE[0, :120], 10, label="Resp")]).write(path)
-    with pytest.warns(tf.ThoiFastWarning, match="'Resp'.*different rates.*exclude"):
+    edfio.Edf([*signals, edfio.EdfSignal(NOISE[0, :120], 10, label="Slow")]).write(path)
+    with pytest.warns(tf.ThoiFastWarning, match="'Slow'.*different rates.*exclude"):
         tf.read(path)
-    assert list(tf.read(path, exclude="Resp")) == EEG
+    assert list(tf.read(path, exclude="Slow")) == EEG

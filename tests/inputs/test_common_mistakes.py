@@ -1,6 +1,7 @@
 """Calls that run, but do not mean what the caller thinks. Each warning's advice is followed."""
 
 import re
+import warnings
 
 import numpy as np
 import oracle
@@ -61,7 +62,9 @@ def test_empty_variables():
     for nan in ("raise", "drop"):
         with pytest.raises(ValueError, match="'var_0'.*drop-columns"):
             tf.prepare(tables, nan=nan)
-    data = tf.prepare(tables, nan="drop-columns")
+    with pytest.warns(tf.ThoiFastWarning, match="left out: 'var_0', 'var_1'"):
+        data = tf.prepare(tables, nan="drop-columns")
+    warnings.filterwarnings("ignore", "Variables that were empty")
     assert (data.names, data.T) == (("var_2", "var_3", "var_4", "var_5"), (79, 80))
     holed = pd.DataFrame(tables[1]).corr()
     with pytest.raises(ValueError, match="drop-columns"):

@@ -1,6 +1,6 @@
 """From a study's files to its datasets: parts side by side, and runs end to end."""
 
-from itertools import groupby
+from itertools import groupby, permutations
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +13,8 @@ from thoi_fast.cli.options import Preparing, Reading
 from thoi_fast.cli.study import Member, Study
 from thoi_fast.files.reader import aligned, read_each
 from thoi_fast.files.selection import positions
-from thoi_fast.inputs.trials import common_rate
+from thoi_fast.inputs.trials import CLOCK, common_rate
+from thoi_fast.support.warnings import gathered, warn
 from thoi_fast.support.wording import listing
 
 
@@ -25,7 +26,7 @@ class Assembled(NamedTuple):
 def _clock(frames: list[pd.DataFrame]) -> dict[Any, Any]:
     """Return what the first knows of its times and trials, if all have the same rate."""
     common_rate(None, [frame.attrs.get("sfreq") for frame in frames])
-    return {key: own for key, own in frames[0].attrs.items() if key in ("sfreq", "tmin", "trials")}
+    return {key: own for key, own in frames[0].attrs.items() if key in (*CLOCK, "trials")}
 
 
 def _of_trials(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
@@ -83,6 +84,24 @@ def _end_to_end(runs: list[pd.DataFrame]) -> pd.DataFrame:
     return whole
 
 
+def _warn_if_repeated(runs: list[pd.DataFrame]) -> None:
+    """A run that begins inside another is a copy of it, or a part of it."""
+    tables = [run.select_dtypes("number").to_numpy(float)[:, :8] for run in runs]
+    for (first, table), (second, other) in permutations(enumerate(tables), 2):
+        start = table[:3]
+        if (
+            start.size > 3
+            and len(np.unique(start)) == start.size
+            and (other == start[0]).all(1).any()
+        ):
+            warn(
+                f"{runs[second].attrs['file']} holds the same samples as "
+                f"{runs[first].attrs['file']}, so they count twice. Leave one of them out.",
+                "twice",
+            )
+            return
+
+
 def _padded(tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
     """Runs differ in their confounds. One that a run lacks is zero there."""
     names = list(dict.fromkeys(name for table in tables for name in table))
@@ -90,7 +109,12 @@ def _padded(tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
 
 
 def _runs(
-    reading: Reading, study: Study | None, labels: bool, covariates: list[str], trials: bool
+    reading: Reading,
+    study: Study | None,
+    labels: bool,
+    covariates: list[str],
+    trials: bool,
+    epochs: bool,
 ) -> tuple[list[pd.DataFrame], list[Path]]:
     """Return a frame for every run of every dataset, and the first file of each."""
     stated = {name: value for name, value in vars(reading).items() if value is not None}
@@ -98,8 +122,13 @@ def _runs(
     stated["transpose"] ^= trials  # a trial has its variables in rows
 
     def read(paths: list[Path]) -> list[pd.DataFrame]:
-        frames = read_each(paths, **stated, labels=labels, covariates=covariates, trials=trials)
-        return _of_trials(frames) if trials else frames
+        frames = read_each(
+            paths, **stated, labels=labels, covariates=covariates, trials=trials, epochs=epochs
+        )
+        are_epochs = all("trial" in frame.attrs for frame in frames)
+        if epochs and not are_epochs and any("trial" in frame.attrs for frame in frames):
+            return read_each(paths, **stated, labels=labels, covariates=covariates)
+        return _of_trials(frames) if trials or are_epochs else frames
 
     if study is None:
         frames = aligned(read(files))
@@ -132,12 +161,16 @@ def assembled(
         *(denoising.runs or ()),
         *(() if files else denoising.confounds or ()),
     ]
-    frames, series = _runs(reading, study, labels, named, reads_trials(denoising))
+    epochs = denoising.windows is not None and not files
+    frames, series = _runs(reading, study, labels, named, reads_trials(denoising), epochs)
     counts = [1] * len(frames) if study is None else [len(own.runs) for own in study.members]
     if denoising.runs and max(counts) > 1:
         raise ValueError("With --concatenate each file is a run. Leave out --runs.")
     ends = np.cumsum(counts).tolist()
     spans = [slice(end - count, end) for end, count in zip(ends, counts, strict=True)]
+    with gathered():
+        for span in spans if max(counts) > 1 else ():
+            _warn_if_repeated(frames[span])
     confounds = None
     if files:
         source = ConfoundFiles(list(dict.fromkeys(series)), files, denoising)

@@ -311,7 +311,7 @@ def features(
         raise ValueError("Name the files to read.")
     files, grouping = study.expanded(reading.path), Grouping(**vars(subjects))
     delivery.check([*files, *filter(None, [subjects.participants])], output, "features")
-    found = study.find(files, grouping)
+    found = study.find(files, grouping, inputs.missing_of(preparing))
     items = (
         [(own.files, replace(found, members=[own])) for own in found.members]
         if found
@@ -373,7 +373,9 @@ def permutation_test(
         )
     if level == "networks":
         preparing.networks = preparing.networks or "schaefer"
-    loaded = delivery.begin(reading, preparing, output, _TEST_TABLES, grouping, plots, checkpoint)
+    loaded = delivery.begin(
+        reading, preparing, output, _TEST_TABLES, grouping, plots, checkpoint, over
+    )
     with inputs.executor_at(scheduler) as executor:
         test = thoi_fast.permutation_test(
             loaded.data,

@@ -101,5 +101,5 @@ def made(frames: list[pd.DataFrame], preparing: Preparing, options: dict[str, An
         own["networks"] = networks_from(preparing.networks, variables)
     own |= {"by": listed(preparing.by) or None} | options
     own |= {"length": preparing.windows} if maker is windows else {}
-    sources = list(map(Trials.of_frame, frames)) if reads_trials(preparing) else frames
+    sources = list(map(Trials.of_frame, frames)) if "trials" in frames[0].attrs else frames
     return maker(sources, **{name: own[name] for name in own.keys() & _keywords(maker)})

@@ -16,7 +16,7 @@ import pandas as pd
 from thoi_fast.cli import inputs, study, tables
 from thoi_fast.cli.confounds import files_among
 from thoi_fast.cli.options import Grouping, Output, Plots, Preparing, Reading, Subjects
-from thoi_fast.cli.running import warned
+from thoi_fast.cli.running import told, warned
 from thoi_fast.inputs.metadata import with_columns_of
 from thoi_fast.reporting import page
 from thoi_fast.reporting.offer import Offer
@@ -78,17 +78,18 @@ def begin(
     grouping: Subjects | None = None,
     plots: Plots | None = None,
     checkpoint: Path | None = None,
+    over: list[str] | None = None,
 ) -> inputs.Loaded:
     grouping = (
         grouping if isinstance(grouping, Grouping) else Grouping(**vars(grouping or Subjects()))
     )
     listed = reading.path = study.expanded(reading.path or [])
-    found = study.find(listed, grouping)
+    found = study.find(listed, grouping, inputs.missing_of(preparing))
     read = [file for member in (found.members if found else ()) for file in member.files]
     read += [*listed, *filter(None, [grouping.participants]), *files_among(preparing.confounds)]
     read += map(Path, filter(None, [preparing.networks, preparing.metadata]))
     check(read, output, names, plots, None if checkpoint and checkpoint.is_dir() else checkpoint)
-    return inputs.load(reading, preparing, found, grouping)
+    return inputs.load(reading, preparing, found, grouping, over)
 
 
 def _command(seed: int | None) -> str:
@@ -104,6 +105,9 @@ def noted(offer: Offer, loaded: inputs.Loaded | None) -> Offer:
     notes = offer.notes
     notes["command"] = _command(notes.get("seed"))
     notes["warnings"] = list(dict.fromkeys([*warned, *notes.get("warnings", ())]))
+    steps = notes.setdefault("steps", [])
+    said = {text for text, _ in steps}
+    steps[:0] = [[text, []] for text in told if text not in said]
     if loaded is not None:
         known = loaded.datasets.astype(object).where(loaded.datasets.notna(), None)
         notes |= {"datasets": known.to_dict("records"), "axes": list(loaded.axes)}

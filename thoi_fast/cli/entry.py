@@ -5,9 +5,17 @@ import sys
 import warnings
 from typing import Any
 
-from thoi_fast.cli.running import load_quickly, warned
+from thoi_fast.cli.running import load_quickly, told, warned
 from thoi_fast.cli.wording import WORDING
+from thoi_fast.support.progress import say
+from thoi_fast.support.warnings import noting
 from thoi_fast.support.wording import worded
+
+
+def _tell(text: str) -> None:
+    if text not in told:
+        told.append(text)
+        say(f"{text}.")
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
@@ -23,8 +31,9 @@ def main() -> None:
         is_file = os.name == "nt" and not (sys.stdout.isatty() or os.getenv("PYTHONIOENCODING"))
         sys.stdout.reconfigure(encoding="utf-8" if is_file else None, errors="backslashreplace")
     warned.clear()
+    told.clear()
     WORDING.files = []
-    with warnings.catch_warnings(), worded(WORDING):
+    with warnings.catch_warnings(), worded(WORDING), noting(_tell):
         warnings.showwarning = _show_warning
         try:
             # We expand patterns ourselves, and those of groups must arrive whole.

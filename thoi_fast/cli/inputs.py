@@ -13,8 +13,9 @@ import pandas as pd
 
 from thoi_fast.cli import participants
 from thoi_fast.cli.assembly import assembled
-from thoi_fast.cli.cutting import listed, made, maker_of
+from thoi_fast.cli.cutting import listed, made, maker_of, reads_trials
 from thoi_fast.cli.options import Grouping, Preparing, Reading
+from thoi_fast.cli.roster import as_metadata, report_pooled
 from thoi_fast.cli.study import Study
 from thoi_fast.cli.tables import as_text
 from thoi_fast.cli.wording import WORDING
@@ -28,7 +29,7 @@ from thoi_fast.metrics.regression import Regression
 from thoi_fast.support.methods import Notes, in_words
 from thoi_fast.support.progress import say
 from thoi_fast.support.types import Measure
-from thoi_fast.support.warnings import optional
+from thoi_fast.support.warnings import note, optional, warn
 from thoi_fast.support.wording import listing
 
 _MOST_LISTED = 40  # datasets, of which each gets a line
@@ -66,7 +67,8 @@ def _discrete_of(text: str | None) -> bool | int:
     return int(text)
 
 
-def _missing_of(texts: list[str] | None) -> list[float]:
+def missing_of(preparing: Preparing) -> list[float]:
+    texts = preparing.missing
     try:
         return [float(part) for text in texts or () for part in text.split(",")]
     except ValueError:
@@ -82,22 +84,53 @@ def _as_categories(frames: list[pd.DataFrame], selector: list[str]) -> list[pd.D
     )
 
 
+def _used(grouping: Grouping) -> list[str]:
+    """Return the columns of the metadata that the model takes."""
+    return list(filter(None, [grouping.effect, *listed(grouping.covariates), grouping.cluster]))
+
+
 def _metadata(
     frames: list[pd.DataFrame], preparing: Preparing, study: Study | None, grouping: Grouping
 ) -> pd.DataFrame:
-    metadata = of_file_names([frame.attrs["file"] for frame in frames])
-    if preparing.metadata is not None:
-        metadata = with_stated(metadata, read_sheet(preparing.metadata), len(frames))
+    files, used = [frame.attrs["file"] for frame in frames], _used(grouping)
     if study is None:
-        return metadata
-    subjects = [member.subject for member in study.members]
-    if "subject" not in metadata:
-        metadata.insert(0, "subject", subjects)
-    if grouping.participants and not grouping.group_by:
-        metadata = participants.joined(
-            grouping.participants, metadata, subjects, grouping.effect or ""
-        )
-    return metadata
+        metadata = of_file_names(files)
+    else:
+        metadata = as_metadata(study.roster, [member.files[0] for member in study.members])
+        metadata["file"] = files
+    if preparing.metadata is not None:
+        stated = participants.spelled_as(read_sheet(preparing.metadata), used)
+        metadata = with_stated(metadata, stated, len(frames))
+    if study is not None and grouping.participants and not grouping.group_by:
+        subjects = [member.subject for member in study.members]
+        metadata = participants.joined(grouping.participants, metadata, subjects, used)
+    return participants.without_codes(metadata, missing_of(preparing))
+
+
+def _complete(metadata: pd.DataFrame, grouping: Grouping) -> list[int]:
+    """Return the datasets that have a value in each column of the model."""
+    lacking = metadata.filter(_used(grouping)).isna()
+    if not (gone := lacking.any(axis=1)).any() or gone.all():
+        return list(range(len(metadata)))
+    who = metadata["subject" if "subject" in metadata else "file"][gone].unique().tolist()
+    warn(
+        f"{listing(lacking.columns[lacking.any()].tolist())} has no value for subject "
+        f"{listing(who)}, so {gone.sum():,} of the {len(gone):,} datasets were left out. To keep "
+        "them, fill it in."
+    )
+    return np.flatnonzero(~gone).tolist()
+
+
+def _report_pooled(study: Study, grouping: Grouping, preparing: Preparing, over: list[str]) -> None:
+    used = [*_used(grouping), *over, *re.findall(r"\w+", preparing.select or "")]
+    for group in dict.fromkeys(member.group for member in study.members):
+        runs = [run for member in study.members if member.group == group for run in member.runs]
+        roster = study.roster[study.roster.index.isin([next(iter(run.values())) for run in runs])]
+        is_compared = group is not None or bool(grouping.effect)
+        report_pooled(roster, used, is_compared)
+        if grouping.concatenate and not is_compared:
+            for name in (n for n in ("dir", "acq") if n in roster and roster[n].nunique() > 1):
+                note(f"Runs that differ in their {name} were laid end to end")
 
 
 def _roster(frames: list[pd.DataFrame], study: Study | None, grouping: Grouping) -> tuple[Any, ...]:
@@ -155,7 +188,7 @@ def _say_roster(table: pd.DataFrame) -> None:
 
 def _chosen(query: str, metadata: pd.DataFrame) -> list[int]:
     chosen = positions_of(query, metadata)
-    say(f"--select leaves out {len(metadata) - len(chosen):,} of {len(metadata):,} datasets.")
+    note(f"--select leaves out {len(metadata) - len(chosen):,} of {len(metadata):,} datasets")
     return chosen
 
 
@@ -169,7 +202,8 @@ def _regression(grouping: Grouping) -> Callable[..., Regression] | None:
 
 def _covariates(frame: pd.DataFrame, preparing: Preparing, has_files: bool) -> dict[str, Any]:
     """Return the columns that each option names, or the facts of the trials that it does."""
-    facts, found = frame.attrs.get("trials", [{}])[0], dict[str, Any]()
+    facts = frame.attrs["trials"][0] if reads_trials(preparing) else {}
+    found: dict[str, Any] = {}
     for argument in ("given", "runs") if has_files else ("given", "runs", "confounds"):
         if not set(names := listed(stated := getattr(preparing, argument))) <= set(facts):
             names = positions(stated, list(frame.columns), f"--{argument}")  # type: ignore[assignment]
@@ -198,18 +232,30 @@ def _of_pieces(loaded: Loaded, query: str | None) -> Loaded:
     return loaded._replace(data=data, datasets=table, groups=groups, axes=tuple(axes.columns))
 
 
-def load(reading: Reading, preparing: Preparing, study: Study | None, grouping: Grouping) -> Loaded:
+def load(
+    reading: Reading,
+    preparing: Preparing,
+    study: Study | None,
+    grouping: Grouping,
+    over: list[str] | None = None,
+) -> Loaded:
     discrete, is_cut = _discrete_of(preparing.discrete), maker_of(preparing) is not prepare
     frames, confounds = assembled(reading, preparing, study, discrete is True)
     metadata = _metadata(frames, preparing, study, grouping)
+    chosen = list(range(len(frames)))
     if preparing.select is not None and not is_cut:
         if grouping.group_by or grouping.group_a is not None:
             raise ValueError(_SHIFTED)
         chosen = _chosen(preparing.select, metadata)
+    chosen = [chosen[d] for d in _complete(metadata.iloc[chosen], grouping)]
+    if len(chosen) < len(frames):
         frames, metadata = [frames[d] for d in chosen], metadata.iloc[chosen]
         confounds = confounds and [confounds[d] for d in chosen]
         study = study and replace(study, members=[study.members[d] for d in chosen])
+    if study is not None:
+        _report_pooled(study, grouping, preparing, listed(over))
     categorical = listed(preparing.categorical)
+    metadata = participants.spelled_as(metadata, [*_used(grouping), *categorical])
     metadata = metadata.astype({name: "category" for name in categorical if name in metadata})
     table, groups, group_names, paired = _roster(frames, study, grouping)
     if grouping.effect:
@@ -221,7 +267,7 @@ def load(reading: Reading, preparing: Preparing, study: Study | None, grouping: 
     options = {
         "discrete": discrete,
         "metadata": metadata,
-        "missing": _missing_of(preparing.missing),
+        "missing": missing_of(preparing),
     }
     options |= {"confounds": confounds} | _covariates(frames[0], preparing, bool(confounds))
     names = list(frames[0].columns)
@@ -230,8 +276,6 @@ def load(reading: Reading, preparing: Preparing, study: Study | None, grouping: 
     )
     WORDING.files = list(table["file"])
     steps = ["Each subject's runs were standardised and laid end to end"] * grouping.concatenate
-    if preparing.censor is not None:
-        steps.insert(0, f"Volumes that moved by more than {preparing.censor:g} mm were left out")
     data = with_steps(made(frames, preparing, options), *steps, first=True)
     loaded = Loaded(data, table, groups, group_names, paired, _regression(grouping))
     loaded = _of_pieces(loaded, preparing.select) if is_cut else loaded

@@ -7,7 +7,7 @@ import pandas as pd
 
 from thoi_fast.files.sheets import read_sheet
 from thoi_fast.inputs.networks import schaefer_networks
-from thoi_fast.support.progress import say
+from thoi_fast.support.warnings import note
 from thoi_fast.support.wording import listing
 
 FROM_NAMES = "schaefer"
@@ -50,7 +50,7 @@ def networks_from(source: str, names: list[str]) -> pd.Series:
             f"rows for {len(names):,} of them. Give it a column of their names, or a row for each."
         )
     how = f"by the names in {regions!r}" if regions else "in the order of its rows"
-    say(f"Networks: {labels.nunique():,} from {labels.name!r} of {path}, {how}.")
+    note(f"Networks: {labels.nunique():,} from {labels.name!r} of {path}, {how}")
     labels = labels.set_axis(table[regions] if regions else names)
     if (twice := labels.groupby(level=0).nunique() > 1).any():
         raise ValueError(f"{path} gives {twice.idxmax()!r} two networks. Keep one of its rows.")

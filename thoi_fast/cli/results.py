@@ -27,7 +27,7 @@ def beside_metadata(table: pd.DataFrame, loaded: list[Loaded], listed: Path | No
     metadata = pd.concat([own.data.metadata for own in loaded], ignore_index=True)
     if listed is not None:
         subjects = [subject for own in loaded for subject in own.datasets["subject"]]
-        metadata = participants.joined(listed, metadata, subjects)
+        metadata = participants.joined(listed, metadata, subjects, [])
     metadata = beside(
         metadata[["file", *metadata.columns.drop("file")]], ["dataset", *table.columns]
     )

@@ -6,6 +6,7 @@ from importlib import import_module
 from types import ModuleType
 
 warned: list[str] = []  # by the running command, for its report
+told: list[str] = []  # likewise: what it picked or left out
 
 
 def load_quickly(name: str) -> ModuleType:

@@ -7,16 +7,24 @@ from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
+import pandas as pd
+
 from thoi_fast.cli.options import Grouping
-from thoi_fast.cli.participants import groups_in, require_listed
-from thoi_fast.inputs.metadata import entities, subject_key
+from thoi_fast.cli.participants import groups_in, note_absent, require_listed
+from thoi_fast.cli.roster import (
+    OF_RUNS,
+    RUN,
+    SUBJECT,
+    distinctive,
+    occasions,
+    roster_of,
+    without_combined,
+)
+from thoi_fast.inputs.metadata import subject_key
 from thoi_fast.support.atomic import resolved
-from thoi_fast.support.progress import say
 from thoi_fast.support.warnings import warn
 from thoi_fast.support.wording import listing
 
-_SUBJECT = r"(?i)(?<![a-z])sub(?:ject|j)?(?:[-_]([a-z0-9]+)|(\d+))"
-_RUN = r"(?i)(?<![a-z])(?:run|ses(?:sion)?)(?:-[a-z0-9]+|_?\d+)"
 _POSITIONS = r"[\d,\s-]+"
 
 
@@ -35,6 +43,7 @@ class Member:
 
 @dataclass
 class Study:
+    roster: pd.DataFrame
     members: list[Member]
     group_names: tuple[str, str]
     paired: bool
@@ -57,70 +66,42 @@ def expanded(paths: list[Path]) -> list[Path]:
     return files
 
 
-def distinctive(texts: list[str]) -> list[str]:
-    """Return, of each text, the words that not all of them have in that place."""
-    words = [re.findall(r"[^\W_]+", text) for text in texts]
-    if len(set(map(len, words))) == 1:
-        kept = [
-            place for place, column in enumerate(zip(*words, strict=True)) if len(set(column)) > 1
-        ]
-        words = [[own[place] for place in kept] for own in words]
-    else:
-        shared = set.intersection(*map(set, words))
-        words = [[word for word in own if word not in shared] for own in words]
-    return ["_".join(dict.fromkeys(own)) for own in words]
-
-
-def _subjects(files: list[Path], pattern: str | None) -> list[tuple[str, str]]:
-    """Return each file's subject, and its path without that."""
-    try:
-        finder = re.compile(pattern or _SUBJECT)
-    except re.error as error:
-        raise ValueError(f"--subject is no regular expression: {error}.") from None
-    found = [list(finder.finditer(str(file)))[-1:] for file in files]
-    if all(found):
-        labels = [next(filter(None, match.groups()), match[0]) for (match,) in found]
-        if pattern is None:  # in sub-01_seg-Sub32, BIDS says which is the subject
-            labels = [
-                entities(str(f)).get("subject", own) for f, own in zip(files, labels, strict=True)
-            ]
-        rests = (finder.sub("", str(file)) for file in files)
-        return list(zip(map(subject_key, labels), rests, strict=True))
-    if pattern or any(found):
-        raise ValueError(
-            f"{files[found.index([])]} has no subject label. Leave it out, or say where labels "
-            r"stand, as in --subject 'P(\d+)'."
-        )
-    return [(subject_key(label), "") for label in distinctive(list(map(str, files)))]
-
-
-def _runs_and_parts(rests: list[str], grouping: Grouping) -> list[tuple[str, str]]:
+def _runs_and_parts(
+    roster: pd.DataFrame, grouping: Grouping, one_each: bool
+) -> list[tuple[str, str]]:
     """Tell from each path, less its subject, which run it is and which part of the variables."""
+    rests = roster["rest"].tolist()
     if not grouping.join:
         return [(rest if grouping.concatenate else "", "") for rest in rests]
-    runs = [" ".join(re.findall(_RUN, rest)) for rest in rests]
-    parts = distinctive([re.sub(_RUN, "", rest) for rest in rests])
-    return list(zip(runs, parts, strict=True))
+    scan = RUN
+    if grouping.concatenate or not one_each:
+        scan += rf"|(?<=_)(?:task|{'|'.join(OF_RUNS)})-[a-z0-9]+"
+    runs = [" ".join(re.findall(scan, rest)) for rest in rests]
+    return list(zip(runs, distinctive([re.sub(scan, "", rest) for rest in rests]), strict=True))
 
 
-def _members(
-    files: list[Path], grouping: Grouping, group: int | None, one_each: bool
-) -> list[Member]:
-    """With `one_each` a subject has one dataset. Otherwise its sessions and tasks stay apart, and
-    so do its runs unless they are concatenated."""
+def _roster(files: list[Path], grouping: Grouping) -> pd.DataFrame:
     excluded = {
         subject_key(label) for text in grouping.exclude_subjects or () for label in text.split(",")
     }
-    named = zip(_subjects(files, grouping.subject), files, strict=True)
-    kept = [(subject, rest, file) for (subject, rest), file in named if subject not in excluded]
-    if not kept:
+    roster = roster_of(files, grouping.subject)
+    if (is_excluded := roster["key"].isin(excluded)).all():
         raise ValueError("--exclude-subjects leaves a group empty.")
-    places = _runs_and_parts([rest for _, rest, _ in kept], grouping)
+    return without_combined(roster[~is_excluded])
+
+
+def _members(
+    roster: pd.DataFrame, grouping: Grouping, group: int | None, one_each: bool
+) -> list[Member]:
+    """With `one_each` a subject has one dataset. Otherwise its sessions and tasks stay apart, and
+    so do its runs unless they are concatenated."""
+    places = _runs_and_parts(roster, grouping, one_each)
+    apart = occasions(roster.filter(["key", "session", "task"]) if grouping.join else roster)
     datasets: dict[tuple[str, str], dict[str, dict[str, Path]]] = defaultdict(dict)
-    for (subject, rest, file), (run, part) in sorted(
-        zip(kept, places, strict=True), key=lambda own: list(map(_natural, own[1]))
+    rows = zip(places, roster["key"], roster["rest"], roster.index, apart, strict=True)
+    for (run, part), subject, rest, file, occasion in sorted(
+        rows, key=lambda row: list(map(_natural, row[0]))
     ):
-        occasion = " ".join(entities(str(file)).get(key, "") for key in ("session", "task"))
         occasion += "" if grouping.concatenate else run if grouping.join else rest or str(file)
         runs = datasets[subject, "" if one_each else occasion]
         other = runs.setdefault(run, {}).setdefault(part, file)
@@ -131,6 +112,12 @@ def _members(
             raise ValueError(
                 f"Subject {subject} has several files in one group, such as {other} and {file}. "
                 f"Pass --concatenate if they are runs. Otherwise narrow the pattern{joining}."
+            )
+    for name in ("dir", "task") if grouping.join and one_each and not grouping.concatenate else ():
+        if name in roster and (roster.groupby("key")[name].nunique() > 1).any():
+            warn(
+                f"A subject's files differ in {name}, so they are different scans, but they stand "
+                "side by side. Pass --concatenate too, to lay them end to end."
             )
     members = [
         Member(key[0], list(datasets[key].values()), group)
@@ -160,9 +147,10 @@ def _by_patterns(patterns: tuple[str, str], files: list[Path], grouping: Groupin
         )
     if both := sorted({resolved(f) for f in found[0]} & {resolved(f) for f in found[1]}):
         raise ValueError(f"{both[0]} is in both groups. Narrow the patterns.")
+    rosters = [_roster(sorted(paths), grouping) for paths in found]
     a, b = (
-        {member.subject: member for member in _members(sorted(own), grouping, group, True)}
-        for group, own in enumerate(found)
+        {member.subject: member for member in _members(roster, grouping, group, True)}
+        for group, roster in enumerate(rosters)
     )
     paired = grouping.paired is not False
     if paired and (alone := sorted(set(a) ^ set(b), key=_natural)):
@@ -172,14 +160,15 @@ def _by_patterns(patterns: tuple[str, str], files: list[Path], grouping: Groupin
         )
     first, second = distinctive(list(patterns))
     labels = (first, second) if first and second else ("a", "b")
-    return Study([*a.values(), *b.values()], labels, paired)
+    return Study(pd.concat(rosters), [*a.values(), *b.values()], labels, paired)
 
 
-def _by_table(path: Path, files: list[Path], grouping: Grouping) -> Study:
+def _by_table(path: Path, files: list[Path], grouping: Grouping, missing: list[float]) -> Study:
     if grouping.paired:
         raise ValueError("In a participants table nobody is in both groups. Leave out --paired.")
-    members = {member.subject: member for member in _members(files, grouping, None, True)}
-    values = groups_in(path, members, str(grouping.group_by))
+    roster = _roster(files, grouping)
+    members = {member.subject: member for member in _members(roster, grouping, None, True)}
+    values = groups_in(path, members, str(grouping.group_by), missing)
     kinds = sorted(filter(None, set(values.values())))
     chosen = [grouping.group_a, grouping.group_b] if grouping.group_a or grouping.group_b else kinds
     if len(set(chosen)) != 2 or not set(chosen) <= set(kinds):
@@ -190,18 +179,17 @@ def _by_table(path: Path, files: list[Path], grouping: Grouping) -> Study:
     require_listed(path, members, values)
     if left_out := [subject for subject in members if values[subject] not in chosen]:
         warn(f"Subject {listing(left_out)} is in neither group, and was left out.")
-    if absent := [s for s, value in values.items() if value in chosen and s not in members]:
-        say(f"Listed in {path}, but excluded or without a file: {listing(absent)}.")
+    note_absent(path, [s for s, value in values.items() if value in chosen and s not in members])
     grouped = [
         Member(subject, member.runs, group)
         for group, label in enumerate(chosen)
         for subject, member in members.items()
         if values[subject] == label
     ]
-    return Study(grouped, (str(chosen[0]), str(chosen[1])), False)
+    return Study(roster, grouped, (str(chosen[0]), str(chosen[1])), False)
 
 
-def find(files: list[Path], grouping: Grouping) -> Study | None:
+def find(files: list[Path], grouping: Grouping, missing: list[float]) -> Study | None:
     """Return the study, or None if each file is a dataset and any groups are positions."""
     a, b = grouping.group_a, grouping.group_b
     if grouping.effect and (a or b or grouping.group_by or grouping.paired is not None):
@@ -225,14 +213,15 @@ def find(files: list[Path], grouping: Grouping) -> Study | None:
     if not files:
         raise ValueError("Name the files to read, or give --group-a and --group-b as patterns.")
     if grouping.participants and grouping.group_by:
-        return _by_table(grouping.participants, files, grouping)
+        return _by_table(grouping.participants, files, grouping, missing)
     is_named = grouping.effect and all(
-        re.search(grouping.subject or _SUBJECT, str(f)) for f in files
+        re.search(grouping.subject or SUBJECT, str(f)) for f in files
     )
     each_file = bool(grouping.participants or is_named)
     if each_file or grouping.join or grouping.concatenate or grouping.exclude_subjects:
         if a:
             raise ValueError("Files are now sorted by subject, so give the groups as patterns.")
         one_each = grouping.join and not (each_file or grouping.concatenate)
-        return Study(_members(files, grouping, None, one_each), ("a", "b"), False)
+        roster = _roster(files, grouping)
+        return Study(roster, _members(roster, grouping, None, one_each), ("a", "b"), False)
     return None

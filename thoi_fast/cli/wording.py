@@ -38,6 +38,9 @@ class CommandWording(Wording):
     def as_category(self, column: str) -> str:
         return f"pass --categorical {column}"
 
+    def selecting(self, query: str) -> str:
+        return f"--select '{query}'"
+
     def regressing(self) -> str:
         return "--effect"
 

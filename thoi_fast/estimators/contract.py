@@ -311,6 +311,11 @@ class Estimator(ABC):
         """What a checkpoint knows the options by, beyond the problem's fingerprint."""
         return asdict(self)
 
+    def of_checkpoint(self, fit: Fit, identity: dict[str, Any]) -> "tuple[Estimator, Fit]":
+        """Return the estimator and the fit with which a checkpoint of this identity was begun, if
+        an earlier release made other matrices of the same data."""
+        return self, fit
+
     def as_begun(
         self, problem: Problem, identity: dict[str, Any], fingerprint: np.ndarray
     ) -> tuple[Problem, dict[str, Any]]:

@@ -1,11 +1,12 @@
 """The estimators, and how the keywords of `prepare` choose one."""
 
-from dataclasses import fields
+from dataclasses import asdict, fields
 from typing import Any
 
 from thoi_fast.estimators.contract import Estimator
 from thoi_fast.estimators.counting.estimator import Counting
 from thoi_fast.estimators.gaussian.estimator import Gaussian
+from thoi_fast.estimators.gaussian.pooled import PooledTimes
 from thoi_fast.estimators.neighbours.estimator import Neighbours
 from thoi_fast.support.wording import keyword
 
@@ -33,3 +34,10 @@ def choose_estimator(options: dict[str, Any]) -> Estimator:
             "It belongs to another estimator, so leave out one or the other."
         )
     return kind(**stated)
+
+
+def of_pooled_times(estimator: Estimator, width: int) -> Estimator:
+    """Return the estimator of trials that give `width` successive samples each."""
+    if width == 1 or not isinstance(estimator, Gaussian) or estimator.bias != "spectrum":
+        return estimator
+    return PooledTimes(**asdict(estimator), width=width)

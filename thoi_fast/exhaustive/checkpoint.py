@@ -103,6 +103,16 @@ def as_begun(
         return estimator.as_begun(problem, dict(header["options"]), arrays["fingerprint"])
 
 
+def identity_of(path: PathLike | None) -> dict[str, Any] | None:
+    """Return the options with which a checkpoint was begun, or the first of a folder of them."""
+    if path is not None and reachable(path).is_dir():
+        path = reachable(path) / "0.npz"
+    if path is None or not reachable(path).is_file():
+        return None
+    with archive.opened(path, "checkpoint") as (header, _):
+        return dict(header["options"]) if header.get("passes") else None
+
+
 def seed_of(path: PathLike | None, seed: Seed) -> int | None:
     """Return the number behind a job's draws. Without one, it is that with which the checkpoint was
     begun, or None if an earlier release did not keep that."""

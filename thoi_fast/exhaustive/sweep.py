@@ -21,7 +21,7 @@ from thoi_fast.engine.reductions.participation import Participation
 from thoi_fast.engine.reductions.top import TopLists
 from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.estimators.contract import Ability, Problem
-from thoi_fast.exhaustive.checkpoint import Checkpoint, as_begun, seed_of
+from thoi_fast.exhaustive.checkpoint import Checkpoint, as_begun, identity_of, seed_of
 from thoi_fast.exhaustive.forecast import forecast
 from thoi_fast.exhaustive.notes import add_notes, with_warnings
 from thoi_fast.exhaustive.result import SweepResult
@@ -30,6 +30,7 @@ from thoi_fast.exhaustive.singular import warn_after_sweep
 from thoi_fast.inputs.datasets import (
     Data,
     Datasets,
+    as_estimated_for,
     caution,
     estimator_of,
     included_variables,
@@ -125,7 +126,7 @@ def sweep(
     >>> result.top(order=3)["nplet"][0], result.top(largest=True, order=3)["nplet"][0]
     ((3, 4, 5), (0, 1, 2))
     """
-    data = as_datasets(X, covmat_precomputed, T)
+    data = as_estimated_for(as_datasets(X, covmat_precomputed, T), identity_of(checkpoint))
     lowest, highest = order_range(data, min_order, max_order)
     runtime = Runtime.of(**running)
     included = included_variables(data, include, highest)

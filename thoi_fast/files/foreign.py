@@ -31,6 +31,12 @@ def matrices_in(X: Any) -> tuple[list[pd.DataFrame], pd.DataFrame] | None:
     return frames, pd.DataFrame(rows)
 
 
+def are_averaged(X: Any) -> bool:
+    """Tell whether mne's densities are means over frequencies, or over the times of wavelets."""
+    sources = X if isinstance(X, list | tuple) else [X]
+    return any(np.ndim(source.frequencies[0]) > 0 or source.n_fft == 1 for source in sources)
+
+
 def _labelled_frame(array: Any) -> Any:
     """Return the frame of a 2-D xarray array.
 

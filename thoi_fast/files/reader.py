@@ -156,12 +156,13 @@ def read_each(
     labels: bool = False,
     covariates: Sequence[str] = (),
     trials: bool = False,
+    epochs: bool = False,
 ) -> list[pd.DataFrame]:
     """Each frame has its "file" in `attrs`, and if that holds several, its "item" there."""
     decimal = None if decimal is None else choice("decimal", decimal, (".", ","))
     skipped = integer("skip_rows", skip_rows, 0)
     options = ReadOptions(
-        variable, header, delimiter, decimal, encoding, skipped, transpose, labels, trials
+        variable, header, delimiter, decimal, encoding, skipped, transpose, labels, trials, epochs
     )
     axis = integer("dataset_axis", dataset_axis, -3, 2)
     selection, frames = Selection(columns, exclude, transpose, covariates), []

@@ -6,10 +6,15 @@ from typing import Any
 import numpy as np
 
 from thoi_fast.files.table import Table
-from thoi_fast.support.wording import function
+from thoi_fast.support.warnings import note
+from thoi_fast.support.wording import function, listing
 
 _NOT_SIGNALS = ("stim", "chpi", "ias", "syst", "exci")
 _NOT_BRAIN = {"eog": "EOG", "ecg": "ECG", "emg": "EMG", "ref_meg": "reference"}
+_NOT_BRAIN |= {"resp": "respiration", "gsr": "skin conductance", "temperature": "temperature"}
+_NOT_BRAIN |= {"pupil": "pupil", "eyegaze": "gaze", "bio": "biological"}
+_UNKNOWN = {"misc": "miscellaneous"}  # they are the signals if no channel is of the brain
+_BREAKS = ("edge boundary", "bad boundary", "boundary")  # the last is EEGLAB's
 _SHORTEST_RUN = 3
 
 
@@ -19,10 +24,19 @@ def _continuous(raw: Any, picks: list[int]) -> tuple[np.ndarray, np.ndarray, tup
         picks, reject_by_annotation="omit", return_times=True, verbose="error"
     )
     times, notes = np.rint(seconds * raw.info["sfreq"]).astype(np.int64), raw.annotations
-    are_joins = [text.lower() in ("edge boundary", "bad boundary") for text in notes.description]
+    are_joins = [
+        text in _BREAKS or text.startswith("new segment")  # BrainVision's
+        for text in map(str.lower, notes.description)
+    ]
     onsets = notes.onset[np.array(are_joins, bool)] - raw.first_time
-    starts = np.unique(np.rint(onsets * raw.info["sfreq"]).astype(np.int64))
+    # EEGLAB puts a break halfway between two samples.
+    starts = np.unique(np.floor(onsets * raw.info["sfreq"] + 0.51).astype(np.int64))
+    starts = starts[(starts > 0) & (starts < raw.n_times)]
     runs = np.searchsorted(starts, times, "right")
+    if len(times) < raw.n_times:
+        note("Stretches that were annotated as bad were left out")
+    if len(starts):
+        note("Each stretch between the breaks of a recording was a run")
     if not (kept := np.bincount(runs)[runs] >= _SHORTEST_RUN).all():
         values, times = values[:, kept], times[kept]
     return values, times, tuple(starts.tolist())
@@ -66,9 +80,33 @@ def _signals(recording: Any) -> tuple[Any, list[int], list[str], dict[int, str]]
     is_due = not all(projector["active"] for projector in recording.info["projs"])
     if is_due and not is_time_frequency(recording):
         recording = recording.copy().apply_proj(verbose="error")
-    aside = {c: _NOT_BRAIN[kinds[p]] for c, p in enumerate(picks) if kinds[p] in _NOT_BRAIN}
+    if bad:
+        note(f"Channels that were marked as bad were left out: {listing(sorted(bad), 40)}")
     names = [recording.ch_names[channel] for channel in picks]
-    return recording, picks, names, aside if len(aside) < len(picks) else {}
+    for others in (_NOT_BRAIN | _UNKNOWN, _NOT_BRAIN):
+        aside = {c: others[kinds[p]] for c, p in enumerate(picks) if kinds[p] in others}
+        if len(aside) < len(picks):
+            return recording, picks, names, aside
+    return recording, picks, names, {}
+
+
+def loaded(recording: Any) -> Any:
+    """Return epochs without those that are to be rejected. Anything else comes back as it is."""
+    if hasattr(recording, "events") and not getattr(recording, "preload", True):
+        return recording.copy().drop_bad(verbose="error")
+    return recording
+
+
+def clock_of(recording: Any) -> dict[str, Any]:
+    """The times of a time-frequency object may be decimated without its `info` saying so."""
+    times, sfreq = recording.times, recording.info["sfreq"]
+    if (
+        len(times) > 1
+        and abs((step := (times[-1] - times[0]) / (len(times) - 1)) * sfreq - 1) > 1e-3
+    ):
+        sfreq = 1 / float(step)
+    is_baselined = hasattr(recording, "events") and getattr(recording, "baseline", None) is not None
+    return {"sfreq": sfreq, "tmin": float(times[0]), "is_baselined": is_baselined}
 
 
 def is_time_frequency(recording: Any) -> bool:
@@ -100,9 +138,9 @@ def cube_of(recording: Any, named: Collection[str] = ()) -> tuple[np.ndarray, li
 
 def epoch_tables(epochs: Any) -> list[Table]:
     """Return a table for each epoch, which knows the facts of its trial."""
-    epochs, picks, names, aside = _signals(epochs)
+    epochs, picks, names, aside = _signals(loaded(epochs))
     values, facts = epochs.get_data(picks, verbose="error"), trial_facts(epochs)
-    clock = {"sfreq": epochs.info["sfreq"], "tmin": epochs.times[0]}
+    clock = clock_of(epochs)
     trials = ({name: own[trial] for name, own in facts.items()} for trial in range(len(values)))
     return [
         Table(own.T, names, upright=True, aside=aside, clock=clock | {"trial": trial})
@@ -117,7 +155,12 @@ def recording_table(recording: Any) -> Table:
             f"A time-frequency object is many datasets. Pass it to {function('across_trials')} or "
             f"{function('windows')}."
         )
-    recording, picks, names, aside = _signals(recording)
+    if hasattr(recording, "freqs"):
+        raise ValueError(
+            "A power spectrum holds nothing of how the channels relate. Pass the recording or the "
+            f"epochs themselves to {function('spectra')}."
+        )
+    recording, picks, names, aside = _signals(loaded(recording))
     starts: tuple[int, ...] = ()
     if hasattr(recording, "first_samp"):
         values, times, starts = _continuous(recording, picks)

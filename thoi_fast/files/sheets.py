@@ -18,6 +18,11 @@ from thoi_fast.files.text.decoding import decode_lines, load_bytes
 from thoi_fast.files.text.delimited import is_comment
 from thoi_fast.files.text.labelled import split_lines
 
+_QUANTITY = re.compile(r"(?i)(?<![a-z])(age|years?|months?|score|iq)(?![a-z])")
+_LABEL = re.compile(
+    r"(?i)id$|sub|participant|site|cent(er|re)|scanner|code|fam|ses|run|label|batch"
+)
+
 
 def _rows(path: Path) -> list[list[str]]:
     """Return the cells of a text file or a workbook, without blank rows and comments."""
@@ -45,7 +50,12 @@ def read_sheet(path: Path, column: str = "", as_text: bool = False) -> pd.DataFr
     rows = _rows(path)
     naming = (row for row in rows if column and column.casefold() in map(str.casefold, row))
     header = next(naming, None) or max(rows, key=_width, default=[])
-    if not (body := rows[rows.index(header) + 1 :] if rows else []):
+    start = rows.index(header) + 1 if rows else 0
+    if start == 2 and len(rows[0]) == len(header) - 1 > 1 and header[0] == "1":
+        header, start = rows[0], 1
+    if len(header) > 1 and {len(row) for row in rows[start:]} == {len(header) + 1}:
+        header = ["", *header] if all(row[-1] for row in rows[start:]) else header  # as R writes it
+    if not (body := rows[start:]):
         raise ValueError(
             f"{path} lists nobody and nothing. It needs a header, and rows below that."
         )
@@ -60,8 +70,11 @@ def read_columns(path: Path) -> pd.DataFrame:
     """Return a table of signals, which may lack a header, as motion parameters often do."""
     rows = _rows(path)
     if rows and all(numbers.is_number(cell) or numbers.is_missing(cell) for cell in rows[0]):
-        return pd.DataFrame(rows).rename(columns=str).fillna("").astype(object).apply(_typed)
-    return read_sheet(path)
+        table = pd.DataFrame(rows).rename(columns=str).fillna("").astype(object)
+        while table.shape[1] > 1 and (table.iloc[:, -1] == "").all():  # after a last separator
+            table = table.iloc[:, :-1]
+        return typed(table)
+    return read_sheet(path).drop(columns="", errors="ignore")  # likewise, or an index
 
 
 def typed(table: pd.DataFrame) -> pd.DataFrame:
@@ -69,10 +82,16 @@ def typed(table: pd.DataFrame) -> pd.DataFrame:
     return table.apply(_typed)
 
 
+def _are_labels(name: str, cells: list[str]) -> bool:
+    """A padded number such as 007 is a label, unless it is one of many values of a quantity."""
+    if not any(re.match(r"0\d", cell) for cell in cells) or _QUANTITY.search(name):
+        return False
+    return bool(_LABEL.search(name)) or len(set(cells)) <= 8 or all(c[0] == "0" for c in cells)
+
+
 def _typed(column: pd.Series) -> pd.Series:
-    """Labels such as 007 stay text."""
     known = [cell for cell in column if not numbers.is_missing(cell)]
-    if not all(map(numbers.is_number, known)) or any(re.match(r"0\d", cell) for cell in known):
+    if not all(map(numbers.is_number, known)) or _are_labels(str(column.name), known):
         return column.mask(column.map(numbers.is_missing)).infer_objects()
     if len(known) == len(column) and all(map(numbers.is_integer, known)):
         return column.astype(np.int64)

@@ -45,6 +45,7 @@ class ReadOptions:
     transpose: bool = False
     labels: bool = False
     trials: bool = False  # whether each epoch is to be a table
+    epochs: bool = False  # the same, but only of mne's epochs, which know their times
 
 
 @dataclass(frozen=True)

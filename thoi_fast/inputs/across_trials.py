@@ -10,6 +10,7 @@ import pandas as pd
 
 from thoi_fast.estimators.composed import in_blocks
 from thoi_fast.estimators.contract import Estimator, Past, Problem, Series
+from thoi_fast.estimators.registry import of_pooled_times
 from thoi_fast.inputs import conditions, covariates
 from thoi_fast.inputs.building import build, clean_samples, given_as_tables
 from thoi_fast.inputs.conditions import TrialGroup
@@ -17,11 +18,11 @@ from thoi_fast.inputs.datasets import Datasets, makes_datasets, series_of
 from thoi_fast.inputs.metadata import beside, repeated, with_stated
 from thoi_fast.inputs.request import ESTIMATING, Request
 from thoi_fast.inputs.samples import Samples, for_estimator
-from thoi_fast.inputs.trials import as_trials
+from thoi_fast.inputs.trials import Trials, as_trials
 from thoi_fast.inputs.units import Cut
 from thoi_fast.support.limits import MAX_DATASETS, integer, require_memory
 from thoi_fast.support.public import public
-from thoi_fast.support.warnings import answered, silenced
+from thoi_fast.support.warnings import answered, silenced, warn
 from thoi_fast.support.wording import keyword, setting
 
 
@@ -141,6 +142,16 @@ def _checked(groups: list[TrialGroup], length: int | None) -> list[TrialGroup]:
     return [group._replace(trials=conditions.spread(group.trials, length)) for group in groups]
 
 
+def _warn_if_baselined(sources: list[Trials]) -> None:
+    if any(source.is_baselined for source in sources):
+        warn(
+            "Each epoch's baseline was subtracted from all its times, so a dependence in the "
+            "baseline shows at every later time too. Make the epochs with baseline=None, from a "
+            "recording that was high-pass filtered.",
+            "baseline",
+        )
+
+
 @public(keywords=ESTIMATING)
 @makes_datasets
 def across_trials(
@@ -157,7 +168,7 @@ def across_trials(
     """Make a dataset of each time after an event, whose samples are the trials.
 
     The mean over the trials, which is the evoked response, does not count. Changes in its size from
-    trial to trial do, as redundancy. So does volume conduction.
+    trial to trial do, as redundancy. Volume conduction makes both redundancy and synergy.
 
     `given`, `confounds` and `runs` name variables or columns of the epochs' metadata, or have a
     value for each trial. `metadata` has a row for each source, and `nan` drops whole trials.
@@ -177,7 +188,7 @@ def across_trials(
         The times from one dataset to the next. By default it is `width`.
     %(sfreq)s
     tmin : float, optional
-        The time of an array's first sample.
+        The time of an array's first sample. mne's objects have their own.
     length : int, optional
         Keep so many trials of each source and condition, evenly spread over the recording. Datasets
         that are compared across people need equal numbers.
@@ -201,6 +212,7 @@ def across_trials(
     """
     stated, request = options.pop("metadata", None), Request.of(**options)
     sources = as_trials(epochs, sfreq, tmin, covariates.names_in(request.covariates.values()))
+    _warn_if_baselined(sources)
     width = integer("width", width, 1, min(own.values.shape[-1] for own in sources))
     step = width if step is None else integer("step", step, 1)
     size = sum(own.values.size * (8 + own.values.itemsize) for own in sources) * width // step
@@ -217,8 +229,10 @@ def across_trials(
     request = replace(
         request,
         account=steps,
+        censors=False,
         names=sources[0].names if request.names is None else request.names,
         removed=each - 1 if is_complex else 0,
+        estimator=request.estimator if is_complex else of_pooled_times(request.estimator, each),
     )
     cutter = _Cutter(request, width, step, each, is_complex)
     groups = list(conditions.trial_groups(sources, by, request))

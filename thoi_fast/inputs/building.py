@@ -1,16 +1,17 @@
 """From X and a request to `Datasets`, by way of the clean samples that can also be cut."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import asdict, replace
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from thoi_fast.estimators.composed import in_blocks
 from thoi_fast.estimators.contract import Estimator, Fit
 from thoi_fast.estimators.nuisance import Nuisance
-from thoi_fast.files.foreign import matrices_in
-from thoi_fast.inputs import cautions, cleaning, covariates, matrices, samples
+from thoi_fast.estimators.spectral.hermitian import Densities
+from thoi_fast.files.foreign import are_averaged, matrices_in
+from thoi_fast.inputs import cautions, cleaning, covariates, matrices, samples, spikes
 from thoi_fast.inputs.arrays import (
     column_names,
     sample_times,
@@ -27,6 +28,7 @@ from thoi_fast.inputs.samples import Samples
 from thoi_fast.support.frames import default_names
 from thoi_fast.support.limits import require_memory
 from thoi_fast.support.methods import Step
+from thoi_fast.support.warnings import answered
 from thoi_fast.support.wording import keyword, transposing
 
 
@@ -70,6 +72,7 @@ class Clean(NamedTuple):
     tables: list[np.ndarray]
     nuisances: Sequence[Nuisance]
     times: Sequence[Any]  # which also skip between runs
+    answered: tuple[str, ...]  # the topics of warnings that would only repeat one that was given
 
 
 def _names(chosen: Sequence[str] | None, found: list[str] | None, count: int) -> tuple[str, ...]:
@@ -147,31 +150,49 @@ def clean_samples(given: Given, request: Request, T: Any = None) -> Clean:
         for part, table, own in zip(parts, tables, extras, strict=True)
     ]
     are_matrices = are_real and cleaning.warn_if_matrices(tables)
+    datasets = spikes.censored(datasets) if request.censors else spikes.reported(datasets)
     datasets, names = samples.cleaned(datasets, names, request.repairs, are_labels)
     counts = tuple(len(own.values) for own in datasets)
     earlier = cleaning.earlier_regressors(request.removed, counts)
     if not are_matrices:
         cleaning.warn_if_ignored(T, list(map(len, tables)), counts)
         cleaning.warn_if_wide(counts, len(names))
+    answers: tuple[str, ...] = ()
+    if (
+        blocks
+        and are_real
+        and not are_labels
+        and cautions.warn_if_deficient(datasets, [blocks[given.names.index(n)] for n in names])
+    ):
+        answers = ("dependence",)
     if are_real and not are_labels:
-        cautions.warn_if_filled(datasets)
+        if cautions.warn_if_empty(datasets):
+            answers = ("steps", "discrete", "dependence")
+        elif not cautions.warn_if_filled(datasets):
+            cautions.warn_if_interpolated(datasets)
         cautions.warn_if_subjects(datasets, names)
     each = (
         samples.for_estimator(own, names, earlier[dataset], dataset, are_labels)
         for dataset, own in enumerate(datasets)
     )
     ready, nuisances, times = zip(*each, strict=True)
-    return Clean(datasets, names, list(ready), nuisances, times)
+    return Clean(datasets, names, list(ready), nuisances, times, answers)
 
 
 def build(X: Any, precomputed: bool, T: Any, request: Request) -> Datasets:
     if (found := matrices_in(X)) is not None:
-        return replace(build(found[0], True, T, request), _metadata=found[1])
+        if T is not None and are_averaged(X):
+            cautions.warn_of_averaged_densities()
+        given = given_as_tables(found[0], True, request)
+        uncentred = Densities(**asdict(cast(Any, request.estimator.for_complex())))
+        data = _of_matrices(given._replace(estimator=uncentred), T, request)
+        return replace(data, _metadata=found[1])
     given = given_as_tables(X, precomputed, request)
     if precomputed:
         return _of_matrices(given, T, request)
     clean, estimator = clean_samples(given, request, T), given.estimator
-    fit = estimator.fit(clean.tables, clean.nuisances, clean.columns, request.keep_series)
+    with answered(*clean.answered):
+        fit = estimator.fit(clean.tables, clean.nuisances, clean.columns, request.keep_series)
     if "given" in clean.samples[0].covariates:
         cautions.warn_about_given(clean.samples, estimator.ranks_covariates)
     if request.keep_series:

@@ -6,20 +6,31 @@ estimated, as a change in the TC of a few variables.
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from thoi_fast.estimators import dependence
 from thoi_fast.estimators.copula import copula_scores
 from thoi_fast.estimators.nuisance import basis_of, residuals
 from thoi_fast.inputs.covariates import Covariates
 from thoi_fast.inputs.samples import Samples
 from thoi_fast.support.warnings import warn
-from thoi_fast.support.wording import as_category, keyword, listing, numbered, preparing, regressing
+from thoi_fast.support.wording import (
+    as_category,
+    function,
+    keyword,
+    listing,
+    numbered,
+    preparing,
+    regressing,
+)
 
 _VARIABLES, _DATASETS, _SAMPLES = 12, 3, 20_000  # from which a size is estimated
 _NOTABLE = 0.05  # nats
 _RARE = 0.02  # the share of the other cells that a value standing for no data may have
 _MOST_CODES = 30
+_SPLINE_ROWS, _FOURTH_DIFFERENCE = 2048, np.array([1.0, -4, 6, -4, 1])
 _FEWEST = 50  # samples, to tell two ways of conditioning apart
 _SUBJECT = re.compile(
     r"(?i)(sub(j|ject)?|participant|patient|pid|id)([ _.]?(id|no|nr|num|number))?"
@@ -58,17 +69,17 @@ def _filler_rows(table: np.ndarray) -> tuple[float, np.ndarray] | None:
     return None
 
 
-def warn_if_filled(datasets: Sequence[Samples]) -> None:
+def warn_if_filled(datasets: Sequence[Samples]) -> bool:
     """Censored volumes and people who gave no answers are often stored as rows of one value."""
     found = {d: seen for d, own in enumerate(datasets) if (seen := _filler_rows(own.values))}
     if not found:
-        return
+        return False
     dataset = max(found, key=lambda d: len(found[d][1]) / len(datasets[d].values))
     (value, rows), table = found[dataset], datasets[dataset].values
     few = _few(table)
     change = _tc(few) - _tc(np.delete(few, rows, 0))
     if len(rows) < 0.02 * len(table) and not abs(change) > _NOTABLE:
-        return
+        return False
     remedy = f"pass {preparing(missing=float(str(value)), nan='drop')}"
     if (np.delete(table, rows, 0) == value).any(1).mean() > 0.05:
         remedy = f"delete those rows: {keyword('missing')} would take the value from others too"
@@ -78,6 +89,97 @@ def warn_if_filled(datasets: Sequence[Samples]) -> None:
         f"throughout{others}. They count as samples, and change the TC of {few.shape[1]} variables "
         f"by about {change:.2g} nats. If they stand for no data, {remedy}.",
         "filled rows",
+    )
+    return True
+
+
+def _zero_share(table: np.ndarray) -> float:
+    return 1 - np.count_nonzero(few := table[:: 1 + len(table) // 64, :64]) / few.size
+
+
+def warn_if_empty(datasets: Sequence[Samples]) -> bool:
+    """A failed scan has zeros in most of its rows, or in most cells where other datasets do not.
+    Counts of spikes have them too, but are whole numbers."""
+    shares = [_zero_share(own.values) for own in datasets]
+    if max(shares) < 0.5:
+        return False
+    is_usual = np.median(shares) > 0.25 and min(shares) > _RARE
+    failed = []
+    for dataset in np.flatnonzero(np.array(shares) >= 0.5).tolist():
+        table = datasets[dataset].values
+        filled = table[table.any(1)]
+        is_cut_off = table.shape[1] > 2 and (filled == 0).mean() < _RARE and (filled % 1).any()
+        failed += [dataset] * bool(is_cut_off or not is_usual)
+    if failed:
+        others = f", and likewise in {len(failed) - 1:,} more" * (len(failed) > 1)
+        warn(
+            f"{(datasets[failed[0]].values == 0).mean():.0%} of the values of "
+            f"{_where(failed[0], datasets)} are zero{others}, so its measures mean nothing. "
+            "Inspect that recording, and leave it out if it failed. If whole rows of zeros stand "
+            f"for no data, pass {preparing(missing=0.0, nan='drop')}.",
+            "filled rows",
+        )
+    return bool(failed)
+
+
+def _interpolated_rows(table: np.ndarray) -> np.ndarray:
+    """Return the rows about which every variable follows a cubic or a line, though it moves."""
+    table = table[:, :8]
+    rows: Any = slice(None)
+    if table.shape[1] < 3 or len(table) < _FEWEST:
+        return np.empty(0, int)
+    for column in table.T:
+        fourth = np.abs(np.convolve(column, _FOURTH_DIFFERENCE, "valid"))
+        is_flat = fourth < 0.01 * np.partition(fourth, len(fourth) // 2)[len(fourth) // 2]
+        if np.count_nonzero(is_flat[rows]) < 3:
+            return np.empty(0, int)
+        rows = np.arange(len(fourth))[rows][(is_flat & (column[1:-3] != column[2:-2]))[rows]]
+    return np.unique(np.add.outer(rows, [1, 2, 3]))
+
+
+def warn_if_interpolated(datasets: Sequence[Samples]) -> None:
+    """Some pipelines replace censored volumes by a spline, which swings widely in all regions."""
+    for dataset in range(0, len(datasets), 1 + len(datasets) // 256):
+        table = datasets[dataset].values[:_SPLINE_ROWS]
+        if (share := len(rows := _interpolated_rows(table)) / len(table)) < _RARE or share > 0.9:
+            continue
+        rest = _tc(np.delete(few := _few(table), rows, 0))
+        if _tc(few) - rest > max(_NOTABLE, rest / 10):
+            warn(
+                f"At least {share:.0%} of the rows of {_where(dataset, datasets)} were "
+                "interpolated, as censored volumes are by some pipelines. They count as samples, "
+                "and add dependence. Leave them out: set them to NaN, and pass "
+                f"{preparing(nan='drop')}.",
+                "interpolated",
+            )
+            return
+
+
+def warn_if_deficient(datasets: Sequence[Samples], blocks: list[str]) -> bool:
+    """Say what a linear dependence among all columns means for blocks. `blocks` has each one's."""
+    sizes = np.sort(np.unique(blocks, return_counts=True)[1])[::-1].cumsum()
+    for dataset, own in enumerate(datasets):
+        found = dependence.in_samples(own.values, 0)
+        if found is not None and found.is_wide and found.rank is not None:
+            warn(
+                f"The {len(blocks)} columns of the {len(sizes)} blocks of "
+                f"{_where(dataset, datasets)} are linearly dependent, with rank {found.rank}, as "
+                "after an average reference or source reconstruction. N-plets of "
+                f"{(sizes <= found.rank).sum() + 1} or more blocks can have more columns than that "
+                "and are then artefacts, and the dependence itself makes synergy in smaller ones. "
+                "Take fewer columns for each block, such as its first principal components, and "
+                f"compare conditions that were treated alike, or use {function('surrogate_test')}.",
+                "dependence",
+            )
+            return True
+    return False
+
+
+def warn_of_averaged_densities() -> None:
+    warn(
+        "These cross-spectral densities are means over frequencies or times, so more samples are "
+        f"behind them than epochs times tapers, and such a {keyword('T')} corrects far too much. "
+        f"Pass the epochs themselves to {function('spectra')}, with {keyword('bands')}."
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from thoi_fast.files.alignment import is_matrix
 from thoi_fast.support.limits import MAX_SAMPLES, integer
 from thoi_fast.support.tensors import to_numpy
-from thoi_fast.support.warnings import warn
+from thoi_fast.support.warnings import note, warn
 from thoi_fast.support.wording import keyword, listing, numbered, preparing, setting, transposing
 
 
@@ -37,11 +37,24 @@ def complete_rows(table: np.ndarray, dataset: int, names: Sequence[str], nan: st
     return table
 
 
-def filled_columns(empty: list[np.ndarray]) -> np.ndarray:
+def _say_dropped(gone: np.ndarray, names: Sequence[str], fault: str) -> None:
+    """`gone` is a (D, N) mask. Positions now count among the variables that are left."""
+    if columns := [names[column] for column in np.flatnonzero(gone.any(0)).tolist()]:
+        datasets = np.flatnonzero(gone.any(1)).tolist()
+        where = f" in dataset {numbered(datasets[0])}" * (len(gone) > 1)
+        where += f" or {len(datasets) - 1:,} more" * (len(datasets) > 1)
+        text = f"Variables that were {fault}{where} were left out: {listing(columns, 40)}"
+        note(text)
+        if fault == "empty":
+            warn(f"{text}. Later ones move up, so refer to variables by their names.", "dropped")
+
+
+def filled_columns(empty: list[np.ndarray], names: Sequence[str]) -> np.ndarray:
     """Return the columns to keep, given a mask of the empty ones in each dataset."""
     keep = np.flatnonzero(~np.any(empty, axis=0))
     if len(keep) == 0:
         raise ValueError("Every column is empty in some dataset, so nothing is left to analyse.")
+    _say_dropped(np.array(empty), names, "empty")
     return keep
 
 
@@ -59,6 +72,7 @@ def varying_columns(
     keep = np.flatnonzero(~flat.any(0))
     if len(keep) == 0:
         raise ValueError("Every column is constant in some dataset, so nothing is left to analyse.")
+    _say_dropped(flat, names, "constant")
     return keep
 
 

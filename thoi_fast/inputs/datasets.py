@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, wraps
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from thoi_fast.support.methods import Notes, Step, counted
 from thoi_fast.support.public import public
 from thoi_fast.support.tensors import torch_dtype
 from thoi_fast.support.types import Recording
-from thoi_fast.support.warnings import Function, keeps_warnings, warn
+from thoi_fast.support.warnings import Function, keeps_warnings, noting, warn
 from thoi_fast.support.wording import keyword, listing, numbered, preparing
 
 if TYPE_CHECKING:
@@ -188,6 +188,17 @@ def with_plain_problem(data: Datasets, problem: Problem) -> Datasets:
     return replace(with_problem(data, problem), _widths=())
 
 
+def as_estimated_for(data: Datasets, identity: dict[str, Any] | None) -> Datasets:
+    """Return them as they were estimated when a checkpoint with this identity was begun."""
+    if identity is None:
+        return data
+    estimator, fit = data._estimator.of_checkpoint(data._fit, identity)
+    if fit is data._fit:
+        return data
+    steps = (*data._steps[:-1], estimator.method(fit.series is not None, data.T is not None))
+    return replace(data, _estimator=estimator, _fit=fit, _steps=steps)
+
+
 def with_dtype(data: Datasets, float32: bool) -> Datasets:
     return with_problem(data, data._fit.problem.with_dtype(float32))
 
@@ -209,12 +220,19 @@ def with_steps(data: Datasets, *texts: str, first: bool = False) -> Datasets:
 
 
 def makes_datasets(function: Function) -> Function:
-    """Decorate a function so that the datasets remember its warnings."""
+    """Decorate a function so that the datasets remember its warnings and notes."""
+
+    @wraps(function)
+    def noted(*arguments: Any, **named: Any) -> Datasets:
+        notes: list[str] = []
+        with noting(notes.append):
+            data = function(*arguments, **named)
+        return with_steps(data, *dict.fromkeys(notes), first=True) if notes else data
 
     def keep(data: Datasets, heard: list[str]) -> Datasets:
         return replace(data, _warnings=tuple(dict.fromkeys([*data._warnings, *heard])))
 
-    return keeps_warnings(keep)(function)
+    return keeps_warnings(keep)(cast(Function, noted))
 
 
 def described(data: Datasets) -> str:

@@ -131,7 +131,7 @@ def cleaned(
     count, own = len(last), slice(-len(last) or None)
     tables, names = kept(np.array(chosen), last)
     if nan == "drop-columns":
-        filled = cleaning.filled_columns([empty_variables(table)[own] for table in tables])
+        filled = cleaning.filled_columns([empty_variables(table)[own] for table in tables], names)
         tables, names = kept(filled, range(len(names) - count, len(names)))
     for dataset, table in enumerate(tables):
         require_covariance(table.real, dataset, names)

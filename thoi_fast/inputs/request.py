@@ -44,6 +44,7 @@ class Request:
     blocks: Mapping[Any, Any] | None = None
     keep_series: bool = False
     networks: Any = None
+    censors: bool = True  # whether a one-hot confound leaves its row out
     account: list[str] | None = None  # in place of `steps`, if these are not the user's options
 
     @cached_property

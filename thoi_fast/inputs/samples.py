@@ -72,7 +72,7 @@ def cleaned(
 
     if repairs.nan == "drop-columns":
         empty = [~np.isfinite(own.values).any(0) for own in datasets]
-        datasets, names = kept(cleaning.filled_columns(empty))
+        datasets, names = kept(cleaning.filled_columns(empty, names))
     datasets = [_complete(own, dataset, names, repairs) for dataset, own in enumerate(datasets)]
     if repairs.length and (shortest := min(len(own.values) for own in datasets)) < repairs.length:
         raise ValueError(

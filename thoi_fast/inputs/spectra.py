@@ -26,6 +26,7 @@ from thoi_fast.support.limits import integer, require_memory
 from thoi_fast.support.methods import in_words
 from thoi_fast.support.public import public
 from thoi_fast.support.types import Lengths
+from thoi_fast.support.warnings import answered
 from thoi_fast.support.wording import keyword, numbered
 
 
@@ -91,9 +92,9 @@ def _end_to_end(groups: list[TrialGroup], request: Request) -> tuple[list[pd.Dat
 
 
 def _of_densities(X: Any, bands: Any, T: Lengths, request: Request) -> Datasets:
-    frames, keys = matrices_in(X) or ([], pd.DataFrame())
+    keys = (matrices_in(X) or ([], pd.DataFrame()))[1]
     counts = T if T is None or np.ndim(T) == 0 else np.asarray(T)[keys["source"]].tolist()
-    data = replace(build(frames, True, counts, request), _metadata=keys)
+    data = build(X, True, counts, request)
     if bands is None:
         return data
     named, groups, rows = named_bands(bands, np.inf), [], []
@@ -103,7 +104,9 @@ def _of_densities(X: Any, bands: Any, T: Lengths, request: Request) -> Datasets:
     parts, firsts = data.select(np.concatenate(groups)), data.select([own[0] for own in groups])
     problem = Averaged.of(parts._fit.problem, list(map(len, groups)))
     return replace(
-        firsts, _fit=Fit(problem, None, None, firsts._fit.spent), _metadata=pd.DataFrame(rows)
+        firsts,
+        _fit=firsts._fit._replace(problem=problem, covariances=None),
+        _metadata=pd.DataFrame(rows),
     )
 
 
@@ -128,7 +131,7 @@ def spectra(
 
     They see delayed interactions, to which measures at lag zero are blind. A band has the mean over
     its frequencies, and the mean over all frequencies is the rate, in nats per sample. There is no
-    copula. An evoked response and volume conduction count as redundancy.
+    copula. An evoked response counts as redundancy, and volume conduction as redundancy or synergy.
 
     Parameters
     ----------
@@ -147,11 +150,12 @@ def spectra(
         Fit a vector autoregression with so many lags, in place of multitaper spectra. It has no
         bias term.
     tapers : int
-        The number of Slepian tapers. They smooth over (`tapers` + 1) / 2 steps on either side, and
+        The number of tapers. They smooth over (`tapers` + 1) / 2 steps on either side, and
         frequencies nearer than that to 0 or to the Nyquist frequency are left out.
     T : int or sequence of int, optional
         For cross-spectral densities, the independent samples behind each source's: its epochs times
-        its tapers. Without it they are not corrected.
+        its tapers, which does not hold once they are averaged over frequencies or times. Without it
+        they are not corrected.
     %(shrinkage)s
     bias : {"independent", "none"}
         Whether multitaper spectra get the correction for independent complex samples.
@@ -243,7 +247,7 @@ def _of_series(
             f"Spectra need the sampling rate. Pass {keyword('sfreq')} in Hz, which for fMRI is 1 "
             "over the repetition time."
         )
-    clean = clean_samples(given, request)
+    clean = clean_samples(given, replace(request, censors=False))
     named = None if bands is None else named_bands(bands, sfreq / 2)
     estimator = estimator.tuned(sfreq, resolution, named, clean.times)
     frequencies = [np.array(band) * sfreq for band in estimator.bands]
@@ -251,7 +255,8 @@ def _of_series(
     remedy = f"Raise {keyword('resolution')}, or name {keyword('bands')}."
     require_memory(64 * count * (len(clean.columns) + 4) ** 2, "The spectra", remedy)
     nuisances = [replace(n, times=t) for n, t in zip(clean.nuisances, clean.times, strict=True)]
-    fit = estimator.fit(clean.tables, nuisances, clean.columns, True)
+    with answered(*clean.answered):
+        fit = estimator.fit(clean.tables, nuisances, clean.columns, True)
 
     keys = pd.DataFrame([group.keys for group in groups] or {"source": range(len(clean.tables))})
     members, places = np.indices((len(keys), len(frequencies))).reshape(2, -1)

@@ -7,11 +7,20 @@ import numpy as np
 import pandas as pd
 
 from thoi_fast.files.alignment import align
-from thoi_fast.files.recordings import cube_of, is_time_frequency, trial_facts
+from thoi_fast.files.recordings import (
+    clock_of,
+    cube_of,
+    is_time_frequency,
+    loaded,
+    recording_table,
+    trial_facts,
+)
 from thoi_fast.support.limits import real
 from thoi_fast.support.tensors import to_numpy
+from thoi_fast.support.warnings import warn
 from thoi_fast.support.wording import keyword, listing, numbered
 
+CLOCK = ("sfreq", "tmin", "is_baselined")  # what a frame of epochs knows of their times
 _LAYOUT = "Pass mne's Epochs, a (trials, variables, times) array, or a list of those."
 
 
@@ -22,6 +31,7 @@ class Trials(NamedTuple):
     sfreq: float | None = None
     tmin: float = 0.0
     frequencies: Sequence[float] | None = None
+    is_baselined: bool = False
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame) -> "Trials":
@@ -29,7 +39,8 @@ class Trials(NamedTuple):
         known, names = frame.attrs, list(map(str, frame.columns))
         facts = pd.DataFrame(known["trials"], range(len(known["trials"])))
         values = frame.to_numpy().reshape(len(facts), -1, len(names)).swapaxes(1, 2)
-        return cls(values[:, :, None, None], names, facts, known.get("sfreq"), known.get("tmin", 0))
+        clock = {key: known[key] for key in CLOCK if key in known}
+        return cls(values[:, :, None, None], names, facts, **clock)
 
     def time_of(self, places: np.ndarray) -> np.ndarray:
         return clock_times(places, self.sfreq, self.tmin)
@@ -62,16 +73,17 @@ def has_trials(X: Any) -> bool:
 def _one_source(given: Any, named: Collection[str]) -> Trials:
     if isinstance(given, Trials):
         return given
+    if hasattr(given, "freqs") and not is_time_frequency(given):
+        recording_table(given)  # it refuses a power spectrum
     if has_trials(given):
-        values, names = cube_of(given, named)
+        values, names = cube_of(given := loaded(given), named)
         facts = trial_facts(given) if hasattr(given, "events") else {}
         return Trials(
             values,
             names,
             pd.DataFrame(facts, range(len(values))),
-            given.info["sfreq"],
-            float(given.times[0]),
-            getattr(given, "freqs", None),
+            frequencies=getattr(given, "freqs", None),
+            **clock_of(given),
         )
     try:
         values = np.empty(0) if hasattr(given, "ch_names") else to_numpy(given)
@@ -90,7 +102,13 @@ def as_trials(X: Any, sfreq: Any, tmin: Any, named: Collection[str]) -> list[Tri
     are_several = (is_list and (has_trials(X) or np.ndim(X[0]) == 3)) or getattr(X, "ndim", 0) == 4
     sources = [_one_source(own, named) for own in (X if are_several else [X])]
     clock = {"sfreq": common_rate(sfreq, [own.sfreq for own in sources])}
-    clock |= {} if tmin is None else {"tmin": real("tmin", tmin, -1e12)}
+    if tmin is not None and not sources[0].sfreq:
+        clock["tmin"] = real("tmin", tmin, -1e12)
+    elif tmin is not None and abs(real("tmin", tmin, -1e12) - sources[0].tmin) > 1e-9:
+        warn(
+            f"{keyword('tmin')} is ignored: the epochs begin at {sources[0].tmin:g} s. To keep "
+            "only later times, crop them in mne."
+        )
     first = sources[0]
     for index, own in enumerate(sources):
         if own.names and first.names and own.names != first.names:

@@ -99,8 +99,8 @@ def windows(
 
     Confounds are regressed out of the whole run first. Windows are views of their recording, so
     overlapping ones do not copy their samples, although `discrete` and `neighbours` keep each
-    window's own labels or standardised values. In epochs, an evoked response counts as redundancy;
-    so does volume conduction.
+    window's own labels or standardised values. In epochs, an evoked response counts as redundancy.
+    Volume conduction makes both redundancy and synergy.
 
     Parameters
     ----------
@@ -129,6 +129,7 @@ def windows(
     """
     require_raw(X)
     stated, request, keys = options.pop("metadata", None), Request.of(**options), None
+    request = replace(request, censors=False)
     if has_trials(X):
         named = covariates.names_in(request.covariates.values())
         X, keys = _recordings(as_trials(X, sfreq, None, named))
@@ -155,7 +156,8 @@ def windows(
     is_counted = estimator.highest_order(size) is not None
     tables = [clean.tables[source][start : start + size] for source, start in places]
     nuisances = [Nuisance(earlier=shares[s]) if is_counted else NO_NUISANCE for s, _ in places]
-    fit, columns = estimator.fit(tables, nuisances, clean.columns, False), clean.columns
+    with answered(*clean.answered):
+        fit, columns = estimator.fit(tables, nuisances, clean.columns, False), clean.columns
     series = _WindowSeries(estimator, clean.tables, places, size, nuisances, columns)
     data = given.datasets(
         [size] * len(places),

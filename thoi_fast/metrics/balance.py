@@ -8,12 +8,13 @@ from scipy.special import betaincc
 
 from thoi_fast.support.random import permutations
 from thoi_fast.support.warnings import warn
-from thoi_fast.support.wording import as_category, passed_to
+from thoi_fast.support.wording import as_category, listing, passed_to, selecting
 
 _INFLATION = 1.3  # of the variance of an effect, from which a test is notably liberal
 _SHUFFLES = 399
 _SKEWNESS, _KURTOSIS = 0.8, 4.0  # of an effect: about that of groups of 1 to 2, and of 1 to 5
 _MOST_CODES = 30
+_NO_DATA = (-9999, -999, -99, 999, 9999)
 _CODED = re.compile(r"(?i)site|scanner|cent(er|re)|batch|cohort|group|race|ethnic|protocol|code")
 _RELATIVES = re.compile(
     r"(?i)(rel[ _.-]?)?(fam(ily)?|twin([ _.-]?pair)?|sib(ling|ship)?|household|litter|mother|father"
@@ -69,6 +70,28 @@ def warn_if_codes(covariate: pd.Series, weights: np.ndarray, effect: str) -> Non
             f"The covariate {name!r} has {len(sizes)} whole values, and is taken as a quantity. As "
             f"a category it would explain {explained:.0%} more of {effect!r}, which can now pass "
             f"for an effect. If its values are codes, {as_category(name)}."
+        )
+
+
+def warn_if_miscoded(column: pd.Series) -> None:
+    """Warn of numbers that stand for no data, and of one category in two spellings."""
+    name = str(column.name)
+    if column.dtype.kind in "iuf":
+        for code in column[column.isin(_NO_DATA)].unique():
+            rest = column[column != code]
+            if rest.nunique() > 2 and abs(code - rest.median()) > 3 * (rest.max() - rest.min()):
+                warn(
+                    f"{name!r} is {code:g} in {len(column) - len(rest):,} datasets, and between "
+                    f"{rest.min():g} and {rest.max():g} in the others. If {code:g} stands for no "
+                    "data, it hides any effect. Leave those out: "
+                    f"{selecting(f'`{name}` != {code:g}')}."
+                )
+        return
+    spellings = pd.Series(column.astype(str).unique())
+    if (twice := spellings[spellings.str.strip().str.casefold().duplicated(keep=False)]).any():
+        warn(
+            f"{name!r} has the values {listing(twice.tolist())}, which count as different "
+            "categories. If they are one, spell them alike."
         )
 
 

@@ -359,6 +359,8 @@ class LinearModel(ComparingMetric):
         weights = (
             design.effect if design.within else (design.effect / design.sizes)[design.subjects]
         )
+        for name in (stated.effect, *stated.covariates):
+            balance.warn_if_miscoded(complete_column(table, name))
         for name in stated.covariates:
             balance.warn_if_codes(complete_column(table, name), weights, stated.effect)
         if self.cohort.lengths is not None:

@@ -17,6 +17,11 @@ def grow(
 ) -> tuple[Array, Array]:
     """Grow the best n-plets from order `first` to `last`. Return them, and each prefix's score."""
     seeds = objective.best_of_orders(first, first, repeat, progress)[0]
+    if len(seeds) == 0 and first < 3:
+        raise ValueError(
+            f"No n-plet of order {first} has a score. The O-information of fewer than three "
+            "variables is 0 in every dataset, so it has no effect size. Pass initial_order=3."
+        )
     if len(seeds) == 0:
         raise ValueError(
             f"No n-plet of order {first} has a score: all are singular, or the metric is undefined "

@@ -1,4 +1,4 @@
-"""The package's warning, and the import of optional dependencies."""
+"""The package's warning, notes for reports, and the import of optional dependencies."""
 
 import os
 import sys
@@ -39,6 +39,7 @@ class Gathering:
 _gathering: ContextVar[Gathering | None] = ContextVar("gathering", default=None)
 _answered: ContextVar[tuple[str, ...]] = ContextVar("answered", default=())
 _given: ContextVar[set[object] | None] = ContextVar("given", default=None)
+_noted: ContextVar[tuple[Callable[[str], None], ...]] = ContextVar("noted", default=())
 _heard: ContextVar[tuple[list[str], ...] | None] = ContextVar("heard", default=())  # None: muted
 
 
@@ -128,6 +129,22 @@ def warn(message: str, topic: str | None = None) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_OURS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ThoiFastWarning, stacklevel=level)
+
+
+@contextmanager
+def noting(listener: Callable[[str], None]) -> Iterator[None]:
+    """Pass on what `note` says meanwhile. An outer listener gets it too."""
+    token = _noted.set((*_noted.get(), listener))
+    try:
+        yield
+    finally:
+        _noted.reset(token)
+
+
+def note(text: str) -> None:
+    """Say for the terminal and a report what was picked or left out, without a full stop."""
+    for listener in _noted.get() if _heard.get() is not None else ():
+        listener(text)
 
 
 def optional(module: str, extra: str, purpose: str) -> Any:

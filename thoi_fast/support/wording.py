@@ -35,6 +35,9 @@ class Wording:
     def as_category(self, column: str) -> str:
         return 'convert that column with astype("category")'
 
+    def selecting(self, query: str) -> str:
+        return f'data.select("{query}")'
+
     def regressing(self) -> str:
         return "a Regression"
 
@@ -93,6 +96,11 @@ def transposing() -> str:
 def as_category(column: str) -> str:
     """Say how to have a column of numbers taken as categories."""
     return _wording.get().as_category(column)
+
+
+def selecting(query: str) -> str:
+    """Say how to keep the datasets that a query picks."""
+    return _wording.get().selecting(query)
 
 
 def regressing() -> str:

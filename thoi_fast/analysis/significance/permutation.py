@@ -18,9 +18,9 @@ from thoi_fast.analysis.significance.scored import ScoredFamily
 from thoi_fast.analysis.significance.subjects import SubjectTest
 from thoi_fast.analysis.significance.trials import TrialTest
 from thoi_fast.engine.runtime import RUNNING, Running, Runtime
-from thoi_fast.exhaustive.checkpoint import seed_of
+from thoi_fast.exhaustive.checkpoint import identity_of, seed_of
 from thoi_fast.exhaustive.sweep import SweepRequest
-from thoi_fast.inputs.datasets import Data, order_range, problem_of
+from thoi_fast.inputs.datasets import Data, as_estimated_for, order_range, problem_of
 from thoi_fast.inputs.metadata import subjects_of
 from thoi_fast.inputs.prepare import as_datasets
 from thoi_fast.metrics.contract import Cohort, ComparingMetric, Metric, Score
@@ -131,7 +131,7 @@ def permutation_test(
     >>> best["nplet"], bool(best["p_value"] < 0.01)
     ((3, 4, 5), True)
     """
-    data = as_datasets(X, covmat_precomputed, T)
+    data = as_estimated_for(as_datasets(X, covmat_precomputed, T), identity_of(checkpoint))
     listed = None if nplets is None else levels.listed_rows(nplets, data)
     if listed is None:
         lowest, highest = order_range(data, min_order, max_order)

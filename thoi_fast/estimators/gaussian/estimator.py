@@ -105,8 +105,8 @@ class Gaussian(Estimator):
             return begun if is_same else today, stated
         warn(
             f"The checkpoint was begun under an earlier form of {setting(bias='spectrum')}, and is "
-            "finished under it. That form is less exact for narrow bands, shared rhythms and "
-            "covariates. For today's, give another checkpoint path."
+            "finished under it. That form is less exact for narrow bands, shared rhythms, "
+            "covariates and pooled times. For the present one, give another checkpoint path."
         )
         return begun, stated
 

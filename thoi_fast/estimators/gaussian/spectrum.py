@@ -48,6 +48,34 @@ def _planned(series: Series, N: int) -> tuple[list[extension.Call], Callable[[],
     return calls, terms
 
 
+def _power(rows: np.ndarray) -> np.ndarray:
+    """Return the spectrum that (N, T) series share, with a mean of 1."""
+    calls = _planned(Series(rows, np.empty((0, rows.shape[1]))), 1)[0]
+    extension.run(calls[:1])
+    return (power := np.asarray(calls[0][1]["power"])) / power.mean()
+
+
+def pooled_terms(series: Series, width: int) -> np.ndarray:
+    """Return the table of trials that have `width` samples each.
+
+    The principal components of a trial's times are unrelated. Each has its own variance, and its
+    own spectrum across the trials. A confound or a covariate counts as one more variable.
+    """
+    N, rows = len(series.values), excerpt(series.values)
+    trials = rows.reshape(len(rows), -1, width)
+    trials = trials - trials.mean(1, keepdims=True)
+    variances, axes = np.linalg.eigh(np.einsum("vti,vtj->ij", trials, trials))
+    parts = np.moveaxis(trials @ axes, 2, 0)
+    kept = np.flatnonzero(variances > 1e-12 * variances[-1])
+    power = np.concatenate([variances[part] * _power(parts[part]) for part in kept])
+    unseen = max(len(series.covariates) + series.nuisance.spent - (width - 1), 0)
+    pivots = np.empty((min(N + unseen, len(power)), 2))
+    arrays = {"power": power / power.mean(), "pivots": pivots}
+    nothing = _fourier(np.empty((0, len(power) + 1)))
+    extension.run([("spectral_pivots", arrays | {"removed_fourier": nothing})])
+    return given_terms(chi_square_terms(pivots, N + unseen), min(unseen, len(pivots) - 1))[: N + 1]
+
+
 def spectral_terms(datasets: Iterable[Series], variables: int) -> list[np.ndarray]:
     """Return each dataset's table. Spare threads work on some while the next ones are made."""
     tables = []

@@ -10,10 +10,10 @@ from thoi_fast.support.wording import keyword, listing, numbered
 
 _WINDOW, _SHORTEST = 4, 16  # samples on either side of a step, and in a run
 _COLUMNS = 24
-_LAG, _LASTING = 16, 0.12  # series with steps keep such an autocorrelation at that lag
+_LAG, _LASTING = 16, (0.04, 0.12)  # series with steps keep some autocorrelation at that lag
 _ABRUPT = 6  # times the median change between two windows
 _LEAST_GAIN = 0.005  # of the variance, for a row to be tried as a step
-_SHARE = 0.1  # of the variance, which the baselines must explain
+_SHARE = 0.05  # of the variance, which the baselines must explain
 
 
 class Steps(NamedTuple):
@@ -54,7 +54,8 @@ def find(table: np.ndarray, scores: np.ndarray) -> Steps | None:
     """A step is abrupt, unlike drift, and lasts, unlike a spike. Blocks of a task are no runs: they
     switch back and forth along one direction."""
     T, N = table.shape
-    if N < 2 or T < 4 * _LAG or autocorrelation(scores[:_COLUMNS], _LAG) < _LASTING:
+    lasting = min(max(_LASTING[0], 50 / T), _LASTING[1])  # short series show more by chance
+    if N < 2 or T < 4 * _LAG or autocorrelation(scores[:_COLUMNS], _LAG) < lasting:
         return None
     columns = slice(None, None, -(-N // min(_COLUMNS, T // 8)))
     table = table[:, columns].astype(np.float64)

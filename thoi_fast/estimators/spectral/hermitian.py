@@ -1,7 +1,7 @@
 """The estimator of complex samples, such as wavelet coefficients. It has no copula."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -122,10 +122,11 @@ class Hermitian(Estimator):
                 )
         whole, spent = np.array(matrices, np.complex128), len(matrices[0]) - len(names)
         covariances = given_last((whole + adjoint(whole)) / 2, len(names))
-        free: list[Any] = [count - spent for count in lengths or ()] or [None] * len(whole)
+        free: list[Any] = [count - spent + (not self.centres) for count in lengths or ()]
+        free = free or [None] * len(whole)
         is_single = any(matrix.dtype.itemsize < 16 for matrix in matrices)
         problem = self._problem(covariances, free, FLOAT32_THRESHOLD if is_single else THRESHOLD)
-        return Fit(problem, None, covariances, (spent,) * len(whole))
+        return Fit(problem, None, covariances, (spent,) * len(whole), tuple(free))
 
     def _matrices(self, series: Series) -> np.ndarray:
         """Return a matrix for each part of a dataset."""
@@ -161,6 +162,32 @@ class Hermitian(Estimator):
         self, copies: Sequence[tuple[Series, Rotation]], original: Problem
     ) -> Problem:
         return self.estimate(own._replace(values=rearranged(own, how)) for own, how in copies)
+
+
+@dataclass(frozen=True)
+class Densities(Hermitian):
+    """mne's cross-spectral densities, from whose samples no mean was taken."""
+
+    centres = False
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        return super().identity | {"centred": False}
+
+    def of_checkpoint(self, fit: Fit, identity: dict[str, Any]) -> tuple[Estimator, Fit]:
+        if "centred" in identity or "shrinkage" not in identity:
+            return self, fit
+        whole: Any = fit.problem
+        inner, sizes = getattr(whole, "inner", whole), getattr(whole, "sizes", 1)
+        if self.bias != "none" and fit.notes[0] is not None:
+            warn(
+                "The checkpoint was begun with a correction for one sample too few, and is "
+                "finished with it. For the right one, give another checkpoint path."
+            )
+            terms = [complex_terms(max(count - 1, 2), inner.N) for count in fit.notes]
+            inner = replace(inner, bias=np.repeat(terms, sizes, axis=0))
+        problem = replace(whole, inner=inner) if isinstance(whole, Averaged) else inner
+        return Hermitian(self.shrinkage, self.bias), fit._replace(problem=problem)
 
 
 def rearranged(series: Series, rotation: Rotation) -> Any:

@@ -13,7 +13,7 @@ import numpy as np
 
 from thoi_fast.estimators import dependence
 from thoi_fast.estimators.composed import Averaged
-from thoi_fast.estimators.contract import Fit, Problem, Rotation, Series
+from thoi_fast.estimators.contract import Estimator, Fit, Problem, Rotation, Series
 from thoi_fast.estimators.nuisance import Nuisance
 from thoi_fast.estimators.spectral.bands import Bands, within
 from thoi_fast.estimators.spectral.hermitian import (
@@ -23,6 +23,7 @@ from thoi_fast.estimators.spectral.hermitian import (
     rearranged,
     relation_in,
 )
+from thoi_fast.estimators.spectral.tapers import hann_cosines, slepians
 from thoi_fast.support.limits import MAX_DATASETS, integer, real, require_memory
 from thoi_fast.support.methods import Step
 from thoi_fast.support.warnings import warn
@@ -76,7 +77,7 @@ class Spectral(Hermitian):
         keep_series: bool,
     ) -> Fit:
         bands = list(map(np.array, self.bands))
-        N, series, relations = len(names), [], []
+        N, series, relations, origins = len(names), [], [], []
         for dataset, (table, nuisance) in enumerate(zip(tables, nuisances, strict=True)):
             rows = np.array(table.T, np.float64, order="C")
             rows /= np.abs(rows).max(1, keepdims=True).clip(1e-300)
@@ -85,9 +86,10 @@ class Spectral(Hermitian):
             relation = found and dependence.Relation.of(table[:, :N], found)
             source = Series(rows[:N], rows[N:], Nuisance(nuisance.runs), relation, nuisance.times)
             series += self._bands(source, bands, dataset)
+            origins += [(source, band) for band in bands]
         dependence.report(relations, names)
         spent = tuple(len(own.covariates) for own in series)
-        return Fit(self.estimate(series), tuple(series), None, spent)
+        return Fit(self.estimate(series), tuple(series), None, spent, tuple(origins))
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,23 @@ class Multitaper(Spectral):
 
     length: int = 0  # of a segment
     tapers: int = 3
+    is_slepian: bool = False  # only to finish a checkpoint that was begun so
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        stated = {name: value for name, value in super().identity.items() if name != "is_slepian"}
+        return stated if self.is_slepian else stated | {"window": "Hann"}
+
+    def of_checkpoint(self, fit: Fit, identity: dict[str, Any]) -> tuple[Estimator, Fit]:
+        earlier = replace(self, is_slepian=True)
+        if "window" in identity or not fit.notes or "tapers" not in identity:
+            return self, fit
+        warn(
+            "The checkpoint was begun with Slepian tapers, and is finished with them. A drift or "
+            "mains hum can leak through those. For the present ones, give another checkpoint path."
+        )
+        series = [earlier._bands(source, [band], 0)[0] for source, band in fit.notes]
+        return earlier, fit._replace(problem=earlier.estimate(series), series=tuple(series))
 
     @property
     def edge(self) -> int:
@@ -133,14 +152,13 @@ class Multitaper(Spectral):
         return self._with((cycles[rows] for rows in places), length=length)
 
     def method(self, has_samples: bool, has_lengths: bool) -> Step:
-        source = f"cross-spectra with {self.tapers} tapers on segments of {self.length:,} samples"
+        kind = "Slepian tapers" if self.is_slepian else "orthogonal Hann-windowed cosine tapers"
+        source = f"cross-spectra with {self.tapers} {kind} on segments of {self.length:,} samples"
         return Step(self._estimated(source, True), ("Thomson, 1982", "Faes et al., 2022"))
 
     def _coefficients(self, rows: np.ndarray, starts: np.ndarray, bins: np.ndarray) -> np.ndarray:
         """Return them by variable, by segment and taper, and by frequency."""
-        from scipy.signal.windows import dpss
-
-        tapers = dpss(self.length, (self.tapers + 1) / 2, self.tapers)
+        tapers = (slepians if self.is_slepian else hann_cosines)(self.length, self.tapers)
         out = np.empty((len(rows), len(starts) * self.tapers, len(bins)), np.complex128)
         for row, own in zip(rows, out, strict=True):
             segments = row[starts[:, None] + np.arange(self.length)]

@@ -1,5 +1,6 @@
 """What the formats that hold several arrays share."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
@@ -7,9 +8,12 @@ import numpy as np
 
 from thoi_fast.files.table import ReadError
 from thoi_fast.support.limits import MAX_FILE_BYTES, require_memory, size_text
+from thoi_fast.support.warnings import note, warn
 from thoi_fast.support.wording import listing, option
 
 Item = TypeVar("Item")
+
+_NO_SERIES = re.compile(r"(?i)waveform|template|(image|pixel)_mask|intervals|chanpos|elecpos")
 
 
 def require_room(size: int, copies: int = 3) -> None:
@@ -20,9 +24,9 @@ def require_room(size: int, copies: int = 3) -> None:
     require_memory(copies * size, "Reading it", "Save fewer samples or variables.")
 
 
-def choose(
+def chosen_name(
     items: Mapping[str, Item], name: str | None, fits: Callable[[Item], bool], kind: str
-) -> Item:
+) -> str:
     if name is not None:
         matches = [key for key in items if key == name] or [
             k for k in items if k.lower() == name.lower()
@@ -32,7 +36,7 @@ def choose(
                 f"It has no {kind} {name!r}. For {option('variable')}, choose from "
                 f"{listing(list(items))}."
             )
-        return items[matches[0]]
+        return matches[0]
     usable = [key for key, item in items.items() if fits(item)]
     if not usable:
         raise ReadError(
@@ -43,7 +47,22 @@ def choose(
         raise ReadError(
             f"It has several {kind}s: {listing(usable)}. Choose one with {option('variable')}."
         )
-    return items[usable[0]]
+    if _NO_SERIES.search(usable[0]):
+        warn(
+            f"The only table of numbers in the file is {usable[0]!r}, which by its name holds no "
+            "samples, but is taken for them. Spike times must first be counted in bins. If it is "
+            f"what you meant, name it in {option('variable')}.",
+            "array",
+        )
+    if len(items) > 1:
+        note(f"The {kind} {usable[0]!r} was read, as the only table of numbers in its file")
+    return usable[0]
+
+
+def choose(
+    items: Mapping[str, Item], name: str | None, fits: Callable[[Item], bool], kind: str
+) -> Item:
+    return items[chosen_name(items, name, fits, kind)]
 
 
 def holds_samples(value: Any) -> bool:

@@ -1,5 +1,6 @@
 """EEG and MEG recordings through mne, and CIFTI parcel series through nibabel."""
 
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -17,6 +18,16 @@ from thoi_fast.support.warnings import optional, warn
 from thoi_fast.support.wording import option
 
 _SUFFIXES = {"edf": ".edf", "bdf": ".bdf", "brainvision": ".vhdr", "eeglab": ".set"}
+_LABELS = {  # how the labels of other channels begin, as in "EOG left" and "ECG1"
+    "eog": "[hvlr]?[ _-]?eog",
+    "ecg": "e[ck]g",
+    "emg": "emg",
+    "resp": "resp(iration)?|airflow",
+    "gsr": "gsr|eda",
+    "temperature": "temp(erature)?",
+    "bio": "s[ap]o2|pleth|pulse|ppg",
+    "misc": "event|marker|light|sound",
+}
 
 
 def reader_of(kind: str) -> Callable[[Path, ReadOptions], Content]:
@@ -70,6 +81,18 @@ def _upsampled(raw: Any) -> list[str]:
     return np.array(raw.ch_names)[extras["n_samps"][extras["sel"]] < extras["max_samp"]].tolist()
 
 
+def _typed_by_label(recording: Any) -> Any:
+    """Only FIF stores each channel's type. In other formats mne takes nearly all for EEG."""
+    kinds = dict(zip(recording.ch_names, recording.get_channel_types(), strict=True))
+    found = {
+        name: kind
+        for name in kinds
+        for kind, pattern in _LABELS.items()
+        if kinds[name] == "eeg" and re.match(f"(?i)({pattern})(?![a-z]{{2}})", name)
+    }
+    return recording.set_channel_types(found, on_unit_change="ignore") if found else recording
+
+
 def _opened(mne: Any, path: Path, kind: str) -> Any:
     if kind == "fif":
         return _fif(mne, path)
@@ -96,13 +119,14 @@ def _read_recording(path: Path, kind: str, options: ReadOptions) -> Content:
         except FileNotFoundError as error:
             message = f"A file that belongs to it is missing ({error}). Copy that too."
             raise ReadError(message) from None
+        found = found if kind == "fif" else _typed_by_label(found)
         if isinstance(found, mne.Covariance):
             return covariance_table(found)
         if isinstance(found, list):  # an Evoked for each condition
             tables = [recording_table(own) for own in found if own.kind == "average"]
             return tables[0] if len(tables) == 1 else tables
         require_room(8 * len(found.ch_names) * len(found))
-        if options.trials and hasattr(found, "events"):
+        if (options.trials or options.epochs) and hasattr(found, "events"):
             return epoch_tables(found)
         table = recording_table(found)
     slow = _upsampled(found) if kind in ("edf", "bdf") else []

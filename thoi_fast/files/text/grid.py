@@ -11,6 +11,8 @@ from thoi_fast.files.text.body import LEADING, Body
 from thoi_fast.files.text.delimited import Lines, Row, filled, is_comment
 from thoi_fast.files.text.labelled import read_labels
 from thoi_fast.files.text.layout import find_layout
+from thoi_fast.support.warnings import warn
+from thoi_fast.support.wording import listing
 
 _SAMPLED_ROWS, _SAMPLED_CELLS = 400, 2000
 _UNLIKELY = 1e-4
@@ -88,9 +90,20 @@ def read_grid(source: Lines | Iterable[Row], options: ReadOptions, name: str) ->
 
     blank = np.isnan(values[0])
     blank[blank] = np.isnan(values[:, blank]).all(0)
-    keep = [
-        c for c in range(layout.width) if not blank[c] or c in body.faults or (names and names[c])
-    ]
+    blank[list(body.faults)] = False
+    if names is None and not options.transpose:
+        # Nothing but its place says which region a column is. A sheet's table may begin further in.
+        keep = list(range(0 if delimiter else int(blank.argmin()), layout.width))
+    else:
+        keep = [c for c in range(layout.width) if not blank[c] or (names and names[c])]
+    cells = max((len(row) for _, row in first_rows), default=layout.width)
+    if delimiter and names and cells < layout.width and blank[cells:].all():
+        warn(
+            f"The header of {name} has {layout.width} names, but its rows have only {cells} "
+            "values. They got the first names, which is wrong unless the last ones, "
+            f"{listing(names[cells:])}, are those without data. Correct the header.",
+            "header",
+        )
     if options.transpose:
         skipped, labels = _row_labels(body, values, keep, names)
     else:

@@ -27,6 +27,11 @@ from thoi_fast.support.wording import worded
 
 
 def _as_cube(values: Any, name: str, smallest: int) -> np.ndarray:
+    if isinstance(values, Datasets):
+        raise ValueError(
+            f"{name} is already prepared, but hoi's classes take the samples themselves. Pass the "
+            "array, or give these datasets to thoi_fast.evaluate or thoi_fast.sweep."
+        )
     array = to_numpy(values)
     if np.ma.is_masked(values):
         array = np.where(values.mask, np.nan, array)
