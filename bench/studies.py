@@ -66,7 +66,8 @@ def _peers(regions: int, threads: int) -> Job:
 
 def _study(effect: Any, regions: int = 400, people: int = PEOPLE, **running: Any) -> Job:
     """From raw arrays to corrected p-values. Without an effect, it is the regression."""
-    X, known = scans(regions)[:people], {} if effect else {"metadata": metadata()}
+    X = scans(regions, people=max(people, PEOPLE))[:people]
+    known = {} if effect else {"metadata": metadata(people)}
     effect = effect or tf.Regression("age", COVARIATES)
 
     def job() -> Any:
@@ -135,6 +136,13 @@ def _levels(running: dict[str, Any]) -> Case:
     return Case("Levels, N = 200", PEOPLE * subsets(200, 3, 3), contenders, is_released=False)
 
 
+def _on(threads: int) -> Job:
+    from threadpoolctl import threadpool_limits
+
+    X = scans(400)
+    return threadpool_limits.wrap(threads)(lambda: tf.prepare(X, bias="spectrum"))
+
+
 def _by_bias(name: str, regions: int, length: int, confounds: int = 0) -> Case:
     def job(bias: str) -> Job:
         noise = np.random.default_rng(2).normal(size=(PEOPLE, length, confounds))
@@ -169,6 +177,17 @@ def cases(settings: Settings) -> list[Case]:
     triplets["THOI and nilearn, N = 30"] = items["THOI and nilearn, N = 30"]
     return [
         Case("A study", triplets, studies, rounds=2 if settings.released else 1),
+        Case(
+            "A thousand people",
+            1000 * subsets(400, 3, 3),
+            {"a regression": lambda: _study(None, people=1000, **running)},
+        ),
+        Case(
+            "Its `prepare`, by threads",
+            PEOPLE,
+            {f"{n} at a time": partial(_on, n) for n in (2, 1)},
+            rounds=3,
+        ),
         _by_bias("Its `prepare`, by `bias`", 400, 600),
         _by_bias("By `bias`, with 24 confounds", 400, 600, confounds=24),
         _by_bias("By `bias`, N = 55, T = 245", 55, 245),

@@ -36,26 +36,4 @@ THOI_INLINE Vec32 as_floats(const Words& words) {
   return xsimd::to_float(Ints::load_unaligned(reinterpret_cast<const std::int32_t*>(&words)));
 }
 
-// Each word holds two 16-bit integers. Adds the products of both pairs to the sums.
-template <class W>
-THOI_INLINE void add_pair_products(W& sums, const W& a, const W& b) {
-#if defined(__AVX512BW__)
-  if constexpr (sizeof(W) == 64) return void(sums += W(_mm512_madd_epi16(__m512i(a), __m512i(b))));
-#endif
-#if defined(__AVX2__)
-  if constexpr (sizeof(W) == 32) return void(sums += W(_mm256_madd_epi16(__m256i(a), __m256i(b))));
-#endif
-#if defined(__SSE2__)
-  if constexpr (sizeof(W) == 16) return void(sums += W(_mm_madd_epi16(__m128i(a), __m128i(b))));
-#elif defined(__aarch64__)
-  if constexpr (sizeof(W) == 16) {
-    const int16x8_t x = int16x8_t(a), y = int16x8_t(b);
-    return void(sums +=
-                W(vpaddq_s32(vmull_s16(vget_low_s16(x), vget_low_s16(y)), vmull_high_s16(x, y))));
-  }
-#endif
-  for (std::size_t l = 0; l < sizeof(W) / 4; ++l)
-    sums[l] += std::int16_t(a[l]) * std::int16_t(b[l]) + (a[l] >> 16) * (b[l] >> 16);
-}
-
 }  // namespace thoi::THOI_ISA

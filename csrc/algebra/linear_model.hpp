@@ -58,7 +58,8 @@ class LinearModel {
       each([=](View<Vec> y, Vec value) THOI_LAMBDA { y[unit] = fma(weight, value, y[unit]); });
   }
 
-  // Writes the residuals r, and returns their sum of squares, or NaN if only rounding is left.
+  // Writes the residuals r, which may take the place of y. Returns their sum of squares, or NaN if
+  // only rounding is left.
   Vec residuals(View<const Vec> y, View<Vec> r) const {
     const View<Vec> means = means_;
     const Vec before =

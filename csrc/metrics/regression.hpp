@@ -15,11 +15,11 @@ class Regression {
       : model_(given, datasets),
         freedom_(given.number<double>("freedom")),
         moves_(given.input<double>("moves", {2})),
-        residuals_(model_.units),
         shares_(model_.blocks) {}
 
-  // A slot keeps its units, and after them the length.
-  Index width() const { return model_.units + 1; }
+  // A slot keeps its units, which become their residuals. After them come the length, and the sum
+  // of the residuals' squares.
+  Index width() const { return model_.units + 2; }
 
   template <class Each>
   THOI_INLINE void add(Index dataset, Each&& each) const {
@@ -27,10 +27,10 @@ class Regression {
   }
 
   Vec score(View<Vec> sums) {
-    const Vec squares = model_.residuals(sums, residuals_);
-    const Vec total = model_.dot(model_.effect, residuals_);
-    const Vec variance = model_.robust ? model_.shares(residuals_, shares_)
-                                       : fnma(total, total, squares) / Vec(freedom_);
+    const Vec squares = sums[model_.units + 1] = model_.residuals(sums, sums);
+    const Vec total = model_.dot(model_.effect, sums);
+    const Vec variance =
+        model_.robust ? model_.shares(sums, shares_) : fnma(total, total, squares) / Vec(freedom_);
     const Vec least = Vec(model_.robust ? LinearModel::kRounding : 1e-14 / freedom_) * squares;
     return total /
            (sums[model_.units] = select(variance > least, xsimd::sqrt(variance), Vec(kNaN)));
@@ -47,7 +47,7 @@ class Regression {
   LinearModel model_;
   double freedom_;
   View<const double> moves_;
-  std::vector<Vec> residuals_, shares_;
+  std::vector<Vec> shares_;
 };
 
 }  // namespace thoi::THOI_ISA

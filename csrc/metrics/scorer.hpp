@@ -38,6 +38,7 @@ class Scorer {
   virtual void add(Index dataset, View<const Measures> slots, Index count) = 0;
   virtual void add(Index dataset, View<const Measures32> slots, Index count) = 0;
   virtual View<const Vec> finish(Index count) = 0;
+  virtual View<const Vec> sums() = 0;  // of all slots, as the formula has left them
   // Bounds the errors of some finished scores.
   virtual View<const Vec> errors(Index first, Index count, double margin) = 0;
 };
@@ -61,6 +62,8 @@ class ScorerOf : public Scorer {
     for (Index i = 0; i < count; ++i) scores[i] = formula_.score(sums.part(i * width, width));
     return scores;
   }
+
+  View<const Vec> sums() override { return sums_.view(); }
 
   View<const Vec> errors(Index first, Index count, double margin) override {
     const View<Vec> errors = errors_.resize(count), scores = scores_.view(), sums = sums_.view();

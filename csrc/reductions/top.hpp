@@ -108,6 +108,7 @@ class TopReduction : public Consumer {
   void finish(Block& block) override {
     if (top_ == 0 || separate_) return;
     const View<const Vec> scores = block.scores = scorer_->finish(block.size);
+    block.sums = scorer_->sums();
     for (const Run& run : block.runs) offer(of(0, run.order), run, scores + run.offset);
   }
 

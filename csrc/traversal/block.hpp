@@ -71,11 +71,12 @@ class BasicBlock {
   std::vector<int> members;
   Index size = 0;
   View<const Vec> scores;  // of the slots, once the top lists have finished the block
+  View<const Vec> sums;    // that their metric made those of
 
   void clear() {
     runs.clear();
     members.clear();
-    size = 0, scores = {};
+    size = 0, scores = sums = {};
   }
 
   Run& add_run(int order, Index count) {

@@ -70,6 +70,8 @@ class NpletFeatures(TransformerMixin, BaseEstimator):
         The chosen n-plets, the most telling first.
     scores_ : numpy.ndarray
         The t of each, or without y its mean.
+    n_features_in_ : int
+        The number of variables.
 
     Examples
     --------
@@ -87,6 +89,12 @@ class NpletFeatures(TransformerMixin, BaseEstimator):
     ) -> None:
         optional("sklearn", "learn", "NpletFeatures")
         self.min_order, self.max_order, self.top, self.measure = min_order, max_order, top, measure
+
+    def __sklearn_tags__(self) -> Any:
+        """Its input is (datasets, samples, variables)."""
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        return tags
 
     def _ranking(self, data: Datasets, target: np.ndarray | None) -> pd.DataFrame:
         metric: Any = choice("measure", self.measure, MEASURES)
@@ -139,6 +147,7 @@ class NpletFeatures(TransformerMixin, BaseEstimator):
             best["score"].to_numpy(),
             data.names,
         )
+        self.n_features_in_ = data.N
         return self
 
     @public

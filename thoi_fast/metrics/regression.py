@@ -12,6 +12,7 @@ import pandas as pd
 
 from thoi_fast.inputs.metadata import subjects_of
 from thoi_fast.metrics import balance
+from thoi_fast.metrics.byte_screen import narrowed
 from thoi_fast.metrics.contract import (
     Cohort,
     ComparingMetric,
@@ -40,8 +41,6 @@ from thoi_fast.support.tensors import Array, namespace
 from thoi_fast.support.types import MEASURES, Arrays, Measure, in_sentence
 from thoi_fast.support.warnings import warn
 from thoi_fast.support.wording import listing
-
-_DRAWS_AT_ONCE, _SCALE = 5, 32767  # of csrc/reductions/weighted_sums.hpp
 
 
 @public
@@ -458,13 +457,7 @@ class _WeightedSums(Relabellings):
     @cached_property
     def _arrays(self) -> Arrays:
         weights = np.ascontiguousarray(self.model.weights(self.draws))
-        padded = np.pad(weights, [(0, -len(self) % _DRAWS_AT_ONCE), (0, weights.shape[1] % 2)])
-        pairs = padded.reshape(-1, _DRAWS_AT_ONCE, padded.shape[1] // 2, 2).swapaxes(1, 2)
-        sizes = np.array([np.linalg.norm(weights, axis=1).max(), np.square(weights).max()])
-        scales = _SCALE / sizes.clip(1e-6)
-        whole = [np.rint(pairs * scales[0]), np.floor(pairs**2 * scales[1])][: 1 + self._divides]
-        narrow = np.array(whole, "<i2", order="C").view("<i4")[..., 0]
-        return self.model.arrays() | {"weights": weights, "narrow": narrow, "scales": scales}
+        return self.model.arrays() | {"weights": weights} | narrowed(weights, self._divides)
 
     def statistics(self, measures: Array, arrays: dict[str, Array]) -> Array:
         xp, design, weights = namespace(measures), self.model.design, arrays["weights"]

@@ -56,7 +56,7 @@ class ScoreBins(NamedTuple):
         cause = f", since {student.weakness}" if student.weakness else ""
         return (
             f"The scores have heavier tails than the t distribution{cause}: it would give a "
-            f"finding in {count / len(null):.0%} of the relabellings. So there are no q-values."
+            f"finding in {count / len(null):.1%} of the relabellings. So there are no q-values."
         )
 
     def q_values(self, scores: np.ndarray, student: Student, directions: Directions) -> np.ndarray:

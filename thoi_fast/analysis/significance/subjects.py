@@ -109,7 +109,10 @@ class SubjectTest:
             with one_thread():
                 (relabellings := self.relabellings(part)).arrays()
             counting = (ScoreCounts(request.metric),) if request.metric.student else ()
-            others = (RelabelledExtremes.of(relabellings, extremes.known), *counting)
+            others = (
+                RelabelledExtremes.of(relabellings, extremes.known, bool(counting)),
+                *counting,
+            )
             job, state, *_ = run_sweep(
                 family.datasets(part),
                 replace(request, others=others, summarised=False),

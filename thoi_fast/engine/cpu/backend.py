@@ -27,6 +27,7 @@ from thoi_fast.support.wording import keyword, option
 _DOUBLE = np.dtype(np.float64)
 _SECONDS_PER_THREAD = 2e-5  # less work than this does not repay calling on a thread
 _WAKING_SECONDS = 1e-3  # threads that sleep can take as long to start
+_LONGER_CALLS = 5
 _RANKS_PER_LANE, _UNIT_SECONDS = 16, 0.01
 
 
@@ -163,7 +164,9 @@ class CpuBackend(Backend):
         return job.plan.total_cost * self.problem.D * job.weight * self._cost_factor(job.plan)
 
     def shard_budget(self, job: Job) -> float:
-        return super().shard_budget(job) / self._cost_factor(job.plan)
+        """A reduction that holds a block of every dataset has large units, and much to set up."""
+        longer = _LONGER_CALLS if any(reduction.holds_block for reduction in job.reductions) else 1
+        return super().shard_budget(job) * longer / self._cost_factor(job.plan)
 
     def move_cost(self, order: int, metric: Metric) -> float:
         return self.problem.N * self.problem.cost(order + 1) * self.problem.D

@@ -34,11 +34,16 @@ class RelabelledExtremes(Resumable):
 
     relabellings: Relabellings
     start: Any = field(default_factory=lambda: NO_RANGE)  # extremes that are known from elsewhere
+    borrows: bool = (
+        False  # whether it follows the top lists of the true labels, and uses their sums
+    )
 
     @staticmethod
-    def of(relabellings: Relabellings, start: Any = NO_RANGE) -> "RelabelledExtremes":
+    def of(
+        relabellings: Relabellings, start: Any = NO_RANGE, borrows: bool = False
+    ) -> "RelabelledExtremes":
         kind = RelabelledExtremes if relabellings.kernel else _RelabelledOnHost
-        return kind(relabellings, start)
+        return kind(relabellings, start, borrows)
 
     @property
     def kernel(self) -> str:
@@ -51,9 +56,8 @@ class RelabelledExtremes(Resumable):
         return {"relabelled": Field((len(self.relabellings), 2), np.float64, self.start)}
 
     def arguments(self, known: Arrays | None) -> dict[str, Any]:
-        return self.relabellings.arrays() | (
-            {} if known is None else {"known": known["relabelled"]}
-        )
+        arrays = self.relabellings.arrays() | ({"borrows": np.array(1)} if self.borrows else {})
+        return arrays | ({} if known is None else {"known": known["relabelled"]})
 
     def merge(self, a: Arrays, b: Arrays) -> Arrays:
         return {"relabelled": covering(a["relabelled"], b["relabelled"])}
