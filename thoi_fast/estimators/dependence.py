@@ -20,6 +20,7 @@ from thoi_fast.support.wording import function, listing
 # Re-referenced EEG saved with one decimal has an eigenvalue of 1e-5; the lowest that we know of in
 # data without a relation is 1.3e-4. Coarser rounding raises the limit, up to _COARSEST.
 _LIMIT, _COARSEST = 3e-5, 2e-3
+_WITHIN_FLOAT32, _MOST_IN_FLOAT64 = 1e-4, 64  # an eigenvalue that it resolves; variables
 _FAR_OUT = 5  # interquartile ranges
 _GAP = 100
 _MOST_NAMED = 16
@@ -119,7 +120,9 @@ def in_samples(table: np.ndarray, spent: int) -> Dependence | None:
         # Differences from one row are free of a relation's constant term.
         rows = 4 * N + 48
         few = np.subtract(table[:: max(1, T // rows)][:rows], table[0], dtype=np.float64)
-        if not _is_suspect(products(few.T), min(_COARSEST, chance)):
+        if (limit := min(_COARSEST, chance)) > _WITHIN_FLOAT32 and N > _MOST_IN_FLOAT64:
+            few = few.astype(np.float32)  # values out of its range are suspect
+        if not _is_suspect(products(few.T), limit):
             return None
         table = table / np.abs(table).max(0).astype(np.float64)
         probe = table[:: max(1, T // 4096)]

@@ -19,6 +19,7 @@ from thoi_fast.support.pool import on_threads
 from thoi_fast.support.types import Arrays
 
 ROW_MULTIPLE = 8  # the widest vector of doubles
+_ENTRIES_ON_ONE_THREAD = 2**22
 _ENTRIES_AT_ONCE = 2**14
 _LARGEST_INSPECTED, _WORTH_THREADS = 512, 150  # variables
 
@@ -62,11 +63,15 @@ class Correlations(Problem):
         D, N, _ = covariances.shape
         matrices = np.zeros((D, N + 1, (N // ROW_MULTIPLE + 1) * ROW_MULTIPLE), cls.entries)
         scale = np.sqrt(covariances.diagonal(0, 1, 2).real)
-        for first, count in spans(0, D, 1 + _ENTRIES_AT_ONCE // N**2):
-            own = slice(first, first + count)
-            products = scale[own, :, None] * scale[own, None, :]
-            np.divide(covariances[own], products, out=matrices[own, :N, :N])
-        matrices.reshape(D, -1)[:, : N * (stride := matrices.shape[2] + 1) : stride] = 1
+
+        def fill(span: tuple[int, int]) -> None:
+            part, stride = slice(span[0], sum(span)), matrices.shape[2] + 1
+            products = scale[part, :, None] * scale[part, None, :]
+            np.divide(covariances[part], products, out=matrices[part, :N, :N])
+            matrices.reshape(D, -1)[part, : N * stride : stride] = 1
+
+        pieces = spans(0, D, 1 + _ENTRIES_AT_ONCE // N**2)
+        list(on_threads(fill, pieces, covariances.size > _ENTRIES_ON_ONE_THREAD))
         terms = np.zeros((D, N + 1, 2))
         if bias is not None:
             terms[:] = bias[..., : N + 1, :]

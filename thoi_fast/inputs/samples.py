@@ -11,7 +11,10 @@ from thoi_fast.estimators.nuisance import NO_NUISANCE, Nuisance, is_indicator
 from thoi_fast.inputs import cleaning
 from thoi_fast.inputs.covariates import Covariates
 from thoi_fast.inputs.regression import nuisance_of, regressed, rows_of_runs
+from thoi_fast.support.pool import on_threads
 from thoi_fast.support.wording import keyword, preparing
+
+_VALUES_FOR_A_THREAD = 2**17
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,7 +76,12 @@ def cleaned(
     if repairs.nan == "drop-columns":
         empty = [~np.isfinite(own.values).any(0) for own in datasets]
         datasets, names = kept(cleaning.filled_columns(empty, names))
-    datasets = [_complete(own, dataset, names, repairs) for dataset, own in enumerate(datasets)]
+    are_large = datasets[0].values.size >= _VALUES_FOR_A_THREAD and len(datasets) > 8
+    datasets = list(
+        on_threads(
+            lambda item: _complete(item[1], item[0], names, repairs), enumerate(datasets), are_large
+        )
+    )
     if repairs.length and (shortest := min(len(own.values) for own in datasets)) < repairs.length:
         raise ValueError(
             f"{keyword('length')} is {repairs.length:,}, but a dataset has only {shortest:,} "

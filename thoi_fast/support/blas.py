@@ -15,6 +15,7 @@ from scipy.linalg import lapack
 from threadpoolctl import LibController, ThreadpoolController
 
 _WAKES_THREADS, _WORTH_THREADS = 2**17, 2**28  # multiply-adds
+_MOST_WITH_THE_GIL = 128  # rows of a matrix
 _SETTINGS = Lock()
 _inside: list[None] = []  # an item for each caller
 _before: list[int] = []  # the threads of each library
@@ -60,6 +61,11 @@ def products(rows: np.ndarray, others: np.ndarray | None = None) -> np.ndarray:
 
 def cholesky(matrix: np.ndarray, overwrite: bool = False) -> np.ndarray | None:
     """The lower factor of a symmetric matrix, or None if that is not positive definite."""
+    if len(matrix) > _MOST_WITH_THE_GIL or matrix.dtype != np.float64:  # SciPy's call keeps the GIL
+        try:
+            return _quietly(len(matrix) ** 3 // 6, lambda: np.linalg.cholesky(matrix))
+        except np.linalg.LinAlgError:
+            return None
     factor, failed = _quietly(
         len(matrix) ** 3 // 6, lambda: lapack.dpotrf(matrix.T, lower=True, overwrite_a=overwrite)
     )
