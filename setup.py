@@ -63,11 +63,14 @@ def uses_zig(platform: str) -> bool:
 def zig_flags(platform: str, processor: str, includes: list[str]) -> tuple[list[str], list[str]]:
     """Return zig's flags for compiling and linking, and those for linking alone."""
     if platform.startswith("win"):
-        libraries = (Path(folder).parent.glob("libs/python3?*.lib") for folder in includes)
+        is_free = bool(sysconfig.get_config_var("Py_GIL_DISABLED"))  # its header does not say so
+        name = f"libs/python3?*{'t' if is_free else '[0-9]'}.lib"
+        libraries = (Path(folder).parent.glob(name) for folder in includes)
         library = next((str(file) for files in libraries for file in files), None)
         if library is None:
             raise LinkError("This Python has no `libs` folder. Use one from python.org or conda.")
-        return ["-target", f"{processor}-windows-gnu", "-DMS_WIN64"], ["-s", library]
+        defines = ["-DMS_WIN64", *["-DPy_GIL_DISABLED=1"] * is_free]
+        return ["-target", f"{processor}-windows-gnu", *defines], ["-s", library]
     if platform.startswith("macosx"):
         return ["-target", f"{processor}-macos.11.0"], ["-undefined", "dynamic_lookup"]
     return ["-fPIC", "-pthread", "-mcpu=baseline"], ["-s"]

@@ -11,6 +11,7 @@
 #include "dispatch.hpp"
 #include "draws.hpp"
 #include "openmp.hpp"
+#include "parallel.hpp"
 #include "ranks.hpp"
 #include "text.hpp"
 
@@ -322,6 +323,13 @@ py::array_t<bool> parse_lines(const std::vector<std::string_view>& lines, char d
 }  // namespace thoi
 
 PYBIND11_MODULE(_native, module) {
+  static const auto main_thread =
+      py::module_::import("threading").attr("main_thread")().attr("ident").cast<unsigned long>();
+  thoi::Tasks::check_signals = [] {
+    if (PyThread_get_thread_ident() != main_thread) return;
+    const py::gil_scoped_acquire held;
+    if (PyErr_CheckSignals()) throw py::error_already_set();
+  };
   using namespace thoi;
   guard_against_forks();
   module.attr("openmp") = kHasOpenMP;

@@ -8,6 +8,7 @@
 #include <exception>
 #include <functional>
 #include <mutex>
+#include <stdexcept>
 #include <system_error>
 #include <thread>
 
@@ -31,6 +32,17 @@ class Tasks {
       for (Index task = first, end = first + std::min(grain_, stop_ - first); task < end; ++task)
         body(task);
   }
+
+  // For single tasks that take seconds. It throws on Ctrl-C, or if another thread has failed.
+  static void allow_interruption() {
+    if (current) current->are_long = true;
+    if (current && current->has_failed) throw std::runtime_error("another thread has failed");
+    if (check_signals) check_signals();
+  }
+
+  static inline void (*check_signals)() = nullptr;
+  static inline thread_local Tasks* current = nullptr;
+  std::atomic<bool> are_long{false}, has_failed{false};
 
  private:
   std::atomic<Index> next_;
@@ -130,13 +142,24 @@ void in_parallel(Index start, Index stop, int threads, Worker&& worker) {
   if (threads == 1) return worker(tasks);
   std::exception_ptr failure;
   std::mutex mutex;
-  on_threads(threads, [&] {
+  std::atomic<int> working{0};
+  const auto guarded = [&](auto&& body) {
     try {
-      worker(tasks);
+      body();
     } catch (...) {
       const std::lock_guard<std::mutex> lock(mutex);
-      failure = std::current_exception();
+      if (!tasks.has_failed.exchange(true)) failure = std::current_exception();
     }
+  };
+  on_threads(threads, [&] {
+    Tasks::current = &tasks, ++working;
+    guarded([&] { worker(tasks); });
+    // Only the caller's thread hears Ctrl-C, so it listens on while others work.
+    for (--working; working > 0 && tasks.are_long && !tasks.has_failed;) {
+      guarded(Tasks::allow_interruption);
+      std::this_thread::sleep_for(std::chrono::milliseconds(1));
+    }
+    Tasks::current = nullptr;
   });
   if (failure) std::rethrow_exception(failure);
 }

@@ -22,11 +22,15 @@ inline void shared_spectrum(const Arguments& given) {
 }
 
 // Writes each pivot's mean and degrees of freedom, for noise with this power along its waves, and
-// without the directions that have these Fourier coefficients.
+// without the directions that have these Fourier coefficients. With "copies", the noise is so many
+// such series.
 inline void spectral_pivots(const Arguments& given) {
   const Index waves = given.extent("power", 0), removed = given.extent("removed_fourier", 0);
   const Index rows = given.extent("pivots", 0);
-  require(rows >= 1 && rows <= waves - removed, "there are more pivots than directions");
+  const double copies = given.has("copies") ? given.number<double>("copies") : 1;
+  require(copies >= 1 && copies < 1e12 && waves > removed, "the copies are out of range");
+  require(rows >= 1 && rows <= (waves - removed) * copies + 1e-6,
+          "there are more pivots than directions");
   const double* first = given.input<double>("power", {waves}).pointer(waves);
   const std::vector<double> power(first, first + waves);
   require(std::all_of(first, first + waves, [](double own) { return own > 1e-99 && own < 1e99; }),
@@ -37,7 +41,7 @@ inline void spectral_pivots(const Arguments& given) {
     levels[0].count -= removed;
   } else if (removed) {
     // No direction takes more of the shares than a variable does.
-    least = FrequencyShares(levels).delta(rows - 1 + removed) / 2;
+    least = FrequencyShares(levels).delta((rows - 1) / copies + removed) / 2;
     const SeriesLayout layout(waves + 1);
     const auto fourier =
         given.input<double>("removed_fourier", {removed, 2 * layout.frequencies + 2});
@@ -45,6 +49,7 @@ inline void spectral_pivots(const Arguments& given) {
     for (const PowerLevel& level : removed_levels(power, directions, least))
       levels.push_back(level);
   }
+  for (PowerLevel& level : levels) level.count *= copies;
   FrequencyShares(levels, least).pivots(rows, given.output<double>("pivots", {rows, 2}));
 }
 

@@ -346,7 +346,8 @@ def test_spectra_and_blocks_give_what_the_cpu_does(device):
             with pytest.raises(ValueError, match="needs float64"):
                 tf.sweep(data, device=device)
         else:
-            close(tf.sweep(data, device=device).summary, tf.sweep(data).summary, 1e-9)
+            tables = (tf.sweep(data, device=where).summary for where in (device, "cpu"))
+            close(*(table.select_dtypes("number") for table in tables), 1e-9)
 
 
 @pytest.mark.routed

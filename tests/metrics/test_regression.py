@@ -226,6 +226,7 @@ def test_runs_of_one_person_count_once():
 
 
 @pytest.mark.parametrize("slower", [False, True])
+@pytest.mark.filterwarnings("ignore:The scores have heavier tails")
 def test_a_small_group_that_varies_more(slower):
     random = np.random.default_rng(0)
     if slower:

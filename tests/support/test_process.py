@@ -84,6 +84,7 @@ with threadpoolctl.threadpool_limits(1):
         ("0::/job/step", {"job/cpu.max": "250000 100000", "job/step/cpu.max": "max 100000"}, 3),
         ("3:cpu,cpuacct:/", {"cpu,cpuacct/cpu.cfs_quota_us": "50000"}, 1),
         ("3:cpu,cpuacct:/", {"cpu,cpuacct/cpu.cfs_quota_us": "-1"}, 16),
+        ("3:cpuacct,cpu:/", {"cpu,cpuacct/cpu.cfs_quota_us": "200000"}, 2),
     ],
 )
 def test_a_control_groups_quota_is_obeyed(membership, files, threads, tmp_path, monkeypatch):
@@ -116,6 +117,25 @@ for job in (lambda: tf.sweep(few), lambda: tf.sweep(X, 5, 5), lambda: tf.nplets_
         for _ in range(5):
             assert child.stdout.readline() == "started\n"
             time.sleep(0.4)
+            child.send_signal(signal.SIGINT)
+            assert child.stdout.readline() == "interrupted\n"
+
+
+def test_ctrl_c_ends_one_nplet_of_very_many_neighbours():
+    """Each thread would be busy for a minute with the first n-plets that it takes."""
+    code = """
+X = tf.prepare(np.random.default_rng(0).normal(size=(150_000, 9)), neighbours=4, theiler=1)
+for threads in (1, 2):
+    try:
+        print("started")
+        tf.sweep(X, 3, 3, threads=threads)
+    except KeyboardInterrupt:
+        print("interrupted")
+"""
+    with python(code) as child:
+        for _ in range(2):
+            assert child.stdout.readline() == "started\n"
+            time.sleep(1)
             child.send_signal(signal.SIGINT)
             assert child.stdout.readline() == "interrupted\n"
 

@@ -15,6 +15,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from thoi_fast.estimators.nuisance import NO_NUISANCE, Nuisance
+from thoi_fast.support.limits import MAX_SAMPLES
 from thoi_fast.support.methods import Step
 from thoi_fast.support.types import Arrays
 from thoi_fast.support.warnings import silenced
@@ -239,6 +240,7 @@ class Estimator(ABC):
     """Its fields are its keywords in `prepare`, with their defaults. It checks them when made."""
 
     chosen_by: ClassVar[str]  # the field that selects it when it is not at its default
+    most_samples: ClassVar[int] = MAX_SAMPLES  # of a dataset
     reads_covariance: ClassVar[bool] = False  # alone, so that a surrogate need not keep the values
 
     @abstractmethod

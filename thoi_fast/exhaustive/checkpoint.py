@@ -29,7 +29,13 @@ from thoi_fast.engine.reductions.contract import Resumable
 from thoi_fast.engine.run import State
 from thoi_fast.estimators.contract import Estimator, Problem
 from thoi_fast.exhaustive import archive, migrations
-from thoi_fast.support.atomic import PathLike, reachable, require_writable, resolved
+from thoi_fast.support.atomic import (
+    PathLike,
+    reachable,
+    remove_unfinished,
+    require_writable,
+    resolved,
+)
 from thoi_fast.support.limits import expect
 from thoi_fast.support.random import seed_number, settled
 from thoi_fast.support.types import Arrays, Seed
@@ -159,10 +165,12 @@ class Checkpoint:
             except Timeout:
                 raise RuntimeError(
                     f"Another job is using the checkpoint {self._path}. Wait for it or stop it, or "
-                    "give another checkpoint path."
+                    f"give another checkpoint path. If that job was killed, delete {lock}: a file "
+                    "system without locks cannot tell."
                 ) from None
             except NotImplementedError:
                 warn(f"The file system of {self._path} has no locks. Run one job at a time on it.")
+            remove_unfinished(self._path)
             try:
                 yield
             except archive.ArchiveError:

@@ -100,6 +100,12 @@ def _named_columns(parts: list[Any], precomputed: bool, request: Request) -> dic
 
 def given_as_tables(X: Any, precomputed: bool, request: Request) -> Given:
     parts = split_datasets(X, covariates.names_in(request.covariates.values()))
+    for shape in (getattr(part, "shape", ()) for part in parts):
+        if shape and shape[0] > (most := request.estimator.most_samples):
+            raise ValueError(
+                f"A dataset has {shape[0]:,} samples, and with "
+                f"{keyword(request.estimator.chosen_by)} the limit is {most:,}. Use fewer."
+            )
     are_labels = request.estimator.takes_labels and not precomputed
     given = [without_missing(part, request.missing) for part in parts] if request.missing else parts
     named = _named_columns(parts, precomputed, request)

@@ -1,12 +1,13 @@
 """Files that appear whole or not at all."""
 
+import glob
 import os
 import secrets
 import shutil
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -67,6 +68,14 @@ def require_writable(path: PathLike) -> None:
         raise PermissionError(
             f"Cannot write {path}: its folder is {cause}. Choose another."
         ) from None
+
+
+def remove_unfinished(path: PathLike) -> None:
+    """Remove what a killed process left of its writes to this path. Nobody may be writing it."""
+    target = resolved(path)
+    for file in target.parent.glob(f".{glob.escape(target.name[:100])}.{'[0-9a-f]' * 8}.part"):
+        with suppress(OSError):
+            file.unlink()
 
 
 @contextmanager

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
@@ -34,8 +35,13 @@ def _control_groups(controller: str) -> Iterator[tuple[Path, bool]]:
     for _, controllers, group in (line.split(":", 2) for line in lines):
         if not controllers or controller in controllers.split(","):
             relative = Path(group.lstrip("/"))
+            # The controllers of a mount need not be in the order in which they are listed here.
+            mounts = (
+                _GROUPS / ",".join(names) for names in permutations(controllers.split(",")[:4])
+            )
+            mount = next(filter(Path.is_dir, mounts), _GROUPS / controller)
             for part in (relative, *relative.parents):
-                yield _GROUPS / controllers / part, bool(controllers)
+                yield mount / part, bool(controllers)
 
 
 def _memory_headroom() -> float:

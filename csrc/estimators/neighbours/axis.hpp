@@ -6,8 +6,14 @@
 #pragma once
 
 #include "algebra/simd.hpp"
+#include "parallel.hpp"
 
 namespace thoi::THOI_ISA {
+
+// One n-plet of very many samples takes seconds. It is called at the first sample of each batch.
+inline void allow_interruption(int sample) {
+  if (sample > 0 && sample % 8192 == 0) Tasks::allow_interruption();
+}
 
 using Word = std::uint64_t;
 constexpr unsigned kWordBits = 64;

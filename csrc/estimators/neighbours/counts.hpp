@@ -21,6 +21,7 @@ class Counts {
     const View<Rows> rows = rows_.resize(Index(kBatch) * count);
     for (int first = 0; first < space.samples; first += kBatch) {
       const int size = std::min(kBatch, space.samples - first);
+      allow_interruption(first);
       for (int a = 0; a < count; ++a) {
         const Axis axis = space.axes[a];
         for (int b = 0; b < size; ++b) {

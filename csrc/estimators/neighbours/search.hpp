@@ -53,6 +53,7 @@ class RadiusSearch {
       int kept = 0;
       for (int first = 0; first < count; first += kBatch) {
         const int size = std::min(kBatch, count - first);
+        allow_interruption(first);
         fill_boxes(space, open + first, size);
         kept = settle(space, open + first, size, round, radii, kept);
       }

@@ -14,12 +14,11 @@ from thoi_fast.support.machine import default_threads
 from thoi_fast.support.methods import Step
 from thoi_fast.support.wording import keyword, setting
 
-_MOST_SAMPLES = 2**28 - 1
-
 
 @dataclass(frozen=True)
 class Counting(Estimator):
     chosen_by = "discrete"
+    most_samples = 2**28 - 1
 
     discrete: bool | int = False  # True for labels, or a number of bins
     bias: Literal["independent", "none"] = "independent"
@@ -50,7 +49,6 @@ class Counting(Estimator):
         return {"bias": self.bias}
 
     def transform(self, table: np.ndarray, variables: int) -> Series:
-        integer("For discrete data, the number of samples", len(table), 1, _MOST_SAMPLES)
         size = default_threads() * 8 * len(table) * (24 + min(variables, 64))
         require_memory(size, "Counting states", "Use fewer samples.")
         rows = np.array(

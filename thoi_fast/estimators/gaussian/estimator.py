@@ -74,7 +74,7 @@ class Gaussian(Estimator):
 
     @property
     def identity(self) -> dict[str, Any]:
-        return {"bias": self.bias} | ({"spectral term": 3} if self.bias == "spectrum" else {})
+        return {"bias": self.bias} | ({"spectral term": 4} if self.bias == "spectrum" else {})
 
     def method(self, has_samples: bool, has_lengths: bool) -> Step:
         model = "for Gaussian variables" + " from covariance matrices" * (not has_samples)
@@ -100,13 +100,16 @@ class Gaussian(Estimator):
         today = cast(MatrixProblem, problem)
         begun = today.with_bias_of(fingerprint)
         stated = {name: identity[name] for name in self.identity if name in identity}
+        is_same = np.allclose(begun.bias, today.bias, _ROUNDED_TERMS, 1e-9, equal_nan=True)
         if stated == self.identity:  # terms that differ by more than rounding are of other data
-            is_same = np.allclose(begun.bias, today.bias, _ROUNDED_TERMS, 1e-9, equal_nan=True)
             return begun if is_same else today, stated
+        if is_same and stated.get("spectral term") == 3:  # most data has the same terms under it
+            return begun, stated
         warn(
             f"The checkpoint was begun under an earlier form of {setting(bias='spectrum')}, and is "
             "finished under it. That form is less exact for narrow bands, shared rhythms, "
-            "covariates and pooled times. For the present one, give another checkpoint path."
+            "covariates, pooled times and many runs. For the present one, give another checkpoint "
+            "path."
         )
         return begun, stated
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -17,10 +16,6 @@ class PooledTimes(Gaussian):
     series. So the terms of `bias="spectrum"` come from the covariance of a trial's times."""
 
     width: int = 1
-
-    @property
-    def identity(self) -> dict[str, Any]:
-        return super().identity | {"spectral term": 4}
 
     def _bias(self, datasets: Iterable[Series], variables: int) -> np.ndarray:
         return np.array([spectrum.pooled_terms(series, self.width) for series in datasets])

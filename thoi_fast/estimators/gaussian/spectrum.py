@@ -9,10 +9,12 @@ import numpy as np
 
 from thoi_fast.estimators.bias import chi_square_terms, given_terms
 from thoi_fast.estimators.contract import Series
+from thoi_fast.estimators.nuisance import Nuisance
 from thoi_fast.support import extension
 from thoi_fast.support.pool import on_spare_threads
 
 _MOST_ROWS, _FEWEST_ROWS, _VALUES = 128, 16, 2**21  # of an excerpt
+_MOST_REMOVED, _FEWEST_RUNS = 400, 8  # confounds of all runs together, and runs, to look at
 _VALUES_IN_A_BATCH = 2**15  # with fewer, handing it to a thread costs more than it saves
 
 
@@ -29,13 +31,33 @@ def _fourier(rows: np.ndarray) -> np.ndarray:
     return np.fft.rfft(rows).view(np.float64)
 
 
+def _some_runs(series: Series) -> tuple[Series, float]:
+    """Return a few runs of a series that has very many confounds, and how many times more freedom
+    the whole has. The cost of the bias terms rises with the square of the confounds."""
+    nuisance, T = series.nuisance, series.values.shape[1]
+    removed = sum(map(len, nuisance.bases))
+    count = max(_FEWEST_RUNS, len(nuisance.runs) * _MOST_REMOVED // max(removed, 1))
+    if count >= len(nuisance.runs):
+        return series, 1.0
+    chosen = np.linspace(0, len(nuisance.runs) - 1, count).astype(int)
+    rows, bases = [nuisance.runs[r] for r in chosen], tuple(nuisance.bases[r] for r in chosen)
+    ends = np.cumsum(list(map(len, rows)))
+    runs = tuple(np.split(np.arange(ends[-1]), ends[:-1]))
+    few = Nuisance(runs, bases, nuisance.earlier + len(series.covariates))
+    values = series.values[:, np.concatenate(rows)]
+    copies = (T - len(nuisance.runs) - removed) / (ends[-1] - count - sum(map(len, bases)))
+    return Series(values, np.empty((0, ends[-1])), few), float(copies)
+
+
 def _planned(series: Series, N: int) -> tuple[list[extension.Call], Callable[[], np.ndarray]]:
     """Return the calls that find a dataset's pivots, and what then makes its table of them."""
+    series, copies = _some_runs(series)
     T, nuisance = series.values.shape[1], series.nuisance
     rows = np.ascontiguousarray(excerpt(series.values), np.float64)
     basis = np.ascontiguousarray(np.concatenate([nuisance.directions(T), series.covariates]))
     earlier, means = nuisance.earlier, max(len(nuisance.runs) - 1, 0)
-    power, pivots = np.empty(T - 1), np.empty((min(N + earlier + means, T - 1 - len(basis)), 2))
+    freedom = int((T - 1 - len(basis)) * copies)
+    power, pivots = np.empty(T - 1), np.empty((min(N + earlier + means, freedom), 2))
 
     def terms() -> np.ndarray:
         # The series' own spectrum lacks what the runs' means took, unless it was found to be flat.
@@ -44,7 +66,8 @@ def _planned(series: Series, N: int) -> tuple[list[extension.Call], Callable[[],
 
     both = {"power": power, "removed_fourier": _fourier(basis)}
     samples = {"series": rows, "series_fourier": _fourier(rows), "removed": basis}
-    calls = [("shared_spectrum", both | samples), ("spectral_pivots", both | {"pivots": pivots})]
+    found = {"pivots": pivots, "copies": np.array(copies)}
+    calls = [("shared_spectrum", both | samples), ("spectral_pivots", both | found)]
     return calls, terms
 
 
