@@ -54,11 +54,11 @@ def _subtract_rows(
     for v in tl.range(begin, end, loop_unroll_factor=1):
         row = work + v * size * BLOCK
         inverse = tl.load(work + (size * size + v) * BLOCK)
-        own = load_vector(row + w * BLOCK, BLOCK, 4)
+        pivot_row = load_vector(row + w * BLOCK, BLOCK, 4)
         entries = load_vector(row + x * BLOCK, BLOCK, 4)
         updated = ()
         for i in tl.static_range(4):
-            updated += (minus(tile[i], own[i] * inverse, entries),)
+            updated += (minus(tile[i], pivot_row[i] * inverse, entries),)
         tile = updated
     return tile
 
@@ -129,12 +129,12 @@ def _eliminate(
             covariances = _subtract_rows(covariances, work, size, w, x, 0, w, BLOCK)
             _finish(covariances, f, work, size, w, x, BLOCK)
         for j in tl.range(0, w + 4, 4, loop_unroll_factor=1):
-            own = tl.where(j == w, zero - 1, zero)  # a variable's coefficient in its own residual
+            unit = tl.where(j == w, zero - 1, zero)  # a variable's coefficient in its own residual
             coefficients = (
-                (own, zero, zero, zero),
-                (zero, own, zero, zero),
-                (zero, zero, own, zero),
-                (zero, zero, zero, own),
+                (unit, zero, zero, zero),
+                (zero, unit, zero, zero),
+                (zero, zero, unit, zero),
+                (zero, zero, zero, unit),
             )
             coefficients = _subtract_rows(coefficients, work, size, w, j, j, w, BLOCK)
             coefficients = _finish(coefficients, f, work, size, w, j, BLOCK)

@@ -266,14 +266,14 @@ def linear(
 
 @triton.jit
 def denominator(
-    tables: Tables, fit: Fit, own: tl.tensor, squares: tl.tensor, KIND: tl.constexpr
+    tables: Tables, fit: Fit, share_squares: tl.tensor, squares: tl.tensor, KIND: tl.constexpr
 ) -> tl.tensor:
-    """Return the square of what scales the terms: their `own` length if the model is robust and
+    """Return the square of what scales the terms: their shares' length if the model is robust and
     signs flip, and otherwise that of the residuals. It is NaN if there is no statistic."""
     squares = beyond_rounding(tables, fit, squares)
     if KIND >= WITHIN:
-        own = tl.where(own > squares * ROUNDING, own, float("nan"))
-        squares = tl.where(tl.load(tables.integers + ROBUST) != 0, own, squares)
+        share_squares = tl.where(share_squares > squares * ROUNDING, share_squares, float("nan"))
+        squares = tl.where(tl.load(tables.integers + ROBUST) != 0, share_squares, squares)
     return squares
 
 

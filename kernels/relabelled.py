@@ -122,15 +122,15 @@ def _statistics(
     values = values_at(batch, place, tl.load(tables.integers + MEASURE))
     fit = project(values, tables, subjects * 0, KIND, RANK, False)
     total = tl.zeros_like(fit.origin)
-    own, squares = total, total
+    weighted_squares, squares = total, total
     for subject in tl.range(subjects, loop_unroll_factor=4 - 3 * (KIND > 0)):
         term, _, more = term_of(values, tables, fit, subjects * 0 + subject, KIND)
         weighted = term * tl.load(weights + subject)
         total, squares = total + weighted, squares + more
-        own += weighted * weighted if DIVIDES else term * term
-    squares = denominator(tables, fit, own, squares, KIND)
+        weighted_squares += weighted * weighted if DIVIDES else term * term
+    squares = denominator(tables, fit, weighted_squares, squares, KIND)
     if DIVIDES:
-        squares = tl.where(own > squares * ROUNDING, own, float("nan"))
+        squares = tl.where(weighted_squares > squares * ROUNDING, weighted_squares, float("nan"))
     return tl.where(index_at(batch, place) >= 0, total / tl.sqrt(squares), float("nan"))
 
 

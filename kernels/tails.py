@@ -181,8 +181,8 @@ def _margin(bounds: tl.tuple, SIZE: tl.constexpr) -> tl.tensor:
 
     as in csrc/traversal/mixed_tree.hpp. (1 + sqrt(x))^2 is at most 1.25 x + 5.
     """
-    own, kappa, shares, members, rest = bounds
-    s = own + SIZE
+    lane_size, kappa, shares, members, rest = bounds
+    s = lane_size + SIZE
     of_dets = s * (kappa + s - 2) * max(1, SIZE)
     of_entries = (members + s + shares * (s * kappa * 1.25 + 5)) * 0.5
     return ((s + 8) * (of_dets + of_entries) + rest) * ROUNDOFF_32
@@ -200,7 +200,7 @@ def lane_work(
     boxes: tl.tensor,
     members: tl.tensor,
     lane: tl.tensor,
-    own: tl.tensor,
+    lane_size: tl.tensor,
     LEAF: tl.constexpr,
     GUARDED: tl.constexpr,
 ) -> tl.tuple:
@@ -221,7 +221,7 @@ def lane_work(
         The margin of float64.
     root, terms, boxes
         Addresses: of the root, and of the TERMS and the box of the lane's lowest order.
-    members, lane, own
+    members, lane, lane_size
         The size of the head, the lane's subset of the first MID variables, and the size of that.
     """
     floats: tl.constexpr = tl.pointer_type(log_det.dtype)
@@ -247,7 +247,7 @@ def lane_work(
         logs += (total,)
     margin = exact_margin
     if not IS_DOUBLE:
-        trace, count = _scaled_trace(root, dets, traces, LEAF), own.to(tl.float32)
+        trace, count = _scaled_trace(root, dets, traces, LEAF), lane_size.to(tl.float32)
         growth, whole = tl.abs(log2(products[ALL])), members.to(tl.float32)
         # The rest covers logarithms and sums, whose errors grow with their values.
         size = tl.abs(log_det) + log_diagonal + growth + tl.abs(log_r) + tl.abs(m[ALL]) * LEAF
@@ -320,10 +320,10 @@ def scalar_lane_work(leaf: int, guarded: bool) -> Any:
         boxes: tl.tensor,
         members: tl.tensor,
         lane: tl.tensor,
-        own: tl.tensor,
+        lane_size: tl.tensor,
     ) -> tl.tuple:
         numbers = log_det, log_diagonal, log_dither, limit, exact_margin
-        return lane_work(*numbers, root, terms, boxes, members, lane, own, LEAF, GUARDED)
+        return lane_work(*numbers, root, terms, boxes, members, lane, lane_size, LEAF, GUARDED)
 
     @triton.jit
     def in_each_lane(given: tl.tuple) -> tl.tuple:

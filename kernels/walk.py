@@ -147,15 +147,18 @@ def _take_head(
     """Visit a factorised head's n-plets. Return the new sums, and whether its margin allowed it."""
     IS_DOUBLE: tl.constexpr = space.root.dtype.element_ty == tl.float64
     screen, lane = launch.screen, tl.arange(0, 32)
-    own = popcount(lane)
+    lane_members = popcount(lane)
     # Heads that leave the tail as it is would all round alike, and their errors would not cancel
     # in a mean. So in float32 each scales the tail by a slightly different factor.
     dither = (scrambled(head.free) >> 21).to(tl.float32) * 2.0**-20
     given = make_root(node, space.root, head.mask, dither, MID + LEAF, ROWS)
     given += (dither * (1 - dither * 0.5) * 2.8853900817779268, limit)
     given += (tl.load(launch.limits + 1).to(tl.float32), space.root.to(tl.int64))
-    given += ((space.terms + own * TERMS).to(tl.int64), (space.boxes + own * BOX_ROW).to(tl.int64))
-    given += (head.members, lane, own)
+    given += (
+        (space.terms + lane_members * TERMS).to(tl.int64),
+        (space.boxes + lane_members * BOX_ROW).to(tl.int64),
+    )
+    given += (head.members, lane, lane_members)
     found = lane_work(*given, LEAF, GUARDED) if INTERPRETED else WORK(given)
     measures, verdicts = (
         found[len(sums) : len(sums) + 2 * 2**LEAF],

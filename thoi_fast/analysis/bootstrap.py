@@ -111,7 +111,7 @@ def bootstrap_ci(
     listed, column = as_nplets(nplets, data), MEASURES.index(choice("measure", measure, MEASURES))
     confidence = real("confidence", confidence, 0.5, 0.9999)
     count = integer("n_resamples", n_resamples, round(2 / (1 - confidence)) - 1, MAX_RESAMPLES)
-    shortest = min(own.values.shape[1] // (own.per_trial or 1) for own in parts)
+    shortest = min(part.values.shape[1] // (part.per_trial or 1) for part in parts)
     block = (
         1
         if block_length is None
@@ -129,7 +129,7 @@ def bootstrap_ci(
     compact = Nplets(positions.reshape(listed.indices.shape), listed.orders)
     if block_length is None:
         rows = slice(None) if len(parts[0].values) > data.N else used  # blocks have more columns
-        _warn_if_autocorrelated([own.values[rows].real for own in parts if not own.per_trial])
+        _warn_if_autocorrelated([part.values[rows].real for part in parts if not part.per_trial])
     members = nplet_columns([listed.row(row) for row in range(listed.size)], data.names)
     frames, draws = [], np.empty((listed.size, count))
     with Progress(runtime.progress, count * data.D, "Bootstrap") as meter:

@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from thoi_fast.analysis.entropies import Correlations, levels
+from thoi_fast.analysis.entropies import TotalCorrelations, levels
 from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.inputs.datasets import Data, series_of, variable_indices, warn_singular
 from thoi_fast.inputs.metadata import with_axes, with_columns_of
@@ -96,19 +96,19 @@ def dynamic_o(
     )
     (problem, datasets), runtime = lagged(data, variables, steps, widest), Runtime.of(**running)
     problem.caution(widest)
-    correlations, past = Correlations(runtime.open(problem)), list(range(1, lags + 1))
+    correlations, past = TotalCorrelations(runtime.open(problem)), list(range(1, lags + 1))
     wanted = {
         k: extension.list_nplets(len(pool), k, 0, math.comb(len(pool), k))
         for k in range(lowest, highest + 1)
     }
-    own, parts, below = correlations.mutual([0], past), [], np.empty(0)
+    from_past, parts, below = correlations.mutual([0], past), [], np.empty(0)
     with Progress(runtime.progress, sum(counts), "Dynamic O-information") as meter:
         for order, level in enumerate(levels(wanted, len(pool))):
             columns = 1 + lags * (1 + level.sets[:, :, None]) + np.arange(lags)
             pasts = np.hstack(
                 [np.tile(past, (len(columns), 1)), columns.reshape(len(columns), order * lags)]
             )
-            transfer = correlations.mutual(pasts, [0]) - own
+            transfer = correlations.mutual(pasts, [0]) - from_past
             if order in wanted:
                 parts.append(((1 - order) * transfer + below[level.without].sum(1))[level.wanted])
                 meter.advance(len(level.wanted))

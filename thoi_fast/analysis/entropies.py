@@ -73,7 +73,7 @@ def levels(wanted: dict[int, np.ndarray], variables: int, closed: bool = False) 
     links: np.ndarray = np.empty(0, np.int64)
     above = np.empty((0, max(wanted) + 1), np.int64)
     for size in range(max(wanted), -1, -1):
-        own = wanted.get(size, np.empty((0, size), np.int64))
+        of_size = wanted.get(size, np.empty((0, size), np.int64))
         require_memory(
             40 * above.size * (size + 1),
             f"The subsets of {len(above):,} n-plets",
@@ -81,16 +81,16 @@ def levels(wanted: dict[int, np.ndarray], variables: int, closed: bool = False) 
         )
         kept = np.array([np.delete(np.arange(size + 1), j) for j in range(size + 1)])
         dropped = above[:, kept].reshape(len(above) * (size + 1), size)
-        sets, which = distinct(np.vstack([own, dropped]), variables)
+        sets, which = distinct(np.vstack([of_size, dropped]), variables)
         if found:
-            found[-1].without[links] = which[len(own) :].reshape(-1, size + 1)
-        found.append(Level(sets, np.full(sets.shape, -1), which[: len(own)]))
+            found[-1].without[links] = which[len(of_size) :].reshape(-1, size + 1)
+        found.append(Level(sets, np.full(sets.shape, -1), which[: len(of_size)]))
         links = np.arange(len(sets)) if closed else np.unique(found[-1].wanted)
         above = sets[links]
     return reversed(found)
 
 
-class Correlations:
+class TotalCorrelations:
     """Results are (rows, datasets), in nats."""
 
     def __init__(self, backend: Backend) -> None:

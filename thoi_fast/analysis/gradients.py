@@ -72,13 +72,13 @@ def gradients(
         raise ValueError("Second-order gradients need an n-plet of at least two variables.")
     nplets, order = as_nplets([members], data), len(members)
     whole = to_numpy(listed_measures(data, nplets, runtime.open(data), runtime.progress))[0, :, 2]
-    own = problem_of(data).of_variables(members)
-    without_one = _after_removals(own, np.ones((1, order), bool), runtime)[:, 0]
+    of_members = problem_of(data).of_variables(members)
+    without_one = _after_removals(of_members, np.ones((1, order), bool), runtime)[:, 0]
     values = whole[:, None] - without_one
     keys: dict[str, list] = {"variable": members, "name": [data.names[v] for v in members]}
     if pairs:
         i, j = np.triu_indices(order, 1)
-        without_two = _after_removals(own, ~np.eye(order, dtype=bool), runtime)
+        without_two = _after_removals(of_members, ~np.eye(order, dtype=bool), runtime)
         values = values[:, i] - without_one[:, j] + without_two[:, i, j]
         keys = {"first": [members[v] for v in i], "second": [members[v] for v in j]}
     table = pd.DataFrame(

@@ -42,7 +42,8 @@ def _targets(y: Any, datasets: int) -> list[np.ndarray]:
             targets.append(column.to_numpy(np.float64))
         else:
             targets += [
-                (column == own).to_numpy(np.float64) for own in sorted(classes)[len(classes) == 2 :]
+                (column == label).to_numpy(np.float64)
+                for label in sorted(classes)[len(classes) == 2 :]
             ]
     return targets
 
@@ -137,7 +138,8 @@ class NpletFeatures(TransformerMixin, BaseEstimator):
         data = as_datasets(X)
         with gathered():
             rankings = [
-                self._ranking(data, own) for own in ([None] if y is None else _targets(y, data.D))
+                self._ranking(data, target)
+                for target in ([None] if y is None else _targets(y, data.D))
             ]
         best = pd.concat(rankings).sort_index(kind="stable").drop_duplicates("nplet")[: self.top]
         if best.empty:

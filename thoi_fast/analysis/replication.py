@@ -158,8 +158,8 @@ def replicated(
     if not frames:
         raise ValueError("No n-plet of these orders has a score in half of the data.")
     table = pd.DataFrame(
-        summary(own["score"].tolist(), own["held_out"].tolist(), own["nplet"].tolist(), count)
-        for _, own in pd.concat(frames).groupby("order")
+        summary(rows["score"].tolist(), rows["held_out"].tolist(), rows["nplet"].tolist(), count)
+        for _, rows in pd.concat(frames).groupby("order")
     )
     members = nplet_columns(table.pop("choice").tolist(), data.names)
     return Ranking({"order": members.pop("order")} | dict(table.astype(float).items()) | members)

@@ -26,7 +26,7 @@ class Assembled(NamedTuple):
 def _clock(frames: list[pd.DataFrame]) -> dict[Any, Any]:
     """Return what the first knows of its times and trials, if all have the same rate."""
     common_rate(None, [frame.attrs.get("sfreq") for frame in frames])
-    return {key: own for key, own in frames[0].attrs.items() if key in (*CLOCK, "trials")}
+    return {key: value for key, value in frames[0].attrs.items() if key in (*CLOCK, "trials")}
 
 
 def _of_trials(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
@@ -36,7 +36,7 @@ def _of_trials(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
         if len(set(map(len, trials := list(group)))) > 1:
             raise ValueError(f"The trials of {file} differ in length. Cut them to the same times.")
         whole.append(pd.DataFrame(np.vstack(trials), columns=trials[0].columns))
-        facts = [own.attrs.get("trial", {}) for own in trials]
+        facts = [trial.attrs.get("trial", {}) for trial in trials]
         whole[-1].attrs = _clock(trials) | {"file": file, "trials": facts}
     return whole
 
@@ -163,7 +163,7 @@ def assembled(
     ]
     epochs = denoising.windows is not None and not files
     frames, series = _runs(reading, study, labels, named, reads_trials(denoising), epochs)
-    counts = [1] * len(frames) if study is None else [len(own.runs) for own in study.members]
+    counts = [1] * len(frames) if study is None else [len(member.runs) for member in study.members]
     if denoising.runs and max(counts) > 1:
         raise ValueError("With --concatenate each file is a run. Leave out --runs.")
     ends = np.cumsum(counts).tolist()

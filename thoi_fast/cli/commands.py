@@ -28,7 +28,7 @@ from thoi_fast.cli.options import (
     Plots,
     Preparing,
     Reading,
-    Running,
+    RunningOptions,
     Scheduler,
     Seed,
     Subjects,
@@ -87,7 +87,7 @@ def sweep(
     output: Output,
     plots: SweepPlots,
     preparing: Preparing,
-    running: Running,
+    running: RunningOptions,
     metric: Metric = "o",
     top: Top = 10,
     per_dataset: Annotated[
@@ -169,7 +169,7 @@ def search(
     output: Output,
     plots: Plots,
     preparing: Preparing,
-    running: Running,
+    running: RunningOptions,
     metric: Metric = "o",
     largest: Largest = False,
     effort: Effort = 1.0,
@@ -191,8 +191,8 @@ def search(
         **vars(orders),
         **vars(running),
     )
-    offer = results.of_search(best, loaded, metric, largest, seed)
-    delivery.deliver(delivery.noted(offer, loaded), output, plots)
+    presentation = results.of_search(best, loaded, metric, largest, seed)
+    delivery.deliver(delivery.noted(presentation, loaded), output, plots)
 
 
 @_command
@@ -202,7 +202,7 @@ def measures(
     orders: Orders,
     output: Output,
     preparing: Preparing,
-    running: Running,
+    running: RunningOptions,
 ) -> None:
     """Stream a row for every n-plet, to --out or else to standard output."""
     from thoi_fast.cli import delivery, streaming
@@ -223,7 +223,7 @@ def evaluate(
     output: Output,
     plots: Plots,
     preparing: Preparing,
-    running: Running,
+    running: RunningOptions,
     nplet: Annotated[
         list[str] | None,
         flag(ANALYSIS, "The variables of one n-plet; repeat it for more. Default: all."),
@@ -233,10 +233,10 @@ def evaluate(
     from thoi_fast.cli import delivery, inputs, results
 
     loaded = delivery.begin(reading, preparing, output, "measures", subjects, plots)
-    nplets = [inputs.variables_of([own], loaded.data, "--nplet") for own in nplet or ()]
+    nplets = [inputs.variables_of([text], loaded.data, "--nplet") for text in nplet or ()]
     table = thoi_fast.evaluate(loaded.data, nplets or None, **vars(running))
-    offer = results.of_measures(table, loaded, nplets or None)
-    delivery.deliver(delivery.noted(offer, loaded), output, plots)
+    presentation = results.of_measures(table, loaded, nplets or None)
+    delivery.deliver(delivery.noted(presentation, loaded), output, plots)
 
 
 @_command
@@ -245,7 +245,7 @@ def gradients(
     subjects: Subjects,
     output: Output,
     preparing: Preparing,
-    running: Running,
+    running: RunningOptions,
     nplet: Annotated[list[str] | None, flag(ANALYSIS, "Its variables. Default: all.")] = None,
     pairs: Annotated[bool, flag(ANALYSIS, "Second-order gradients.", "--pairs")] = False,
 ) -> None:
@@ -260,8 +260,8 @@ def gradients(
         table = thoi_fast.gradients(data, members, pairs=pairs, **vars(running))
         verdicts = thoi_fast.irreducible(data, [members], **vars(running))
     table = with_pair_names(table, data.names) if pairs else table
-    offer = results.of_gradients(table, verdicts, loaded)
-    delivery.deliver(delivery.noted(offer, loaded), output)
+    presentation = results.of_gradients(table, verdicts, loaded)
+    delivery.deliver(delivery.noted(presentation, loaded), output)
 
 
 @_command
@@ -270,7 +270,7 @@ def dynamic_o(
     subjects: Subjects,
     output: Output,
     preparing: Preparing,
-    running: Running,
+    running: RunningOptions,
     target: Annotated[str, flag(ANALYSIS, "The variable whose next value is predicted.")],
     drivers: Annotated[list[str] | None, flag(ANALYSIS, "Default: all the others.")] = None,
     min_order: Annotated[int, flag(ANALYSIS, "The fewest drivers.")] = 2,
@@ -291,8 +291,8 @@ def dynamic_o(
         drivers=inputs.variables_of(drivers, loaded.data, "--drivers") or None,
         **vars(running),
     )
-    offer = results.of_dynamic_o(table, loaded, targets[0], lags)
-    delivery.deliver(delivery.noted(offer, loaded), output)
+    presentation = results.of_dynamic_o(table, loaded, targets[0], lags)
+    delivery.deliver(delivery.noted(presentation, loaded), output)
 
 
 @_command
@@ -301,7 +301,7 @@ def features(
     subjects: Subjects,
     output: Output,
     preparing: Preparing,
-    running: Running,
+    running: RunningOptions,
     max_order: Annotated[int | None, flag(ANALYSIS, "The largest n-plets. Default: all.")] = None,
 ) -> None:
     """Describe each dataset by 21 features. The files may differ in their variables."""
@@ -313,7 +313,7 @@ def features(
     delivery.check([*files, *filter(None, [subjects.participants])], output, "features")
     found = study.find(files, grouping, inputs.missing_of(preparing))
     items = (
-        [(own.files, replace(found, members=[own])) for own in found.members]
+        [(member.files, replace(found, members=[member])) for member in found.members]
         if found
         else [([file], None) for file in files]
     )
@@ -323,10 +323,10 @@ def features(
             cautions.item = str(paths[0])
             loaded.append(inputs.load(replace(reading, path=paths), preparing, one, Grouping()))
     WORDING.files = []  # each file's datasets are numbered from 0 there
-    table = thoi_fast.features([own.data for own in loaded], max_order=max_order, **vars(running))
+    table = thoi_fast.features([item.data for item in loaded], max_order=max_order, **vars(running))
     frame = results.beside_metadata(table, loaded, subjects.participants)
     delivery.deliver(
-        delivery.noted(results.Offer("Features", {}, {"features": frame}), None), output
+        delivery.noted(results.Presentation("Features", {}, {"features": frame}), None), output
     )
 
 
@@ -338,7 +338,7 @@ def permutation_test(
     output: Output,
     plots: Plots,
     preparing: Preparing,
-    running: Running,
+    running: RunningOptions,
     metric: Metric = "o",
     n_permutations: Annotated[int, flag(ANALYSIS, "How many relabellings.")] = 999,
     alternative: Alternative = "two-sided",
@@ -394,8 +394,8 @@ def permutation_test(
             **vars(orders),
             **vars(running),
         )
-    offer = results.of_result(test, loaded)
-    delivery.deliver(delivery.noted(offer, loaded), output, plots)
+    presentation = results.of_result(test, loaded)
+    delivery.deliver(delivery.noted(presentation, loaded), output, plots)
 
 
 @_command
@@ -405,7 +405,7 @@ def replicate(
     grouping: Grouping,
     output: Output,
     preparing: Preparing,
-    running: Running,
+    running: RunningOptions,
     metric: Metric = "o",
     largest: Largest = False,
     splits: Annotated[int, flag(ANALYSIS, "How many random splits.")] = 20,
@@ -427,8 +427,8 @@ def replicate(
         **vars(orders),
         **vars(running),
     )
-    offer = results.of_replication(table, loaded, metric, largest, splits, seed)
-    delivery.deliver(delivery.noted(offer, loaded), output)
+    presentation = results.of_replication(table, loaded, metric, largest, splits, seed)
+    delivery.deliver(delivery.noted(presentation, loaded), output)
 
 
 @_command
@@ -439,7 +439,7 @@ def surrogate_test(
     output: Output,
     plots: Plots,
     preparing: Preparing,
-    running: Running,
+    running: RunningOptions,
     n_surrogates: Annotated[int, flag(ANALYSIS, "How many shifted or shuffled copies.")] = 999,
     measure: Annotated[str, flag(ANALYSIS, "tc, dtc, o or s.")] = "o",
     alternative: Alternative = "two-sided",
@@ -462,8 +462,8 @@ def surrogate_test(
         **vars(orders),
         **vars(running),
     )
-    offer = results.of_result(test, loaded)
-    delivery.deliver(delivery.noted(offer, loaded), output, plots)
+    presentation = results.of_result(test, loaded)
+    delivery.deliver(delivery.noted(presentation, loaded), output, plots)
 
 
 @app.command()

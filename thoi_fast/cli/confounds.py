@@ -40,7 +40,7 @@ def _keys(files: list[Path], by_entities: bool) -> list[set[tuple[str, str]]]:
     if not by_entities:
         return [{("", subject_key(text))} for text in distinctive(list(map(str, files)))]
     found = (entities(str(file)).items() for file in files)
-    return [{(key, subject_key(value)) for key, value in own if key != "desc"} for own in found]
+    return [{(key, subject_key(value)) for key, value in pairs if key != "desc"} for pairs in found]
 
 
 def paired(series: list[Path], files: list[Path]) -> dict[Path, Path]:
@@ -50,8 +50,10 @@ def paired(series: list[Path], files: list[Path]) -> dict[Path, Path]:
     """
     by_entities = all(entities(str(file)) for file in [*series, *files])
     pairs, theirs = {}, _keys(files, by_entities)
-    for path, own in zip(series, _keys(series, by_entities), strict=True):
-        fitting = {file: len(keys) for file, keys in zip(files, theirs, strict=True) if keys <= own}
+    for path, its_keys in zip(series, _keys(series, by_entities), strict=True):
+        fitting = {
+            file: len(keys) for file, keys in zip(files, theirs, strict=True) if keys <= its_keys
+        }
         best = [file for file, size in fitting.items() if size == max(fitting.values())]
         if len(best) != 1:
             found = f"{best[0]} and {best[1]} both fit" if best else "None of the confounds fits"

@@ -56,11 +56,13 @@ def maker_of(preparing: Preparing) -> Callable[..., Datasets]:
     maker = _MAKERS[chosen[0]] if chosen else prepare
     # The length of windows is not the length of the datasets.
     taken = _keywords(maker) - ({"length"} if maker is windows else set())
-    for name in (own for own in stated if own not in {*taken, *chosen, "select", "categorical"}):
+    for name in (
+        option for option in stated if option not in {*taken, *chosen, "select", "categorical"}
+    ):
         if name in ("confound_columns", "censor") and not reads_trials(preparing):
             continue
-        if name in (own.name for own in fields(Cutting)):
-            takers = (keyword(own) for own, f in _MAKERS.items() if name in _keywords(f))
+        if name in (option.name for option in fields(Cutting)):
+            takers = (keyword(function) for function, f in _MAKERS.items() if name in _keywords(f))
             raise ValueError(f"{keyword(name)} needs {' or '.join(takers)}.")
         raise ValueError(f"{keyword(name)} cannot apply with {keyword(chosen[0])}. Leave it out.")
     return maker
@@ -91,15 +93,15 @@ def _blocks(texts: list[str], names: list[str]) -> dict[str, list[int]]:
 
 def made(frames: list[pd.DataFrame], preparing: Preparing, options: dict[str, Any]) -> Datasets:
     """Return the datasets of these sources. `options` are those that needed the files first."""
-    maker, own = maker_of(preparing), _stated(preparing)
+    maker, arguments = maker_of(preparing), _stated(preparing)
     if preparing.bands:
-        own["bands"] = _bands(preparing.bands)
+        arguments["bands"] = _bands(preparing.bands)
     if preparing.blocks:
-        own["blocks"] = _blocks(preparing.blocks, list(frames[0].columns))
+        arguments["blocks"] = _blocks(preparing.blocks, list(frames[0].columns))
     if preparing.networks:
-        variables = list(own.get("blocks") or frames[0].columns)
-        own["networks"] = networks_from(preparing.networks, variables)
-    own |= {"by": listed(preparing.by) or None} | options
-    own |= {"length": preparing.windows} if maker is windows else {}
+        variables = list(arguments.get("blocks") or frames[0].columns)
+        arguments["networks"] = networks_from(preparing.networks, variables)
+    arguments |= {"by": listed(preparing.by) or None} | options
+    arguments |= {"length": preparing.windows} if maker is windows else {}
     sources = list(map(Trials.of_frame, frames)) if "trials" in frames[0].attrs else frames
-    return maker(sources, **{name: own[name] for name in own.keys() & _keywords(maker)})
+    return maker(sources, **{name: arguments[name] for name in arguments.keys() & _keywords(maker)})

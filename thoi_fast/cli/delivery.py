@@ -19,7 +19,7 @@ from thoi_fast.cli.options import Grouping, Output, Plots, Preparing, Reading, S
 from thoi_fast.cli.running import told, warned
 from thoi_fast.inputs.metadata import with_columns_of
 from thoi_fast.reporting import page
-from thoi_fast.reporting.offer import Offer
+from thoi_fast.reporting.presentation import Presentation
 from thoi_fast.support.atomic import atomic_write, require_writable, resolved
 from thoi_fast.support.limits import choice
 from thoi_fast.support.signals import exit_on_signals
@@ -100,9 +100,9 @@ def _command(seed: int | None) -> str:
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
-def noted(offer: Offer, loaded: inputs.Loaded | None) -> Offer:
+def noted(presentation: Presentation, loaded: inputs.Loaded | None) -> Presentation:
     """Add to a new result's notes what only the command line knows."""
-    notes = offer.notes
+    notes = presentation.notes
     notes["command"] = _command(notes.get("seed"))
     notes["warnings"] = list(dict.fromkeys([*warned, *notes.get("warnings", ())]))
     steps = notes.setdefault("steps", [])
@@ -111,7 +111,7 @@ def noted(offer: Offer, loaded: inputs.Loaded | None) -> Offer:
     if loaded is not None:
         known = loaded.datasets.astype(object).where(loaded.datasets.notna(), None)
         notes |= {"datasets": known.to_dict("records"), "axes": list(loaded.axes)}
-    return offer
+    return presentation
 
 
 def _save_figure(path: Path, draw: Callable[[], Any]) -> None:
@@ -119,61 +119,75 @@ def _save_figure(path: Path, draw: Callable[[], Any]) -> None:
         draw().figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
 
 
-def _save(offer: Offer, path: Path) -> None:
-    if offer.save is None or path.suffix.lower() in tables.SUFFIXES:
-        return tables.write(path, {name: [frame] for name, frame in offer.tables.items()})
-    return offer.save(path)
+def _save(presentation: Presentation, path: Path) -> None:
+    if presentation.save is None or path.suffix.lower() in tables.SUFFIXES:
+        return tables.write(path, {name: [frame] for name, frame in presentation.tables.items()})
+    return presentation.save(path)
 
 
-def _print(offer: Offer, output: Output) -> None:
-    chosen = offer.tables if output.table is None else {output.table: offer.tables[output.table]}
+def _print(presentation: Presentation, output: Output) -> None:
+    chosen = (
+        presentation.tables
+        if output.table is None
+        else {output.table: presentation.tables[output.table]}
+    )
     if output.format == "table" and output.table is None:
-        brief = {name: offer.brief.get(name, frame) for name, frame in chosen.items()}
+        brief = {name: presentation.brief.get(name, frame) for name, frame in chosen.items()}
         chosen = {
-            n: f for n, f in brief.items() if n != "datasets" and (len(f) or n not in offer.brief)
+            n: f
+            for n, f in brief.items()
+            if n != "datasets" and (len(f) or n not in presentation.brief)
         }
-    titles = {name: offer.titles.get(name, name.capitalize()) for name in chosen}
+    titles = {name: presentation.titles.get(name, name.capitalize()) for name in chosen}
     tables.show({name: [frame] for name, frame in chosen.items()}, output.format, titles)
-    if output.format == "table" and output.table is None and offer.verdict:
-        print("", *(textwrap.fill(text, 100) for text in offer.verdict), sep="\n", flush=True)
+    if output.format == "table" and output.table is None and presentation.verdict:
+        print(
+            "", *(textwrap.fill(text, 100) for text in presentation.verdict), sep="\n", flush=True
+        )
 
 
-def _with_axes(offer: Offer) -> Offer:
+def _with_axes(presentation: Presentation) -> Presentation:
     """Say beside each dataset's number which time or frequency it is."""
-    axes = pd.DataFrame(offer.notes["datasets"])[offer.notes["axes"]]
+    axes = pd.DataFrame(presentation.notes["datasets"])[presentation.notes["axes"]]
 
     def beside(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         return {
-            name: with_columns_of(axes.drop(columns=own.columns, errors="ignore"), own)
-            if "dataset" in own
-            else own
-            for name, own in tables.items()
+            name: with_columns_of(axes.drop(columns=table.columns, errors="ignore"), table)
+            if "dataset" in table
+            else table
+            for name, table in tables.items()
         }
 
-    return dataclasses.replace(offer, tables=beside(offer.tables), brief=beside(offer.brief))
+    return dataclasses.replace(
+        presentation, tables=beside(presentation.tables), brief=beside(presentation.brief)
+    )
 
 
-def deliver(offer: Offer, output: Output, plots: Plots | None = None) -> None:
+def deliver(presentation: Presentation, output: Output, plots: Plots | None = None) -> None:
     """If one target fails, the others are still written, and the result is still printed."""
-    offer, roster = (
-        _with_axes(offer) if offer.notes.get("axes") else offer,
-        offer.notes.get("datasets", ()),
+    presentation, roster = (
+        _with_axes(presentation) if presentation.notes.get("axes") else presentation,
+        presentation.notes.get("datasets", ()),
     )
     if len(roster) > 1 or output.table == "datasets":
-        offer = dataclasses.replace(offer, tables=offer.tables | {"datasets": pd.DataFrame(roster)})
+        presentation = dataclasses.replace(
+            presentation, tables=presentation.tables | {"datasets": pd.DataFrame(roster)}
+        )
     steps: list[Callable[[], None]] = []
     if output.out is not None:
-        steps.append(partial(_save, offer, output.out))
+        steps.append(partial(_save, presentation, output.out))
     steps += [
-        partial(_save_figure, path, offer.plots[name])
+        partial(_save_figure, path, presentation.plots[name])
         for name, path in _plots(plots).items()
-        if name in offer.plots
+        if name in presentation.plots
     ]
     if output.report is not None:
-        steps.append(partial(page.write, output.report, offer))
-    lacking = [f"--{name.replace('_', '-')}" for name in _plots(plots) if name not in offer.plots]
-    if output.table is None or output.table in offer.tables:
-        steps.append(partial(_print, offer, output))
+        steps.append(partial(page.write, output.report, presentation))
+    lacking = [
+        f"--{name.replace('_', '-')}" for name in _plots(plots) if name not in presentation.plots
+    ]
+    if output.table is None or output.table in presentation.tables:
+        steps.append(partial(_print, presentation, output))
     else:
         lacking.append(f"--table {output.table}")
     failures: list[Exception] = []

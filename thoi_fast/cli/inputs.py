@@ -154,12 +154,12 @@ def _roster(frames: list[pd.DataFrame], study: Study | None, grouping: Grouping)
         )
     if groups is not None:
         table["group"] = [
-            next((n for n, own in zip(labels, groups, strict=True) if d in own), "")
+            next((n for n, datasets in zip(labels, groups, strict=True) if d in datasets), "")
             for d in table["dataset"]
         ]
         if paired and len(groups[0]) == len(groups[1]):
             table["pair"] = pd.Series(
-                {d: i for own in groups for i, d in enumerate(own)}, dtype="Int64"
+                {d: i for datasets in groups for i, d in enumerate(datasets)}, dtype="Int64"
             )
     return table.assign(file=files), groups, labels, paired
 
@@ -216,8 +216,8 @@ def _of_pieces(loaded: Loaded, query: str | None) -> Loaded:
     data = (
         loaded.data if query is None else loaded.data.select(_chosen(query, loaded.data.metadata))
     )
-    own = data.metadata.reset_index(drop=True)
-    sources, groups = own["source"].to_numpy(), loaded.groups
+    metadata = data.metadata.reset_index(drop=True)
+    sources, groups = metadata["source"].to_numpy(), loaded.groups
     if groups is not None:
         if len(set(sources)) < len(loaded.datasets):
             raise ValueError(_SHIFTED)
@@ -225,8 +225,8 @@ def _of_pieces(loaded: Loaded, query: str | None) -> Loaded:
             [d for s in group for d in np.flatnonzero(sources == s).tolist()] for group in groups
         )
         groups = (a, b)
-    table = loaded.datasets.iloc[sources].reset_index(drop=True).assign(dataset=own.index)
-    axes = own[axis_columns(own)].drop(columns=table.columns, errors="ignore")
+    table = loaded.datasets.iloc[sources].reset_index(drop=True).assign(dataset=metadata.index)
+    axes = metadata[axis_columns(metadata)].drop(columns=table.columns, errors="ignore")
     table = pd.concat([table.iloc[:, :1], axes, table.iloc[:, 1:]], axis=1)
     WORDING.files = list(table["file"])
     return loaded._replace(data=data, datasets=table, groups=groups, axes=tuple(axes.columns))
@@ -272,7 +272,7 @@ def load(
     options |= {"confounds": confounds} | _covariates(frames[0], preparing, bool(confounds))
     names = list(frames[0].columns)
     frames = _as_categories(
-        frames, [own for own in categorical if own not in metadata or own in names]
+        frames, [column for column in categorical if column not in metadata or column in names]
     )
     WORDING.files = list(table["file"])
     steps = ["Each subject's runs were standardised and laid end to end"] * grouping.concatenate

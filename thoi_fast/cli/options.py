@@ -232,7 +232,7 @@ class Preparing(Denoising, Cutting):
 
 
 @dataclass
-class Running:
+class RunningOptions:
     backend: Annotated[str, flag(_RUNNING, "auto, cpu, triton or torch.")] = "auto"
     device: Annotated[str, flag(_RUNNING, "Such as cuda.")] = "cpu"
     threads: Annotated[int | None, flag(_RUNNING, "Default: all cores.")] = None
@@ -383,13 +383,13 @@ def _place(parameter: inspect.Parameter) -> int:
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer the fields of each dataclass parameter, and hand the command the dataclass."""
-    own = inspect.signature(command).parameters
+    declared = inspect.signature(command).parameters
     groups: dict[str, Any] = {
-        n: p.annotation for n, p in own.items() if dataclasses.is_dataclass(p.annotation)
+        n: p.annotation for n, p in declared.items() if dataclasses.is_dataclass(p.annotation)
     }
     flat = [
         field.replace(kind=field.KEYWORD_ONLY)
-        for name, parameter in own.items()
+        for name, parameter in declared.items()
         for field in (
             inspect.signature(groups[name]).parameters.values() if name in groups else [parameter]
         )

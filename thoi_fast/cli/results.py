@@ -1,4 +1,4 @@
-"""What the commands offer of their results."""
+"""What the commands present of their results."""
 
 from pathlib import Path
 from typing import Any
@@ -18,15 +18,15 @@ from thoi_fast.metrics.contract import Cohort
 from thoi_fast.metrics.contrast import trial_contrasts
 from thoi_fast.metrics.registry import as_metric
 from thoi_fast.reporting import descriptions, sweeps, tests
-from thoi_fast.reporting.offer import Offer
+from thoi_fast.reporting.presentation import Presentation
 from thoi_fast.support.methods import Notes, Step, counted
 
 
 def beside_metadata(table: pd.DataFrame, loaded: list[Loaded], listed: Path | None) -> pd.DataFrame:
     """Put each dataset's file, its entities and its row of the participants before its features."""
-    metadata = pd.concat([own.data.metadata for own in loaded], ignore_index=True)
+    metadata = pd.concat([item.data.metadata for item in loaded], ignore_index=True)
     if listed is not None:
-        subjects = [subject for own in loaded for subject in own.datasets["subject"]]
+        subjects = [subject for item in loaded for subject in item.datasets["subject"]]
         metadata = participants.joined(listed, metadata, subjects, [])
     metadata = beside(
         metadata[["file", *metadata.columns.drop("file")]], ["dataset", *table.columns]
@@ -34,7 +34,9 @@ def beside_metadata(table: pd.DataFrame, loaded: list[Loaded], listed: Path | No
     return pd.concat([metadata, table], axis=1).rename_axis("dataset").reset_index()
 
 
-def of_result(result: SweepResult | Significance, loaded: Loaded, tse: bool = False) -> Offer:
+def of_result(
+    result: SweepResult | Significance, loaded: Loaded, tse: bool = False
+) -> Presentation:
     if isinstance(result, SweepResult):
         loaded.named(notes_of(result))
         return sweeps.of_sweep(result, tse)
@@ -42,28 +44,30 @@ def of_result(result: SweepResult | Significance, loaded: Loaded, tse: bool = Fa
     return tests.of_test(result)
 
 
-def of_file(path: Path, tse: bool) -> Offer:
+def of_file(path: Path, tse: bool) -> Presentation:
     if archive.holds(path, "test"):
         return tests.of_test(Significance.load(path))
-    offer = sweeps.of_sweep(result := SweepResult.load(path), tse)
+    presentation = sweeps.of_sweep(result := SweepResult.load(path), tse)
     rows = [{"dataset": dataset, "file": file} for dataset, file in enumerate(result.files)]
-    offer.notes.setdefault("datasets", rows)  # the library knows only the files
-    return offer
+    presentation.notes.setdefault("datasets", rows)  # the library knows only the files
+    return presentation
 
 
-def of_measures(table: pd.DataFrame, loaded: Loaded, nplets: list[list[int]] | None) -> Offer:
-    offer = descriptions.of_measures(table, notes_on(loaded.data))
+def of_measures(
+    table: pd.DataFrame, loaded: Loaded, nplets: list[list[int]] | None
+) -> Presentation:
+    presentation = descriptions.of_measures(table, notes_on(loaded.data))
     if loaded.axes:
         by = [name for name in loaded.axes if name not in (*AXES, "epoch")] or None
-        offer.plots["plot"] = lambda: plot.course(loaded.data, nplets, by=by)[0]
-    return offer
+        presentation.plots["plot"] = lambda: plot.course(loaded.data, nplets, by=by)[0]
+    return presentation
 
 
-def of_gradients(table: pd.DataFrame, verdicts: pd.DataFrame, loaded: Loaded) -> Offer:
+def of_gradients(table: pd.DataFrame, verdicts: pd.DataFrame, loaded: Loaded) -> Presentation:
     return descriptions.of_gradients(table, verdicts, notes_on(loaded.data))
 
 
-def of_dynamic_o(table: pd.DataFrame, loaded: Loaded, target: int, lags: int) -> Offer:
+def of_dynamic_o(table: pd.DataFrame, loaded: Loaded, target: int, lags: int) -> Presentation:
     name = loaded.data.names[target]
     text = f"The dynamic O-information on {name} was computed with {counted(lags, 'lag')}"
     step = Step(text, ("Stramaglia et al., 2021",))
@@ -77,7 +81,9 @@ def _notes(loaded: Loaded, measure: str, nplets: list[Any], seed: int, step: Ste
     return loaded.named(notes_on_metric(loaded.data, metric, nplets, step) | {"seed": seed})
 
 
-def of_search(best: pd.DataFrame, loaded: Loaded, measure: str, largest: bool, seed: int) -> Offer:
+def of_search(
+    best: pd.DataFrame, loaded: Loaded, measure: str, largest: bool, seed: int
+) -> Presentation:
     how = (
         "sought by beam and tabu search"
         if sweeps.unproven_orders(best)
@@ -90,7 +96,7 @@ def of_search(best: pd.DataFrame, loaded: Loaded, measure: str, largest: bool, s
 
 def of_replication(
     table: pd.DataFrame, loaded: Loaded, measure: str, largest: bool, splits: int, seed: int
-) -> Offer:
+) -> Presentation:
     text = f"The best n-plet of each order was chosen in {splits:,} random halves"
     step = Step(f"{text}, and scored in the other", ("Nadeau and Bengio, 2003",))
     notes = _notes(loaded, measure, [], seed, step)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from thoi_fast.cli import tables
-from thoi_fast.cli.options import Orders, Output, Running
+from thoi_fast.cli.options import Orders, Output, RunningOptions
 from thoi_fast.engine.runtime import Runtime
 from thoi_fast.exhaustive.singular import SingularTally
 from thoi_fast.inputs.datasets import Datasets, caution, order_range, problem_of
@@ -24,7 +24,7 @@ _CELLS_AT_ONCE, _WORTH_SAYING = 2**20, 10**7
 
 
 def _every_row(
-    data: Datasets, orders: range, total: int, running: Running, named: bool
+    data: Datasets, orders: range, total: int, running: RunningOptions, named: bool
 ) -> Iterator[pd.DataFrame]:
     """Yield the rows of `multi_order_measures`, in its order; if `named`, with names for masks."""
     tally = SingularTally(data)
@@ -51,7 +51,7 @@ def _every_row(
 
 
 def stream_measures(
-    data: Datasets, orders: Orders, running: Running, output: Output, more: tables.Sections
+    data: Datasets, orders: Orders, running: RunningOptions, output: Output, more: tables.Sections
 ) -> None:
     lowest, highest = order_range(data, orders.min_order, orders.max_order)
     total = data.D * sum(count_nplets(data.N, lowest, highest))

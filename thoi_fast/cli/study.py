@@ -123,10 +123,10 @@ def _members(
         Member(key[0], list(datasets[key].values()), group)
         for key in sorted(datasets, key=lambda key: list(map(_natural, key)))
     ]
-    for member, own in ((each, run) for each in members for run in each.runs):
-        if missing := sorted({part for _, part in places} - set(own)):
+    for member, parts in ((each, run) for each in members for run in each.runs):
+        if missing := sorted({part for _, part in places} - set(parts)):
             raise ValueError(
-                f"Subject {member.subject} has {next(iter(own.values()))}, but no file for "
+                f"Subject {member.subject} has {next(iter(parts.values()))}, but no file for "
                 f"{listing(missing)}. Add what is missing, or pass --exclude-subjects "
                 f"{member.subject}."
             )
@@ -137,8 +137,8 @@ def _by_patterns(patterns: tuple[str, str], files: list[Path], grouping: Groupin
     found = [
         [Path(p) for p in glob.glob(os.path.expanduser(text), recursive=True)] for text in patterns
     ]
-    for text, own in zip(patterns, found, strict=True):
-        if not own:
+    for text, matches in zip(patterns, found, strict=True):
+        if not matches:
             raise ValueError(f"No file matches {text!r}. A group is a pattern, or positions: 0-15.")
     if files:
         raise ValueError(

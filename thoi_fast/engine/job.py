@@ -69,8 +69,8 @@ class Job:
         """Pair each reduction with its own arrays and its arguments."""
         parts = []
         for reduction in self.reductions:
-            own = {name: state[name] for name in reduction.fields(self.plan, self.datasets)}
-            parts.append((reduction, own | reduction.arguments(known)))
+            arrays = {name: state[name] for name in reduction.fields(self.plan, self.datasets)}
+            parts.append((reduction, arrays | reduction.arguments(known)))
         return parts
 
     def merge(self, a: Arrays, b: Arrays) -> Arrays:

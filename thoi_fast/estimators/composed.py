@@ -16,7 +16,7 @@ from thoi_fast.support.wording import keyword
 def members_of(sizes: Sequence[int], chosen: Sequence[int]) -> list[int]:
     """Return the items of the chosen groups, if groups of these sizes lie end to end."""
     ends = np.cumsum(sizes).tolist()
-    return [item for own in chosen for item in range(ends[own] - sizes[own], ends[own])]
+    return [item for index in chosen for item in range(ends[index] - sizes[index], ends[index])]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +62,8 @@ class Averaged(_Composed):
         return self.inner.N
 
     def arrays(self) -> Arrays:
-        own = {"first_parts": np.cumsum([0, *self.sizes]), "parts": np.array(self.inner.D)}
-        return self.inner.arrays() | own
+        layout = {"first_parts": np.cumsum([0, *self.sizes]), "parts": np.array(self.inner.D)}
+        return self.inner.arrays() | layout
 
     def cost(self, order: int) -> float:
         return self.inner.cost(order) * self.inner.D / self.D
@@ -99,12 +99,12 @@ class Blocks(_Composed):
     @cached_property
     def _own(self) -> np.ndarray:
         """Half of each block's log-determinant, less what the bias adds to its columns' TC."""
-        own = np.empty((self.D, self.N))
+        block_terms = np.empty((self.D, self.N))
         for block, (end, size) in enumerate(zip(np.cumsum(self.sizes), self.sizes, strict=True)):
             with np.errstate(all="ignore"):
                 logs = np.linalg.slogdet(self.inner.matrices[:, end - size : end, end - size : end])
-            own[:, block] = logs.logabsdet / 2 - self.inner.bias[:, size, 0]
-        return own
+            block_terms[:, block] = logs.logabsdet / 2 - self.inner.bias[:, size, 0]
+        return block_terms
 
     def arrays(self) -> Arrays:
         return self.inner.arrays() | {"starts": np.cumsum([0, *self.sizes]), "own": self._own}

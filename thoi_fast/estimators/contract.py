@@ -190,12 +190,12 @@ class SampleProblem(Problem):
         return replace(self, series=tuple(self.series[dataset] for dataset in datasets))
 
     def of_variables(self, variables: Sequence[int]) -> Self:
-        series = (own._replace(values=own.values[list(variables)]) for own in self.series)
+        series = (series._replace(values=series.values[list(variables)]) for series in self.series)
         return replace(self, series=tuple(series))
 
     def fingerprint(self) -> np.ndarray:
-        rows = (np.vstack([own.values, own.covariates]) for own in self.series)
-        digests = b"".join(hashlib.sha256(own.tobytes()).digest() for own in rows)
+        rows = (np.vstack([series.values, series.covariates]) for series in self.series)
+        digests = b"".join(hashlib.sha256(table.tobytes()).digest() for table in rows)
         return np.frombuffer(digests, np.uint8).astype(np.float64)
 
 
@@ -339,7 +339,9 @@ class Estimator(ABC):
     ) -> Problem:
         """Return the problem of rearranged series. They run through the original's datasets, once
         for each surrogate."""
-        return self.estimate([own._replace(values=rotate(own.values)) for own, rotate in copies])
+        return self.estimate(
+            [series._replace(values=rotate(series.values)) for series, rotate in copies]
+        )
 
     def of_parts(self, parts: Sequence[Series]) -> Problem:
         """Return the problem of stretches of the datasets, with the bias of their own lengths."""

@@ -190,13 +190,13 @@ def _sparsest(rows: np.ndarray, noise: np.ndarray) -> np.ndarray:
     improved = True
     while improved:
         improved = False
-        for own, other in np.argwhere(~np.eye(len(rows), dtype=bool)):
-            mine, theirs = _members(rows[[own, other]], noise)
+        for row, other in np.argwhere(~np.eye(len(rows), dtype=bool)):
+            mine, theirs = _members(rows[[row, other]], noise)
             shared = np.flatnonzero(mine & theirs)[:64]
-            options = rows[own] - (rows[own, shared] / rows[other, shared])[:, None] * rows[other]
+            options = rows[row] - (rows[row, shared] / rows[other, shared])[:, None] * rows[other]
             sizes = _members(options, noise).sum(1)
             if len(shared) and 2 <= sizes.min() < mine.sum():
-                rows[own], improved = options[sizes.argmin()], True
+                rows[row], improved = options[sizes.argmin()], True
     return rows
 
 

@@ -141,8 +141,10 @@ class MatrixProblem(Correlations):
             return math.inf if factor is None else float(np.einsum("ij,ij", factor, factor))
 
         largest = 0.0
-        for own in on_threads(trace, range(self.D), self.D > 1 and self.N >= _WORTH_THREADS):
-            if (largest := max(largest, own)) == math.inf:
+        for found_trace in on_threads(
+            trace, range(self.D), self.D > 1 and self.N >= _WORTH_THREADS
+        ):
+            if (largest := max(largest, found_trace)) == math.inf:
                 break
         return largest
 
@@ -179,7 +181,7 @@ class HermitianProblem(Correlations):
 
     def arrays(self) -> Arrays:
         parts = {"matrices": self.matrices.real, "imaginary": self.matrices.imag}
-        return super().arrays() | {name: np.ascontiguousarray(own) for name, own in parts.items()}
+        return super().arrays() | {name: np.ascontiguousarray(part) for name, part in parts.items()}
 
     def cost(self, order: int) -> float:
         return 2.5 * direct_cost(order)

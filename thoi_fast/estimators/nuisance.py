@@ -30,8 +30,8 @@ class Nuisance:
             return series
         result = np.empty(series.shape)
         for rows, basis in zip(self.runs, self.bases, strict=True):
-            own = series[:, rows].astype(np.float64)
-            result[:, rows] = residuals(own - own.mean(1, keepdims=True), basis)
+            of_run = series[:, rows].astype(np.float64)
+            result[:, rows] = residuals(of_run - of_run.mean(1, keepdims=True), basis)
         return result
 
     def directions(self, samples: int) -> np.ndarray:

@@ -27,7 +27,9 @@ def choose_estimator(options: dict[str, Any]) -> Estimator:
     kind = next((kind for kind in ESTIMATORS[1:] if kind.chosen_by in stated), ESTIMATORS[0])
     if foreign := sorted(stated.keys() - {field.name for field in fields(kind)}):
         if kind is ESTIMATORS[0]:
-            owner = next(own for own in ESTIMATORS if foreign[0] in (f.name for f in fields(own)))
+            owner = next(
+                kind for kind in ESTIMATORS if foreign[0] in (f.name for f in fields(kind))
+            )
             raise ValueError(f"{keyword(foreign[0])} needs {keyword(owner.chosen_by)}.")
         raise ValueError(
             f"With {keyword(kind.chosen_by)}, {' and '.join(map(keyword, foreign))} cannot apply. "

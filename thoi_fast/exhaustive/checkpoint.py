@@ -228,7 +228,7 @@ class Checkpoint:
     def save(self, states: list[State]) -> None:
         arrays, started = dict[str, np.ndarray](), time.monotonic()
         for index, state in enumerate(states):
-            own = (
+            named = (
                 {
                     k: v
                     for r in state.job.reductions
@@ -241,7 +241,7 @@ class Checkpoint:
                     "done": np.array(state.done, np.int64).reshape(-1, 2),
                 }
             )
-            arrays |= {f"{index}.{name}": array for name, array in own.items()}
+            arrays |= {f"{index}.{name}": array for name, array in named.items()}
         passes = [[reduction.name for reduction in state.job.reductions] for state in states]
         self._write(passes, arrays, started)
 

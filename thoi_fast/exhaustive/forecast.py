@@ -35,12 +35,12 @@ def _quicker_ways(backend: Backend, job: Job, repeats: int, seconds: float) -> s
     if backend.why_not_mixed(job) is not None and backend.why_not_mixed(mixed) is None:
         ways.append((setting(precision="mixed"), repeats * (backend.timed_cost(mixed) or math.inf)))
     processor, plan = exact_backend(backend.problem, backend.threads), job.plan
-    own = (
+    on_processor = (
         job
         if plan.sampled
         else processor.job(plan.min_order, plan.max_order, job.reductions, plan.fixed)
     )
-    ways.append((setting(device="cpu"), repeats * _seconds(processor, own)))
+    ways.append((setting(device="cpu"), repeats * _seconds(processor, on_processor)))
     return "".join(
         f" With {way} it would take about {time_text(other)}."
         for way, other in ways

@@ -21,7 +21,9 @@ def notes_on_metric(data: Datasets, metric: Metric, nplets: list[Any], *steps: S
             notes["sides"] = metric.groups.tolist()
         if nplets:
             columns = metric.columns(exact_measures(data, nplets, 1))
-            notes["beside"] = {"nplet": nplets} | {n: own.tolist() for n, own in columns.items()}
+            notes["beside"] = {"nplet": nplets} | {
+                n: column.tolist() for n, column in columns.items()
+            }
     return notes
 
 

@@ -25,9 +25,9 @@ def matrices_in(X: Any) -> tuple[list[pd.DataFrame], pd.DataFrame] | None:
         return None
     frames, rows = [], []
     for source, density in enumerate(sources):
-        for index, own in enumerate(density.frequencies):
+        for index, frequencies in enumerate(density.frequencies):
             frames.append(pd.DataFrame(density.get_data(index=index), columns=density.ch_names))
-            rows.append({"source": source, "frequency": float(np.mean(own))})
+            rows.append({"source": source, "frequency": float(np.mean(frequencies))})
     return frames, pd.DataFrame(rows)
 
 

@@ -141,10 +141,12 @@ def epoch_tables(epochs: Any) -> list[Table]:
     epochs, picks, names, aside = _signals(loaded(epochs))
     values, facts = epochs.get_data(picks, verbose="error"), trial_facts(epochs)
     clock = clock_of(epochs)
-    trials = ({name: own[trial] for name, own in facts.items()} for trial in range(len(values)))
+    trials = (
+        {name: column[trial] for name, column in facts.items()} for trial in range(len(values))
+    )
     return [
-        Table(own.T, names, upright=True, aside=aside, clock=clock | {"trial": trial})
-        for own, trial in zip(values, trials, strict=True)
+        Table(epoch.T, names, upright=True, aside=aside, clock=clock | {"trial": trial})
+        for epoch, trial in zip(values, trials, strict=True)
     ]
 
 

@@ -145,8 +145,8 @@ class Selection:
         if (rows := _matrix_rows(table)) is not None and not texts:
             return frame.iloc[[rows[column] for column in kept]].reset_index(drop=True)
         if self._columns is None:
-            own = [place for place, column in enumerate(kept) if column not in extra]
-            variables = frame.iloc[:, own] if extra else frame
+            variable_places = [place for place, column in enumerate(kept) if column not in extra]
+            variables = frame.iloc[:, variable_places] if extra else frame
             _check_counters(variables.to_numpy(), list(variables.columns), source)
         if texts:
             labelled = as_labels()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import digamma, gammaln
 
-from thoi_fast.analysis.entropies import Correlations, Rows, side_by_side
+from thoi_fast.analysis.entropies import Rows, TotalCorrelations, side_by_side
 from thoi_fast.support.limits import real, spans
 from thoi_fast.support.pool import on_threads
 
@@ -47,14 +47,15 @@ def neighbour_information(a: np.ndarray, b: np.ndarray, k: int) -> float:
     radii, unsure, count = np.full(T, np.inf), np.arange(T if k < T else 0), 2 * k
     while len(unsure):
         joint, near = tree.query(tree.data[unsure], count := min(2 * count, T))
-        apart = (np.linalg.norm(own[near] - own[unsure, None], axis=2) for own in (a, b))
+        apart = (np.linalg.norm(side[near] - side[unsure, None], axis=2) for side in (a, b))
         radii[unsure] = np.partition(np.maximum(*apart), k, axis=1)[:, k]
         unsure = unsure[(joint[:, -1] < 2**0.5 * radii[unsure]) & (count < T)]
     _require_apart(radii)
     inside = (
-        _tree(own).query_ball_point(own, radii * (1 - 1e-12), return_length=True) for own in (a, b)
+        _tree(side).query_ball_point(side, radii * (1 - 1e-12), return_length=True)
+        for side in (a, b)
     )
-    return float(digamma(k) + digamma(T) - sum(digamma(own).mean() for own in inside))
+    return float(digamma(k) + digamma(T) - sum(digamma(counts).mean() for counts in inside))
 
 
 def kernel_entropy(points: np.ndarray, bandwidth: str | float | None) -> float:
@@ -85,7 +86,7 @@ def kernel_entropy(points: np.ndarray, bandwidth: str | float | None) -> float:
     return float(log_norm - np.log(sums / T).mean())
 
 
-class SummedEntropies(Correlations):
+class SummedEntropies(TotalCorrelations):
     """Each subset's entropy is estimated once, however many measures need it."""
 
     def __init__(
@@ -101,9 +102,9 @@ class SummedEntropies(Correlations):
         """Return the (rows, datasets) estimates, whose arguments are those columns."""
 
         def each(key: tuple[tuple[int, ...], ...]) -> list[float]:
-            return [estimate(*(table[:, own] for own in key)) for table in self._tables]
+            return [estimate(*(table[:, columns] for columns in key)) for table in self._tables]
 
-        keys = list(zip(*(map(tuple, np.sort(own).tolist()) for own in sides), strict=True))
+        keys = list(zip(*(map(tuple, np.sort(side).tolist()) for side in sides), strict=True))
         new = [key for key in dict.fromkeys(keys) if key not in self._known]
         self._known.update(zip(new, on_threads(each, new, len(new) > 1), strict=True))
         return np.array([self._known[key] for key in keys]).reshape(len(keys), len(self._tables))

@@ -111,7 +111,7 @@ class Method:
             )
         estimates = (_densities.neighbour_entropy, _densities.neighbour_information)
         return SummedEntropies(
-            tables, *(partial(own, k=integer("k", self.k, 1)) for own in estimates)
+            tables, *(partial(estimate, k=integer("k", self.k, 1)) for estimate in estimates)
         )
 
     def estimate(self, tables: np.ndarray, lag: Lag | None = None) -> tuple[Datasets, np.ndarray]:
@@ -165,7 +165,7 @@ class Method:
         shares = [
             [np.bincount(row) / len(row) for row in rows] for rows in as_samples(data, "hoi")[1]
         ]
-        return data, np.array([[-p @ np.log(p) for p in own] for own in shares]) + log_widths
+        return data, np.array([[-p @ np.log(p) for p in row] for row in shares]) + log_widths
 
 
 def _gaussian_entropies(variances: np.ndarray, samples: int, corrected: bool) -> np.ndarray:

@@ -49,7 +49,7 @@ def _entropy(
 
 
 def _information(method: Method, x: ArrayLike, y: ArrayLike) -> np.float32:
-    a, b = (np.atleast_2d(to_numpy(own)).T.astype(np.float64) for own in (x, y))
+    a, b = (np.atleast_2d(to_numpy(values)).T.astype(np.float64) for values in (x, y))
     return np.float32(neighbour_information(a, b, method.k) / method.unit)
 
 

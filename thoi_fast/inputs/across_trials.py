@@ -213,9 +213,11 @@ def across_trials(
     stated, request = options.pop("metadata", None), Request.of(**options)
     sources = as_trials(epochs, sfreq, tmin, covariates.names_in(request.covariates.values()))
     _warn_if_baselined(sources)
-    width = integer("width", width, 1, min(own.values.shape[-1] for own in sources))
+    width = integer("width", width, 1, min(source.values.shape[-1] for source in sources))
     step = width if step is None else integer("step", step, 1)
-    size = sum(own.values.size * (8 + own.values.itemsize) for own in sources) * width // step
+    size = (
+        sum(source.values.size * (8 + source.values.itemsize) for source in sources) * width // step
+    )
     require_memory(2 * size, "The datasets", f"Raise {keyword('step')}, or crop the epochs.")
     length = None if length is None else integer("length", length, 3)
     if len({source.values.shape[2] for source in sources}) > 1:

@@ -178,11 +178,11 @@ def tables_of(
     for index, table in enumerate(given):
         where = f"dataset {numbered(index)}"
         array = _as_table(table, where if len(given) > 1 else "data", may_be_complex)
-        own = column_names(table)
-        if own is not None and names is None:
-            names, source = own, where
-        elif own is not None and names is not None and own != names:
-            positions = align(own, names, where, source)
+        its_names = column_names(table)
+        if its_names is not None and names is None:
+            names, source = its_names, where
+        elif its_names is not None and names is not None and its_names != names:
+            positions = align(its_names, names, where, source)
             square = covariances and len(array) == len(positions)
             array = array[np.ix_(positions, positions)] if square else array[:, positions]
         if tables and array.shape[1] != tables[0].shape[1]:

@@ -17,15 +17,17 @@ def block_columns(blocks: Any, names: tuple[str, ...], taken: Collection[int]) -
         )
     owners = dict.fromkeys(taken, "the covariates")
     for name, columns in blocks.items():
-        if not (own := indices_among(names, columns, f"Block {name!r}")):
+        if not (indices := indices_among(names, columns, f"Block {name!r}")):
             raise ValueError(f"Block {name!r} has no column. Give it one, or leave it out.")
-        if shared := [column for column in own if column in owners]:
+        if shared := [column for column in indices if column in owners]:
             raise ValueError(
                 f"Column {names[shared[0]]!r} is in block {name!r} and in {owners[shared[0]]}. A "
                 "column that two share would make their dependence infinite: keep it in one."
             )
-        owners |= dict.fromkeys(own, f"block {name!r}")
-    found = {c: str(name) for name, own in blocks.items() for c in indices_among(names, own, "")}
+        owners |= dict.fromkeys(indices, f"block {name!r}")
+    found = {
+        c: str(name) for name, columns in blocks.items() for c in indices_among(names, columns, "")
+    }
     if twice := [name for name, count in Counter(names[c] for c in found).items() if count > 1]:
         raise ValueError(f"Several columns of the blocks are named {listing(twice)}. Rename them.")
     return found

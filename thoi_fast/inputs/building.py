@@ -32,7 +32,7 @@ from thoi_fast.support.warnings import answered
 from thoi_fast.support.wording import keyword, transposing
 
 
-class Given(NamedTuple):
+class InputTables(NamedTuple):
     """X as tables, before any repair."""
 
     parts: list[Any]  # as they were given
@@ -98,7 +98,7 @@ def _named_columns(parts: list[Any], precomputed: bool, request: Request) -> dic
     return named
 
 
-def given_as_tables(X: Any, precomputed: bool, request: Request) -> Given:
+def given_as_tables(X: Any, precomputed: bool, request: Request) -> InputTables:
     parts = split_datasets(X, covariates.names_in(request.covariates.values()))
     for shape in (getattr(part, "shape", ()) for part in parts):
         if shape and shape[0] > (most := request.estimator.most_samples):
@@ -109,7 +109,7 @@ def given_as_tables(X: Any, precomputed: bool, request: Request) -> Given:
     are_labels = request.estimator.takes_labels and not precomputed
     given = [without_missing(part, request.missing) for part in parts] if request.missing else parts
     named = _named_columns(parts, precomputed, request)
-    taken = sorted({column for own in named.values() for column in own})
+    taken = sorted({column for columns in named.values() for column in columns})
     categories = [frozenset[int]()] * len(parts)
     if taken and not precomputed:
         reference = next(filter(None, map(column_names, parts)), None)
@@ -130,10 +130,10 @@ def given_as_tables(X: Any, precomputed: bool, request: Request) -> Given:
         estimator = estimator.for_complex()
     steps = request.steps if request.account is None else request.account
     columns = names, named, categories, blocks
-    return Given(parts, tables, *columns, estimator, precomputed, steps, request.networks)
+    return InputTables(parts, tables, *columns, estimator, precomputed, steps, request.networks)
 
 
-def clean_samples(given: Given, request: Request, T: Any = None) -> Clean:
+def clean_samples(given: InputTables, request: Request, T: Any = None) -> Clean:
     parts, tables, names, named, categories, blocks, estimator, *_ = given
     are_labels, are_real = estimator.takes_labels, estimator is request.estimator
     if are_labels and "confounds" in request.covariates:
@@ -148,17 +148,17 @@ def clean_samples(given: Given, request: Request, T: Any = None) -> Clean:
         )
     extras = covariates.of_datasets(request.covariates, named, parts, tables, names, categories)
     if named or blocks:
-        taken = {column for own in named.values() for column in own}
+        taken = {column for columns in named.values() for column in columns}
         kept = list(blocks) or [column for column in range(len(names)) if column not in taken]
         tables, names = [table[:, kept] for table in tables], tuple(names[v] for v in kept)
     datasets = [
-        Samples(table, sample_times(part, len(table)) if request.keep_series else None, own)
-        for part, table, own in zip(parts, tables, extras, strict=True)
+        Samples(table, sample_times(part, len(table)) if request.keep_series else None, extra)
+        for part, table, extra in zip(parts, tables, extras, strict=True)
     ]
     are_matrices = are_real and cleaning.warn_if_matrices(tables)
     datasets = spikes.censored(datasets) if request.censors else spikes.reported(datasets)
     datasets, names = samples.cleaned(datasets, names, request.repairs, are_labels)
-    counts = tuple(len(own.values) for own in datasets)
+    counts = tuple(len(dataset.values) for dataset in datasets)
     earlier = cleaning.earlier_regressors(request.removed, counts)
     if not are_matrices:
         cleaning.warn_if_ignored(T, list(map(len, tables)), counts)
@@ -178,8 +178,8 @@ def clean_samples(given: Given, request: Request, T: Any = None) -> Clean:
             cautions.warn_if_interpolated(datasets)
         cautions.warn_if_subjects(datasets, names)
     each = (
-        samples.for_estimator(own, names, earlier[dataset], dataset, are_labels)
-        for dataset, own in enumerate(datasets)
+        samples.for_estimator(complete, names, earlier[dataset], dataset, are_labels)
+        for dataset, complete in enumerate(datasets)
     )
     ready, nuisances, times = zip(*each, strict=True)
     return Clean(datasets, names, list(ready), nuisances, times, answers)
@@ -203,11 +203,11 @@ def build(X: Any, precomputed: bool, T: Any, request: Request) -> Datasets:
         cautions.warn_about_given(clean.samples, estimator.ranks_covariates)
     if request.keep_series:
         series = zip(fit.series or (), clean.times, strict=True)
-        fit = fit._replace(series=tuple(own._replace(times=times) for own, times in series))
+        fit = fit._replace(series=tuple(item._replace(times=times) for item, times in series))
     return given.datasets(list(map(len, clean.tables)), clean.columns, estimator, fit)
 
 
-def _of_matrices(given: Given, T: Any, request: Request) -> Datasets:
+def _of_matrices(given: InputTables, T: Any, request: Request) -> Datasets:
     """Confounds are partialled out of a covariance just as what is given is."""
     _, tables, names, named, _, blocks, estimator, *_ = given
     for dataset, table in enumerate(tables):
@@ -227,7 +227,7 @@ def _of_matrices(given: Given, T: Any, request: Request) -> Datasets:
     last = list(dict.fromkeys(column for columns in named.values() for column in columns))
     variables = list(blocks) or [column for column in range(len(names)) if column not in last]
     tables, names = matrices.cleaned(tables, names, variables, last, *request.repairs[:2])
-    free = counts and [count - own for count, own in zip(counts, earlier, strict=True)]
+    free = counts and [count - lost for count, lost in zip(counts, earlier, strict=True)]
     fit = estimator.fit_covariances(tables, names, free)
-    spent = tuple(rank + own for rank, own in zip(fit.spent, earlier, strict=True))
+    spent = tuple(rank + lost for rank, lost in zip(fit.spent, earlier, strict=True))
     return given.datasets(counts, names, estimator, fit._replace(spent=spent))

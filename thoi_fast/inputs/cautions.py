@@ -62,16 +62,18 @@ def _filler_rows(table: np.ndarray) -> tuple[float, np.ndarray] | None:
     rows = rows[(table[rows] == table[rows, :1]).all(1)]
     values, counts = np.unique(table[rows, 0], return_counts=True)
     for value in values[np.argsort(-counts)][: min(8, (counts > 1).sum())]:
-        own = rows[table[rows, 0] == value]
-        others = np.delete(table, own, 0)
+        filled = rows[table[rows, 0] == value]
+        others = np.delete(table, filled, 0)
         if len(others) >= 8 and (others == value).mean() < _RARE:
-            return value, own
+            return value, filled
     return None
 
 
 def warn_if_filled(datasets: Sequence[Samples]) -> bool:
     """Censored volumes and people who gave no answers are often stored as rows of one value."""
-    found = {d: seen for d, own in enumerate(datasets) if (seen := _filler_rows(own.values))}
+    found = {
+        d: seen for d, dataset in enumerate(datasets) if (seen := _filler_rows(dataset.values))
+    }
     if not found:
         return False
     dataset = max(found, key=lambda d: len(found[d][1]) / len(datasets[d].values))
@@ -100,7 +102,7 @@ def _zero_share(table: np.ndarray) -> float:
 def warn_if_empty(datasets: Sequence[Samples]) -> bool:
     """A failed scan has zeros in most of its rows, or in most cells where other datasets do not.
     Counts of spikes have them too, but are whole numbers."""
-    shares = [_zero_share(own.values) for own in datasets]
+    shares = [_zero_share(dataset.values) for dataset in datasets]
     if max(shares) < 0.5:
         return False
     is_usual = np.median(shares) > 0.25 and min(shares) > _RARE
@@ -158,8 +160,8 @@ def warn_if_interpolated(datasets: Sequence[Samples]) -> None:
 def warn_if_deficient(datasets: Sequence[Samples], blocks: list[str]) -> bool:
     """Say what a linear dependence among all columns means for blocks. `blocks` has each one's."""
     sizes = np.sort(np.unique(blocks, return_counts=True)[1])[::-1].cumsum()
-    for dataset, own in enumerate(datasets):
-        found = dependence.in_samples(own.values, 0)
+    for dataset, samples in enumerate(datasets):
+        found = dependence.in_samples(samples.values, 0)
         if found is not None and found.is_wide and found.rank is not None:
             warn(
                 f"The {len(blocks)} columns of the {len(sizes)} blocks of "
@@ -204,7 +206,7 @@ def warn_if_subjects(datasets: Sequence[Samples], names: Sequence[str]) -> None:
 
 
 def _warn_if_constant(datasets: Sequence[Samples]) -> None:
-    tables = [own.covariates["given"] for own in datasets if "given" in own.covariates]
+    tables = [dataset.covariates["given"] for dataset in datasets if "given" in dataset.covariates]
     varying = {
         n for t in tables for n, gap in zip(t.names, np.ptp(t.values, axis=0), strict=True) if gap
     }
@@ -227,7 +229,7 @@ def _warn_if_codes(table: np.ndarray, given: Covariates, tc: float) -> bool:
         if given.categorical[column] or (values % 1).any():
             continue
         if 3 <= levels <= min(_MOST_CODES, len(values) // 10):
-            kinds = [kind or own == column for own, kind in enumerate(given.categorical)]
+            kinds = [kind or place == column for place, kind in enumerate(given.categorical)]
             excess = tc - _tc(table, given._replace(categorical=tuple(kinds)).design())
             if excess > max(_NOTABLE, tc / 10):
                 name = given.names[column]
@@ -258,15 +260,15 @@ def _warn_if_linear(table: np.ndarray, given: Covariates, tc: float) -> bool:
 def warn_about_given(datasets: Sequence[Samples], are_ranked: bool) -> None:
     """Warn if the covariates do less than they were probably meant to."""
     _warn_if_constant(datasets)
-    for own in datasets[:_DATASETS] if are_ranked else ():
-        own = own.at(slice(None, None, -(-len(own.values) // _SAMPLES)))
+    for samples in datasets[:_DATASETS] if are_ranked else ():
+        samples = samples.at(slice(None, None, -(-len(samples.values) // _SAMPLES)))
         if (
-            own.values.shape[1] < 2
-            or len(own.values) < _FEWEST
-            or list(own.covariates) != ["given"]
+            samples.values.shape[1] < 2
+            or len(samples.values) < _FEWEST
+            or list(samples.covariates) != ["given"]
         ):
             return
-        table, given = _few(own.values), own.covariates["given"]
+        table, given = _few(samples.values), samples.covariates["given"]
         tc = _tc(table, given.design())
         if _warn_if_codes(table, given, tc) or _warn_if_linear(table, given, tc):
             return

@@ -68,17 +68,19 @@ def coded(
     """
     if not isinstance(part, pd.DataFrame) or not columns:
         return part, frozenset()
-    own, part = column_names(part), part.infer_objects()
+    its_names, part = column_names(part), part.infer_objects()
     places = {column: column for column in columns if column < part.shape[1]}
-    if own is not None and reference is not None and own != reference:
-        places = {c: own.index(reference[c]) for c in columns if reference[c] in own}
+    if its_names is not None and reference is not None and its_names != reference:
+        places = {c: its_names.index(reference[c]) for c in columns if reference[c] in its_names}
     found = {c: place for c, place in places.items() if _is_categorical(part.dtypes.iloc[place])}
     return _with_codes(part, list(found.values())), frozenset(found)
 
 
 def names_in(arguments: Iterable[Any]) -> set[str]:
     """Return the names of columns that these arguments have."""
-    listed = (own if isinstance(own, list | tuple) else [own] for own in arguments)
+    listed = (
+        argument if isinstance(argument, list | tuple) else [argument] for argument in arguments
+    )
     return {item for items in listed for item in items if isinstance(item, str)}
 
 
@@ -136,15 +138,15 @@ def _beside(argument: str, value: Any, parts: list[Any], lengths: list[int]) -> 
     each = (is_list or is_stack) and len(value) == len(parts)
     tables = []
     for dataset, (part, length) in enumerate(zip(parts, lengths, strict=True)):
-        own = value[dataset] if each else value
+        stated = value[dataset] if each else value
         try:
-            frame = _as_frame(own)
+            frame = _as_frame(stated)
         except (TypeError, ValueError):
             raise ValueError(
                 f"{keyword(argument)} must be one (samples, columns) table, or a list with one for "
                 f"each of the {len(parts):,} datasets."
             ) from None
-        if isinstance(own, pd.DataFrame | pd.Series):
+        if isinstance(stated, pd.DataFrame | pd.Series):
             frame = _aligned(frame, part, argument, dataset)
         if len(frame) != length:
             raise ValueError(
@@ -170,9 +172,9 @@ def of_datasets(
     of each table that were numbered. A recording's own runs count unless others are stated.
     """
     found: list[dict[str, Covariates]] = [{} for _ in parts]
-    for own, part in zip(found, parts, strict=True):
+    for by_argument, part in zip(found, parts, strict=True):
         if (runs := runs_in(part)) is not None:
-            own["runs"] = Covariates(runs[:, None].astype(np.float64), ("run",), (True,))
+            by_argument["runs"] = Covariates(runs[:, None].astype(np.float64), ("run",), (True,))
     for argument, value in stated.items():
         if (columns := named.get(argument)) is None:
             with gathered():
@@ -180,10 +182,10 @@ def of_datasets(
         else:
             labels = tuple(names[column] for column in columns)
             each = [
-                Covariates(table[:, columns], labels, tuple(c in own for c in columns))
-                for table, own in zip(tables, categories, strict=True)
+                Covariates(table[:, columns], labels, tuple(c in numbered_columns for c in columns))
+                for table, numbered_columns in zip(tables, categories, strict=True)
             ]
-        for own, table in zip(found, each, strict=True):
+        for by_argument, table in zip(found, each, strict=True):
             if table.names:
-                own[argument] = table
+                by_argument[argument] = table
     return found

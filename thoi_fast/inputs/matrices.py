@@ -128,16 +128,18 @@ def cleaned(
             return tables, names
         return [table[np.ix_(keep, keep)] for table in tables], tuple(names[v] for v in keep)
 
-    count, own = len(last), slice(-len(last) or None)
+    count, of_variables = len(last), slice(-len(last) or None)
     tables, names = kept(np.array(chosen), last)
     if nan == "drop-columns":
-        filled = cleaning.filled_columns([empty_variables(table)[own] for table in tables], names)
+        filled = cleaning.filled_columns(
+            [empty_variables(table)[of_variables] for table in tables], names
+        )
         tables, names = kept(filled, range(len(names) - count, len(names)))
     for dataset, table in enumerate(tables):
         require_covariance(table.real, dataset, names)
-    flat = np.array([table.diagonal()[own] == 0 for table in tables])
+    flat = np.array([table.diagonal()[of_variables] == 0 for table in tables])
     if np.count_nonzero(flat):
         fault = "diagonal entries of zero variance"
         varying = cleaning.varying_columns(flat, names, constant, fault)
         tables, names = kept(varying, range(len(names) - count, len(names)))
-    return tables, names[own]
+    return tables, names[of_variables]

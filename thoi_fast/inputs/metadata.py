@@ -53,7 +53,8 @@ def subject_codes(metadata: pd.DataFrame) -> np.ndarray:
 def of_files(datasets: Sequence[Any]) -> pd.DataFrame | None:
     """Return the file of each dataset and the entities in its name, if all came from `read`."""
     files = [
-        str(own.attrs.get("file", "")) if isinstance(own, pd.DataFrame) else "" for own in datasets
+        str(dataset.attrs.get("file", "")) if isinstance(dataset, pd.DataFrame) else ""
+        for dataset in datasets
     ]
     return of_file_names(files) if all(files) else None
 
@@ -145,21 +146,21 @@ def with_columns_of(metadata: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame
     return pd.concat([table.iloc[:, :1], rows, table.iloc[:, 1:]], axis=1)
 
 
-def repeated(sources: pd.DataFrame | None, own: pd.DataFrame) -> pd.DataFrame:
+def repeated(sources: pd.DataFrame | None, axes: pd.DataFrame) -> pd.DataFrame:
     """Return the metadata of datasets that were cut from sources, and then that of their `source`.
 
     Several sources count as so many subjects, unless their metadata says whose they are.
     """
-    own, numbers = own.reset_index(drop=True), own["source"].to_numpy()
+    axes, numbers = axes.reset_index(drop=True), axes["source"].to_numpy()
     if sources is not None:
-        rows = beside(sources, own.columns).iloc[numbers].reset_index(drop=True)
-        own = pd.concat([own, rows], axis=1)
-    if not numbers.any() or set(_SUBJECT_COLUMNS) & set(own):
-        return own
+        rows = beside(sources, axes.columns).iloc[numbers].reset_index(drop=True)
+        axes = pd.concat([axes, rows], axis=1)
+    if not numbers.any() or set(_SUBJECT_COLUMNS) & set(axes):
+        return axes
     subjects = None if sources is None else subjects_of(sources)
     if subjects is not None and subjects.notna().all():
         numbers = pd.factorize(subjects)[0][numbers]
-    return own.assign(subject=numbers)
+    return axes.assign(subject=numbers)
 
 
 def axis_columns(metadata: pd.DataFrame) -> list[str]:
@@ -188,8 +189,8 @@ def split_by(metadata: pd.DataFrame, over: Any) -> tuple[pd.DataFrame, list[list
         )
     codes = metadata.groupby(columns, sort=False, dropna=False, observed=True).ngroup().to_numpy()
     groups = np.split(codes.argsort(kind="stable"), np.bincount(codes).cumsum()[:-1])
-    values = metadata[columns].iloc[[own[0] for own in groups]].reset_index(drop=True)
-    return values, [own.tolist() for own in groups]
+    values = metadata[columns].iloc[[datasets[0] for datasets in groups]].reset_index(drop=True)
+    return values, [datasets.tolist() for datasets in groups]
 
 
 def to_stored(metadata: pd.DataFrame) -> list[dict[str, Any]]:

@@ -28,7 +28,7 @@ def _named(covariates: Any) -> str:
     """Return their names in brackets, if they have any."""
     items = covariates if isinstance(covariates, list | tuple) else [covariates]
     names = [
-        n for own in items for n in ([own] if type(own) is str else getattr(own, "columns", ()))
+        n for item in items for n in ([item] if type(item) is str else getattr(item, "columns", ()))
     ]
     return f" ({in_words(dict.fromkeys(names))})" if names else ""
 

@@ -26,7 +26,7 @@ def _runs_of(series: Series) -> list[np.ndarray]:
     """Return the times of each run, or the numbers of its trials."""
     runs, each = series.nuisance.runs or (np.arange(series.values.shape[1]),), series.per_trial or 1
     firsts = (rows if each == 1 else rows[rows % each == 0] // each for rows in runs)
-    return [own for own in firsts if len(own)]
+    return [run for run in firsts if len(run)]
 
 
 def _samples_of(series: Series, units: np.ndarray) -> np.ndarray:
@@ -49,21 +49,21 @@ def _shifts(
     shifts = np.stack([random.integers(len(r), size=(count, variables[-1] + 1)) for r in runs], 1)
     windows: dict[int, list[np.ndarray]] = {}  # of the array that was last rotated
 
-    def rotation(own: np.ndarray) -> Rotation:
+    def rotation(amounts: np.ndarray) -> Rotation:
         def rotate(values: np.ndarray) -> np.ndarray:
             if (views := windows.get(id(values))) is None:
                 twice = (np.tile(values.take(rows, axis=1), 2) for rows in runs)
                 views = [sliding_window_view(part, part.shape[1] // 2, axis=1) for part in twice]
                 windows.clear()
                 windows[id(values)] = views
-            parts = [view[columns, by] for view, by in zip(views, own, strict=True)]
+            parts = [view[columns, by] for view, by in zip(views, amounts, strict=True)]
             return (
                 parts[0] if len(runs) == 1 else np.hstack(parts)[:, np.concatenate(runs).argsort()]
             )
 
         return rotate
 
-    return [rotation(own[:, variables]) for own in shifts]
+    return [rotation(amounts[:, variables]) for amounts in shifts]
 
 
 def _of_trials(
@@ -138,16 +138,17 @@ class Surrogates:
             self._draw = partial(_of_trials, rotates=True)
             self.method = f"rotated along the trials by its own random amount{drift}"
         self._layouts = [
-            (own.per_trial, *(rows.tobytes() for rows in _runs_of(own))) for own in self._series
+            (series.per_trial, *(rows.tobytes() for rows in _runs_of(series)))
+            for series in self._series
         ]
 
     def _copies(self, count: int, random: np.random.Generator) -> list[tuple[Series, Rotation]]:
         pairs = list(zip(self._series, self._layouts, strict=True))
         drawn = {
-            layout: self._draw(own, self._variables, count, random)
-            for layout, own in {layout: own for own, layout in pairs}.items()
+            layout: self._draw(series, self._variables, count, random)
+            for layout, series in {layout: series for series, layout in pairs}.items()
         }
-        return [(own, drawn[layout][copy]) for copy in range(count) for own, layout in pairs]
+        return [(series, drawn[layout][copy]) for copy in range(count) for series, layout in pairs]
 
     def draw(self, count: int, random: np.random.Generator) -> Problem:
         """Return all datasets of the first surrogate, then those of the second, and so on.
@@ -209,9 +210,9 @@ def lagged(
     for dataset, series in enumerate(series_of(data, "A lag")):
         if series.values.ndim > 2 or series.frequencies is not None:
             raise ValueError("Spectra have no time to lag. Pass the time series themselves.")
-        if (own := (_in_trials if series.per_trial else _in_time)(series, *places)) is None:
+        if (drawn := (_in_trials if series.per_trial else _in_time)(series, *places)) is None:
             continue
-        count = own.values.shape[1]
+        count = drawn.values.shape[1]
         limit = estimator.highest_order(count - max(data._fit.spent, default=0))
         if count < 2 or (limit is not None and limit < needed):
             raise ValueError(
@@ -219,7 +220,7 @@ def lagged(
                 f"ones before them, too few for {needed} lagged variables. Lower {keyword('lags')} "
                 f"or {keyword('max_order')}."
             )
-        parts[dataset] = own
+        parts[dataset] = drawn
     if not parts:
         raise ValueError(f"No time has {max(lags)} others before it. Lower {keyword('lags')}.")
     return in_blocks(estimator.estimate(list(parts.values())), widths), list(parts)
@@ -237,14 +238,14 @@ def halves_in_time(data: Datasets, random: np.random.Generator) -> tuple[Dataset
 
     def half(series: Series, spent: int, start: int, index: int) -> Series:
         runs = (np.roll(rows, start - int(point * len(rows))) for rows in _runs_of(series))
-        units = np.concatenate([np.array_split(own, 2)[index] for own in runs])
+        units = np.concatenate([np.array_split(run, 2)[index] for run in runs])
         return series.at(_samples_of(series, units))._replace(nuisance=Nuisance(earlier=spent // 2))
 
     def datasets(index: int) -> Datasets:
         known = zip(each, data._fit.spent or [0] * data.D, starts.tolist(), strict=True)
         parts = [half(*dataset, index) for dataset in known]
-        spent = tuple(own.nuisance.spent for own in parts)
+        spent = tuple(part.nuisance.spent for part in parts)
         fit = Fit(estimator_of(data).of_parts(parts), None, spent=spent)
-        return replace(data, T=tuple(own.values.shape[1] for own in parts), _fit=fit)
+        return replace(data, T=tuple(part.values.shape[1] for part in parts), _fit=fit)
 
     return datasets(0), datasets(1)

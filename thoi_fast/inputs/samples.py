@@ -26,7 +26,7 @@ class Samples:
     covariates: dict[str, Covariates]  # by the argument: given, confounds or runs
 
     def at(self, rows: np.ndarray | slice) -> "Samples":
-        covariates = {argument: own.at(rows) for argument, own in self.covariates.items()}
+        covariates = {argument: table.at(rows) for argument, table in self.covariates.items()}
         return Samples(
             self.values[rows], None if self.times is None else self.times[rows], covariates
         )
@@ -40,13 +40,13 @@ class Repairs(NamedTuple):
     length: int | None = None
 
 
-def _complete(own: Samples, dataset: int, names: Sequence[str], repairs: Repairs) -> Samples:
-    extras = own.covariates.values()
-    whole = np.hstack([own.values, *(c.values for c in extras)]) if extras else own.values
+def _complete(samples: Samples, dataset: int, names: Sequence[str], repairs: Repairs) -> Samples:
+    extras = samples.covariates.values()
+    whole = np.hstack([samples.values, *(c.values for c in extras)]) if extras else samples.values
     labels = [*names, *(name for c in extras for name in c.names)] if extras else names
     if len(cleaning.complete_rows(whole, dataset, labels, repairs.nan)) < len(whole):
-        own = own.at(np.flatnonzero(np.isfinite(whole).all(1)))
-    return own if repairs.length is None else own.at(slice(repairs.length))
+        samples = samples.at(np.flatnonzero(np.isfinite(whole).all(1)))
+    return samples if repairs.length is None else samples.at(slice(repairs.length))
 
 
 def _constant(table: np.ndarray) -> np.ndarray:
@@ -56,11 +56,11 @@ def _constant(table: np.ndarray) -> np.ndarray:
     return same
 
 
-def _flat_columns(own: Samples, dataset: int) -> np.ndarray:
+def _flat_columns(samples: Samples, dataset: int) -> np.ndarray:
     """Mark the columns that are constant, in the dataset or in any of its runs."""
-    tables = [own.values]
-    if runs := own.covariates.get("runs"):
-        tables = [own.values[rows] for rows in rows_of_runs(runs, len(own.values), dataset)]
+    tables = [samples.values]
+    if runs := samples.covariates.get("runs"):
+        tables = [samples.values[rows] for rows in rows_of_runs(runs, len(samples.values), dataset)]
     return reduce(np.logical_or, map(_constant, tables))
 
 
@@ -70,11 +70,11 @@ def cleaned(
     """Return the complete rows of the columns that vary, and the names of those columns."""
 
     def kept(columns: np.ndarray) -> tuple[list[Samples], tuple[str, ...]]:
-        chosen = [replace(own, values=own.values[:, columns]) for own in datasets]
+        chosen = [replace(samples, values=samples.values[:, columns]) for samples in datasets]
         return chosen, tuple(names[column] for column in columns)
 
     if repairs.nan == "drop-columns":
-        empty = [~np.isfinite(own.values).any(0) for own in datasets]
+        empty = [~np.isfinite(samples.values).any(0) for samples in datasets]
         datasets, names = kept(cleaning.filled_columns(empty, names))
     are_large = datasets[0].values.size >= _VALUES_FOR_A_THREAD and len(datasets) > 8
     datasets = list(
@@ -82,29 +82,32 @@ def cleaned(
             lambda item: _complete(item[1], item[0], names, repairs), enumerate(datasets), are_large
         )
     )
-    if repairs.length and (shortest := min(len(own.values) for own in datasets)) < repairs.length:
+    if (
+        repairs.length
+        and (shortest := min(len(samples.values) for samples in datasets)) < repairs.length
+    ):
         raise ValueError(
             f"{keyword('length')} is {repairs.length:,}, but a dataset has only {shortest:,} "
             f"complete samples. Pass {preparing(length=shortest)}, or leave that dataset out."
         )
     # A label may well stay the same throughout one run.
-    whole = [replace(own, covariates={}) for own in datasets] if are_labels else datasets
-    flat = [_flat_columns(own, dataset) for dataset, own in enumerate(whole)]
+    whole = [replace(samples, covariates={}) for samples in datasets] if are_labels else datasets
+    flat = [_flat_columns(samples, dataset) for dataset, samples in enumerate(whole)]
     if any(map(np.count_nonzero, flat)):
-        has_runs = any("runs" in own.covariates for own in whole)
+        has_runs = any("runs" in samples.covariates for samples in whole)
         fault = "columns that are constant in a run" if has_runs else "constant columns"
         return kept(cleaning.varying_columns(np.array(flat), names, repairs.constant, fault))
     return datasets, names
 
 
 def for_estimator(
-    own: Samples, names: Sequence[str], earlier: int, dataset: int, are_labels: bool
+    samples: Samples, names: Sequence[str], earlier: int, dataset: int, are_labels: bool
 ) -> tuple[np.ndarray, Nuisance, np.ndarray | None]:
     """Return the table with what is given as its last columns, its nuisance, and its times."""
-    table, times = own.values, own.times
-    if not own.covariates:
+    table, times = samples.values, samples.times
+    if not samples.covariates:
         return table, Nuisance(earlier=earlier) if earlier else NO_NUISANCE, times
-    runs, confounds, given = (own.covariates.get(key) for key in ("runs", "confounds", "given"))
+    runs, confounds, given = (samples.covariates.get(key) for key in ("runs", "confounds", "given"))
     extra = np.empty((len(table), 0)) if given is None else given.design()
     nuisance = Nuisance(earlier=earlier)
     if runs is not None or confounds is not None:

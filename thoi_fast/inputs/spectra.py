@@ -98,10 +98,12 @@ def _of_densities(X: Any, bands: Any, T: Lengths, request: Request) -> Datasets:
     if bands is None:
         return data
     named, groups, rows = named_bands(bands, np.inf), [], []
-    for source, own in keys.groupby("source")["frequency"]:
-        groups += [own.index[places] for places in within(named, own.to_numpy(), "")]
+    for source, frequencies in keys.groupby("source")["frequency"]:
+        groups += [
+            frequencies.index[places] for places in within(named, frequencies.to_numpy(), "")
+        ]
         rows += [{"source": source, "band": name} for name in named]
-    parts, firsts = data.select(np.concatenate(groups)), data.select([own[0] for own in groups])
+    parts, firsts = data.select(np.concatenate(groups)), data.select([group[0] for group in groups])
     problem = Averaged.of(parts._fit.problem, list(map(len, groups)))
     return replace(
         firsts,
@@ -204,10 +206,10 @@ def spectra(
             estimator = Autoregression(shrinkage, bias, lags=integer("lags", lags, 1))
         request, length = Request.of(**options), length and integer("length", length, 1)
         data, sources = _of_series(X, sfreq, bands, resolution, estimator, request, by, length)
-    own = data.metadata
+    axes = data.metadata
     if stated is not None:
-        sources = with_stated(sources, stated, int(own["source"].max()) + 1)
-    return replace(data, _metadata=repeated(sources, own))
+        sources = with_stated(sources, stated, int(axes["source"].max()) + 1)
+    return replace(data, _metadata=repeated(sources, axes))
 
 
 def _band_step(bands: Bands, frequencies: list[np.ndarray]) -> str:

@@ -100,8 +100,8 @@ def as_trials(X: Any, sfreq: Any, tmin: Any, named: Collection[str]) -> list[Tri
     """Return the sources, with their variables in one order."""
     is_list = isinstance(X, list | tuple) and not isinstance(X, Trials) and len(X)
     are_several = (is_list and (has_trials(X) or np.ndim(X[0]) == 3)) or getattr(X, "ndim", 0) == 4
-    sources = [_one_source(own, named) for own in (X if are_several else [X])]
-    clock = {"sfreq": common_rate(sfreq, [own.sfreq for own in sources])}
+    sources = [_one_source(item, named) for item in (X if are_several else [X])]
+    clock = {"sfreq": common_rate(sfreq, [source.sfreq for source in sources])}
     if tmin is not None and not sources[0].sfreq:
         clock["tmin"] = real("tmin", tmin, -1e12)
     elif tmin is not None and abs(real("tmin", tmin, -1e12) - sources[0].tmin) > 1e-9:
@@ -110,9 +110,9 @@ def as_trials(X: Any, sfreq: Any, tmin: Any, named: Collection[str]) -> list[Tri
             "only later times, crop them in mne."
         )
     first = sources[0]
-    for index, own in enumerate(sources):
-        if own.names and first.names and own.names != first.names:
-            places = align(own.names, first.names, f"dataset {numbered(index)}", "the first")
-            own = own._replace(values=own.values[:, places], names=first.names)
-        sources[index] = own._replace(**clock)  # type: ignore[arg-type]
+    for index, source in enumerate(sources):
+        if source.names and first.names and source.names != first.names:
+            places = align(source.names, first.names, f"dataset {numbered(index)}", "the first")
+            source = source._replace(values=source.values[:, places], names=first.names)
+        sources[index] = source._replace(**clock)  # type: ignore[arg-type]
     return sources

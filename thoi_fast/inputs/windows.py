@@ -35,22 +35,22 @@ def require_raw(X: Any) -> None:
 def _recordings(sources: list[Trials]) -> tuple[list[pd.DataFrame], pd.DataFrame]:
     """Return a table for each epoch and frequency, and what is known of each."""
     frames, rows = [], []
-    for index, own in enumerate(sources):
-        if own.values.shape[2] > 1:
+    for index, source in enumerate(sources):
+        if source.values.shape[2] > 1:
             raise ValueError("Each taper has its own coefficients. Use power, or one taper.")
-        grid = np.indices((len(own.values), own.values.shape[3])).reshape(2, -1)
+        grid = np.indices((len(source.values), source.values.shape[3])).reshape(2, -1)
         keys = pd.DataFrame({"source": index, "epoch": grid[0]})
-        keys = keys.drop(columns="epoch") if len(own.values) == 1 else keys
-        if own.frequencies is not None:
-            keys["frequency"] = np.asarray(own.frequencies)[grid[1]]
+        keys = keys.drop(columns="epoch") if len(source.values) == 1 else keys
+        if source.frequencies is not None:
+            keys["frequency"] = np.asarray(source.frequencies)[grid[1]]
         rows.append(
-            keys.join(beside(own.facts, [*keys, "time"]).iloc[grid[0]].set_axis(keys.index))
+            keys.join(beside(source.facts, [*keys, "time"]).iloc[grid[0]].set_axis(keys.index))
         )
         for trial, frequency in grid.T:
             frame = pd.DataFrame(
-                own.values[trial, :, 0, frequency].T, columns=own.names, copy=False
+                source.values[trial, :, 0, frequency].T, columns=source.names, copy=False
             )
-            frame.attrs = {"sfreq": own.sfreq, "tmin": own.tmin}
+            frame.attrs = {"sfreq": source.sfreq, "tmin": source.tmin}
             frames.append(frame)
     return frames, pd.concat(rows, ignore_index=True)
 
@@ -142,7 +142,7 @@ def windows(
     stride = size if step is None else _in_samples("step", step, sfreq, 1)
     starts = [window_starts(times, size, stride) for times in clean.times]
     _require_windows(starts, clean.tables, size, stride, sfreq)
-    places = [(source, start) for source, own in enumerate(starts) for start in own.tolist()]
+    places = [(source, start) for source, firsts in enumerate(starts) for start in firsts.tolist()]
     N = len(clean.columns)
     require_memory(
         24 * len(places) * (N + 4) ** 2, f"{len(places):,} windows", f"Raise {keyword('step')}."
@@ -166,25 +166,25 @@ def windows(
         fit._replace(series=LazySeries(series, range(len(places)))),
     )
     times = [
-        clock_times(np.asarray(own.times)[first] + (size - 1) / 2, sfreq, clock.get("tmin", 0))
-        for own, first, clock in zip(clean.samples, starts, clocks, strict=True)
+        clock_times(np.asarray(samples.times)[first] + (size - 1) / 2, sfreq, clock.get("tmin", 0))
+        for samples, first, clock in zip(clean.samples, starts, clocks, strict=True)
     ]
     keys = pd.DataFrame({"source": range(len(starts))}) if keys is None else keys
-    own = keys.iloc[[source for source, _ in places]].reset_index(drop=True)
-    own.insert(
-        own.columns.isin(["source", "epoch", "frequency"]).sum(), "time", np.concatenate(times)
+    axes = keys.iloc[[source for source, _ in places]].reset_index(drop=True)
+    axes.insert(
+        axes.columns.isin(["source", "epoch", "frequency"]).sum(), "time", np.concatenate(times)
     )
     known = of_files(given.parts)
     known = known if stated is None else with_stated(known, stated, int(keys["source"].max()) + 1)
     data = with_steps(
         data, f"The recordings were cut into windows of {size:,} samples, {stride:,} samples apart"
     )
-    epochs = own["epoch"].fillna(0).to_numpy(np.int64) if "epoch" in own else np.zeros(len(own))
+    epochs = axes["epoch"].fillna(0).to_numpy(np.int64) if "epoch" in axes else np.zeros(len(axes))
     return replace(
         data,
-        _metadata=repeated(known, own),
+        _metadata=repeated(known, axes),
         _more_samples=f"raise {keyword('length')}",
-        _cut=Cut("windows", own["source"].to_numpy(), epochs, np.concatenate(starts), size),
+        _cut=Cut("windows", axes["source"].to_numpy(), epochs, np.concatenate(starts), size),
     )
 
 
@@ -192,8 +192,8 @@ def _require_windows(
     starts: list[np.ndarray], tables: list[np.ndarray], size: int, step: int, sfreq: float | None
 ) -> None:
     unit = f" ({size / sfreq:g} s)" if sfreq else ""
-    for source, own in enumerate(starts):
-        if not len(own):
+    for source, firsts in enumerate(starts):
+        if not len(firsts):
             raise ValueError(
                 f"Dataset {numbered(source)} has no {size:,} unbroken samples{unit}, which a "
                 f"window needs. Lower {keyword('length')}."

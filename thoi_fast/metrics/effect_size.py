@@ -238,7 +238,7 @@ class CohensD(ComparingMetric):
         if subjects is None:
             return
         groups = (subjects.iloc[list(group)].dropna() for group in (self.effect.a, self.effect.b))
-        if repeated := [s for own in groups for s in own[own.duplicated()].unique().tolist()]:
+        if repeated := [s for group in groups for s in group[group.duplicated()].unique().tolist()]:
             warn(
                 f"{units.noun[:-1].capitalize()} {listing(list(dict.fromkeys(repeated)))} has "
                 f"several datasets in one group. They count as different {units.noun}, so that "

@@ -379,7 +379,7 @@ class LinearModel(ComparingMetric):
         keys = np.bincount(design.blocks, design.effect**2 if design.within else design.effect)
         blocks = design.blocks if design.within else design.blocks[design.subjects]
         chosen = balance.halves(keys.round(12), random)[blocks]
-        first, second = (np.flatnonzero(own).tolist() for own in (chosen, ~chosen))
+        first, second = (np.flatnonzero(mask).tolist() for mask in (chosen, ~chosen))
         try:
             return Half(first, self.only(first)), Half(second, self.only(second))
         except ValueError as error:
@@ -427,11 +427,11 @@ def _shuffles(effect: np.ndarray, count: int, random: np.random.Generator) -> np
         return permutations(random, count, len(codes))
     orders = [np.full(len(codes), -1)]
     for code in range(codes.max() + 1):  # the subjects with this value take any of the free places
-        own, grown = np.flatnonzero(codes == code), []
+        rows, grown = np.flatnonzero(codes == code), []
         for order in orders:
-            for places in itertools.combinations(np.flatnonzero(order < 0), len(own)):
+            for places in itertools.combinations(np.flatnonzero(order < 0), len(rows)):
                 grown.append(order.copy())
-                grown[-1][list(places)] = own
+                grown[-1][list(places)] = rows
         orders = grown
     return np.array([order for order in orders if (codes[order] != codes).any()])
 
@@ -466,8 +466,8 @@ class _WeightedSums(Relabellings):
         if design.flips:
             terms = design.shares(residuals)
         if self.model.stated.robust:
-            own = (terms**2).sum(1) if design.flips else weights**2 @ (terms**2).T
-            squares = xp.where(own > ROUNDING * squares, own, math.nan)
+            share_squares = (terms**2).sum(1) if design.flips else weights**2 @ (terms**2).T
+            squares = xp.where(share_squares > ROUNDING * squares, share_squares, math.nan)
         return weights @ terms.T / squares**0.5
 
     def weighted_terms(self) -> WeightedTerms | None:

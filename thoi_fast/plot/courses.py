@@ -80,7 +80,8 @@ def _draw_map(ax: "Axes", values: pd.DataFrame, axes: list[str], passed: pd.Data
     mesh = ax.pcolormesh(x, y, means, shading="nearest", cmap="RdBu_r", rasterized=True)
     if set(axes) <= set(passed):
         rows, columns = (
-            own.get_indexer(pd.Index(passed[a])) for own, a in ((up, axes[1]), (across, axes[0]))
+            ticks.get_indexer(pd.Index(passed[a]))
+            for ticks, a in ((up, axes[1]), (across, axes[0]))
         )
         shown = (rows >= 0) & (columns >= 0)
         ax.plot(x[columns[shown]], y[rows[shown]], "o", ms=3.5, mfc="white", mec="black", mew=0.6)
@@ -170,16 +171,16 @@ def draw_courses(
     if axes is None:
         axes = grid((5.6, 1 + 2.1 * panels), panels, 1, sharex=True, sharey=True)[:, 0]
     drawn, meshes = list(axes)[:panels], []
-    for row, (nplet, own) in enumerate(nplets):
-        conditions, groups = split_by(own, by or None)
+    for row, (nplet, of_nplet) in enumerate(nplets):
+        conditions, groups = split_by(of_nplet, by or None)
         for index, rows in enumerate(groups):
-            keys, part = conditions.iloc[index].to_dict(), own.iloc[rows]
+            keys, part = conditions.iloc[index].to_dict(), of_nplet.iloc[rows]
             name, found = short(", ".join(map(str, keys.values()))), _passed(passed, nplet, keys)
             if len(along) == 1:
                 _draw_line(ax := drawn[row], part, along[0], found, index, name)
             else:
                 meshes.append(_draw_map(ax := drawn[row * count + index], part, along, found))
-            title = nplet_title(own["names"].iloc[0], 52, 2)
+            title = nplet_title(of_nplet["names"].iloc[0], 52, 2)
             ax.set_title(f"{title}: {name}" if name and meshes else title, fontsize=10)
     quantity = textwrap.fill(short(quantity, 60), 24 if panels > 1 and not meshes else 32)
     for ax in drawn:

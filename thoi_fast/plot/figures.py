@@ -137,8 +137,8 @@ def membership(
         )
     best = best.drop_duplicates("order")
     labels = dict(enumerate(names or ()))
-    for nplet, own in zip(best["nplet"], best["names"], strict=True):
-        labels.update(zip(nplet, own, strict=True))
+    for nplet, its_names in zip(best["nplet"], best["names"], strict=True):
+        labels.update(zip(nplet, its_names, strict=True))
     variables = sorted(labels)
     ax = own_axes(ax, (5.6, min(12, 3 + 0.16 * len(variables))))
     points = [(len(nplet), variables.index(v)) for nplet in best["nplet"] for v in nplet]

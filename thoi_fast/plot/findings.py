@@ -41,13 +41,13 @@ def _draw_groups(ax: Any, points: Scatter, labels: Sequence[str]) -> None:
     groups, values = points.effect[known], points.values[known]
     places, size = groups.astype(float), 22 if len(values) < 150 else 8
     for group, colour in enumerate((LOW, HIGH)):
-        if (own := groups == group).any():
-            places[own] += swarm(values[own], float(np.ptp(values)))
-            ax.scatter(places[own], values[own], s=size, color=colour, lw=0, zorder=2)
-            ax.hlines(values[own].mean(), group - 0.25, group + 0.25, color=NEUTRAL, zorder=3)
+        if (in_group := groups == group).any():
+            places[in_group] += swarm(values[in_group], float(np.ptp(values)))
+            ax.scatter(places[in_group], values[in_group], s=size, color=colour, lw=0, zorder=2)
+            ax.hlines(values[in_group].mean(), group - 0.25, group + 0.25, color=NEUTRAL, zorder=3)
     if points.pairs is not None:
-        for own in pd.Series(values).groupby(points.pairs[known]).indices.values():
-            ax.plot(places[own], values[own], color="#cccccc", linewidth=0.8, zorder=1)
+        for in_group in pd.Series(values).groupby(points.pairs[known]).indices.values():
+            ax.plot(places[in_group], values[in_group], color="#cccccc", linewidth=0.8, zorder=1)
     ax.set_xticks([0, 1], list(map(short, labels)))
     ax.set_xlim(-0.5, 1.5)
 
@@ -110,7 +110,7 @@ def draw_ranking(best: pd.DataFrame, largest: bool, score: str) -> Any:
     """Draw the scores of a list of n-plets."""
     ax = own_axes(None, (5.6, 1 + 0.42 * len(best)))
     ax.barh(range(len(best)), best["score"], color=HIGH if largest else LOW)
-    ax.set_yticks(range(len(best)), [nplet_title(own, 42) for own in best["names"]], fontsize=8)
+    ax.set_yticks(range(len(best)), [nplet_title(names, 42) for names in best["names"]], fontsize=8)
     ax.set(xlabel=textwrap.fill(short(score, 70), 36), ylim=(len(best) - 0.4, -0.6))
     ax.locator_params("x", nbins=4)
     set_fonts(ax)
@@ -138,9 +138,9 @@ def draw_variables(ax: Any, table: pd.DataFrame, limits: Sequence[float], score:
     shown = best.drop_duplicates("variable").head(_MOST_VARIABLES)
     ax, rows = own_axes(ax, (5.6, 1.6 + 0.19 * len(shown))), pd.Index(shown["variable"])
     for kind, colour, shift in (("redundancy", HIGH, -0.14), ("synergy", LOW, 0.14)):
-        own = best[(best["kind"] == kind) & best["variable"].isin(rows)]
-        places = rows.get_indexer(pd.Index(own["variable"])) + shift
-        ax.scatter(own["score"], places, s=22, color=colour, label=kind.capitalize(), zorder=2)
+        of_kind = best[(best["kind"] == kind) & best["variable"].isin(rows)]
+        places = rows.get_indexer(pd.Index(of_kind["variable"])) + shift
+        ax.scatter(of_kind["score"], places, s=22, color=colour, label=kind.capitalize(), zorder=2)
     for index, limit in enumerate(limits):
         label = None if index else "Corrected p = 0.05"
         ax.axvline(limit, color=NEUTRAL, linestyle=":", linewidth=1, label=label)

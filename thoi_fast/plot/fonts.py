@@ -51,7 +51,7 @@ def drawable(text: str) -> str:
 def set_fonts(*axes: Any) -> None:
     """Have names drawn as they are: never as formulas, and with the fonts that they need."""
     kind = optional("matplotlib.text", "plot", "Plotting").Text
-    for text in (own for ax in axes for own in ax.findobj(kind) if own.get_text()):
+    for text in (label for ax in axes for label in ax.findobj(kind) if label.get_text()):
         text.set_parse_math(False)
-        if needed := [own for own in dict.fromkeys(_families(text.get_text()).values()) if own]:
+        if needed := [font for font in dict.fromkeys(_families(text.get_text()).values()) if font]:
             text.set_fontfamily([*text.get_fontfamily(), *needed])

@@ -46,10 +46,10 @@ def _draw(
         values = values / values.mean((0, 1)) if relative else values
         # A few values rest on a few n-plets, and may not take the colours from all the others.
         low, high = np.percentile(values.compressed(), [1, 99]) if values.count() else (0, 1)
-        for ax, own in zip(axes[:, index], values, strict=True):
+        for ax, of_group in zip(axes[:, index], values, strict=True):
             look = {"extent": extent, "aspect": "auto", "interpolation": "nearest"}
-            image = ax.imshow(own, colours, vmin=low, vmax=high, **look)
-            if not own.count():
+            image = ax.imshow(of_group, colours, vmin=low, vmax=high, **look)
+            if not of_group.count():
                 ax.text(0.5, 0.5, "No such n-plets", ha="center", transform=ax.transAxes)
             ax.set(title=kind.capitalize(), facecolor=_NONE)
             name_ticks(ax.yaxis, names, _MOST_NAMES)
@@ -67,7 +67,7 @@ def _groups(result: Swept, by: Any, datasets: list[int]) -> dict[str, list[int]]
         by = result.metadata.groupby(by, observed=True).indices
     if not 0 < len(by) <= _MOST_GROUPS:
         raise ValueError(f"by makes {len(by)} groups. Make 1 to {_MOST_GROUPS}.")
-    return {str(n): sorted({*_chosen(result, own)} & {*datasets}) for n, own in by.items()}
+    return {str(n): sorted({*_chosen(result, chosen)} & {*datasets}) for n, chosen in by.items()}
 
 
 def panels(names: int, groups: int, of_pairs: bool = False) -> np.ndarray:
@@ -120,8 +120,8 @@ def participation(
     if axes is None:
         axes = grid((10, len(groups) * min(7, 2.2 + 0.13 * N)), len(groups), 2, sharey=True)
     drawn = np.reshape(np.array(axes, object), (len(groups), 2))
-    tables = (table[table["dataset"].isin(own)] for own in groups.values())
-    maps = np.array([_means(own, "variable", "order", N, result.orders) for own in tables])
+    tables = (table[table["dataset"].isin(members)] for members in groups.values())
+    maps = np.array([_means(rows, "variable", "order", N, result.orders) for rows in tables])
     _draw(drawn, maps, result.names, result.orders, relative)
     for name, pair in zip(groups, drawn, strict=True):
         for ax in pair:

@@ -40,13 +40,13 @@ def told_apart(names: Sequence[str], most: int = 28) -> list[str]:
     words = [re.findall(r"[\W_]*[^\W_]+|.+", name) for name in names]
     for end in (-1, 0):
         while max(map(len, map("".join, words)), default=0) > most and min(map(len, words)) > 1:
-            if len({own[end] for own in words}) > 1 or len(words) == 1:
+            if len({parts[end] for parts in words}) > 1 or len(words) == 1:
                 break
-            words = [own[:-1] if end else own[1:] for own in words]
-    kept = ("".join(own) for own in words)
+            words = [parts[:-1] if end else parts[1:] for parts in words]
+    kept = ("".join(parts) for parts in words)
     return [
-        short(own if name.startswith(own) else f"…{own[1:]}", most + 1)
-        for own, name in zip(kept, names, strict=True)
+        short(short_name if name.startswith(short_name) else f"…{short_name[1:]}", most + 1)
+        for short_name, name in zip(kept, names, strict=True)
     ]
 
 

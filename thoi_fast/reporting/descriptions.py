@@ -5,7 +5,7 @@ import pandas as pd
 from thoi_fast.exhaustive.notes import DESCRIBED
 from thoi_fast.inputs.metadata import AXES
 from thoi_fast.reporting import phrases
-from thoi_fast.reporting.offer import Figure, Offer, Story
+from thoi_fast.reporting.presentation import Figure, Presentation, Story
 from thoi_fast.support.methods import Notes
 
 _UNTESTED = "These values describe the data. No test was made of them."
@@ -29,27 +29,29 @@ def _story(table: pd.DataFrame, column: str, what: str, *meaning: str) -> Story:
     return Story(lowest, (*[highest] * (highest != lowest), *meaning, _UNTESTED))
 
 
-def of_measures(table: pd.DataFrame, notes: Notes) -> Offer:
-    offer = Offer("Measures", notes, {"measures": table})
+def of_measures(table: pd.DataFrame, notes: Notes) -> Presentation:
+    presentation = Presentation("Measures", notes, {"measures": table})
 
     def story() -> Story:
-        figures = tuple(Figure(draw, "Each n-plet's course.") for draw in offer.plots.values())
+        figures = tuple(
+            Figure(draw, "Each n-plet's course.") for draw in presentation.plots.values()
+        )
         return _story(table, "o", "O-information")._replace(figures=figures)
 
-    offer.story = story
-    return offer
+    presentation.story = story
+    return presentation
 
 
-def of_gradients(table: pd.DataFrame, verdicts: pd.DataFrame, notes: Notes) -> Offer:
+def of_gradients(table: pd.DataFrame, verdicts: pd.DataFrame, notes: Notes) -> Presentation:
     meaning = "A gradient below zero adds synergy to the n-plet, and one above zero redundancy."
-    offer = Offer("Gradients", notes, {"gradients": table, "irreducible": verdicts})
-    offer.story = lambda: _story(table, "gradient", "gradient", meaning)
-    return offer
+    presentation = Presentation("Gradients", notes, {"gradients": table, "irreducible": verdicts})
+    presentation.story = lambda: _story(table, "gradient", "gradient", meaning)
+    return presentation
 
 
-def of_dynamic_o(table: pd.DataFrame, notes: Notes, target: str) -> Offer:
-    offer = Offer(f"Dynamic O-information on {target}", notes, {"dynamic_o": table})
-    offer.titles["dynamic_o"] = offer.title
+def of_dynamic_o(table: pd.DataFrame, notes: Notes, target: str) -> Presentation:
+    presentation = Presentation(f"Dynamic O-information on {target}", notes, {"dynamic_o": table})
+    presentation.titles["dynamic_o"] = presentation.title
 
     def story() -> Story:
         meaning = (
@@ -63,5 +65,5 @@ def of_dynamic_o(table: pd.DataFrame, notes: Notes, target: str) -> Offer:
         told = _story(table, "dynamic_o", "dynamic O-information", meaning)
         return told._replace(tables=ranked if len(table) > 2 * DESCRIBED else ())
 
-    offer.story = story
-    return offer
+    presentation.story = story
+    return presentation

@@ -14,7 +14,7 @@ from thoi_fast.exhaustive.notes import DESCRIBED
 from thoi_fast.exhaustive.result import SweepResult
 from thoi_fast.inputs.metadata import AXES
 from thoi_fast.reporting import columns
-from thoi_fast.reporting.offer import Figure, Offer
+from thoi_fast.reporting.presentation import Figure, Presentation
 from thoi_fast.reporting.sweeps import of_sweep
 from thoi_fast.reporting.tests import of_test
 from thoi_fast.support.atomic import PathLike, atomic_write, require_writable
@@ -138,14 +138,17 @@ def _breakable(text: str) -> Any:
     return Markup(re.sub(r"\S{25,}", broken, escape(text)))
 
 
-def write(path: PathLike, offer: Offer) -> None:
+def write(path: PathLike, presentation: Presentation) -> None:
     import jinja2
 
-    notes, story = offer.notes, offer.story()
+    notes, story = presentation.notes, presentation.story()
     tables = [_table(title, frame, notes, True) for title, frame in story.tables]
     told = {title for title, _ in story.tables}
-    for name, frame in offer.tables.items():
-        title, shown = offer.titles.get(name, name.capitalize()), offer.brief.get(name, frame)
+    for name, frame in presentation.tables.items():
+        title, shown = (
+            presentation.titles.get(name, name.capitalize()),
+            presentation.brief.get(name, frame),
+        )
         if len(shown) and (title not in told or len(shown) > DESCRIBED):
             tables.append(_table(title, shown, notes, not story.tables and name != "datasets"))
     methods, references = _methods(notes, story.steps)
@@ -154,7 +157,7 @@ def write(path: PathLike, offer: Offer) -> None:
     environment = jinja2.Environment(autoescape=True)
     environment.filters["breakable"] = _breakable
     text = environment.from_string(source).render(
-        title=offer.title,
+        title=presentation.title,
         story=story,
         notes=notes,
         warnings=list(dict.fromkeys(notes.get("warnings", ()))),

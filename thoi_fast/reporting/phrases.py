@@ -49,10 +49,10 @@ def extent(rows: pd.DataFrame, over: Sequence[str]) -> str:
     for column in over:
         values = rows[column].drop_duplicates()
         if values.dtype.kind in "iuf" and len(values) > 1:
-            low, high = (_value(column, own) for own in (values.min(), values.max()))
+            low, high = (_value(column, value) for value in (values.min(), values.max()))
             parts.append(f"{column} {low} to {high}")
         else:
-            parts.append(f"{column} {' or '.join(_value(column, own) for own in values[:8])}")
+            parts.append(f"{column} {' or '.join(_value(column, value) for value in values[:8])}")
     return in_words(parts)
 
 

@@ -15,8 +15,8 @@ from thoi_fast.plot.findings import draw_ranking, draw_replication
 from thoi_fast.plot.maps import panels
 from thoi_fast.plot.summaries import draw_cells
 from thoi_fast.reporting import phrases
-from thoi_fast.reporting.offer import Figure, Offer, Story
 from thoi_fast.reporting.phrases import number
+from thoi_fast.reporting.presentation import Figure, Presentation, Story
 from thoi_fast.support.frames import with_pair_names
 from thoi_fast.support.methods import Notes, counted, in_words
 from thoi_fast.support.types import MEASURES
@@ -126,21 +126,21 @@ def _map_groups(result: SweepResult) -> dict[str, Any] | None:
     return groups if all(map(len, groups.values())) else None
 
 
-def _add_maps(offer: Offer, result: SweepResult, table: pd.DataFrame) -> None:
-    offer.tables["participation"] = table
+def _add_maps(presentation: Presentation, result: SweepResult, table: pd.DataFrame) -> None:
+    presentation.tables["participation"] = table
     names = table["name"].map(lambda name: (name,))
-    offer.brief["participation"] = _strongest(table.assign(names=names), result)
-    offer.titles["participation"] = "The variables that take part most, by order"
-    offer.plots["plot_participation"] = lambda: plot.participation(result, by=_map_groups(result))[
-        0
-    ]
+    presentation.brief["participation"] = _strongest(table.assign(names=names), result)
+    presentation.titles["participation"] = "The variables that take part most, by order"
+    presentation.plots["plot_participation"] = lambda: plot.participation(
+        result, by=_map_groups(result)
+    )[0]
     if has_pairs(result):
         frames = {cell: result.pairs(*cell) for cell in _cells(result)}
         pairs = pd.concat(frames, names=["dataset", "order"]).reset_index([0, 1])
-        offer.tables["pairs"] = with_pair_names(pairs.reset_index(drop=True), result.names)
-        offer.brief["pairs"] = _strongest(offer.tables["pairs"], result)
-        offer.titles["pairs"] = "The pairs that take part most, by order"
-        offer.plots["plot_pairs"] = partial(_pairs, result, None)
+        presentation.tables["pairs"] = with_pair_names(pairs.reset_index(drop=True), result.names)
+        presentation.brief["pairs"] = _strongest(presentation.tables["pairs"], result)
+        presentation.titles["pairs"] = "The pairs that take part most, by order"
+        presentation.plots["plot_pairs"] = partial(_pairs, result, None)
 
 
 def _pairs(result: SweepResult, axes: Any) -> Any:
@@ -160,15 +160,17 @@ def _carriers(table: pd.DataFrame, result: SweepResult) -> str:
     return " ".join(sentences)
 
 
-def _figures(result: SweepResult, offer: Offer) -> list[Figure]:
+def _figures(result: SweepResult, presentation: Presentation) -> list[Figure]:
     score, N = score_of(result), len(result.names)
     figures = [Figure(result.plot, "The O-information of the n-plets of each order.")]
     if len(result.orders) == 1:  # nothing would be seen by order
         figures.clear()
-    elif score.compares_groups and len(offer.tables["lowest"]):
-        figures.insert(0, Figure(offer.plots["plot"], "The most extreme scores of each order."))
+    elif score.compares_groups and len(presentation.tables["lowest"]):
+        figures.insert(
+            0, Figure(presentation.plots["plot"], "The most extreme scores of each order.")
+        )
     for name, largest in (("lowest", False), ("highest", True)):
-        if len(best := offer.tables[name]) and "dataset" not in best:
+        if len(best := presentation.tables[name]) and "dataset" not in best:
             draw = partial(plot.membership, result, largest=largest, score=score.axis)
             if len(result.orders) == 1:
                 draw = partial(draw_ranking, best.head(DESCRIBED), largest, score.axis)
@@ -184,7 +186,7 @@ def _figures(result: SweepResult, offer: Offer) -> list[Figure]:
         )
     if result.networks is not None:
         caption = "The mean O-information of the n-plets whose members are in these networks."
-        figures.append(Figure(offer.plots["plot_participation"], caption))
+        figures.append(Figure(presentation.plots["plot_participation"], caption))
     if has_pairs(result):
         draw = partial(lambda: _pairs(result, panels(N, 1, True)[0]))
         figures.append(Figure(draw, "How much each pair of variables takes part."))
@@ -213,8 +215,8 @@ def _pooled_cells(result: SweepResult) -> pd.DataFrame:
     return means.sort_values("o", key=abs, ascending=False, kind="stable").head(_MOST_CELLS)
 
 
-def _story(result: SweepResult, offer: Offer) -> Story:
-    notes, score, orders = offer.notes, score_of(result), result.orders
+def _story(result: SweepResult, presentation: Presentation) -> Story:
+    notes, score, orders = presentation.notes, score_of(result), result.orders
     count, D = result.summary["count"].astype(float).sum(), len(result.metadata)
     some = "a random sample of " if result.sampled else ""
     text = (
@@ -222,7 +224,7 @@ def _story(result: SweepResult, offer: Offer) -> Story:
         f"{phrases.sizes(orders[0], orders[-1])} variables (n-plets) among {len(result.names)}, "
         f"in {counted(D, 'dataset')}. {_synergistic_share(result)}"
     )
-    ranked = {name: offer.brief[name] for name in ("lowest", "highest")}
+    ranked = {name: presentation.brief[name] for name in ("lowest", "highest")}
     best = [
         _best_text(rows.iloc[0], score, notes, name == "highest", bool(result.sampled))
         for name, rows in ranked.items()
@@ -238,43 +240,55 @@ def _story(result: SweepResult, offer: Offer) -> Story:
     compares = "comparison" in notes or score.compares_groups
     paragraphs += [_NO_TEST.format("permutation" if compares else "surrogate")] * bool(best)
     tables = tuple(
-        (offer.titles[n], rows.head(DESCRIBED)) for n, rows in ranked.items() if len(rows)
+        (presentation.titles[n], rows.head(DESCRIBED)) for n, rows in ranked.items() if len(rows)
     )
-    return Story("".join(best[:1]), tuple(paragraphs), tuple(_figures(result, offer)), tables)
+    return Story(
+        "".join(best[:1]), tuple(paragraphs), tuple(_figures(result, presentation)), tables
+    )
 
 
-def of_sweep(result: SweepResult, tse: bool = False) -> Offer:
+def of_sweep(result: SweepResult, tse: bool = False) -> Presentation:
     score, notes = score_of(result), notes_of(result)
-    offer = Offer(f"Sweep: {score.name}", notes, {"summary": result.summary}, save=result.save)
+    presentation = Presentation(
+        f"Sweep: {score.name}", notes, {"summary": result.summary}, save=result.save
+    )
     notes["score"] = score._asdict()
-    offer.titles["summary"], offer.brief["summary"] = _brief_summary(result)
+    presentation.titles["summary"], presentation.brief["summary"] = _brief_summary(result)
     for name, largest in (("lowest", False), ("highest", True)):
-        best = offer.tables[name] = result.top(largest)
-        offer.titles[name] = _ranked_title(
+        best = presentation.tables[name] = result.top(largest)
+        presentation.titles[name] = _ranked_title(
             best["score"], score, notes, largest, bool(result.sampled)
         )
-        offer.brief[name] = _in_groups(best, notes)
+        presentation.brief[name] = _in_groups(best, notes)
         if "dataset" in best and len(result.metadata) > _MOST_DATASETS:
-            offer.brief[name] = best.sort_values("score", ascending=not largest).head(DESCRIBED)
-            offer.titles[name] += ", of any dataset"
-    offer.plots["plot"] = result.plot
-    if score.compares_groups and len(offer.tables["lowest"]):
-        offer.plots["plot"] = partial(plot.effects, result, labels=_groups_of(notes))  # type: ignore[arg-type]
+            presentation.brief[name] = best.sort_values("score", ascending=not largest).head(
+                DESCRIBED
+            )
+            presentation.titles[name] += ", of any dataset"
+    presentation.plots["plot"] = result.plot
+    if score.compares_groups and len(presentation.tables["lowest"]):
+        presentation.plots["plot"] = partial(plot.effects, result, labels=_groups_of(notes))  # type: ignore[arg-type]
     if result.histogram is not None:
-        offer.tables["histogram"] = _histogram(result, *result.histogram)
-        offer.brief["histogram"] = offer.tables["histogram"][:0]
+        presentation.tables["histogram"] = _histogram(result, *result.histogram)
+        presentation.brief["histogram"] = presentation.tables["histogram"][:0]
     if result.participation is not None:
-        _add_maps(offer, result, result.participation)
+        _add_maps(presentation, result, result.participation)
     if result.networks is not None:
-        offer.tables["networks"], offer.brief["networks"] = result.networks, _pooled_cells(result)
-        offer.titles["networks"] = "The combinations of networks that are furthest from zero"
-        offer.plots["plot_participation"] = partial(
-            draw_cells, None, offer.brief["networks"], "o", "Mean O-information (nats)"
+        presentation.tables["networks"], presentation.brief["networks"] = (
+            result.networks,
+            _pooled_cells(result),
+        )
+        presentation.titles["networks"] = "The combinations of networks that are furthest from zero"
+        presentation.plots["plot_participation"] = partial(
+            draw_cells, None, presentation.brief["networks"], "o", "Mean O-information (nats)"
         )
     if tse:
-        offer.tables["tse"], offer.titles["tse"] = result.tse_complexity(), "TSE complexity"
-    offer.story = partial(_story, result, offer)
-    return offer
+        presentation.tables["tse"], presentation.titles["tse"] = (
+            result.tse_complexity(),
+            "TSE complexity",
+        )
+    presentation.story = partial(_story, result, presentation)
+    return presentation
 
 
 def unproven_orders(best: pd.DataFrame) -> list[int]:
@@ -282,14 +296,16 @@ def unproven_orders(best: pd.DataFrame) -> list[int]:
     return sorted(set(best["order"]) - set(best.attrs["exact_orders"]))
 
 
-def of_search(best: pd.DataFrame, notes: Notes, largest: bool) -> Offer:
+def of_search(best: pd.DataFrame, notes: Notes, largest: bool) -> Presentation:
     score = Score(**notes["score"])
     title = _ranked_title(best["score"], score, notes, largest)
-    offer = Offer(f"Search: {title[0].lower()}{title[1:]}", notes, {"best": best}, {"best": title})
+    presentation = Presentation(
+        f"Search: {title[0].lower()}{title[1:]}", notes, {"best": best}, {"best": title}
+    )
     if not len(best):
-        return offer
-    offer.plots["plot"] = partial(plot.membership, best, largest=largest, score=score.axis)
-    rows = offer.brief["best"] = _in_groups(best, notes)
+        return presentation
+    presentation.plots["plot"] = partial(plot.membership, best, largest=largest, score=score.axis)
+    rows = presentation.brief["best"] = _in_groups(best, notes)
     first = rows.sort_values("score", ascending=not largest).iloc[0]
     proven = "It visited all of them, so these are the best."
     if unproven := unproven_orders(best):
@@ -298,16 +314,20 @@ def of_search(best: pd.DataFrame, notes: Notes, largest: bool) -> Offer:
         f"This search looked for the best set of variables (n-plet) of each size. {proven}",
         _NO_TEST.format("permutation" if "comparison" in notes else "surrogate"),
     )
-    figure = Figure(offer.plots["plot"], "The score and the variables of each order's best n-plet.")
-    offer.story = lambda: Story(_best_text(first, score, notes, largest), paragraphs, (figure,))
-    return offer
+    figure = Figure(
+        presentation.plots["plot"], "The score and the variables of each order's best n-plet."
+    )
+    presentation.story = lambda: Story(
+        _best_text(first, score, notes, largest), paragraphs, (figure,)
+    )
+    return presentation
 
 
-def of_replication(table: pd.DataFrame, notes: Notes, largest: bool, splits: int) -> Offer:
+def of_replication(table: pd.DataFrame, notes: Notes, largest: bool, splits: int) -> Presentation:
     side, score = "highest" if largest else "lowest", Score(**notes["score"])
     title = f"The {side} score in one half, and its n-plet's in the other"
     heading = f"Replication of the {side} {_score_name(score, notes)}"
-    offer = Offer(heading, notes, {"replication": table}, {"replication": title})
+    presentation = Presentation(heading, notes, {"replication": table}, {"replication": title})
 
     def story() -> Story:
         clearness = (table["held_out"] / table["se"] * (1 if largest else -1)).fillna(0)
@@ -326,5 +346,5 @@ def of_replication(table: pd.DataFrame, notes: Notes, largest: bool, splits: int
         )
         return Story(headline, (text + clearest,), (figure,))
 
-    offer.story = story
-    return offer
+    presentation.story = story
+    return presentation

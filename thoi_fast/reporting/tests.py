@@ -16,7 +16,7 @@ from thoi_fast.analysis.significance.result import (
 from thoi_fast.plot.figures import effects
 from thoi_fast.plot.findings import draw_recurrence
 from thoi_fast.reporting import higher_order, phrases, verdicts
-from thoi_fast.reporting.offer import Figure, Offer, Story
+from thoi_fast.reporting.presentation import Figure, Presentation, Story
 from thoi_fast.support.frames import passed
 from thoi_fast.support.methods import Notes, Step, in_words
 from thoi_fast.support.types import MEASURES
@@ -107,10 +107,10 @@ def _story(test: Significance, level: str) -> Story:
     return Story(headline, tuple(told), tuple(figures), tuple(tables), steps)
 
 
-def of_test(test: Significance) -> Offer:
+def of_test(test: Significance) -> Presentation:
     notes, table = notes_of_test(test), test.table
     if not notes:
-        return Offer("Test", notes, {"tests": table}, save=test.save)
+        return Presentation("Test", notes, {"tests": table}, save=test.save)
     level, findings = drawing.level_of(notes, table), findings_of(test)
     counts = {"significant": test.significant, "listed": len(findings.rows)}
     counts |= {"below_zero": findings.below_zero, "above_zero": findings.above_zero}
@@ -118,18 +118,18 @@ def of_test(test: Significance) -> Offer:
     tables["counts"] = pd.DataFrame([counts | higher_order.tallies(findings, notes)])
     if len(findings.pairs):
         tables["pairs"] = findings.pairs
-    offer = Offer(verdicts.title(notes, level), notes, tables, save=test.save)
-    offer.titles["tests"] = offer.title
-    offer.brief = {name: frame[:0] for name, frame in tables.items()}
-    offer.brief["tests"] = shown = _shown(table, notes)
+    presentation = Presentation(verdicts.title(notes, level), notes, tables, save=test.save)
+    presentation.titles["tests"] = presentation.title
+    presentation.brief = {name: frame[:0] for name, frame in tables.items()}
+    presentation.brief["tests"] = shown = _shown(table, notes)
     if level != "nplets" or notes["over"]:
         most = test.significant if level != "nplets" else min(test.significant, _MOST_BRIEF_ROWS)
-        offer.brief["tests"] = shown = shown.head(max(_BRIEF_ROWS, most))
+        presentation.brief["tests"] = shown = shown.head(max(_BRIEF_ROWS, most))
     if level == "nplets" and "networks" in findings.rows and len(findings.rows):
         tables["networks"] = verdicts.findings_by_cell(findings, notes)
-        offer.titles["networks"] = "The findings in each combination of networks"
+        presentation.titles["networks"] = "The findings in each combination of networks"
     if len(table):
-        offer.plots["plot"] = test.plot
+        presentation.plots["plot"] = test.plot
     lines = [_headline(test, findings, notes, level)]
     if len(findings.rows):
         lines += [
@@ -138,5 +138,8 @@ def of_test(test: Significance) -> Offer:
         ]
     if len(passed(shown)) < len(findings.rows):
         lines.append(f"{setting(table='findings')} lists all {len(findings.rows):,}.")
-    offer.verdict, offer.story = tuple(filter(None, lines)), partial(_story, test, level)
-    return offer
+    presentation.verdict, presentation.story = (
+        tuple(filter(None, lines)),
+        partial(_story, test, level),
+    )
+    return presentation

@@ -211,4 +211,4 @@ _GROUPS = {
     "cutting": "names metadata blocks networks given confounds runs nan constant missing",
     "estimating": "copula ties shrinkage bias discrete neighbours theiler",
 }
-SHARED |= {key: "\n".join(map(SHARED.__getitem__, own.split())) for key, own in _GROUPS.items()}
+SHARED |= {key: "\n".join(map(SHARED.__getitem__, names.split())) for key, names in _GROUPS.items()}

@@ -28,8 +28,8 @@ class ScoreBins(NamedTuple):
             joins = (np.add, np.minimum, np.maximum)
             parts = (join(a, b) for join, a, b in zip(joins, rising, falling, strict=True))
             rising = tuple(part[len(counts) // 2 :] for part in parts)
-        own = rising if directions[-1] else falling
-        return cls(*(part[own[0] > 0][::-1] for part in own))
+        bins = rising if directions[-1] else falling
+        return cls(*(part[bins[0] > 0][::-1] for part in bins))
 
     @classmethod
     def of_scores(cls, scores: np.ndarray, directions: Directions) -> "ScoreBins":
@@ -66,17 +66,19 @@ class ScoreBins(NamedTuple):
         least score of each bin has a known rank, and its ratio is close to the bin's best. The
         given scores have a rank of at least those that are known to precede them.
         """
-        own, ranks = extremity(scores, directions), self.counts.cumsum()
+        extremities, ranks = extremity(scores, directions), self.counts.cumsum()
         # A score that was computed again in float64 may lie just outside its bin's range.
-        places = np.searchsorted(-(self.least[:-1] + self.most[1:]) / 2, -own)
-        order = np.argsort(-own, kind="stable")
-        in_bin = np.empty(len(own), np.int64)
-        in_bin[order] = np.arange(len(own)) - np.searchsorted(places[order], places[order]) + 1
+        places = np.searchsorted(-(self.least[:-1] + self.most[1:]) / 2, -extremities)
+        order = np.argsort(-extremities, kind="stable")
+        in_bin = np.empty(len(extremities), np.int64)
+        in_bin[order] = (
+            np.arange(len(extremities)) - np.searchsorted(places[order], places[order]) + 1
+        )
         known = np.minimum((ranks - self.counts)[places] + in_bin, ranks[places])
         of_bins = student.tail(self.least, len(directions)) / ranks
         ratios = np.minimum(
             np.minimum.accumulate(of_bins[::-1])[::-1][places],
-            student.tail(own, len(directions)) / known,
+            student.tail(extremities, len(directions)) / known,
         )
         ratios[order] = np.minimum.accumulate(ratios[order][::-1])[::-1]
         return np.minimum(ranks[-1] * ratios, 1)

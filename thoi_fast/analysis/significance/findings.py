@@ -48,7 +48,7 @@ class Findings:
     def stored(self) -> tuple[dict[str, Any], Arrays]:
         header: dict[str, Any] = {}
         arrays: Arrays = {}
-        for name in (own.name for own in fields(self)):
+        for name in (entry.name for entry in fields(self)):
             value = getattr(self, name)
             header[name] = (
                 _packed(value, name, arrays) if isinstance(value, pd.DataFrame) else value

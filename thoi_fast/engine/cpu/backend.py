@@ -54,7 +54,9 @@ class CpuBackend(Backend):
         planned = {stage.lowest for stage in plan.stages if stage.kind == DIRECT}
         shapes, fixed = self.problem.tables(plan.free, sizes, planned), plan.fixed
         kept = {
-            key: own for key, own in self._tables.items() if key[0] == fixed and key[1] in shapes
+            key: table
+            for key, table in self._tables.items()
+            if key[0] == fixed and key[1] in shapes
         }
         self._tables = kept  # the others are freed first
         tables = {
@@ -117,8 +119,8 @@ class CpuBackend(Backend):
         with Progress(progress, nplets.size, "Measures") as meter:
             for first, count in spans(0, nplets.size, max(self._rows_per_call(cost), UNIT_LANES)):
                 rows = slice(first, first + count)
-                own = nplets if count == nplets.size else nplets.rows(rows)
-                if self._engine.listed(*own, out[rows], self._team(cost * count)) >= 0:
+                some = nplets if count == nplets.size else nplets.rows(rows)
+                if self._engine.listed(*some, out[rows], self._team(cost * count)) >= 0:
                     check_indices(nplets, self.problem.N)
                 meter.advance(count)
         return out
@@ -178,8 +180,8 @@ class CpuBackend(Backend):
         """Return this shard's state, less what cannot matter beside the `known` state."""
         state, mixed = job.empty(), self.why_not_mixed(job) is None
         parts = job.split(state, known)
-        requests = [(r.kernel, own) for r, own in parts if not isinstance(r, OnHost)]
-        if others := [(r, own) for r, own in parts if isinstance(r, OnHost)]:
+        requests = [(r.kernel, arguments) for r, arguments in parts if not isinstance(r, OnHost)]
+        if others := [(r, arguments) for r, arguments in parts if isinstance(r, OnHost)]:
             self._reduce_with_rows(job.plan, shard, requests, others)
             return state
         work, team = self._work(job.plan, shard, mixed)
@@ -205,10 +207,10 @@ class CpuBackend(Backend):
                 for first, count in spans(start, stop, max(1, self.batch_values // D)):
                     batch = [arrays[name][first : first + count] for name in ("measures", "ranks")]
                     # Each may change its rows, so all but the last get copies.
-                    for reduction, own in others:
+                    for reduction, arguments in others:
                         is_last = reduction is others[-1][0]
                         reduction.take_rows(
-                            own, index, batch[0] if is_last else batch[0].copy(), batch[1]
+                            arguments, index, batch[0] if is_last else batch[0].copy(), batch[1]
                         )
 
     def local(

@@ -10,7 +10,7 @@ from thoi_fast.engine.cpu.lapack import prefix_measures
 from thoi_fast.engine.job import Job
 from thoi_fast.engine.planning import costs, planner
 from thoi_fast.engine.planning.plan import COMPLEMENT, Plan, Shard
-from thoi_fast.engine.planning.ranges import Family, families
+from thoi_fast.engine.planning.ranges import Branch, branches
 from thoi_fast.estimators.contract import Problem
 from thoi_fast.estimators.matrices import MatrixProblem, direct_cost
 from thoi_fast.inputs.datasets import Datasets, problem_of
@@ -51,7 +51,7 @@ class MatrixBackend(CpuBackend):
         return prefix_measures(self.problem, sequence, shortest)
 
     def ranked(self, order: int, first: int, count: int, fixed: int = 0) -> np.ndarray:
-        """The large families of the range are walked, and the rest is computed directly."""
+        """The large branches of the range are walked, and the rest is computed directly."""
         N, out, done = self.problem.N, np.empty((count, self.problem.D, 4)), first
 
         def directly(start: int, stop: int) -> None:
@@ -59,25 +59,25 @@ class MatrixBackend(CpuBackend):
                 stage = planner.ranked_stage(order - fixed, fixed, start, stop - start)
                 self._fill(Plan(N, fixed, order, order, (stage,)), [-first], out, False)
 
-        def worthwhile(family: Family) -> bool:
-            """A family needs matrices and a plan of its own."""
-            own = len(family.members) + N - family.start
-            setup = _FAMILY_SECONDS / self.problem.D + 1e-8 * own**2
-            return (own == N and family.size == count) or (
-                order - len(family.members) > 1 and family.size * direct_cost(order) > setup
+        def worthwhile(branch: Branch) -> bool:
+            """A branch needs matrices and a plan of its own."""
+            variable_count = len(branch.members) + N - branch.start
+            setup = _FAMILY_SECONDS / self.problem.D + 1e-8 * variable_count**2
+            return (variable_count == N and branch.size == count) or (
+                order - len(branch.members) > 1 and branch.size * direct_cost(order) > setup
             )
 
-        for family in families(N, order, fixed, range(first, first + count), worthwhile):
-            directly(done, family.first)
-            variables = [*family.members, *range(family.start, N)]
+        for branch in branches(N, order, fixed, range(first, first + count), worthwhile):
+            directly(done, branch.first)
+            variables = [*branch.members, *range(branch.start, N)]
             part = (
                 self
                 if len(variables) == N
                 else MatrixBackend(self.problem.of_variables(variables), self.threads)
             )
-            plan = planner.cpu_plan(part.problem, order, order, len(family.members))
-            part._fill(plan, [family.first - first], out, False)
-            done = family.first + family.size
+            plan = planner.cpu_plan(part.problem, order, order, len(branch.members))
+            part._fill(plan, [branch.first - first], out, False)
+            done = branch.first + branch.size
         directly(done, first + count)
         return out
 

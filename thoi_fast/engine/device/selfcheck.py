@@ -30,9 +30,9 @@ class SelfCheck:
         datasets, starts = np.unique(rows[by_row], return_index=True)
         if isinstance(self.problem, MatrixProblem) and len(rows) < _FEW * len(datasets):
             return self._gathered(self.problem, nplets, rows)
-        for dataset, own in zip(datasets, np.split(by_row, starts[1:]), strict=False):
+        for dataset, of_dataset in zip(datasets, np.split(by_row, starts[1:]), strict=False):
             backend = exact_backend(self.problem.only([dataset]), self._threads)
-            measures[own] = backend.listed(nplets.rows(own), double, False)
+            measures[of_dataset] = backend.listed(nplets.rows(of_dataset), double, False)
         return measures
 
     def _gathered(self, problem: MatrixProblem, nplets: Nplets, rows: np.ndarray) -> np.ndarray:

@@ -24,11 +24,11 @@ def sampled_plan(
 
     stages: list[Stage] = []
     for sampled, group in itertools.groupby(orders, too_many):
-        own = list(group)
+        of_group = list(group)
         if not sampled:
-            stages += whole(own[0], own[-1]).stages
+            stages += whole(of_group[0], of_group[-1]).stages
             continue
-        for order in own:
+        for order in of_group:
             stage = ranked_stage(order - fixed, fixed, sampling.key + order, sampling.size)
             stages.append(stage._replace(kind=SAMPLED))
     return Plan(variables, fixed, orders[0], orders[-1], tuple(stages))

@@ -58,8 +58,8 @@ class Participation(Resumable, Published):
         each = len(first) if self.pairs else members.shape[1]
         found = batch.zero_counts(counts)
         for start, count in spans(0, len(members), max(1, _ADDED_AT_ONCE // (each * len(o)))):
-            own = members[start : start + count]
-            places = (_place(own[:, first], own[:, second]) if self.pairs else own).flatten()
+            chunk = members[start : start + count]
+            places = (_place(chunk[:, first], chunk[:, second]) if self.pairs else chunk).flatten()
             added = sizes[:, start : start + count].repeat_interleave(each, 1)
             found.index_add_(1, places, (added > 0).to(found.dtype))
             sums.index_add_(1, places, added)
@@ -71,10 +71,10 @@ class Participation(Resumable, Published):
 
     def publish(self, state: Arrays, outcome: Outcome) -> Arrays:
         """Put the variables in the caller's order, and the pairs in lexicographic order."""
-        own = np.argsort(outcome.originals)
-        places = {"variable": _place(own, own) if self.pairs else own}
+        positions = np.argsort(outcome.originals)
+        places = {"variable": _place(positions, positions) if self.pairs else positions}
         if self.pairs:
-            places["pair"] = _place(*own[np.array(np.triu_indices(len(own), 1))])
+            places["pair"] = _place(*positions[np.array(np.triu_indices(len(positions), 1))])
         return {
             f"{name}_{kind}": state[f"share_{kind}"][:, :, where]
             for name, where in places.items()

@@ -68,8 +68,8 @@ class ScoreCounts(Resumable):
 
     def arguments(self, known: Arrays | None) -> dict[str, Any]:
         freedom, gain, curvature, *_ = self._student
-        own = {"metric": (self.metric.kernel, self.metric.arrays())} if self.is_alone else {}
-        return own | {
+        scoring = {"metric": (self.metric.kernel, self.metric.arrays())} if self.is_alone else {}
+        return scoring | {
             "scale": np.array([gain, curvature, freedom, _STEP]),
             "limits": np.array(self.limits),
         }

@@ -211,7 +211,7 @@ def _best_first(keys: np.ndarray, ranks: np.ndarray, top: int) -> tuple[np.ndarr
 def _offer(
     keys: np.ndarray, ranks: np.ndarray, new_keys: np.ndarray, new_ranks: np.ndarray
 ) -> None:
-    """Offer candidates to one list, in place."""
+    """Presentation candidates to one list, in place."""
     top, reaching = len(keys), np.flatnonzero(new_keys <= keys[-1])
     if len(reaching) > top:
         reaching = reaching[new_keys[reaching] <= np.partition(new_keys[reaching], top)[top]]

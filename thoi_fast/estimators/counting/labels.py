@@ -61,8 +61,8 @@ class Labels(SampleProblem):
         """The arrays of csrc/estimators/counting/labels.hpp."""
         planes: list[np.ndarray] = []
         radices, firsts = [], np.empty((self.D, self.N + 2), np.int64)
-        for dataset, own in enumerate(self.series):
-            rows = np.vstack([own.values, own.covariates])
+        for dataset, labels in enumerate(self.series):
+            rows = np.vstack([labels.values, labels.covariates])
             for variable, row in enumerate(np.pad(rows, [(0, 0), (0, -rows.shape[1] % 64)])):
                 firsts[dataset, variable] = len(planes)
                 largest = int(row.max())
@@ -71,7 +71,7 @@ class Labels(SampleProblem):
                     radices.append(min(largest >> shift, _LARGEST_DIGIT) + 1)
             firsts[dataset, -1] = len(planes)
         starts = np.cumsum([0, *map(len, planes)])[:-1]
-        lengths = np.array([own.values.shape[1] for own in self.series], np.int64)
+        lengths = np.array([labels.values.shape[1] for labels in self.series], np.int64)
         # What a state with n samples adds to T times the entropy, in units that fill an integer.
         n = np.arange(1, lengths.max() + 1).astype(np.longdouble)
         unit = 2.0 ** (int(n[-1] * np.log(n[-1]) + n[-1]).bit_length() - 62)

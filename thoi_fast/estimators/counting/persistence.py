@@ -35,14 +35,16 @@ def warn_if_persistent(series: Sequence[Series], order: int) -> None:
     """Rotated copies show what the slowest dataset's variables would have if unrelated."""
     order = min(order, _HIGHEST)
     sticky = (
-        [_stickiness(own.values[: min(order, 3), :1024]) for own in series] if order > 1 else [0]
+        [_stickiness(labels.values[: min(order, 3), :1024]) for labels in series]
+        if order > 1
+        else [0]
     )
     rows = series[dataset := int(np.argmax(sticky))].values[:order]
     if max(sticky) < _STICKY:
         return
     share, rows = min(1, _SAMPLES / rows.shape[1]), rows[:, :_SAMPLES]
     shifts = np.random.default_rng(0).integers(rows.shape[1], size=(_ROTATIONS, order))
-    copies = (np.array(list(map(np.roll, rows, own))) for own in shifts)
+    copies = (np.array(list(map(np.roll, rows, amounts))) for amounts in shifts)
     tc, o = share * np.mean([_tc_and_o(copy) for copy in copies], axis=0)
     if max(tc, abs(o)) > _NOTABLE:
         where = f" in dataset {numbered(dataset)}" * (len(series) > 1)

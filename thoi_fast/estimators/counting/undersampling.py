@@ -31,13 +31,13 @@ def first_unsupported(
     own order and in two random ones.
     """
     found, random = None, np.random.default_rng(0)
-    for dataset, own in enumerate(series):
-        rows = own.values
+    for dataset, labels in enumerate(series):
+        rows = labels.values
         counts = [np.bincount(row) for row in rows]
         richest = np.argsort([n @ np.log(n.clip(1)) for n in counts], kind="stable")
         pool = richest[: 2 * highest]
         for variables in (richest, random.permutation(pool), random.permutation(pool)):
-            states = own.covariates[0]
+            states = labels.covariates[0]
             for order, variable in enumerate(variables[:highest], 1):
                 states = joint(np.array([states, rows[variable]]))
                 if _is_undersampled(states, corrected):

@@ -275,13 +275,15 @@ class Gaussian(Estimator):
             )
         threshold = FLOAT32_THRESHOLD if any(are_float32) else THRESHOLD
         free = [max(lengths[d] - rank, 2) if lengths else None for d, rank in enumerate(ranks)]
-        doubtful = {d: own for d, own in enumerate(covariances) if dependence.is_doubtful(own)}
+        doubtful = {
+            d: matrix for d, matrix in enumerate(covariances) if dependence.is_doubtful(matrix)
+        }
         relations: list[dependence.Dependence | None] = [None] * len(covariances)
         for dataset, matrix in doubtful.items():
             found = dependence.in_covariance(matrix, free[dataset])
             relations[dataset] = dependence.hidden(found, matrix, threshold)
         dependence.report(relations, names)
-        others = {dataset: own for dataset, own in doubtful.items() if not relations[dataset]}
+        others = {dataset: matrix for dataset, matrix in doubtful.items() if not relations[dataset]}
         warn_if_indefinite(others, self.shrinkage, len(covariances))
         bias = np.array([self._terms(samples, N) for samples in free])
         return Fit(
@@ -294,8 +296,10 @@ class Gaussian(Estimator):
 
     def estimate(self, series: Sequence[Series]) -> Problem:
         """Take the samples as independent, less one for each covariate."""
-        bias = [self._independent_terms(own) for own in series]
-        return self._problem(np.array([covariance(own.values) for own in series]), np.array(bias))
+        bias = [self._independent_terms(dataset) for dataset in series]
+        return self._problem(
+            np.array([covariance(dataset.values) for dataset in series]), np.array(bias)
+        )
 
     def of_surrogates(
         self, copies: Sequence[tuple[Series, Rotation]], original: Problem
@@ -325,8 +329,8 @@ class Gaussian(Estimator):
 
     def of_parts(self, parts: Sequence[Series]) -> Problem:
         """What was removed from a whole dataset is only counted, in proportion."""
-        counted = (Series(own.values, own.covariates[:0], own.nuisance) for own in parts)
-        covariances = np.array([covariance(own.values) for own in parts])
+        counted = (Series(part.values, part.covariates[:0], part.nuisance) for part in parts)
+        covariances = np.array([covariance(part.values) for part in parts])
         return self._problem(covariances, self._bias(counted, covariances.shape[1]))
 
     def of_resamples(self, copies: Iterable[Series]) -> Problem:
@@ -335,7 +339,7 @@ class Gaussian(Estimator):
         Ordinal ranks would break those ties alike in every variable, and so invent dependence.
         """
         averaging = replace(self, ties="average")
-        covariances = [covariance(averaging._scores(own.values.T)[0]) for own in copies]
+        covariances = [covariance(averaging._scores(copy.values.T)[0]) for copy in copies]
         return self._problem(np.array(covariances), None)
 
     def local_samples(self, fit: Fit, values: np.ndarray) -> np.ndarray:

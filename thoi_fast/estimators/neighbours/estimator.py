@@ -65,10 +65,12 @@ class Neighbours(Estimator):
         )
         fit = super().fit(tables, nuisances, names, keep_series)
         relations, series, are_tied = [], [], np.zeros(N, bool)
-        for table, own in zip(tables, fit.series or (), strict=True):
-            relations.append(found := dependence.in_samples(table[:, :N], own.nuisance.spent))
+        for table, transformed in zip(tables, fit.series or (), strict=True):
+            relations.append(
+                found := dependence.in_samples(table[:, :N], transformed.nuisance.spent)
+            )
             series.append(
-                own._replace(relation=found and dependence.Relation.of(table[:, :N], found))
+                transformed._replace(relation=found and dependence.Relation.of(table[:, :N], found))
             )
             are_tied |= copula_scores(table[:, :N], "average")[1]
         dependence.report(relations, names)
@@ -83,8 +85,8 @@ class Neighbours(Estimator):
 
     def estimate(self, series: Sequence[Series]) -> Problem:
         neighbours = int(self.neighbours or 0)
-        for dataset, own in enumerate(series):
-            if (T := own.values.shape[1]) <= (least := neighbours + 2 * self.theiler + 1):
+        for dataset, samples in enumerate(series):
+            if (T := samples.values.shape[1]) <= (least := neighbours + 2 * self.theiler + 1):
                 raise ValueError(
                     f"Dataset {numbered(dataset)} has {T:,} samples, but needs more than "
                     f"{least:,}. Lower {keyword('neighbours')} or {keyword('theiler')}."

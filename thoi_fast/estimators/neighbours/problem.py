@@ -25,7 +25,7 @@ class NeighbourProblem(SampleProblem):
     @cached_property
     def _cost_per_axis(self) -> float:
         """A sample takes a search, and some passes over a bit for each of the others."""
-        lengths = np.array([own.values.shape[1] for own in self.series], np.float64)
+        lengths = np.array([series.values.shape[1] for series in self.series], np.float64)
         return float((lengths * (10 * self.neighbours + 0.05 * lengths)).mean()) * 1e-9
 
     def cost(self, order: int) -> float:
@@ -33,9 +33,12 @@ class NeighbourProblem(SampleProblem):
 
     def fingerprint(self) -> np.ndarray:
         """Return projections, which survive the last-bit differences between machines."""
-        rows = (np.vstack([own.values, own.covariates]) for own in self.series)
+        rows = (np.vstack([series.values, series.covariates]) for series in self.series)
         return np.concatenate(
-            [own @ np.sin(np.arange(own.shape[1]) ** 2.0) / own.shape[1] ** 0.5 for own in rows]
+            [
+                table @ np.sin(np.arange(table.shape[1]) ** 2.0) / table.shape[1] ** 0.5
+                for table in rows
+            ]
         )
 
     def arrays(self) -> Arrays:
@@ -44,14 +47,14 @@ class NeighbourProblem(SampleProblem):
     @cached_property
     def _arrays(self) -> Arrays:
         """The arrays of csrc/estimators/neighbours.hpp."""
-        tables = [np.vstack([own.values, own.covariates]) for own in self.series]
-        shapes = np.array([own.shape for own in tables], np.int64)
-        orders = [own.argsort(1, kind="stable").astype(np.int32).ravel() for own in tables]
+        tables = [np.vstack([series.values, series.covariates]) for series in self.series]
+        shapes = np.array([table.shape for table in tables], np.int64)
+        orders = [table.argsort(1, kind="stable").astype(np.int32).ravel() for table in tables]
         return {
             "neighbours": np.array(self.neighbours),
             "theiler": np.array(self.theiler),
             "shapes": shapes,
-            "values": np.concatenate([own.ravel() for own in tables]),
+            "values": np.concatenate([table.ravel() for table in tables]),
             "orders": np.concatenate(orders),
             "digamma": digamma(np.arange(shapes[:, 1].max() + 1).clip(1)),
         }

@@ -31,10 +31,10 @@ def warn_if_neighbours_in_time(
 ) -> None:
     """It goes by the worst of a few orders up to this one."""
     chosen, worst, needed = series[:: -(-len(series) // _DATASETS)], 0.0, 0
-    for own in chosen:
+    for samples in chosen:
         for size in {min(order, 3), min(order, 5), min(order, 8)} - {1}:
             beyond = np.append(
-                _shares(own.values, neighbours, size).clip(0)[::-1].cumsum()[-2::-1], 0
+                _shares(samples.values, neighbours, size).clip(0)[::-1].cumsum()[-2::-1], 0
             )
             worst = max(worst, beyond[min(theiler, len(beyond) - 1)])
             needed = max(needed, int((beyond < _HARMLESS).argmax()))

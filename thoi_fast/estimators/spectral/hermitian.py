@@ -95,17 +95,17 @@ class Hermitian(Estimator):
     ) -> Fit:
         N, series, matrices, relations = len(names), [], [], []
         for dataset, (table, nuisance) in enumerate(zip(tables, nuisances, strict=True)):
-            own = self.transform(table, N)._replace(nuisance=nuisance)
+            transformed = self.transform(table, N)._replace(nuisance=nuisance)
             relations.append(found := relation_in(table[:, :N], nuisance.spent))
-            matrices.append(self._matrices(own)[0])
+            matrices.append(self._matrices(transformed)[0])
             if dataset == 0:
-                _warn_if_alike(own.values)
+                _warn_if_alike(transformed.values)
             if keep_series:
                 relation = found and dependence.Relation.of(table[:, :N], found)
-                series.append(own._replace(relation=relation))
+                series.append(transformed._replace(relation=relation))
         dependence.report(relations, names)
         spent = tuple(t.shape[1] - N + n.spent for t, n in zip(tables, nuisances, strict=True))
-        lengths = [len(table) - own for table, own in zip(tables, spent, strict=True)]
+        lengths = [len(table) - lost for table, lost in zip(tables, spent, strict=True)]
         problem = self._problem(covariances := np.array(matrices), lengths)
         return Fit(problem, tuple(series) if keep_series else None, covariances, spent)
 
@@ -153,15 +153,17 @@ class Hermitian(Estimator):
 
     def estimate(self, series: Iterable[Series]) -> Problem:
         parts, lengths = [], []
-        for own in series:
-            parts.append(self._matrices(own))
-            lengths += [self._samples(own)] * len(parts[-1])
+        for dataset in series:
+            parts.append(self._matrices(dataset))
+            lengths += [self._samples(dataset)] * len(parts[-1])
         return Averaged.of(self._problem(np.concatenate(parts), lengths), list(map(len, parts)))
 
     def of_surrogates(
         self, copies: Sequence[tuple[Series, Rotation]], original: Problem
     ) -> Problem:
-        return self.estimate(own._replace(values=rearranged(own, how)) for own, how in copies)
+        return self.estimate(
+            series._replace(values=rearranged(series, how)) for series, how in copies
+        )
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,7 @@ class Spectral(Hermitian):
             series += self._bands(source, bands, dataset)
             origins += [(source, band) for band in bands]
         dependence.report(relations, names)
-        spent = tuple(len(own.covariates) for own in series)
+        spent = tuple(len(dataset.covariates) for dataset in series)
         return Fit(self.estimate(series), tuple(series), None, spent, tuple(origins))
 
 
@@ -160,10 +160,12 @@ class Multitaper(Spectral):
         """Return them by variable, by segment and taper, and by frequency."""
         tapers = (slepians if self.is_slepian else hann_cosines)(self.length, self.tapers)
         out = np.empty((len(rows), len(starts) * self.tapers, len(bins)), np.complex128)
-        for row, own in zip(rows, out, strict=True):
+        for row, coefficients in zip(rows, out, strict=True):
             segments = row[starts[:, None] + np.arange(self.length)]
             segments -= segments.mean(1, keepdims=True)
-            own[:] = np.fft.rfft(segments[:, None] * tapers)[..., bins].reshape(len(own), -1)
+            coefficients[:] = np.fft.rfft(segments[:, None] * tapers)[..., bins].reshape(
+                len(coefficients), -1
+            )
         return out
 
     def _bands(self, source: Series, bands: Sequence[np.ndarray], dataset: int) -> list[Series]:
@@ -185,11 +187,13 @@ class Multitaper(Spectral):
         nuisance = Nuisance(tuple(rows for rows in runs if len(rows)))
         relations: list[dependence.Relation | None] = [None] * len(bands)
         if (relation := source.relation) is not None:
-            relations = [relation._replace(sources=own) for own in by_band(relation.sources)]
+            relations = [
+                relation._replace(sources=sources) for sources in by_band(relation.sources)
+            ]
         parts = zip(by_band(source.values), by_band(source.covariates), relations, strict=True)
         return [
-            Series(values, covariates, nuisance, own, source.times[firsts], self.tapers)
-            for values, covariates, own in parts
+            Series(values, covariates, nuisance, band_relation, source.times[firsts], self.tapers)
+            for values, covariates, band_relation in parts
         ]
 
 
@@ -242,13 +246,15 @@ class Autoregression(Spectral):
 
     def estimate(self, series: Iterable[Series]) -> Problem:
         parts, fitted = [], None
-        for own in series:
-            assert own.frequencies is not None
-            if own.values is not fitted:
-                fitted, (weights, noise) = own.values, self._model(own)
-            phases = np.exp(-2j * np.pi * np.outer(own.frequencies, np.arange(1, self.lags + 1)))
+        for dataset in series:
+            assert dataset.frequencies is not None
+            if dataset.values is not fitted:
+                fitted, (weights, noise) = dataset.values, self._model(dataset)
+            phases = np.exp(
+                -2j * np.pi * np.outer(dataset.frequencies, np.arange(1, self.lags + 1))
+            )
             transfer = np.linalg.inv(np.eye(len(noise)) - np.tensordot(phases, weights, 1))
-            parts.append(given_last(transfer @ noise @ adjoint(transfer), len(own.values)))
+            parts.append(given_last(transfer @ noise @ adjoint(transfer), len(dataset.values)))
         matrices = np.concatenate(parts)
         return Averaged.of(self._problem(matrices, [None] * len(matrices)), list(map(len, parts)))
 
@@ -256,9 +262,9 @@ class Autoregression(Spectral):
         self, copies: Sequence[tuple[Series, Rotation]], original: Problem
     ) -> Problem:
         rotated: dict[tuple[int, int], np.ndarray] = {}
-        for own, how in copies:
-            if (key := (id(own.values), id(how))) not in rotated:
-                rotated[key] = rearranged(own, how)
+        for series, how in copies:
+            if (key := (id(series.values), id(how))) not in rotated:
+                rotated[key] = rearranged(series, how)
         return self.estimate(o._replace(values=rotated[id(o.values), id(how)]) for o, how in copies)
 
     def of_resamples(self, copies: Iterable[Series]) -> Problem:

@@ -123,7 +123,7 @@ def _read_recording(path: Path, kind: str, options: ReadOptions) -> Content:
         if isinstance(found, mne.Covariance):
             return covariance_table(found)
         if isinstance(found, list):  # an Evoked for each condition
-            tables = [recording_table(own) for own in found if own.kind == "average"]
+            tables = [recording_table(evoked) for evoked in found if evoked.kind == "average"]
             return tables[0] if len(tables) == 1 else tables
         require_room(8 * len(found.ch_names) * len(found))
         if (options.trials or options.epochs) and hasattr(found, "events"):

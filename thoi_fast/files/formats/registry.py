@@ -17,7 +17,7 @@ from thoi_fast.files.text.labelled import split_lines
 _START = 4104
 
 
-class Format(NamedTuple):
+class FileFormat(NamedTuple):
     name: str
     signature: bytes  # a regular expression for the start of the file
     read: Callable[[Path, ReadOptions], Content]
@@ -26,18 +26,18 @@ class Format(NamedTuple):
 
 _MATLAB = rb".{124}(\x00[\x01\x02]|[\x01\x02]\x00)(IM|MI)"
 FORMATS = (  # the first that matches reads the file
-    Format(".npy", rb"\x93NUMPY", binary.read_npy),
-    Format(".npz, .xlsx", rb"PK(\x03\x04|\x05\x06)", binary.read_zip),
-    Format("Parquet", rb"PAR1.{0,3}[^ -~\xa1-\xff]", binary.read_parquet),
-    Format("EEGLAB", _MATLAB, neuro.read_eeglab, ".set"),
-    Format(".mat", _MATLAB, matlab.read_mat),
-    Format("HDF5", rb"(|.{512}|.{1024}|.{2048}|.{4096})\x89HDF\r\n\x1a\n", hdf5.read_hdf5),
-    Format(".mat", rb".{0,3}\x00", matlab.read_mat, ".mat"),  # version 4 has no signature
-    Format("CIFTI", rb".{4}n\+2\x00", neuro.read_cifti),
-    Format("EDF", rb"0 {7}.{160}\d\d\D\d\d\D\d\d\d\d\D\d\d\D\d\d", neuro.reader_of("edf")),
-    Format("BDF", rb"\xffBIOSEMI", neuro.reader_of("bdf")),
-    Format("FIF", rb"\x00\x00\x00\x64\x00\x00\x00\x1f", neuro.reader_of("fif")),
-    Format(
+    FileFormat(".npy", rb"\x93NUMPY", binary.read_npy),
+    FileFormat(".npz, .xlsx", rb"PK(\x03\x04|\x05\x06)", binary.read_zip),
+    FileFormat("Parquet", rb"PAR1.{0,3}[^ -~\xa1-\xff]", binary.read_parquet),
+    FileFormat("EEGLAB", _MATLAB, neuro.read_eeglab, ".set"),
+    FileFormat(".mat", _MATLAB, matlab.read_mat),
+    FileFormat("HDF5", rb"(|.{512}|.{1024}|.{2048}|.{4096})\x89HDF\r\n\x1a\n", hdf5.read_hdf5),
+    FileFormat(".mat", rb".{0,3}\x00", matlab.read_mat, ".mat"),  # version 4 has no signature
+    FileFormat("CIFTI", rb".{4}n\+2\x00", neuro.read_cifti),
+    FileFormat("EDF", rb"0 {7}.{160}\d\d\D\d\d\D\d\d\d\d\D\d\d\D\d\d", neuro.reader_of("edf")),
+    FileFormat("BDF", rb"\xffBIOSEMI", neuro.reader_of("bdf")),
+    FileFormat("FIF", rb"\x00\x00\x00\x64\x00\x00\x00\x1f", neuro.reader_of("fif")),
+    FileFormat(
         "BrainVision",
         rb"(\xef\xbb\xbf)?Brain ?Vision [\w -]*Data Exchange Header",
         neuro.reader_of("brainvision"),

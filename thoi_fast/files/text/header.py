@@ -52,8 +52,8 @@ def joined_levels(rows: list[Row], width: int) -> list[str] | None:
         level[column] = level[column] or level[column - 1]
     groups = list(zip(*upper, strict=True))
     names = [
-        "_".join(filter(None, [*group, own])) if own else ""
-        for group, own in zip(groups, lowest, strict=True)
+        "_".join(filter(None, [*group, name])) if name else ""
+        for group, name in zip(groups, lowest, strict=True)
     ]
     sizes = Counter(groups[not (groups[0][0] and lowest[0]) :]).values()
     grouped = 2 * len(sizes) <= sum(sizes) and (len(sizes) > 1 or all(rows[0][1][1:width]))

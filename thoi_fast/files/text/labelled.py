@@ -158,7 +158,7 @@ def read_labels(
     frame = frame.mask(frame.map(_is_missing))
     if names and not names[0]:  # the index column of pandas or R
         frame, names = frame.iloc[:, 1:], names[1:]
-    return of_frame(frame, names and [own or f"var_{i}" for i, own in enumerate(names)])
+    return of_frame(frame, names and [name or f"var_{i}" for i, name in enumerate(names)])
 
 
 def _is_missing(cell: object) -> bool:

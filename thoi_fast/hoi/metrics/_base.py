@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from thoi_fast.analysis.entropies import Correlations, Level, levels
+from thoi_fast.analysis.entropies import Level, TotalCorrelations, levels
 from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.hoi._methods import HoiWording, Lag, Method
 from thoi_fast.inputs.datasets import (
@@ -63,10 +63,10 @@ class Fitting(NamedTuple):
     data: Datasets
     runtime: Runtime
     entropies: np.ndarray  # (variables, features)
-    summed: Correlations | None  # if no kernel computes the method
+    summed: TotalCorrelations | None  # if no kernel computes the method
 
-    def correlations(self) -> Correlations:
-        return self.summed or Correlations(self.runtime.open(self.data))
+    def correlations(self) -> TotalCorrelations:
+        return self.summed or TotalCorrelations(self.runtime.open(self.data))
 
 
 class Model(ABC):

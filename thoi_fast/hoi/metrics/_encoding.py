@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from thoi_fast.analysis.entropies import Correlations
+from thoi_fast.analysis.entropies import TotalCorrelations
 from thoi_fast.hoi.metrics._base import Fitting, Model, from_size_one
 from thoi_fast.support.public import public
 
@@ -25,7 +25,7 @@ class _Encoding(Model):
             raise ValueError(f"{type(self).__name__} measures information about y. Pass y.")
         super().__init__(x, y, multiplets, verbose)
 
-    def _singles(self, correlations: Correlations) -> np.ndarray:
+    def _singles(self, correlations: TotalCorrelations) -> np.ndarray:
         return correlations.mutual(np.arange(self._own)[:, None], self._targets)
 
 

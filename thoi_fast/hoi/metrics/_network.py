@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from thoi_fast.analysis.entropies import Correlations, side_by_side
+from thoi_fast.analysis.entropies import TotalCorrelations, side_by_side
 from thoi_fast.hoi.metrics._base import OPTIONS, Fitting, Model, from_size_one
 from thoi_fast.inputs.datasets import problem_of
 from thoi_fast.inputs.nplets import Nplets
@@ -29,10 +29,10 @@ class _Measure(Model):
     def _compute(self, fitting: Fitting) -> np.ndarray:
         return self._values(fitting, len(self._targets))
 
-    def _from_totals(self, correlations: Correlations, targets: int) -> np.ndarray:
+    def _from_totals(self, correlations: TotalCorrelations, targets: int) -> np.ndarray:
         parts = []
-        for own in self._rows().values():
-            rows = side_by_side([own, self._targets[:targets]])
+        for of_order in self._rows().values():
+            rows = side_by_side([of_order, self._targets[:targets]])
             tc, size = correlations.total(rows), rows.shape[1]
             if self._measure != "tc":
                 dtc = (size - 1) * tc - sum(

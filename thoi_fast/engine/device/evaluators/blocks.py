@@ -56,13 +56,15 @@ class TorchBlocks(Lists):
         regular = (failed == 0) & (pivots.amin(-1) ** 2 > self.problem.threshold)
         trace = blocks.diagonal(dim1=-2, dim2=-1).real.sum((-1, -2))
         logs = blocks[..., 0, 0].real.log() if widest == 1 else torch.linalg.slogdet(blocks)[1]
-        own = bias.new_zeros(())
+        block_terms = bias.new_zeros(())
         if "own" in self.arrays:
-            own = torch.nn.functional.pad(self.arrays["own"][parts], (0, 1))[:, indices].sum(-1)
+            block_terms = torch.nn.functional.pad(self.arrays["own"][parts], (0, 1))[
+                :, indices
+            ].sum(-1)
         whole = widths.sum(1)
-        tc = bias[:, whole] + own - pivots.log().sum(-1)
+        tc = bias[:, whole] + block_terms - pivots.log().sum(-1)
         gains = bias[:, whole, None] - bias[:, whole[:, None] - widths]
-        s = own + (gains + logs / 2).sum(-1)
+        s = block_terms + (gains + logs / 2).sum(-1)
         orders = (widths > 0).sum(1)
         tc = tc.where(orders > 1, 0)
         values = torch.stack([tc, s.where(orders > 2, 2 * tc)])
@@ -76,9 +78,9 @@ class TorchBlocks(Lists):
         datasets = torch.repeat_interleave(sizes, output_size=parts)
         sums = self.arrays["bias"].new_zeros((2, self.problem.D, count))
         for first, size in spans(0, parts, fitting):
-            own = slice(first, first + size)
+            some_parts = slice(first, first + size)
             for row, rows in spans(0, count, max(1, fitting // parts)):
-                values = self._of_parts(own, indices[row : row + rows])
-                sums[..., row : row + rows].index_add_(1, datasets[own], values)
+                values = self._of_parts(some_parts, indices[row : row + rows])
+                sums[..., row : row + rows].index_add_(1, datasets[some_parts], values)
         tc, s = sums / sizes[:, None]
         return tc, s

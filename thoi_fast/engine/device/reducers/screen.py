@@ -102,9 +102,9 @@ class Screen:
 
         It may have the `cutoffs` of an earlier fork, which has seen the same n-plets as it will.
         """
-        own, given = self.tensors, (cutoffs or self).tensors
+        tensors, given = self.tensors, (cutoffs or self).tensors
         copies = {"cells": given.cells, "buckets": given.buckets}
-        copies |= {"totals": own.totals, "counter": own.counter}
+        copies |= {"totals": tensors.totals, "counter": tensors.counter}
         fork = self._with(self.calls, **{name: tensor.clone() for name, tensor in copies.items()})
         if cutoffs is not None:
             fork._lower_lists()

@@ -1,4 +1,4 @@
-"""What a result offers to be printed, exported, drawn or reported."""
+"""A result as it is to be printed, exported, drawn or reported."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -23,12 +23,12 @@ class Story(NamedTuple):
     figures: tuple[Figure, ...] = ()
     tables: tuple[
         tuple[str, pd.DataFrame], ...
-    ] = ()  # by title, in place of the offer's first ones
+    ] = ()  # by title, in place of the presentation's first ones
     steps: tuple[Step, ...] = ()
 
 
 @dataclass
-class Offer:
+class Presentation:
     """`plots` are keyed by the option that saves them."""
 
     title: str
