@@ -16,6 +16,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from scipy.stats import false_discovery_control, ranksums
+from sklearn.linear_model import RidgeCV
+from sklearn.metrics import r2_score
+from sklearn.model_selection import KFold, cross_val_predict
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 import thoi_fast as tf
 
@@ -59,3 +64,18 @@ tf.plot.participation(results["spectrum"], axes[1], dataset=np.flatnonzero(old))
 axes[1, 0].set_ylabel("Regions of those above 60, spectrum bias")
 Path("figures").mkdir(exist_ok=True)
 figure.savefig("figures/ageing.png", dpi=110)
+
+# Under the copula, a triplet's measures follow from its three correlations. What do they add?
+data = tf.prepare(study["X"], metadata={"age": study["age"]})
+findings = tf.permutation_test(data, tf.Regression("age"), 3, 3, seed=0).findings
+outdone = (findings["pair_score"].abs() > findings["score"].abs()).sum()
+print(f"{len(findings)} triplets change with age, and {outdone} hold a pair that changes more.")
+
+triplets = tf.multi_order_measures(data, 3, 3)["o"].to_numpy().reshape(data.D, -1)
+pairs = np.array([np.corrcoef(scan.T)[np.triu_indices(data.N, 1)] for scan in study["X"]])
+model = make_pipeline(StandardScaler(), RidgeCV(np.logspace(0, 5, 11)))
+folds, fits = KFold(10, shuffle=True, random_state=0), {}
+for name, table in {"pairs": pairs, "triplets": triplets, "both": np.c_[pairs, triplets]}.items():
+    fits[name] = r2_score(study["age"], cross_val_predict(model, table, study["age"], cv=folds))
+    print(f"Age from {name}: cross-validated R² = {fits[name]:.2f}")
+print(f"The triplets add {fits['both'] - fits['pairs']:+.2f} to the R² of the pairs.")
