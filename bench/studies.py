@@ -29,9 +29,9 @@ def scans(regions: int, length: int = 600, people: int = PEOPLE) -> np.ndarray:
 
     random = np.random.default_rng(1)
     X = np.empty((people, length, regions))
-    for own in X:
+    for scan in X:
         networks = random.normal(size=(length, 7))[:, np.arange(regions) % 7]
-        own[:] = lfilter([1], [1, -0.5], 0.7 * networks + random.normal(size=own.shape), axis=0)
+        scan[:] = lfilter([1], [1, -0.5], 0.7 * networks + random.normal(size=scan.shape), axis=0)
     return X
 
 
@@ -92,7 +92,7 @@ def _many_datasets(running: dict[str, Any]) -> list[Case]:
 
     def listed() -> Job:
         prepared, lists = data(), [oracle.random_nplets(N, order, count) for order in range(3, 9)]
-        return lambda: [tf.nplets_measures(prepared, own, **running).shape for own in lists]
+        return lambda: [tf.nplets_measures(prepared, nplets, **running).shape for nplets in lists]
 
     options = {"metric": effect, "seed": 0} | running
     jobs = {
@@ -167,16 +167,21 @@ def cases(settings: Settings) -> list[Case]:
     studies = {
         "two groups": lambda: _study(_groups(PEOPLE), **running),
         "a tenth of the people": lambda: _study(_groups(20), people=20, **running),
-        "a regression": lambda: _study(None, **running),
-        "the same, torch backend, N = 60": lambda: _study(None, 60, backend="torch", **running),
+        "a regression, torch backend, N = 60": lambda: _study(None, 60, backend="torch", **running),
         "THOI and nilearn, N = 30": lambda: _peers(30, settings.threads),
     }
     triplets = dict.fromkeys(studies, PEOPLE * subsets(400, 3, 3))
     triplets["a tenth of the people"] //= 10
-    triplets["the same, torch backend, N = 60"] = PEOPLE * subsets(60, 3, 3)
+    triplets["a regression, torch backend, N = 60"] = PEOPLE * subsets(60, 3, 3)
     triplets["THOI and nilearn, N = 30"] = items["THOI and nilearn, N = 30"]
     return [
         Case("A study", triplets, studies, rounds=2 if settings.released else 1),
+        Case(
+            "With a regression",
+            PEOPLE * subsets(400, 3, 3),
+            {"thoi-fast": lambda: _study(None, **running)},
+            rounds=2,
+        ),
         Case(
             "A thousand people",
             1000 * subsets(400, 3, 3),

@@ -92,14 +92,14 @@ class LinearModel {
   }
 
   // Writes each block's share of the sum of x r, and returns the sum of their squares.
-  Vec shares(View<const Vec> r, View<Vec> own) const {
+  Vec shares(View<const Vec> r, View<Vec> out) const {
     if (flips) {
-      std::fill_n(own.pointer(blocks), blocks, Vec(0.0));
-      for (Index u = 0; u < units; ++u) own[block_[u]] = fma(Vec(effect[u]), r[u], own[block_[u]]);
+      std::fill_n(out.pointer(blocks), blocks, Vec(0.0));
+      for (Index u = 0; u < units; ++u) out[block_[u]] = fma(Vec(effect[u]), r[u], out[block_[u]]);
     } else {
-      for (Index u = 0; u < units; ++u) own[u] = Vec(effect[u]) * r[u];
+      for (Index u = 0; u < units; ++u) out[u] = Vec(effect[u]) * r[u];
     }
-    return sum_of(blocks, [&](Index i, Vec s) THOI_LAMBDA { return fma(own[i], own[i], s); });
+    return sum_of(blocks, [&](Index i, Vec s) THOI_LAMBDA { return fma(out[i], out[i], s); });
   }
 
   THOI_INLINE Vec dot(View<const double> weights, View<const Vec> r) const {

@@ -29,6 +29,7 @@ class WeightedSumsReduction : public Consumer {
         residuals_(model_.units),
         shares_(terms_),
         exact_(kSlots * 4 * bytes_.quads, Vec(0.0)),
+        by_nplet_(kSlots * kLanes * terms_),
         known_(draws_),
         cutoffs_(bytes_.groups * kDraws, {1e6f, 1e6f, 1e6f}) {
     const View<const double> known = given.optional<double>("known", {draws_, 2});
@@ -81,9 +82,9 @@ class WeightedSumsReduction : public Consumer {
   // Adds a slot's terms to the tile. They are NaN if it has no score.
   void take(View<const Vec> residuals, Vec squares) {
     if (model_.flips) {
-      const Vec own = model_.shares(residuals, shares_);
+      const Vec of_shares = model_.shares(residuals, shares_);
       if (model_.robust)
-        squares = select(own > Vec(LinearModel::kRounding) * squares, own, Vec(kNaN));
+        squares = select(of_shares > Vec(LinearModel::kRounding) * squares, of_shares, Vec(kNaN));
     }
     const View<const Vec> terms = model_.flips ? View<const Vec>(shares_) : residuals;
     const Vec factor = Vec(1.0) / xsimd::sqrt(squares);
@@ -96,6 +97,7 @@ class WeightedSumsReduction : public Consumer {
     for (int slot = filled_; slot < kSlots; ++slot)
       for (Index t = 0; t < terms_; ++t) exact_[kSlots * t + slot] = Vec(kNaN);
     bytes_.narrow(exact_);
+    is_gathered_.fill(false);
     for (Index first = 0; first < bytes_.groups; first += kGroupsAtOnce) {
       const Index count = std::min(kGroupsAtOnce, bytes_.groups - first);
       for (Index g = 0; g < count; ++g) bytes_.multiply(0, first + g, sums_[g]);
@@ -112,51 +114,57 @@ class WeightedSumsReduction : public Consumer {
 
   template <bool Divides>
   THOI_INLINE void settle_close(Index group, const Sums& sums) {
-    if (is_clear<Divides, false>(group, 0, kDraws, sums)) return;
-    for (int d = 0; d < kDraws && group * kDraws + d < draws_; ++d)
-      if (!is_clear<Divides, true>(group, d, d + 1, sums)) settle(group * kDraws + d);
-  }
-
-  // Whether it is certain that these draws of a group have no new extreme in the tile. Unless it
-  // goes `BySign`, it holds every sum against the nearer of the two extremes.
-  template <bool Divides, bool BySign>
-  THOI_INLINE bool is_clear(Index group, int first, int last, const Sums& sums) const {
-    Vec32 room(1.0f);
-    for (int d = first; d < last; ++d) {
-      const Cutoffs cutoffs = cutoffs_[group * kDraws + d];
+    Vec32 least(1.0f);
+    for (int d = 0; d < kDraws; ++d)
       unroll<kVectors>([&](auto v) THOI_LAMBDA {
-        const Vec32 sum = as_floats(sums[d].vectors[v]);
-        const Vec32 most = fma(xsimd::abs(sum), bytes_.unit(v), bytes_.margin(v));
-        Vec32 limit(cutoffs.nearer);
-        if constexpr (BySign)  // within the margin, the sum may have the other sign
-          limit = select(most < bytes_.margin(v) * Vec32(2.0f), limit,
-                         select(sum < Vec32(0.0f), Vec32(cutoffs.low), Vec32(cutoffs.high)));
-        if constexpr (Divides) limit *= as_floats(squares_[d].vectors[v]) + bytes_.blank(v);
-        room = xsimd::min(room, fnma(most, most, limit));
+        least = xsimd::min(least, room<Divides, false>(group, d, v, sums));
       });
-    }
-    return xsimd::all(room > Vec32(0.0f));
+    if (xsimd::all(least > Vec32(0.0f))) return;
+    for (int d = 0; d < kDraws && group * kDraws + d < draws_; ++d)
+      for (int v = 0; v < kVectors; ++v) {
+        const Vec32 left = room<Divides, true>(group, d, v, sums);
+        if (xsimd::all(left > Vec32(0.0f))) continue;
+        float lanes[2 * kLanes];
+        left.store_unaligned(lanes);
+        for (int l = 0; l < 2 * kLanes; ++l)
+          if (!(lanes[l] > 0)) settle(group * kDraws + d, 2 * v * kLanes + l);
+      }
   }
 
-  THOI_NOINLINE void settle(Index draw) {
-    Vec sums[kSlots], squares[kSlots];
-    std::fill_n(sums, kSlots, Vec(0.0));
-    std::fill_n(squares, kSlots, Vec(0.0));
-    for (Index t = 0; t < terms_; ++t) {
-      const Vec weight(weights_[draw * terms_ + t]);
-      unroll<kSlots>([&](auto slot) THOI_LAMBDA {
-        const Vec product = weight * exact_[kSlots * t + slot];
-        sums[slot] += product, squares[slot] = fma(product, product, squares[slot]);
-      });
+  // Returns a positive number in the lanes that are certainly no new extreme of this draw. Without
+  // `BySign`, every sum is compared with whichever extreme is nearer to zero.
+  template <bool Divides, bool BySign>
+  THOI_INLINE Vec32 room(Index group, int d, int v, const Sums& sums) const {
+    const Cutoffs cutoffs = cutoffs_[group * kDraws + d];
+    const Vec32 sum = as_floats(sums[d].vectors[v]);
+    const Vec32 most = fma(xsimd::abs(sum), bytes_.unit(v), bytes_.margin(v));
+    Vec32 limit(cutoffs.nearer);
+    if constexpr (BySign)  // within the margin, the sum may have the other sign
+      limit = select(most < bytes_.margin(v) * Vec32(2.0f), limit,
+                     select(sum < Vec32(0.0f), Vec32(cutoffs.low), Vec32(cutoffs.high)));
+    if constexpr (Divides) limit *= as_floats(squares_[d].vectors[v]) + bytes_.blank(v);
+    return fnma(most, most, limit);
+  }
+
+  // Computes one n-plet of the tile in float64. Its terms are first put side by side, since the
+  // same few n-plets come close under many draws.
+  THOI_NOINLINE void settle(Index draw, int nplet) {
+    const View<double> terms = View<double>(by_nplet_).part(nplet * terms_, terms_);
+    if (!std::exchange(is_gathered_[nplet], true)) {
+      const View<const double> tile = View<Vec>(exact_).as<const double>();
+      for (Index t = 0; t < terms_; ++t) terms[t] = tile[t * kSlots * kLanes + nplet];
     }
-    Vec low(kInfinity), high(-kInfinity);
-    for (int slot = 0; slot < kSlots; ++slot) {
-      const Vec length = select(squares[slot] > Vec(LinearModel::kRounding),
-                                xsimd::sqrt(squares[slot]), Vec(kNaN));
-      const Vec found = divides_ ? sums[slot] / length : sums[slot];
-      low = select(found < low, found, low), high = select(found > high, found, high);
+    const double *v = terms.pointer(terms_), *w = (weights_ + draw * terms_).pointer(terms_);
+    Vec sums(0.0), squares(0.0);
+    Index t = 0;
+    for (; t + kLanes <= terms_; t += kLanes) {
+      const Vec product = Vec::load_unaligned(w + t) * Vec::load_unaligned(v + t);
+      sums += product, squares = fma(product, product, squares);
     }
-    cover(draw, {xsimd::reduce_min(low), xsimd::reduce_max(high)});
+    double sum = xsimd::reduce_add(sums), square = xsimd::reduce_add(squares);
+    for (; t < terms_; ++t) sum += w[t] * v[t], square += w[t] * v[t] * w[t] * v[t];
+    if (divides_) sum = square > LinearModel::kRounding ? sum / std::sqrt(square) : kNaN;
+    if (sum < known_[draw].low || sum > known_[draw].high) cover(draw, {sum, sum});
   }
 
   // A length that is too short errs on the safe side only if zero lies between the extremes.
@@ -185,6 +193,8 @@ class WeightedSumsReduction : public Consumer {
   Scratch<Vec> units_;
   std::vector<Vec> residuals_, shares_;
   std::vector<Vec> exact_;  // by term and slot
+  std::vector<double> by_nplet_;
+  std::array<bool, kSlots * kLanes> is_gathered_{};
   int filled_ = 0;
   std::vector<Range> known_;
   std::vector<Cutoffs> cutoffs_;

@@ -170,6 +170,25 @@ void check_spectral_bias(std::mt19937& random) {
     require(std::abs(found[i] / expected[i] - 1) < 1e-4, "a pivot is wrong");
 }
 
+// Both ways to multiply bytes give each word's exact sum.
+void check_bytes() {
+  using namespace tested;
+  std::mt19937 random(1);
+  for (int turn = 0; turn < 1000; ++turn) {
+    Words weights, terms, dots{}, pairs{};
+    for (int l = 0; l < 2 * kLanes; ++l) weights[l] = random() & 0x7f7f7f7f, terms[l] = random();
+    add_pair_products(pairs, weights, terms);
+    if (has_dot_products()) add_dot_products(dots, weights, terms);
+    for (int l = 0; l < 2 * kLanes; ++l) {
+      int sum = 0;
+      for (int b = 0; b < 32; b += 8) sum += (weights[l] >> b & 255) * std::int8_t(terms[l] >> b);
+      require(sum_of_halves(pairs)[l] == sum && (!has_dot_products() || dots[l] == sum),
+              "a product of bytes is wrong");
+    }
+  }
+  std::printf("bytes, %s dot products\n", has_dot_products() ? "with" : "without");
+}
+
 }  // namespace
 
 int main() {
@@ -191,6 +210,7 @@ int main() {
                               {"matrices", buffer(matrix.data(), {1, kN + 1, kStride})},
                               {"bias", buffer(bias.data(), {1, kN + 1, 2})},
                               {"samples", buffer(series.data(), {1, kN, 16})}}});
+  check_bytes();
   for (int order = 2; order <= kN; ++order) check_order(*engine, order);
   std::printf("%d lanes, largest error %.1e\n", tested::kLanes, worst);
 }
