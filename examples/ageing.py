@@ -77,5 +77,5 @@ model = make_pipeline(StandardScaler(), RidgeCV(np.logspace(0, 5, 11)))
 folds, fits = KFold(10, shuffle=True, random_state=0), {}
 for name, table in {"pairs": pairs, "triplets": triplets, "both": np.c_[pairs, triplets]}.items():
     fits[name] = r2_score(study["age"], cross_val_predict(model, table, study["age"], cv=folds))
-    print(f"Age from {name}: cross-validated R² = {fits[name]:.2f}")
-print(f"The triplets add {fits['both'] - fits['pairs']:+.2f} to the R² of the pairs.")
+    print(f"Age from {name}: cross-validated R2 = {fits[name]:.2f}")
+print(f"The triplets add {fits['both'] - fits['pairs']:+.2f} to the R2 of the pairs.")

@@ -100,6 +100,9 @@ def test_ageing_example_finds_more_redundancy_in_the_old(tmp_path):
     output = subprocess.check_output(command, cwd=tmp_path, text=True)
     old, rest, p = re.search(r"^3 +(\S+) +(\S+) +(\S+)", output, re.M).groups()
     assert (old, rest, round(float(p), 4)) == ("0.017006", "0.013959", 0.0045)
+    assert "23 triplets change with age, and 19 hold a pair" in output
+    pairs, triplets, both = map(float, re.findall(r"R2 = (\S+)", output))
+    assert triplets < pairs and both < pairs + 0.02
 
 
 def test_phi_id_example_finds_redundancy_between_the_hemispheres(tmp_path, monkeypatch, capsys):
