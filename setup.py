@@ -50,7 +50,7 @@ def objects(processor: str) -> dict[str, list[str]]:
     """Return the files to compile for a processor, each with its own flags."""
     if processor not in INSTRUCTION_SETS:
         return {"binding": ["-DTHOI_PORTABLE"], "isa/portable": []}
-    return {"binding": []} | {f"isa/{n}": own for n, own in INSTRUCTION_SETS[processor].items()}
+    return {"binding": []} | {f"isa/{n}": flags for n, flags in INSTRUCTION_SETS[processor].items()}
 
 
 def uses_zig(platform: str) -> bool:

@@ -67,7 +67,7 @@ def cases(settings: Settings) -> list[Case]:
         _with_peers(settings, whole(30)),
         whole(34),
         largest,
-        *(one_order(*own) for own in [(1000, 3), (400, 4), (100, 6), (55, 8)]),
+        *(one_order(*size) for size in [(1000, 3), (400, 4), (100, 6), (55, 8)]),
         _sweep(settings, "Breast cancer, 30 features", subsets(30), breast_cancer),
         _sweep(
             settings,

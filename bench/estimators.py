@@ -21,8 +21,12 @@ def report(_: Settings) -> None:
     print(f"| System | Order | T | True Ω | {' | '.join(_ESTIMATORS)} |\n|---" + "|--:" * 6 + "|")
 
     def row(name: str, tables: list[np.ndarray], truth: str) -> None:
-        values = (tf.evaluate(tf.prepare(tables, **own))["o"] for own in _ESTIMATORS.values())
-        cells = " | ".join(f"{own.mean():.2f} ± {own.std():.2f}" for own in values)
+        values = (
+            tf.evaluate(tf.prepare(tables, **options))["o"] for options in _ESTIMATORS.values()
+        )
+        cells = " | ".join(
+            f"{estimates.mean():.2f} ± {estimates.std():.2f}" for estimates in values
+        )
         T, order = tables[0].shape
         print(
             f"| {name} | {order} | {T:,} | {truth} | {cells} |".replace("-0.00", "0.00").replace(

@@ -34,7 +34,7 @@ def _sweeps_per_head(pool: int, width: int) -> tuple[float, float]:
     A head adds its member v if its members below v are the lowest ones possible.
     """
     each = [(v + 1) / 2 ** (v + 1) + 0.5 / _TASK for v in range(pool)]
-    return sum(each), sum(own * math.ceil((v + width) / _GROUP) for v, own in enumerate(each))
+    return sum(each), sum(count * math.ceil((v + width) / _GROUP) for v, count in enumerate(each))
 
 
 def walk_instructions(code: str, variables: int, width: int, leaf: int, float64: bool) -> float:
@@ -84,13 +84,18 @@ def _rows() -> Iterator[list[Any]]:
     for mixed in (False, True):
         (kernel, *_), seconds = _compiled(_WALKED, 3, _WALKED, mixed)
         code, leaf = disassembled(kernel)[1], 5 if mixed else 4
-        counts = (walk_instructions(code, _WALKED, 10, leaf, own) for own in (False, True))
+        counts = (
+            walk_instructions(code, _WALKED, 10, leaf, in_float64) for in_float64 in (False, True)
+        )
         name = f"Walk, {_WALKED} variables{', mixed' if mixed else ''}"
         yield [name, *counts, *resources(kernel)[:2], seconds]
     for variables, order in _EXTENDED:
         (kernel,), seconds = _compiled(variables, order, order, False)
         code = disassembled(kernel)[1]
-        counts = (extension_instructions(code, variables, order, own) for own in (False, True))
+        counts = (
+            extension_instructions(code, variables, order, in_float64)
+            for in_float64 in (False, True)
+        )
         yield [
             f"Extension, order {order} of {variables:,}",
             *counts,

@@ -25,7 +25,7 @@ def _peer(N: int, T: int, nplets: list[tuple[int, ...]]) -> Job:
 def _case(N: int, T: int, share: int, threads: int) -> Case:
     """The peer takes one in `share` of each order's n-plets."""
     counts = {order: round(subsets(N, order, order) / share) for order in (3, 4, 5)}
-    nplets = [tuple(own) for k, n in counts.items() for own in oracle.random_nplets(N, k, n)]
+    nplets = [tuple(nplet) for k, n in counts.items() for nplet in oracle.random_nplets(N, k, n)]
     contenders = {
         "one thread": partial(_ours, N, T, 1),
         "all threads": partial(_ours, N, T, threads),

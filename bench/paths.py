@@ -30,7 +30,7 @@ def _cases(threads: int) -> dict[str, dict[str, Job]]:
 
     def sweeps(data: tf.Datasets, *orders: int, **variants: dict[str, Any]) -> dict[str, Job]:
         plain = partial(tf.sweep, data, *orders, threads=threads)
-        return {"": plain} | {name: partial(plain, **own) for name, own in variants.items()}
+        return {"": plain} | {name: partial(plain, **extra) for name, extra in variants.items()}
 
     thirty, mixed = tf.prepare(samples(30)), {"precision": "mixed"}
     wide = tf.prepare(samples(200))

@@ -53,8 +53,10 @@ def cases(settings: Settings) -> list[Case]:
     def precisions(name: str, items: int, data: Callable[[], tf.Datasets], *orders: int) -> Case:
         """These start from prepared data."""
         contenders = {
-            who: ours("sweep", lambda: (data(), *orders), precision=own, device=settings.device)
-            for who, own in {"thoi-fast": "double", "mixed precision": "mixed"}.items()
+            who: ours(
+                "sweep", lambda: (data(), *orders), precision=precision, device=settings.device
+            )
+            for who, precision in {"thoi-fast": "double", "mixed precision": "mixed"}.items()
         }
         return Case(name, items, contenders, lambda result: result.summary, note=_share, rounds=2)
 

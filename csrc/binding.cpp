@@ -233,12 +233,12 @@ void draw_nplets(int variables, Index key, In<Index> numbers, py::array out) {
   Draws draws(variables, order, key);
   std::vector<int> members(std::size_t(order) * kUnitLanes);
   for (Index first = 0; first < count; first += kUnitLanes) {
-    Index own[kUnitLanes];
+    Index draw_numbers[kUnitLanes];
     for (int l = 0; l < kUnitLanes; ++l) {
-      own[l] = numbers.data()[std::min(first + l, count - 1)];
-      require(own[l] >= 0 && own[l] < total, "a draw is out of range");
+      draw_numbers[l] = numbers.data()[std::min(first + l, count - 1)];
+      require(draw_numbers[l] >= 0 && draw_numbers[l] < total, "a draw is out of range");
     }
-    draws.draw<kUnitLanes>(own, 0, members);
+    draws.draw<kUnitLanes>(draw_numbers, 0, members);
     for (int l = 0; l < kUnitLanes && first + l < count; ++l)
       for (int c = 0; c < order; ++c) *rows++ = members[c * kUnitLanes + l];
   }

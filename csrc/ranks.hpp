@@ -39,8 +39,8 @@ class Ranking {
       keys[i] = Key((rising<Key>(Float(value(i) - origin)) & ~last_bits_) | i);
   }
 
-  // It takes the sorted keys. `scores` are those of the ranks 1, 1.5, 2, ... Ties share the score
-  // of their average rank, or are ranked in order of appearance.
+  // Scores a column from its sorted keys. `scores` are those of the ranks 1, 1.5, 2, ... Ties share
+  // the score of their average rank, or are ranked in order of appearance.
   Ties score(const Key* keys, View<const double> scores, bool average, View<double> out) const {
     score_by_keys(keys, scores, out);
     const auto agree = [mask = ~last_bits_](Index a, Index b) { return !((a ^ b) & mask); };

@@ -50,7 +50,7 @@ def _split(x: tl.tensor) -> tl.tuple:
 
 @triton.jit
 def _log2_32(x: tl.tensor) -> tl.tensor:
-    """It errs by four roundoffs of the result, or of 1 if that is larger."""
+    """Return log2(x), to within four roundoffs of the result, or of 1 if that is larger."""
     if INTERPRETED or not is_cuda():
         return tl.log2(x)
     else:

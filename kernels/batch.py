@@ -17,8 +17,8 @@ UNSURE = tl.constexpr(1e30)  # the error of a score that rounding may have made 
 COUNT, DATASETS, INDEX_STEP, MARGIN_STEP, WIDTH = map(tl.constexpr, range(5))
 
 
-class Batch(NamedTuple):
-    """Its numbers are in a tensor, or Triton would compile for each."""
+class BatchTensors(NamedTuple):
+    """A stored batch. Its sizes are in a tensor, or Triton would compile for each size."""
 
     tc: tl.tensor  # (datasets, count), with NaN for singular n-plets
     s: tl.tensor
@@ -35,7 +35,7 @@ class Scored(NamedTuple):
     errors: torch.Tensor
 
 
-class Values(NamedTuple):
+class LaneValues(NamedTuple):
     """Where a lane finds its n-plet's measure in each dataset."""
 
     tc: tl.tensor  # points to its TC in dataset 0, and likewise s and margins
@@ -49,18 +49,18 @@ class Values(NamedTuple):
 
 
 @triton.jit
-def index_at(batch: Batch, place: tl.tensor) -> tl.tensor:
+def index_at(batch: BatchTensors, place: tl.tensor) -> tl.tensor:
     """Return the index of the order of the n-plet at this place, or -1 if none is wanted there."""
     step, count = tl.load(batch.sizes + INDEX_STEP), tl.load(batch.sizes + COUNT)
     return tl.load(batch.indices + place * step, place < count, -1)
 
 
 @triton.jit
-def values_at(batch: Batch, place: tl.tensor, measure: tl.tensor) -> Values:
+def values_at(batch: BatchTensors, place: tl.tensor, measure: tl.tensor) -> LaneValues:
     """A place beyond the batch gets the values of its last n-plet."""
     count, width = tl.load(batch.sizes + COUNT), tl.load(batch.sizes + WIDTH)
     place = tl.minimum(place, count - 1)
-    return Values(
+    return LaneValues(
         batch.tc + place,
         batch.s + place,
         batch.margins + (place >> width << 5 | place & 31),
@@ -73,7 +73,7 @@ def values_at(batch: Batch, place: tl.tensor, measure: tl.tensor) -> Values:
 
 
 @triton.jit
-def value_in(values: Values, dataset: tl.tensor) -> tl.tuple:
+def value_in(values: LaneValues, dataset: tl.tensor) -> tl.tuple:
     """Return the measure and its margin, which also covers the rounding of a float64 value."""
     at, margin = dataset.to(tl.int64) * values.count, values.least_margin
     tc, s = tl.load(values.tc + at), tl.load(values.s + at)
@@ -100,7 +100,7 @@ def lane_max(x: tl.tensor, WIDE: tl.constexpr) -> tl.tensor:
         return x
 
 
-def is_wide(batch: Batch) -> bool:
+def is_wide(batch: BatchTensors) -> bool:
     """Tell whether the datasets are to be the lanes.
 
     Otherwise a lane takes an n-plet and loops over the datasets, so that a warp reads neighbouring
@@ -111,7 +111,7 @@ def is_wide(batch: Batch) -> bool:
     return datasets >= WARP and count < few
 
 
-def sharing(batch: Batch, places: int) -> tuple[int, dict[str, Any]]:
+def sharing(batch: BatchTensors, places: int) -> tuple[int, dict[str, Any]]:
     """Return the programs and the constants of a kernel that scores so many places of a batch."""
     wide = is_wide(batch)
     block = WARP if wide else block_for(places, WARP)

@@ -168,7 +168,7 @@ def blocked(
     STEPS: tl.constexpr,
     BLOCK: tl.constexpr,
 ) -> None:
-    """It takes the arguments of `unrolled`, and scratch memory for the members and the factor."""
+    """Do what `unrolled` does, with scratch memory for the members and the factor."""
     dataset, item, real = my_items(count, BLOCK)
     size = tl.cdiv(order, 4) * 4
     program, lane = tl.program_id(0).to(tl.int64), tl.arange(0, BLOCK)

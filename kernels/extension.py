@@ -35,7 +35,7 @@ from .screen import (
     BOXES,
     MAILBOX,
     TERMS,
-    Screen,
+    ScreenTensors,
     add_sums,
     cell_of,
     judge,
@@ -51,7 +51,7 @@ BOX_SPACE = tl.constexpr(BOXES * (TERMS + BOX_ROW))
 _WIDEST_MARGIN = tl.constexpr(5e-4)  # true errors are some fifty times smaller
 
 
-class Head(NamedTuple):
+class FactorisedHead(NamedTuple):
     """A factorised head. Its bias terms are those of its n-plets, which have one more member."""
 
     members: tl.tuple
@@ -63,7 +63,7 @@ class Head(NamedTuple):
     bias_s: tl.tensor
 
 
-class Output(NamedTuple):
+class RankedOutput(NamedTuple):
     """Stored measures, in rising order of rank."""
 
     tc: tl.tensor  # (datasets, n-plets)
@@ -99,12 +99,14 @@ def _rounded(values: tl.tuple) -> tl.tuple:
 
 
 @triton.jit
-def _narrowed(head: Head) -> Head:
-    return Head(head.members, _rounded(head.rows), _rounded(head.diagonal), *_rounded(head[3:]))
+def _narrowed(head: FactorisedHead) -> FactorisedHead:
+    return FactorisedHead(
+        head.members, _rounded(head.rows), _rounded(head.diagonal), *_rounded(head[3:])
+    )
 
 
 @triton.jit
-def _extend(head: Head, row: tl.tensor) -> tl.tuple:
+def _extend(head: FactorisedHead, row: tl.tensor) -> tl.tuple:
     """Return TC, S, the last inverse pivot and the trace of the inverse, with one more variable."""
     _, b, pivot = _regress(head.rows, row, head.members, len(head.members))
     inverse = inverse_pivot(pivot, pivot.dtype == tl.float64)
@@ -117,7 +119,7 @@ def _extend(head: Head, row: tl.tensor) -> tl.tuple:
 
 
 @triton.jit
-def _margin(head: Head, found: tl.tuple, ORDER: tl.constexpr) -> tl.tensor:
+def _margin(head: FactorisedHead, found: tl.tuple, ORDER: tl.constexpr) -> tl.tensor:
     """Bound the float32 error of the measures, to first order. It is NaN if a pivot is negative.
 
     The step is exact for correlations that are off by g = 3 k roundoffs, at order k. Let the trace
@@ -201,10 +203,12 @@ def scalar_factorise(order: int) -> Any:
 
 
 @triton.jit
-def _head_of(parts: tl.tuple, terms: tl.tuple, SIZE: tl.constexpr) -> Head:
+def _head_of(parts: tl.tuple, terms: tl.tuple, SIZE: tl.constexpr) -> FactorisedHead:
     """Unpack what `_factorise` returns."""
     trace, tc = parts[2 * SIZE], terms[2] - parts[2 * SIZE + 1] * HALF_LN2
-    return Head(parts[:SIZE], parts[2 * SIZE + 2 :], parts[SIZE : 2 * SIZE], trace, tc, *terms[2:])
+    return FactorisedHead(
+        parts[:SIZE], parts[2 * SIZE + 2 :], parts[SIZE : 2 * SIZE], trace, tc, *terms[2:]
+    )
 
 
 @triton.jit
@@ -224,7 +228,7 @@ def _rank(of_size: tl.tensor, free: tl.tensor, w: tl.tensor, number: tl.tensor) 
 
 @triton.jit
 def _store(
-    out: Output, place: tl.tensor, values: tl.tuple, regular: tl.tensor, real: tl.tensor
+    out: RankedOutput, place: tl.tensor, values: tl.tuple, regular: tl.tensor, real: tl.tensor
 ) -> None:
     tc, s, margin = values
     tl.store(out.tc + place, tl.where(regular, tc, float("nan")), real)
@@ -245,8 +249,8 @@ def extension(
     binomials: tl.tensor,
     limits: tl.tensor,
     memory: tl.tensor,
-    screen: Screen,
-    out: Output,
+    screen: ScreenTensors,
+    out: RankedOutput,
     queue: tl.tensor,
     N: tl.int32,
     stride: tl.int32,

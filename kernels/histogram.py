@@ -3,7 +3,7 @@
 import triton
 import triton.language as tl
 
-from .batch import COUNT, DATASETS, Batch, index_at, value_in, values_at
+from .batch import COUNT, DATASETS, BatchTensors, index_at, value_in, values_at
 
 BLOCK = tl.constexpr(1024)  # n-plets of a step. The walk's heads have as many, or fewer
 THREADS = 256
@@ -13,7 +13,7 @@ _KEYS = tl.constexpr(2048)  # counters of a program. The last takes what the oth
 @triton.jit(do_not_specialize=["orders", "bins", "steps", "per_program"])
 def histogram(
     counts: tl.tensor,
-    batch: Batch,
+    batch: BatchTensors,
     edges: tl.tensor,
     spans_all: tl.tensor,
     orders: tl.int32,

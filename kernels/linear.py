@@ -18,9 +18,9 @@ from .arithmetic import INTERPRETED, in_any_lane
 from .batch import (
     COUNT,
     UNSURE,
-    Batch,
+    BatchTensors,
+    LaneValues,
     Scored,
-    Values,
     index_at,
     lane_max,
     lane_sum,
@@ -51,13 +51,13 @@ class Tables(NamedTuple):
     reals: tl.tensor
 
 
-class Model(NamedTuple):
+class LinearModel(NamedTuple):
     tables: Tables
     kind: int
 
     @classmethod
-    def of(cls, arrays: dict[str, torch.Tensor]) -> "Model":
-        """Only shapes are read, which needs no wait."""
+    def of(cls, arrays: dict[str, torch.Tensor]) -> "LinearModel":
+        """Make the model from its arrays. Only shapes are read, so the host does not wait."""
         return cls(Tables(*(arrays[name] for name in Tables._fields)), len(arrays["kind"]))
 
     @property
@@ -65,7 +65,7 @@ class Model(NamedTuple):
         return {"KIND": self.kind, "RANK": self.tables.basis.shape[-1]}
 
 
-class Fit(NamedTuple):
+class RunningFit(NamedTuple):
     origin: tl.tensor  # the first value
     projections: tl.tuple  # on the nuisance
     left: tl.tensor  # the residuals' squared length, but for cancellation
@@ -74,7 +74,7 @@ class Fit(NamedTuple):
 
 
 @triton.jit
-def _slot(values: Values, tables: Tables, at: tl.tensor, origin: tl.tensor) -> tl.tuple:
+def _slot(values: LaneValues, tables: Tables, at: tl.tensor, origin: tl.tensor) -> tl.tuple:
     """Return a slot's value less the origin, 1 if it has a dataset, and the margin; or zeros."""
     dataset = tl.load(tables.slots + at)
     value, margin = value_in(values, tl.maximum(dataset, 0))
@@ -85,7 +85,7 @@ def _slot(values: Values, tables: Tables, at: tl.tensor, origin: tl.tensor) -> t
 
 @triton.jit
 def _subject_mean(
-    values: Values, tables: Tables, subject: tl.tensor, origin: tl.tensor, KIND: tl.constexpr
+    values: LaneValues, tables: Tables, subject: tl.tensor, origin: tl.tensor, KIND: tl.constexpr
 ) -> tl.tuple:
     """Return what `_slot` does, of a subject's mean. Pairs need none."""
     if KIND == SINGLE:
@@ -117,13 +117,13 @@ def _residual(unit: tl.tensor, basis: tl.tensor, projections: tl.tuple) -> tl.te
 
 @triton.jit
 def project(
-    values: Values,
+    values: LaneValues,
     tables: Tables,
     lane: tl.tensor,
     KIND: tl.constexpr,
     RANK: tl.constexpr,
     WIDE: tl.constexpr,
-) -> Fit:
+) -> RunningFit:
     """Take the first pass. If WIDE, `lane` is each lane's first subject, and otherwise 0."""
     origin = value_in(values, tl.load(tables.slots))[0].to(tl.float64)
     squares = tl.zeros_like(origin)
@@ -149,12 +149,12 @@ def project(
     for k in tl.static_range(RANK):
         projections += (lane_sum(sums[k], WIDE),)
         left -= projections[k] * projections[k]
-    return Fit(origin, projections, left, lane_sum(whole, WIDE), lane_max(margin, WIDE))
+    return RunningFit(origin, projections, left, lane_sum(whole, WIDE), lane_max(margin, WIDE))
 
 
 @triton.jit
 def term_of(
-    values: Values, tables: Tables, fit: Fit, subject: tl.tensor, KIND: tl.constexpr
+    values: LaneValues, tables: Tables, fit: RunningFit, subject: tl.tensor, KIND: tl.constexpr
 ) -> tl.tuple:
     """Return a subject's term, its share of the effect, and its squared residuals."""
     RANK: tl.constexpr = len(fit.projections)
@@ -174,14 +174,14 @@ def term_of(
 
 
 @triton.jit
-def beyond_rounding(tables: Tables, fit: Fit, squares: tl.tensor) -> tl.tensor:
+def beyond_rounding(tables: Tables, fit: RunningFit, squares: tl.tensor) -> tl.tensor:
     """Return the residuals' squared length, or NaN if they are only rounding."""
     return tl.where(squares > fit.whole * tl.load(tables.reals + LEAST), squares, float("nan"))
 
 
 @triton.jit
 def _score(
-    tables: Tables, fit: Fit, total: tl.tensor, shares: tl.tensor, squares: tl.tensor
+    tables: Tables, fit: RunningFit, total: tl.tensor, shares: tl.tensor, squares: tl.tensor
 ) -> tl.tuple:
     """Return the score and its error, as `LinearModel` defines them. `shares` are squared."""
     robust, freedom = tl.load(tables.integers + ROBUST) != 0, tl.load(tables.reals + FREEDOM)
@@ -200,7 +200,7 @@ def _score(
 def linear(
     scores: tl.tensor,
     errors: tl.tensor,
-    batch: Batch,
+    batch: BatchTensors,
     tables: Tables,
     terms: tl.tensor,
     padded: tl.int32,
@@ -266,7 +266,11 @@ def linear(
 
 @triton.jit
 def denominator(
-    tables: Tables, fit: Fit, share_squares: tl.tensor, squares: tl.tensor, KIND: tl.constexpr
+    tables: Tables,
+    fit: RunningFit,
+    share_squares: tl.tensor,
+    squares: tl.tensor,
+    KIND: tl.constexpr,
 ) -> tl.tensor:
     """Return the square of what scales the terms: their shares' length if the model is robust and
     signs flip, and otherwise that of the residuals. It is NaN if there is no statistic."""
@@ -277,7 +281,7 @@ def denominator(
     return squares
 
 
-def fitted(batch: Batch, model: Model, terms: torch.Tensor | None = None) -> Scored:
+def fitted(batch: BatchTensors, model: LinearModel, terms: torch.Tensor | None = None) -> Scored:
     """Return the model's scores, and fill its `terms` if there are any."""
     count = batch.tc.shape[1]
     scored = Scored(*(batch.limits.new_empty(count) for _ in Scored._fields))

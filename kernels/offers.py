@@ -4,8 +4,8 @@ import triton
 import triton.language as tl
 
 from .arithmetic import in_any_lane
-from .batch import COUNT, DATASETS, UNSURE, WIDTH, Batch, index_at
-from .screen import CELL, LISTS, MAILBOX, ORDERS, Screen, post_one, report_one
+from .batch import COUNT, DATASETS, UNSURE, WIDTH, BatchTensors, index_at
+from .screen import CELL, LISTS, MAILBOX, ORDERS, ScreenTensors, post_one, report_one
 
 
 @triton.jit
@@ -22,12 +22,12 @@ def _rank_at(starts: tl.tensor, shifts: tl.tensor, runs: tl.tensor, place: tl.te
 def offers(
     scores: tl.tensor,
     errors: tl.tensor,
-    batch: Batch,
+    batch: BatchTensors,
     keys: tl.tensor,
     shifts: tl.tensor,
     runs: tl.int32,
     mailboxes: tl.tensor,
-    screen: Screen,
+    screen: ScreenTensors,
     BLOCK: tl.constexpr,
 ) -> None:
     """Report the n-plets that are within their error of a top list's last place.

@@ -14,7 +14,7 @@ import triton
 import triton.language as tl
 
 from .arithmetic import INTERPRETED, in_any_lane
-from .batch import Batch, index_at, values_at
+from .batch import BatchTensors, index_at, values_at
 from .linear import (
     GROUP,
     MEASURE,
@@ -109,7 +109,7 @@ def products(
 
 @triton.jit
 def _statistics(
-    batch: Batch,
+    batch: BatchTensors,
     tables: Tables,
     weights: tl.tensor,
     place: tl.tensor,
@@ -141,7 +141,7 @@ def settle(
     bounds: tl.tensor,
     weights: tl.tensor,
     scales: tl.tensor,
-    batch: Batch,
+    batch: BatchTensors,
     tables: Tables,
     draws: tl.int32,
     pitch: tl.int32,

@@ -12,9 +12,9 @@ import triton.language as tl
 from .arithmetic import ROUNDOFF_32, in_any_lane
 from .batch import (
     COUNT,
-    Batch,
+    BatchTensors,
+    LaneValues,
     Scored,
-    Values,
     index_at,
     lane_max,
     lane_sum,
@@ -35,7 +35,7 @@ def _member(members: tl.tensor | None, place: tl.tensor) -> tl.tensor:
 
 @triton.jit
 def group_sums(
-    values: Values, members: tl.tensor | None, size: tl.tensor, WIDE: tl.constexpr
+    values: LaneValues, members: tl.tensor | None, size: tl.tensor, WIDE: tl.constexpr
 ) -> tl.tuple:
     """Return the mean, the squared deviations and the largest margin in `size` datasets.
 
@@ -60,7 +60,7 @@ def group_sums(
 def scores(
     out: tl.tensor,
     errors: tl.tensor,
-    batch: Batch,
+    batch: BatchTensors,
     measure: tl.tensor,
     integers: tl.tensor,
     FORMULA: tl.constexpr,
@@ -92,7 +92,7 @@ def scores(
     tl.store(errors + place, tl.where(wanted, error, 0.0).to(tl.float64), stores)
 
 
-def by_formula(formula: Any, batch: Batch, arrays: dict[str, torch.Tensor]) -> Scored:
+def by_formula(formula: Any, batch: BatchTensors, arrays: dict[str, torch.Tensor]) -> Scored:
     count = batch.tc.shape[1]
     scored = Scored(*(batch.limits.new_empty(count) for _ in Scored._fields))
     programs, constants = sharing(batch, count)

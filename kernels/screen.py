@@ -43,7 +43,7 @@ SUMS, BOX = tl.constexpr(6), tl.constexpr(10)  # the lengths of those tuples
 BOXES, BOX_ROW, TERMS = tl.constexpr(12), tl.constexpr(12), tl.constexpr(4)
 
 
-class Screen(NamedTuple):
+class ScreenTensors(NamedTuple):
     """A screen's tensors. Its numbers are in a tensor too, or Triton would compile for each."""
 
     cells: tl.tensor  # (datasets + 1, orders, CELL). The last row has scores in the place of TC
@@ -57,14 +57,14 @@ class Screen(NamedTuple):
 
 
 @triton.jit
-def cell_of(screen: Screen, dataset: tl.tensor, order: tl.tensor) -> tl.tensor:
+def cell_of(screen: ScreenTensors, dataset: tl.tensor, order: tl.tensor) -> tl.tensor:
     return dataset.to(tl.int64) * tl.load(screen.settings + ORDERS) + (
         order - tl.load(screen.settings + MIN_ORDER)
     )
 
 
 @triton.jit
-def cutoffs_of(screen: Screen, cell: tl.tensor, measure: tl.tensor) -> tl.tuple:
+def cutoffs_of(screen: ScreenTensors, cell: tl.tensor, measure: tl.tensor) -> tl.tuple:
     """Return the present cut-offs of a measure and of its negative, with those of its top lists."""
     row, is_ranked = screen.cells + cell * CELL, tl.load(screen.settings + MEASURE) == measure
     cutoffs = ()
@@ -100,7 +100,7 @@ def write_boxes(
     factor, and 1 if signs matter. A box is narrowed by what float32 may lose: but for the bias, no
     measure exceeds the order times TC, DTC or S. Nothing is near the box of an unwanted order.
     """
-    screen, lane = Screen(cells, cells, cells, cells, cells, settings), tl.arange(0, 32)
+    screen, lane = ScreenTensors(cells, cells, cells, cells, cells, settings), tl.arange(0, 32)
     order = tl.minimum(tl.maximum(first + lane, lowest), highest)
     cell, used, wanted = cell_of(screen, dataset, order), lane < BOXES, order == first + lane
     row, box, steepest = cells + cell * CELL, boxes + lane * BOX_ROW, tl.zeros([32], tl.float32)
@@ -160,7 +160,7 @@ def terms_if(counts: tl.tensor, x: tl.tensor, y: tl.tensor, synergistic: tl.tens
 
 
 @triton.jit
-def totals_of(screen: Screen, cell: tl.tensor, lane: tl.tensor) -> tl.tensor:
+def totals_of(screen: ScreenTensors, cell: tl.tensor, lane: tl.tensor) -> tl.tensor:
     copies = tl.load(screen.settings + COPIES)
     return (
         screen.totals + (cell * copies + ((tl.program_id(0) * 32 + lane) & (copies - 1))) * TOTALS
@@ -219,7 +219,7 @@ def post_one(
 
 @triton.jit
 def _lower_lists(
-    screen: Screen, cell: tl.tensor, number: tl.tensor, side: tl.tensor, key: tl.tensor
+    screen: ScreenTensors, cell: tl.tensor, number: tl.tensor, side: tl.tensor, key: tl.tensor
 ) -> None:
     """Offer keys, which are NaN where there is none, to one side's top lists.
 
@@ -241,7 +241,7 @@ def _lower_lists(
 
 
 @triton.jit
-def _append(screen: Screen, call: tl.tuple, chosen: tl.tensor) -> None:
+def _append(screen: ScreenTensors, call: tl.tuple, chosen: tl.tensor) -> None:
     first = tl.atomic_add(screen.counter, tl.sum(chosen.to(tl.int32)).to(tl.int64), sem="relaxed")
     place = first + tl.cumsum(chosen.to(tl.int32)) - 1
     fits = chosen & (place < tl.load(screen.settings + CAPACITY))
@@ -266,7 +266,10 @@ def report(
 
     It is given the fields of a `Screen`, since a function that is not inlined takes only scalars.
     """
-    screen, lane = Screen(cells, buckets, totals, calls, counter, settings), tl.arange(0, BLOCK)
+    screen, lane = (
+        ScreenTensors(cells, buckets, totals, calls, counter, settings),
+        tl.arange(0, BLOCK),
+    )
     mail = mailbox + lane
     waiting = tl.load(mail + NEAR * BLOCK) | tl.load(mail + DOUBTS * BLOCK)
     while in_any_lane(waiting != 0):
@@ -295,6 +298,6 @@ def report(
 
 
 @triton.jit
-def report_one(screen: Screen, mailbox: tl.tensor, BLOCK: tl.constexpr) -> None:
+def report_one(screen: ScreenTensors, mailbox: tl.tensor, BLOCK: tl.constexpr) -> None:
     all_tc = (mailbox + MEASURES * BLOCK).to(tl.pointer_type(tl.float64))
     report(*screen, mailbox, all_tc, all_tc + BLOCK, BLOCK)

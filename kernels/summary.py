@@ -13,7 +13,7 @@ from .screen import (
     MAILBOX,
     ORIGINS,
     SIGNS,
-    Screen,
+    ScreenTensors,
     add_sums,
     cell_of,
     cutoffs_of,
@@ -26,7 +26,7 @@ from .screen import (
 
 
 @triton.jit
-def _cutoffs(screen: Screen, cell: tl.tensor, margin: tl.tensor) -> tl.tuple:
+def _cutoffs(screen: ScreenTensors, cell: tl.tensor, margin: tl.tensor) -> tl.tuple:
     """Return, for each measure, the range within which it is no close call."""
     ranges = ()
     for measure in tl.static_range(4):
@@ -43,7 +43,7 @@ def summary(
     all_s: tl.tensor,
     limits: tl.tensor,
     mailboxes: tl.tensor,
-    screen: Screen,
+    screen: ScreenTensors,
     count: tl.int32,
     datasets: tl.int32,
     order: tl.int32,

@@ -130,9 +130,9 @@ def _visit(
     for j in tl.range(members + MID, loop_unroll_factor=1):
         following = tl.where(j < MID - 1, j + 1 - MID, j + 1 + LEAF)
         ahead = load_vector(root + following * ROW, 1, TAIL + 1)
-        is_own = (chosen & 1) != 0
-        entries = _entries(tl.where(is_own, 0.0, one), row[:TAIL], steps, tree)
-        weight = row[TAIL] if IS_DOUBLE else tl.where(is_own, row[TAIL], 0.0)
+        is_member = (chosen & 1) != 0
+        entries = _entries(tl.where(is_member, 0.0, one), row[:TAIL], steps, tree)
+        weight = row[TAIL] if IS_DOUBLE else tl.where(is_member, row[TAIL], 0.0)
         products, traces = times(products, entries), minus(traces, -weight, entries)
         row, chosen = ahead, chosen >> 1
     return r, _inverse_dets(one, tree), products, traces

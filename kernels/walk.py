@@ -23,7 +23,7 @@ from .screen import (
     BOX_ROW,
     SUMS,
     TERMS,
-    Screen,
+    ScreenTensors,
     add_sums,
     cell_of,
     no_sums,
@@ -40,7 +40,7 @@ _MOST_DOUBTS = tl.constexpr(8)  # settling more signs would cost more than the h
 _MOST_FAILURES = tl.constexpr(8)  # in a row, after which the rest of a task is left to float64
 
 
-class Output(NamedTuple):
+class MaskedOutput(NamedTuple):
     """Stored measures. Within a head, an n-plet's place is the mask of its tail."""
 
     tc: tl.tensor  # (datasets, heads, 2^width)
@@ -53,8 +53,8 @@ class Launch(NamedTuple):
     """The arguments of `walk` that its helpers share."""
 
     limits: tl.tensor
-    screen: Screen
-    out: Output
+    screen: ScreenTensors
+    out: MaskedOutput
     N: tl.tensor
     width: tl.tensor
     count: tl.tensor
@@ -82,7 +82,7 @@ def _write_boxes(launch: Launch, space: Workspace, dataset: tl.tensor, members: 
 
 @triton.jit
 def _store(all_tc: tl.tensor, all_s: tl.tensor, measures: tl.tuple) -> None:
-    """Only LLVM unrolls this loop. Compile time grows steeply with the stores that Triton sees."""
+    """Store the measures in a loop: compile time grows steeply with the stores that Triton sees."""
     for subset in tl.range(len(measures) // 2):
         tl.store(all_tc + subset * 32 + tl.arange(0, 32), measures[0])
         tl.store(all_s + subset * 32 + tl.arange(0, 32), measures[1])
@@ -207,8 +207,8 @@ def walk(
     pascal: tl.tensor,
     limits: tl.tensor,
     memory: tl.tensor,
-    screen: Screen,
-    out: Output,
+    screen: ScreenTensors,
+    out: MaskedOutput,
     queue: tl.tensor,
     failures: tl.tensor,
     N: tl.int32,

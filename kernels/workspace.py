@@ -23,7 +23,7 @@ from .screen import (
     MAILBOX,
     SYNERGISTIC,
     TERMS,
-    Screen,
+    ScreenTensors,
     totals_of,
 )
 
@@ -36,7 +36,7 @@ _STACK = tl.constexpr(_UNIT_ROWS + 72 * ROW)
 
 
 class Workspace(NamedTuple):
-    """Its parts share one address, which saves the walk registers."""
+    """A program's scratch memory. All parts share one address, which saves registers."""
 
     mailbox: tl.tensor
     terms: tl.tensor  # a row of TERMS for each number of members from the tail
@@ -90,7 +90,7 @@ def settle_signs(
 
     The head of this `mask` is on the stack, and `margin` is that of float64.
     """
-    screen, lane = Screen(cells, cells, totals, cells, cells, settings), tl.arange(0, 32)
+    screen, lane = ScreenTensors(cells, cells, totals, cells, cells, settings), tl.arange(0, 32)
     doubts = tl.load(mailbox + DOUBTS * 32 + lane)
     waiting = doubts
     while in_any_lane(waiting != 0):

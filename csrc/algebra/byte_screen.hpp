@@ -55,8 +55,8 @@ class ByteScreen {
     dots_ ? by_dots(power, group, out) : by_pairs(power, group, out);
   }
 
-  // Of a vector of the sums: the value of 1, and the most that a sum is off by. Both are scaled as
-  // the root of each lane's squares is.
+  // What a step of 1 in an integer sum is worth, and the most that a sum is off by. Both are on the
+  // scale of the root of the lane's sum of squares.
   THOI_INLINE Vec32 unit(int vector) const { return units_[vector]; }
   THOI_INLINE Vec32 margin(int vector) const { return margins_[vector]; }
   // Added to the squares, it clears the lanes that have no n-plet.

@@ -104,14 +104,14 @@ template <class Weight>
 void add_combinations(Weight&& weight, const Dense& rows, Dense& out) {
   for (Index v = 0; v < rows.width(); v += kPanelVectors)
     for (Index i = 0; i < out.rows(); i += kPanelRows) {
-      Index own[kPanelRows];  // past the end, the last row is computed again
+      Index row_of[kPanelRows];  // past the end, the last row is computed again
       Vec sums[kPanelRows * kPanelVectors];
       const auto each = [&](auto&& body) THOI_LAMBDA {
         unroll<kPanelRows * kPanelVectors>([&](auto k) THOI_LAMBDA {
-          body(sums[k], own[k / kPanelVectors], v + k % kPanelVectors);
+          body(sums[k], row_of[k / kPanelVectors], v + k % kPanelVectors);
         });
       };
-      unroll<kPanelRows>([&](auto r) THOI_LAMBDA { own[r] = std::min(i + r, out.rows() - 1); });
+      unroll<kPanelRows>([&](auto r) THOI_LAMBDA { row_of[r] = std::min(i + r, out.rows() - 1); });
       each([&](Vec& sum, Index row, Index at) THOI_LAMBDA { sum = out.vectors(row)[at]; });
       for (Index k = 0; k < rows.rows(); ++k)
         each([&](Vec& sum, Index row, Index at)

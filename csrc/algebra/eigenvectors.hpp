@@ -26,7 +26,7 @@ class Eigenvectors {
               [&](Index i, Index j) { return diagonal_[i] < diagonal_[j]; });
   }
 
-  // They ascend.
+  // The eigenvalues, in ascending order.
   double value(Index i) const { return diagonal_[order_[i]]; }
 
   // Returns the vectors of the `count` largest values as columns, in the order of those.

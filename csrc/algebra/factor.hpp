@@ -161,9 +161,9 @@ class Workspace {
     const Index stride = columns | 1;  // odd, so that a column spreads over the cache's sets
     const Index entries = rows * (stride + 1), vectors = entries * (1 + kIsComplex<Entry>);
     const View<Vec> all = memory_.resize(2 * rows + vectors);
-    const View<Entry> own = all.part(2 * rows, vectors).template as<Entry>();
-    return {own.part(rows, rows * stride), all.part(0, rows), all.part(rows, rows),
-            own.part(0, rows), stride};
+    const View<Entry> cells = all.part(2 * rows, vectors).template as<Entry>();
+    return {cells.part(rows, rows * stride), all.part(0, rows), all.part(rows, rows),
+            cells.part(0, rows), stride};
   }
 
  private:

@@ -9,20 +9,20 @@ namespace thoi::THOI_ISA {
 template <class Integer>
 struct Integers {
   typedef Integer Vector __attribute__((vector_size(sizeof(double) * kLanes)));
-  typedef Integer Part __attribute__((vector_size(sizeof(Integer) * kLanes)));  // of one Vec
+  typedef Integer Narrow __attribute__((vector_size(sizeof(Integer) * kLanes)));  // of one Vec
 };
 
 using Shorts = Integers<std::int16_t>::Vector;
 using Words = Integers<std::int32_t>::Vector;
 
 // Drops the fractions of values that are in range, and makes NaN zero.
-THOI_INLINE Integers<std::int32_t>::Part truncated(Vec values) {
+THOI_INLINE Integers<std::int32_t>::Narrow truncated(Vec values) {
   halves::Wide wide;
   select(values == values, values, Vec(0.0)).store_unaligned(reinterpret_cast<double*>(&wide));
-  return __builtin_convertvector(wide, Integers<std::int32_t>::Part);
+  return __builtin_convertvector(wide, Integers<std::int32_t>::Narrow);
 }
 
-THOI_INLINE Integers<std::int32_t>::Part rounded(Vec values) {
+THOI_INLINE Integers<std::int32_t>::Narrow rounded(Vec values) {
   return truncated((values + Vec(0x1.8p52)) - Vec(0x1.8p52));
 }
 

@@ -24,9 +24,9 @@ class SmallToggles : public MatrixToggles {
     for (int c = 0; c < width_; ++c) {
       slots_[c] = {Vec(kNaN), Vec(kNaN)};
       if (has_members_[c] || order_ < highest) wanted_.push_back(c);
-      const View<Vec> own = starts + c * (order_ + 1);
-      own[order_] = Vec(position_[c] < Vec(0.0));
-      for (int w = 0; w < order_; ++w) own[w] = -Vec(position_[c] == Vec(double(w)));
+      const View<Vec> start = starts + c * (order_ + 1);
+      start[order_] = Vec(position_[c] < Vec(0.0));
+      for (int w = 0; w < order_; ++w) start[w] = -Vec(position_[c] == Vec(double(w)));
     }
   }
 
@@ -56,7 +56,7 @@ class SmallToggles : public MatrixToggles {
     }
   };
 
-  // Of the datasets in hand.
+  // The set's factorisation, with a dataset in each lane.
   struct Set {
     Vec f[kMost][kMost], inverse[kMost], diagonal[kMost], det, trace;
   };
@@ -80,13 +80,14 @@ class SmallToggles : public MatrixToggles {
   // Leaves the slots raw.
   template <int Order>
   THOI_NOINLINE void solve(Index dataset) {
-    const auto own = [lane = dataset % kLanes](const Vec& all)
-                         THOI_LAMBDA { return Vec(reinterpret_cast<const double*>(&all)[lane]); };
+    const auto of_dataset = [lane = dataset % kLanes](const Vec& all) THOI_LAMBDA {
+      return Vec(reinterpret_cast<const double*>(&all)[lane]);
+    };
     Vec f[Order][Order], inverse[Order], diagonal[Order];
     View<const double> rows[Order];
     for (int v = 0; v < Order; ++v) {
-      inverse[v] = own(set_.inverse[v]), diagonal[v] = own(set_.diagonal[v]);
-      for (int w = v + 1; w < Order; ++w) f[v][w] = own(set_.f[v][w]);
+      inverse[v] = of_dataset(set_.inverse[v]), diagonal[v] = of_dataset(set_.diagonal[v]);
+      for (int w = v + 1; w < Order; ++w) f[v][w] = of_dataset(set_.f[v][w]);
       rows[v] = matrices_.matrix(dataset).part(members_[v] * matrices_.stride, matrices_.stride);
       if (int(wanted_.size()) == width_)
         matrices_.prefetch_next(dataset, members_[v], 0, matrices_.variables);
@@ -94,8 +95,8 @@ class SmallToggles : public MatrixToggles {
         for (const int c : wanted_) matrices_.prefetch_next(dataset, members_[v], c * kLanes, 1);
     }
     const double threshold = matrices_.threshold;
-    const Vec one(1.0), det = own(set_.det);
-    const Mask set_is_regular = is_regular(own(set_.trace), threshold);
+    const Vec one(1.0), det = of_dataset(set_.det);
+    const Mask set_is_regular = is_regular(of_dataset(set_.trace), threshold);
     const View<const Vec> all_starts = starts_.view();
     const View<Measures> slots = slots_;
     const auto toggle = [&](int c, auto has_members) THOI_LAMBDA {

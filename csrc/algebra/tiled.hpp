@@ -20,7 +20,7 @@ class TiledFactor {
     const View<Vec> m = all.part(6 * size, size * (size + 1));
 
     for (Index w = 0; w < size; w += kTile) {
-      const View<Vec> own = m + w / kTile * pitch, f_end = f + w * kTile;
+      const View<Vec> panel = m + w / kTile * pitch, f_end = f + w * kTile;
       View<const double> source[kTile][kLanes];
       for (int i = 0; i < kTile; ++i)
         for (int l = 0; l < kLanes; ++l) source[i][l] = from.row(w + i, l);
@@ -33,7 +33,8 @@ class TiledFactor {
       Vec d0(1.0), d1(1.0), d2(1.0);
       Vec c01 = gather(0, w + 1), c02 = gather(0, w + 2), c12 = gather(1, w + 2);
       for (Index v = 0; v < w; ++v) {
-        const Vec y0 = own[3 * v], y1 = own[3 * v + 1], y2 = own[3 * v + 2], scale = inverse[v];
+        const Vec y0 = panel[3 * v], y1 = panel[3 * v + 1], y2 = panel[3 * v + 2],
+                  scale = inverse[v];
         const Vec f0 = y0 * scale, f1 = y1 * scale, f2 = y2 * scale;
         f[3 * v] = f0, f[3 * v + 1] = f1, f[3 * v + 2] = f2;
         d0 = fnma(f0, y0, d0), c01 = fnma(f0, y1, c01), c02 = fnma(f0, y2, c02);
@@ -48,7 +49,7 @@ class TiledFactor {
       inverse[w] = i0, inverse[w + 1] = i1, inverse[w + 2] = i2;
       diagonal[w] = grow(grow(i0, f01, i1), b02, i2);
       diagonal[w + 1] = grow(i1, f12, i2), diagonal[w + 2] = i2;
-      own[3 * w + 3] = f01, own[3 * w + 6] = b02, own[3 * w + 7] = f12;
+      panel[3 * w + 3] = f01, panel[3 * w + 6] = b02, panel[3 * w + 7] = f12;
 
       Vec tile[kTile][kTile];
       const auto finish = [&](View<Vec> multipliers, View<Vec> entries) THOI_LAMBDA {
@@ -61,7 +62,7 @@ class TiledFactor {
         });
         each([&](auto i, auto j) THOI_LAMBDA { entries[i * kTile + j] = tile[i][j]; });
       };
-      View<Vec> column = own + pitch;
+      View<Vec> column = panel + pitch;
       for (Index x = w + kTile; x < size; x += kTile, column += pitch) {
         each([&](auto j, auto i) THOI_LAMBDA { tile[i][j] = gather(i, x + j); });
         finish(f, column);

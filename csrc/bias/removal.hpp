@@ -4,8 +4,8 @@
 // that are left without them. By Jacobi's identity for complementary minors,
 //   sum log(m + delta) = sum log(D + delta) + log det U (D + delta)^-1 U'.
 // All that shares.hpp needs follows from this function of delta. Its last term is smooth in
-// log(delta), so a few levels of power can stand for it: their counts, which sum to -C, are those
-// that match it at as many deltas.
+// log(delta), so it is approximated by sum c log(p + delta) over a few fixed powers p. The weights
+// c sum to -C, and are fitted so that the two agree at as many values of delta.
 #pragma once
 
 #include "bias/shares.hpp"

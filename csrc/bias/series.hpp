@@ -28,9 +28,9 @@ class SeriesLayout {
     Dense out(count, columns);
     const double unit = std::sqrt(2.0 / samples);
     for (Index i = 0; i < count; ++i) {
-      const View<const double> own = fourier + 2 * (i * (frequencies + 1) + 1);
+      const View<const double> coefficients = fourier + 2 * (i * (frequencies + 1) + 1);
       const View<double> row = out[i];
-      for (Index k = 0; k < samples - 1; ++k) row[k] = unit * own[k];
+      for (Index k = 0; k < samples - 1; ++k) row[k] = unit * coefficients[k];
       if (samples % 2 == 0) row[samples - 2] *= std::sqrt(0.5);
     }
     return out;
@@ -41,14 +41,14 @@ class SeriesLayout {
   Dense rows(View<const double> fourier, View<const double> values, Index count) const {
     Dense out = coordinates(fourier, count, ends + 2 * lags);
     for (Index i = 0; i < count; ++i) {
-      const double* own = (values + i * samples).pointer(samples);
+      const double* column = (values + i * samples).pointer(samples);
       const double mean = fourier[2 * i * (frequencies + 1)] / samples;
       for (Index t = 0; t < lags; ++t) {
-        out[i][ends + t] = own[lags - 1 - t] - mean;
-        out[i][ends + lags + t] = own[samples - 1 - t] - mean;
+        out[i][ends + t] = column[lags - 1 - t] - mean;
+        out[i][ends + lags + t] = column[samples - 1 - t] - mean;
       }
       const double squares = dot(out.vectors(i), out.vectors(i), width());
-      const bool varies = squares > 0 && !std::equal(own + 1, own + samples, own);
+      const bool varies = squares > 0 && !std::equal(column + 1, column + samples, column);
       out.scale(i, varies ? 1 / std::sqrt(squares) : 0);
     }
     return out;

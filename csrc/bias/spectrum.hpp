@@ -1,4 +1,4 @@
-// The power spectrum that series share. docs/methods.md gives the reasons for each step.
+// The power spectrum that series share. docs/algorithms.md gives the reasons for each step.
 //
 // A spectrum is one row, with the power at the frequencies from 1 on, in any unit.
 #pragma once

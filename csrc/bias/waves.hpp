@@ -51,9 +51,9 @@ class Waves {
     const Index reach = (kFewestPoints + samples_ - 1) / samples_ / 2;
     Dense out(1, steps_.columns());
     for (Index point = -reach; point <= reach; ++point) {
-      const Dense own = gain(filter, point / (2.0 * reach + 1));
+      const Dense response = gain(filter, point / (2.0 * reach + 1));
       for (Index v = 0; v < out.width(); ++v)
-        out.vectors(0)[v] += reciprocal(xsimd::max(own.vectors(0)[v], Vec(1e-24)));
+        out.vectors(0)[v] += reciprocal(xsimd::max(response.vectors(0)[v], Vec(1e-24)));
     }
     return out;
   }

@@ -26,10 +26,10 @@ class AveragedEvaluator : public Evaluator {
       : parts_(std::move(parts)), firsts_(firsts) {}
 
   Measures evaluate(Index dataset, const LaneNplets& nplets) override {
-    Measures mean, own;
+    Measures mean, of_part;
     average(firsts_, dataset, {&mean, 1}, 1, [&](Index part) {
-      own = parts_->evaluate(part, nplets);
-      return View<const Measures>(&own, 1);
+      of_part = parts_->evaluate(part, nplets);
+      return View<const Measures>(&of_part, 1);
     });
     return mean;
   }
@@ -93,9 +93,9 @@ class AveragedEstimator : public Estimator {
 
   std::unique_ptr<Traversal> traversal(Kind kind, Context& context) const override {
     if (kind != kTree && kind != kPairs) return nullptr;
-    std::unique_ptr<Traversal> own = parts_->traversal(kind, context);
-    if (!own) return nullptr;
-    return std::make_unique<AveragedTraversal>(std::move(own), firsts_, context.block);
+    std::unique_ptr<Traversal> inner = parts_->traversal(kind, context);
+    if (!inner) return nullptr;
+    return std::make_unique<AveragedTraversal>(std::move(inner), firsts_, context.block);
   }
 
  private:

@@ -16,12 +16,12 @@ struct Blocks {
   Blocks(const Arguments& given, Sizes sizes)
       : count(sizes.variables),
         starts(given.input<Index>("starts", {count + 1})),
-        own(given.input<double>("own", {sizes.datasets, count})),
+        terms(given.input<double>("block_terms", {sizes.datasets, count})),
         matrices(given, {sizes.datasets, columns()}) {}
 
   int count;
   View<const Index> starts;  // the first column of each
-  View<const double> own;    // half its log-determinant, less G(k)
+  View<const double> terms;  // half its log-determinant, less G(k)
   Matrices matrices;
 
   // The padding variable has no column.
@@ -83,7 +83,7 @@ class BlockEvaluator : public Evaluator {
     for (int a = 0; a < width; ++a) {
       block[a * width + a] = factor.diagonal[first + a];
       for (int b = a + 1; b < width; ++b) {
-        // It is minus the entry, and has the coefficient 1 of row b on itself.
+        // The sum is minus the inverse's entry. Row b has the coefficient 1 on itself.
         Entry sum = less_conjugate(factor.row(first + b)[first + a],
                                    Entry(-factor.inverse[first + b]), Entry(Vec(0.0)));
         for (int w = first + b + 1; w < size; ++w)
@@ -112,8 +112,8 @@ class BlockEvaluator : public Evaluator {
       for (int c = 0; c < nplets.order(l); ++c) all += blocks_.width(member(c));
       tc[l] = gain(all);
       for (int c = 0; c < nplets.order(l); ++c) {
-        const double own = blocks_.own[dataset * blocks_.count + member(c)];
-        tc[l] += own, s[l] += own + gain(all) - gain(all - blocks_.width(member(c)));
+        const double term = blocks_.terms[dataset * blocks_.count + member(c)];
+        tc[l] += term, s[l] += term + gain(all) - gain(all - blocks_.width(member(c)));
       }
     }
     return {tc.vec(), s.vec(), orders <= Vec(2.0)};

@@ -17,10 +17,10 @@ class Estimator {
 
   // Each of the following returns null if the estimator lacks that ability.
 
-  // Its own way through a kind of stage. Without one, direct and sampled stages are listed.
+  // Returns a special traversal for a kind of stage, or null to have its n-plets listed.
   virtual std::unique_ptr<Traversal> traversal(Kind, Context&) const { return nullptr; }
   virtual std::unique_ptr<Traversal32> mixed_traversal(Kind, Context&) const { return nullptr; }
-  // It is null too if an n-plet in each lane is better for this list.
+  // Returns an evaluator with a dataset in each lane, or null if that does not pay for this list.
   virtual std::unique_ptr<AcrossDatasets> across_datasets(const NpletList&) const {
     return nullptr;
   }

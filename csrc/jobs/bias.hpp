@@ -33,8 +33,9 @@ inline void spectral_pivots(const Arguments& given) {
           "there are more pivots than directions");
   const double* first = given.input<double>("power", {waves}).pointer(waves);
   const std::vector<double> power(first, first + waves);
-  require(std::all_of(first, first + waves, [](double own) { return own > 1e-99 && own < 1e99; }),
-          "the power is out of range");
+  require(
+      std::all_of(first, first + waves, [](double value) { return value > 1e-99 && value < 1e99; }),
+      "the power is out of range");
   std::vector<PowerLevel> levels = levels_of(power);
   double least = 0;
   if (levels.size() == 1) {

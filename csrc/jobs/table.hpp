@@ -24,9 +24,9 @@ struct TableConsumer : Consumer {
             first < -run.begin[l] || first > out.rows - run.end[l])
           throw std::invalid_argument("the output has no row for some n-plets of the shard");
         const View<const double> values = block.measures(run).as<const double>() + l;
-        const Output own = out;  // which no store can change, so that it stays in registers
+        const Output output = out;  // which no store can change, so that it stays in registers
         for (Index i = run.begin[l], end = run.end[l]; i < end; ++i)
-          store(own, first + i, dataset, values[2 * i * kLanes], values[(2 * i + 1) * kLanes]);
+          store(output, first + i, dataset, values[2 * i * kLanes], values[(2 * i + 1) * kLanes]);
       }
   }
 };

@@ -25,15 +25,15 @@ class EffectSize {
   template <class Each>
   THOI_INLINE void add(Index dataset, Each&& each) const {
     if (groups_[dataset] < 0) return;
-    const Index own = groups_[dataset] * kSums;
+    const Index at = groups_[dataset] * kSums;
     if (dataset == first_[groups_[dataset]])
-      return each([own](View<Vec> sums, Vec value) THOI_LAMBDA {
-        sums[own + kOrigin] = value, sums[own + kSteps] = sums[own + kSquares] = Vec(0.0);
+      return each([at](View<Vec> sums, Vec value) THOI_LAMBDA {
+        sums[at + kOrigin] = value, sums[at + kSteps] = sums[at + kSquares] = Vec(0.0);
       });
-    each([own](View<Vec> sums, Vec value) THOI_LAMBDA {
-      const Vec step = value - sums[own + kOrigin];
-      sums[own + kSteps] += step;
-      sums[own + kSquares] = fma(step, step, sums[own + kSquares]);
+    each([at](View<Vec> sums, Vec value) THOI_LAMBDA {
+      const Vec step = value - sums[at + kOrigin];
+      sums[at + kSteps] += step;
+      sums[at + kSquares] = fma(step, step, sums[at + kSquares]);
     });
   }
 

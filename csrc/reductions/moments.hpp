@@ -185,7 +185,7 @@ THOI_NOINLINE Measures add_sums(View<const Measures32> slots, Index count, Momen
 }
 
 // Whether float32 sums could have moved the mean or the standard deviation by a few millionths.
-// They are good to about a millionth of their terms, which are steps from the origin. A step
+// The sums are good to a millionth of their terms, which are steps from the origin. A step
 // that is large beside the spread also cancels in the deviations.
 inline bool has_lost_digits(const Moments& found, const Measures& origin) {
   constexpr double kLargestStep = 6;
@@ -228,8 +228,8 @@ class MomentsReduction : public Consumer {
       Moments& found = found_.emplace_back(run.clean ? extremes_of<true>(run, slots, end)
                                                      : extremes_of<false>(run, slots, end));
       note_ranges(run, found);
-      for (View<NearZero> own = doubts; own < end && run.order > 2; ++own)
-        if (!recheck.pick(run, (*own).slot, (*own).lanes, signs_)) return false;
+      for (View<NearZero> doubt = doubts; doubt < end && run.order > 2; ++doubt)
+        if (!recheck.pick(run, (*doubt).slot, (*doubt).lanes, signs_)) return false;
       const Measures origin =
           (run.clean ? add_sums<true> : add_sums<false>)(slots, run.count, found);
       if (has_lost_digits(found, origin)) sum_in_float64(run, slots, found);
@@ -241,9 +241,9 @@ class MomentsReduction : public Consumer {
     }
     for (std::size_t r = 0; r < found_.size(); ++r)
       of(dataset, block.runs[r].order).merge_sums(found_[r]);
-    recheck.each_vector(signs_, dataset, [&](const CloseCall* own, int count, Measures values) {
+    recheck.each_vector(signs_, dataset, [&](const CloseCall* batch, int count, Measures values) {
       const std::uint64_t negative = (values.o() < Vec(0.0)).mask() & ((1u << count) - 1);
-      of(dataset, own->run->order).synergistic += __builtin_popcountll(negative);
+      of(dataset, batch->run->order).synergistic += __builtin_popcountll(negative);
     });
     Block& extremes = recheck.evaluate(extremes_, dataset);
     for (Run& run : extremes.runs) of(dataset, run.order).merge_extremes(exactly(extremes, run));

@@ -117,11 +117,11 @@ class ParticipationReduction : public Consumer {
 
   // Adds shares to ascending variables that lie `step` apart, and to their pairs.
   THOI_INLINE void add_to_all(View<const int> members, int count, int step,
-                              const Shares<double> own) {
+                              const Shares<double> share) {
     for (int i = 0; i < count; ++i) {
       const int variable = members[i * step];
       const View<Shares<double>> row = cell_ + (pairs_ ? place(variable, 0) : 0);
-      for (int j = pairs_ ? 0 : i; j <= i; ++j) row[members[j * step]] += own;
+      for (int j = pairs_ ? 0 : i; j <= i; ++j) row[members[j * step]] += share;
     }
   }
 
@@ -129,14 +129,14 @@ class ParticipationReduction : public Consumer {
   void add_listed(const Run& run, View<const int> members, Values&& o) {
     const Membership& who = run.membership;
     for (Index i = 0; i < run.count; ++i, members += who.step)
-      each_lane(shares_of(o(i)), [&](int l, const Shares<double>& own) THOI_LAMBDA {
-        if (!who.inverted) return add_to_all(members + l, run.order, kLanes, own);
+      each_lane(shares_of(o(i)), [&](int l, const Shares<double>& share) THOI_LAMBDA {
+        if (!who.inverted) return add_to_all(members + l, run.order, kLanes, share);
         for (int v = 0, c = 0; v < variables_; ++v)
           if (c < who.columns && members[c * kLanes + l] == v)
             ++c;
           else
             nplet_[v - c] = v;
-        add_to_all(nplet_, run.order, 1, own);
+        add_to_all(nplet_, run.order, 1, share);
       });
   }
 
@@ -151,24 +151,25 @@ class ParticipationReduction : public Consumer {
     int* const subset = View<int>(nplet_).pointer(size);
     std::iota(subset, subset + size, 0);
     for (Index i = 0; i < run.count; ++i, advance(subset, tail, size)) {
-      const VecShares own = shares_of(o(i));
-      total += own;
-      for (int a = 0; a < size; ++a) of_tail[subset[a]] += own;
+      const VecShares share = shares_of(o(i));
+      total += share;
+      for (int a = 0; a < size; ++a) of_tail[subset[a]] += share;
       if (tabled)
         for (int a = 1; a < size; ++a)
-          for (int b = 0; b < a; ++b) of_pairs[subset[a] * (subset[a] - 1) / 2 + subset[b]] += own;
+          for (int b = 0; b < a; ++b)
+            of_pairs[subset[a] * (subset[a] - 1) / 2 + subset[b]] += share;
       else if (pairs_ && size == 2)
-        cell_[place(offset + subset[0], offset + subset[1])] += all_lanes(own);
+        cell_[place(offset + subset[0], offset + subset[1])] += all_lanes(share);
     }
 
     const int head = run.membership.columns;
-    each_lane(total, [&](int l, const Shares<double>& own)
-                         THOI_LAMBDA { add_to_all(heads + l, head, V::size, own); });
+    each_lane(total, [&](int l, const Shares<double>& share)
+                         THOI_LAMBDA { add_to_all(heads + l, head, V::size, share); });
     for (int w = 0; w < tail && size > 0; ++w) {
       cell_[place(offset + w, offset + w)] += all_lanes(of_tail[w]);
       if (!pairs_) continue;
-      each_lane(of_tail[w], [&](int l, const Shares<double>& own) THOI_LAMBDA {
-        for (int c = 0; c < head; ++c) cell_[place(heads[c * V::size + l], offset + w)] += own;
+      each_lane(of_tail[w], [&](int l, const Shares<double>& share) THOI_LAMBDA {
+        for (int c = 0; c < head; ++c) cell_[place(heads[c * V::size + l], offset + w)] += share;
       });
       for (int x = 0; tabled && x < w; ++x)
         cell_[place(offset + x, offset + w)] += all_lanes(of_pairs[w * (w - 1) / 2 + x]);

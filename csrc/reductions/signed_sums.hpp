@@ -142,7 +142,7 @@ class SignedSumsReduction : public Consumer {
         for (int part = 0; part < kSlots; ++part) {
           const Vec term = scaled_[kSlots * (4 * (first + t) + i) + part] * Vec(scale_);
           const auto narrow =
-              __builtin_convertvector(rounded(term), typename Integers<Integer>::Part);
+              __builtin_convertvector(rounded(term), typename Integers<Integer>::Narrow);
           std::memcpy(reinterpret_cast<char*>(terms + i) + part * sizeof narrow, &narrow,
                       sizeof narrow);
         }

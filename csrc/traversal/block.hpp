@@ -112,8 +112,8 @@ class BasicBlock {
     return slots_.resize(size);
   }
 
-  // It holds the float64 values of a measure, and exceeds them by at most twice the margin and
-  // some rounding.
+  // Returns a range that holds the float64 values of a measure. It is too wide by at most twice the
+  // margin and some rounding.
   Range range(Run& run, int measure) {
     Range found;
     if (run.ranges) {

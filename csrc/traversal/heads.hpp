@@ -10,8 +10,11 @@ namespace thoi::THOI_ISA {
 // What a walk works with: the matrices, the variables that each lane has selected from them, and
 // memory for their factorisation.
 struct WalkContext {
-  WalkContext(Context& context, const Matrices& own)
-      : matrices(own), shard(context.shard), binomials(context.binomials), block(context.block) {}
+  WalkContext(Context& context, const Matrices& problem)
+      : matrices(problem),
+        shard(context.shard),
+        binomials(context.binomials),
+        block(context.block) {}
 
   const Matrices& matrices;
   const Shard& shard;

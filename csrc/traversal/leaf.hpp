@@ -52,12 +52,13 @@ struct Leaf {
 
   // Adds the entries of the subtree's own variables.
   template <unsigned Wanted, class Total>
-  THOI_INLINE void push_own(Total* totals) const {
+  THOI_INLINE void push_subtree(Total* totals) const {
     if constexpr (Wanted >> kHalf != 0) {
       with.template push<(Wanted >> kHalf)>(inverse, f, totals + kHalf);
-      with.template push_own<(Wanted >> kHalf)>(totals + kHalf);
+      with.template push_subtree<(Wanted >> kHalf)>(totals + kHalf);
     }
-    if constexpr ((Wanted & kWithout) != 0) without.template push_own<Wanted & kWithout>(totals);
+    if constexpr ((Wanted & kWithout) != 0)
+      without.template push_subtree<Wanted & kWithout>(totals);
   }
 };
 
@@ -73,7 +74,7 @@ struct Leaf<Entry, 0> {
     totals->add(p);
   }
   template <unsigned, class Total>
-  THOI_INLINE void push_own(Total*) const {}
+  THOI_INLINE void push_subtree(Total*) const {}
 };
 
 // The `Wanted` bits of all subsets of this size.

@@ -26,14 +26,14 @@ class MixedPairWalk : public MixedWalk {
     const int lacking = std::clamp(heads_[1].after(kLanes - 1) - (free - all.tail), 0, all.rows);
     tail_ = all.tail;
     rows_.clear();
-    for (const PairRows& own :
+    for (const PairRows& strip :
          {PairRows{lacking, all.tail}, PairRows{all.rows - lacking, all.tail - lacking}}) {
-      if (own.rows == 0) continue;
-      rows_.push_back(own);
-      Run32& run = block.add_run(pivots_ + 2, own.pairs_before(own.rows));
-      run.membership = {0, 0, pivots_, own.tail};
+      if (strip.rows == 0) continue;
+      rows_.push_back(strip);
+      Run32& run = block.add_run(pivots_ + 2, strip.pairs_before(strip.rows));
+      run.membership = {0, 0, pivots_, strip.tail};
       for (int lane = 0; lane < kLanes32; ++lane)
-        own.place(run, lane, context_, heads_[lane / kLanes], lane % kLanes);
+        strip.place(run, lane, context_, heads_[lane / kLanes], lane % kLanes);
     }
     for (int half = 0; half < 2; ++half) {
       heads_[half].select(context_, tail_);
@@ -108,14 +108,14 @@ class MixedPairWalk : public MixedWalk {
 
   // Fills the raw slots of some rows, and returns their least det.
   template <int Pivots>
-  THOI_NOINLINE double visit(Index dataset, PairRows own, View<Measures32> slot) {
+  THOI_NOINLINE double visit(Index dataset, PairRows strip, View<Measures32> slot) {
     const int h = Pivots < 0 ? pivots_ : Pivots, width = 2 * h + 1;
     const Matrices& matrices = context_.matrices;
-    const View<Vec32> state = state_.view() + (tail_ - own.tail) * width;
+    const View<Vec32> state = state_.view() + (tail_ - strip.tail) * width;
     Vec32 registers[3 * PairRows::kMaxUnrolled], least(1.0f);
-    const View<Vec32> kept = Pivots < 0 ? state + own.tail * width : registers;
-    const Index offset = matrices.variables - own.tail;
-    for (int u = 0; u < own.rows; ++u) {
+    const View<Vec32> kept = Pivots < 0 ? state + strip.tail * width : registers;
+    const Index offset = matrices.variables - strip.tail;
+    for (int u = 0; u < strip.rows; ++u) {
       const View<Vec32> first = state.part(u * width, width);
       const Vec32 inverse = THOI_ISA::reciprocal(first[0]);
       const PairRow<Vec32, false> row{kept, kept + h, kept + 2 * h, inverse, first[0], 0};
@@ -125,9 +125,9 @@ class MixedPairWalk : public MixedWalk {
         row.diagonal[j] = grow(Vec32(1.0f), first[1 + h + j], inverse);
       }
       const View<const double> correlations =
-          matrices.matrix(dataset).part((offset + u) * matrices.stride + offset, own.tail);
+          matrices.matrix(dataset).part((offset + u) * matrices.stride + offset, strip.tail);
       Vec32 of_row(1.0f);  // it is NaN throughout in a lane that lacks this row
-      for (int x = u + 1; x < own.tail; ++x) {
+      for (int x = u + 1; x < strip.tail; ++x) {
         const Measures32 raw = row.with(h, Vec32(float(correlations[x])), state + x * width);
         of_row = xsimd::min(of_row, raw.tc);
         *slot++ = raw;

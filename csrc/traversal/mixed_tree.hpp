@@ -41,7 +41,7 @@ class MixedTreeWalk : public MixedWalk {
     return true;
   }
 
-  // It fails if the margin cannot be bounded, or the means would be off by more than 1e-5.
+  // Returns false if the margin cannot be bounded, or the means would be off by more than 1e-5.
   bool fill(Index dataset) override {
     Bounds bounds;
     Measures of_heads[2];
@@ -141,9 +141,9 @@ class MixedTreeWalk : public MixedWalk {
               fnma(f[w], node[Node::covariance(v, x)], node[Node::covariance(w, x)]);
       }
       for (int j = 0; j < members; ++j) {
-        const View<Vec> own = row(j);
-        *own = grow(*own, own[1 + v], inverse);
-        for (int w = 0; w < v; ++w) own[1 + w] = fnma(f[w], own[1 + v], own[1 + w]);
+        const View<Vec> entries = row(j);
+        *entries = grow(*entries, entries[1 + v], inverse);
+        for (int w = 0; w < v; ++w) entries[1 + w] = fnma(f[w], entries[1 + v], entries[1 + w]);
       }
     }
   }

@@ -43,7 +43,7 @@ class MixedTripletWalk : public MixedPairWalk {
     return Vec::load_unaligned((from + half * kLanes).pointer(kLanes));
   }
 
-  // It fails if a pair is close to singular.
+  // Returns false if a pair is close to singular.
   THOI_NOINLINE bool pair_with_heads(Index dataset) {
     const Matrices& matrices = context_.matrices;
     const int begin = matrices.variables - tail_;
@@ -70,7 +70,7 @@ class MixedTripletWalk : public MixedPairWalk {
 
   // Fills the slots of some rows, and returns their least det. Those that a lane lacks are
   // arbitrary.
-  THOI_NOINLINE double visit(Index dataset, PairRows own, double tc_bias, double s_bias,
+  THOI_NOINLINE double visit(Index dataset, PairRows strip, double tc_bias, double s_bias,
                              View<Measures32> slot) {
     const Matrices& matrices = context_.matrices;
     const Index offset = matrices.variables - tail_;
@@ -80,7 +80,7 @@ class MixedTripletWalk : public MixedPairWalk {
     const View<float> correlations = narrow.as<float>(), rest = (narrow + vectors).as<float>();
     const Vec32 one(1.0f), three(3.0f), bias{float(tc_bias)}, other{float(s_bias - 3 * tc_bias)};
     Vec32 least = one;
-    for (int u = tail_ - own.tail, end = u + own.rows; u < end; ++u) {
+    for (int u = tail_ - strip.tail, end = u + strip.rows; u < end; ++u) {
       const int count = tail_ - u - 1;
       // The last vector reads on into the next rows, or into the matrix's padding.
       const View<const double> row =

@@ -127,14 +127,14 @@ class PairWalk : public Traversal {
     for (int x = 0; x < tail; ++x) given_head(factor, h, x, state.part(x * width, width));
 
     Entry registers[3 * PairRows::kMaxUnrolled];
-    const View<Entry> own = Pivots < 0 ? state + tail * width : registers;
+    const View<Entry> kept = Pivots < 0 ? state + tail * width : registers;
     View<Measures> slot = context_.block.slots(context_.block.runs[0]);
     const Index offset = matrices.variables - tail;
     for (int u = 0; u < piece_.rows; ++u) {
       const View<Entry> first = state.part(u * width, width);
       const Vec inverse = invert_pivot<Guarded>(real_part(first[0]), threshold);
       const PairRow<Entry, Guarded> row{
-          own, own + h, own + 2 * h, inverse, head_det * real_part(first[0]), threshold};
+          kept, kept + h, kept + 2 * h, inverse, head_det * real_part(first[0]), threshold};
       for (int j = 0; j < h; ++j) {
         row.multipliers[j] = first[1 + j] * factor.inverse[j];
         row.coefficients[j] = first[1 + h + j];

@@ -29,10 +29,10 @@ class TailMembers {
     }
     // The subsets of a shorter tail are the last ones of the longest.
     static const auto subsets = all_subsets();
-    const View<const unsigned> own = subsets[size_];
+    const View<const unsigned> of_size = subsets[size_];
     const int skipped = kMaxTail - tail_;
     const Index first = subsets[size_].size() - count_;
-    for (unsigned bits = own[first + slot]; bits; bits &= bits - 1)
+    for (unsigned bits = of_size[first + slot]; bits; bits &= bits - 1)
       take(__builtin_ctz(bits) - skipped);
   }
 
@@ -110,10 +110,10 @@ class Recheck {
   Block& evaluate(const CloseCalls& calls, Index dataset) {
     Block& block = context_.block;
     block.clear();
-    each_vector(calls, dataset, [&](const CloseCall* own, int count, const Measures& values) {
-      Run& run = block.add_run(own->run->order, 1);
+    each_vector(calls, dataset, [&](const CloseCall* batch, int count, const Measures& values) {
+      Run& run = block.add_run(batch->run->order, 1);
       for (int l = 0; l < count; ++l)
-        run.base[l] = own->run->base[own[l].lane] + own[l].slot, run.end[l] = 1;
+        run.base[l] = batch->run->base[batch[l].lane] + batch[l].slot, run.end[l] = 1;
       run.membership = {Index(block.members.size()), Index(members_.size()), run.order, 0};
       block.members.insert(block.members.end(), members_.begin(), members_.end());
       *block.slots(run) = values;
@@ -134,11 +134,11 @@ class Recheck {
         int count = 1;
         while (count < kLanes && call + count < end && call[count].run == &run) ++count;
         for (int l = 0; l < kLanes; ++l) {
-          const CloseCall& own = call[std::min(l, count - 1)];
+          const CloseCall& lane_call = call[std::min(l, count - 1)];
           View<int> member = View<int>(members_) + l;
           const auto add = [&](int variable) THOI_LAMBDA { *member = variable, member += kLanes; };
-          for (int c = 0; c < columns; ++c) add(heads[c * kLanes32 + own.lane]);
-          tail.each(own.slot, [&](int v) THOI_LAMBDA { add(offset + v); });
+          for (int c = 0; c < columns; ++c) add(heads[c * kLanes32 + lane_call.lane]);
+          tail.each(lane_call.slot, [&](int v) THOI_LAMBDA { add(offset + v); });
         }
         const LaneNplets nplets{members_, run.order, nullptr, (1u << count) - 1};
         take(call, count, context_.evaluator.evaluate(dataset, nplets));

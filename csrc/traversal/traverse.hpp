@@ -38,15 +38,15 @@ class Visitor {
   // The traversal of the stage in hand, made when its kind is first met.
   Traversal& traversal() {
     const Kind kind = static_cast<Kind>(stage_->kind);
-    std::unique_ptr<Traversal>& own = traversals_[kind];
-    if (!own) own = estimator_.traversal(kind, context_);
-    if (!own && (kind == kDirect || kind == kSampled))
-      own = std::make_unique<RankTraversal>(context_);
-    require(own != nullptr, "this estimator cannot visit that kind of stage");
-    return *own;
+    std::unique_ptr<Traversal>& cached = traversals_[kind];
+    if (!cached) cached = estimator_.traversal(kind, context_);
+    if (!cached && (kind == kDirect || kind == kSampled))
+      cached = std::make_unique<RankTraversal>(context_);
+    require(cached != nullptr, "this estimator cannot visit that kind of stage");
+    return *cached;
   }
 
-  // It is null if the stage in hand is to be done in float64.
+  // Returns null if the stage in hand is to be done in float64.
   Traversal32* mixed_traversal() {
     if (!context_.shard.mixed || stage_->count < kFewestMixedHeads) return nullptr;
     const Kind kind = static_cast<Kind>(stage_->kind);
@@ -59,10 +59,10 @@ class Visitor {
                    std::size_t end) {
     Block& block = context_.block;
     block.clear();
-    Traversal& own = traversal();
-    if (!own.start(*stage_, unit, lane)) return;
+    Traversal& filler = traversal();
+    if (!filler.start(*stage_, unit, lane)) return;
     for (Index dataset = first_dataset; dataset < end_dataset; ++dataset) {
-      own.fill(dataset);
+      filler.fill(dataset);
       for (std::size_t c = first; c < end; ++c) consumers_[c]->consume(block, dataset);
     }
     if (end_dataset - first_dataset == context_.datasets)

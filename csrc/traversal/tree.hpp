@@ -142,7 +142,7 @@ class TailWalk : Node {
     View<Entry> row = node + kMembers;
     for (int j = pivots_ + taken; j > 0; --j, row += kRow)
       subtree.template push<Wanted>(real_part(row[0]), (row + 1).pointer(kLeaf), totals);
-    subtree.template push_own<Wanted>(totals);
+    subtree.template push_subtree<Wanted>(totals);
     const double threshold = threshold_;
     unroll<kLeaf + 1>([&](auto size) THOI_LAMBDA {
       constexpr unsigned kOfSize = Wanted & subsets_of_size(kLeaf, size);

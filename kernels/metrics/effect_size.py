@@ -5,12 +5,12 @@ from functools import partial
 import triton
 import triton.language as tl
 
-from ..batch import UNSURE, Values
+from ..batch import UNSURE, LaneValues
 from ..scores import by_formula, group_sums
 
 
 @triton.jit
-def _cohens_d(values: Values, integers: tl.tensor, WIDE: tl.constexpr) -> tl.tuple:
+def _cohens_d(values: LaneValues, integers: tl.tensor, WIDE: tl.constexpr) -> tl.tuple:
     """The integers are the sizes of the groups a and b, and then their datasets."""
     in_a, in_b = tl.load(integers).to(tl.int32), tl.load(integers + 1).to(tl.int32)
     mean_a, deviations_a, margin_a = group_sums(values, integers + 2, in_a, WIDE)

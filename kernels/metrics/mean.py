@@ -5,12 +5,12 @@ from functools import partial
 import triton
 import triton.language as tl
 
-from ..batch import Values
+from ..batch import LaneValues
 from ..scores import by_formula, group_sums
 
 
 @triton.jit
-def _mean(values: Values, integers: tl.tensor, WIDE: tl.constexpr) -> tl.tuple:
+def _mean(values: LaneValues, integers: tl.tensor, WIDE: tl.constexpr) -> tl.tuple:
     mean, _, margin = group_sums(values, None, values.datasets, WIDE)
     return mean, margin
 

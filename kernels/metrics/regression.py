@@ -2,9 +2,9 @@
 
 import torch
 
-from ..batch import Batch, Scored
-from ..linear import Model, fitted
+from ..batch import BatchTensors, Scored
+from ..linear import LinearModel, fitted
 
 
-def scores(batch: Batch, arrays: dict[str, torch.Tensor]) -> Scored:
-    return fitted(batch, Model.of(arrays))
+def scores(batch: BatchTensors, arrays: dict[str, torch.Tensor]) -> Scored:
+    return fitted(batch, LinearModel.of(arrays))

@@ -58,7 +58,7 @@ def _null(X: Any, effect: Effect, **running: Any) -> np.ndarray:
 
 
 def _cases() -> dict[str, tuple[Case, float]]:
-    """With the difference that each may have. Counts may have none.
+    """Return the cases, each with its tolerance. Counts must be equal.
 
     An effect size magnifies rounding by d over the groups' spread. With eight datasets in a group
     that is below 1e4, where with two it has no bound.

@@ -60,16 +60,18 @@ def distinct(rows: np.ndarray, variables: int) -> tuple[np.ndarray, np.ndarray]:
     return rows.take(examples, 0), which
 
 
-class Level(NamedTuple):
+class SetsOfSize(NamedTuple):
     sets: np.ndarray  # (n, size), ascending
     without: np.ndarray  # (n, size): each less a member, among the sets of the level below
     wanted: np.ndarray  # which of the sets each row of this size is
 
 
-def levels(wanted: dict[int, np.ndarray], variables: int, closed: bool = False) -> Iterator[Level]:
+def levels(
+    wanted: dict[int, np.ndarray], variables: int, closed: bool = False
+) -> Iterator[SetsOfSize]:
     """Return, from size 0 up, the wanted sets and those with one member less, or if `closed`, all
     their subsets. Only the sets whose subsets are there have links to them; others have -1."""
-    found: list[Level] = []
+    found: list[SetsOfSize] = []
     links: np.ndarray = np.empty(0, np.int64)
     above = np.empty((0, max(wanted) + 1), np.int64)
     for size in range(max(wanted), -1, -1):
@@ -84,7 +86,7 @@ def levels(wanted: dict[int, np.ndarray], variables: int, closed: bool = False) 
         sets, which = distinct(np.vstack([of_size, dropped]), variables)
         if found:
             found[-1].without[links] = which[len(of_size) :].reshape(-1, size + 1)
-        found.append(Level(sets, np.full(sets.shape, -1), which[: len(of_size)]))
+        found.append(SetsOfSize(sets, np.full(sets.shape, -1), which[: len(of_size)]))
         links = np.arange(len(sets)) if closed else np.unique(found[-1].wanted)
         above = sets[links]
     return reversed(found)

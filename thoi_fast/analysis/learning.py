@@ -92,7 +92,7 @@ class NpletFeatures(TransformerMixin, BaseEstimator):
         self.min_order, self.max_order, self.top, self.measure = min_order, max_order, top, measure
 
     def __sklearn_tags__(self) -> Any:
-        """Its input is (datasets, samples, variables)."""
+        """Declare that the input is (datasets, samples, variables)."""
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
         return tags

@@ -71,7 +71,7 @@ def _is_mask(table: pd.DataFrame) -> bool:
 
 
 class ConfoundFiles:
-    """It reads one file at a time, and reports on all of them at the end."""
+    """Reads one confounds file at a time, and reports on all of them at the end."""
 
     def __init__(self, series: list[Path], files: list[Path], options: Denoising) -> None:
         self._files, self._limit = paired(series, files), options.censor

@@ -15,7 +15,7 @@ import pandas as pd
 
 from thoi_fast.cli import inputs, study, tables
 from thoi_fast.cli.confounds import files_among
-from thoi_fast.cli.options import Grouping, Output, Plots, Preparing, Reading, Subjects
+from thoi_fast.cli.options import Grouping, OutputOptions, Plots, Preparing, Reading, Subjects
 from thoi_fast.cli.running import told, warned
 from thoi_fast.inputs.metadata import with_columns_of
 from thoi_fast.reporting import page
@@ -36,7 +36,11 @@ def _plots(plots: Plots | None) -> dict[str, Path]:
 
 
 def check(
-    read: list[Path], output: Output, names: str, plots: Plots | None = None, *others: Path | None
+    read: list[Path],
+    output: OutputOptions,
+    names: str,
+    plots: Plots | None = None,
+    *others: Path | None,
 ) -> None:
     """Each target can be written, and is no input or other target. `names` are of the tables that
     the result may have."""
@@ -73,7 +77,7 @@ def check(
 def begin(
     reading: Reading,
     preparing: Preparing,
-    output: Output,
+    output: OutputOptions,
     names: str,
     grouping: Subjects | None = None,
     plots: Plots | None = None,
@@ -125,7 +129,7 @@ def _save(presentation: Presentation, path: Path) -> None:
     return presentation.save(path)
 
 
-def _print(presentation: Presentation, output: Output) -> None:
+def _print(presentation: Presentation, output: OutputOptions) -> None:
     chosen = (
         presentation.tables
         if output.table is None
@@ -163,7 +167,7 @@ def _with_axes(presentation: Presentation) -> Presentation:
     )
 
 
-def deliver(presentation: Presentation, output: Output, plots: Plots | None = None) -> None:
+def deliver(presentation: Presentation, output: OutputOptions, plots: Plots | None = None) -> None:
     """If one target fails, the others are still written, and the result is still printed."""
     presentation, roster = (
         _with_axes(presentation) if presentation.notes.get("axes") else presentation,

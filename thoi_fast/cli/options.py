@@ -313,7 +313,7 @@ class Grouping(Subjects):
 
 @dataclass
 class Plots:
-    """Their names are those of the figures that a result offers."""
+    """The options for figures, named like the figures that a result offers."""
 
     plot: Annotated[
         Path | None, flag(_OUTPUT, "Save a figure (.png, .pdf, .svg).", metavar="FILE")
@@ -331,7 +331,7 @@ class SweepPlots(Plots):
 
 
 @dataclass
-class Output:
+class OutputOptions:
     format: Annotated[Format, flag(_OUTPUT, "Of standard output.", case_sensitive=False)] = (
         Format.table
     )

@@ -45,7 +45,7 @@ def _folders(files: list[Path], finder: re.Pattern[str]) -> list[str]:
 
 
 def roster_of(files: list[Path], pattern: str | None) -> pd.DataFrame:
-    """It is indexed by the paths. `pattern` finds the subject's label in one."""
+    """Return a table of the files, indexed by path. `pattern` finds the subject in a path."""
     try:
         finder = re.compile(pattern or SUBJECT)
     except re.error as error:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from thoi_fast.cli import tables
-from thoi_fast.cli.options import Orders, Output, RunningOptions
+from thoi_fast.cli.options import Orders, OutputOptions, RunningOptions
 from thoi_fast.engine.runtime import Runtime
 from thoi_fast.exhaustive.singular import SingularTally
 from thoi_fast.inputs.datasets import Datasets, caution, order_range, problem_of
@@ -51,7 +51,11 @@ def _every_row(
 
 
 def stream_measures(
-    data: Datasets, orders: Orders, running: RunningOptions, output: Output, more: tables.Sections
+    data: Datasets,
+    orders: Orders,
+    running: RunningOptions,
+    output: OutputOptions,
+    more: tables.Sections,
 ) -> None:
     lowest, highest = order_range(data, orders.min_order, orders.max_order)
     total = data.D * sum(count_nplets(data.N, lowest, highest))

@@ -108,7 +108,9 @@ def _members(
         if len(runs) > 1 and not grouping.concatenate:
             other = next(iter(next(iter(runs.values())).values()))
         if other != file:
-            joining = ", or pass --join if they hold different variables" * (not grouping.join)
+            joining = (
+                ", or pass --join if they hold different variables" if not grouping.join else ""
+            )
             raise ValueError(
                 f"Subject {subject} has several files in one group, such as {other} and {file}. "
                 f"Pass --concatenate if they are runs. Otherwise narrow the pattern{joining}."

@@ -60,7 +60,7 @@ def as_text(frames: Frames) -> Iterator[str]:
             }
             yield (
                 "  ".join(
-                    [*(c.rjust(widths[c]) for c in labels), "names" * ("names" in frame)]
+                    [*(c.rjust(widths[c]) for c in labels), ("names" if "names" in frame else "")]
                 ).rstrip()
                 + "\n"
             )
@@ -72,7 +72,7 @@ def as_json(sections: Sections, extra: Mapping[str, Any] | None = None) -> Itera
     """Yield one object with a list of rows for each section. Missing values are null."""
     yield "{" + "".join(f"{json.dumps(k)}: {json.dumps(v)}, " for k, v in (extra or {}).items())
     for index, (name, frames) in enumerate(sections.items()):
-        yield f"{', ' * (index > 0)}{json.dumps(name)}: ["
+        yield f"{', ' if index else ''}{json.dumps(name)}: ["
         separator = ""
         for frame in (frame for frame in frames if len(frame)):
             rows = frame.astype(object).where(
@@ -160,6 +160,6 @@ def show(sections: Sections, form: str, titles: Mapping[str, str] | None = None)
     else:
         for index, (name, frames) in enumerate(sections.items()):
             if titles and len(sections) > 1:
-                print("\n" * (index > 0) + titles[name])
+                print(("\n" if index > 0 else "") + titles[name])
             sys.stdout.writelines(as_text(frames))
     sys.stdout.flush()

@@ -25,7 +25,7 @@ class Job:
 
     @property
     def weight(self) -> float:
-        """Its time, in plain sweeps."""
+        """The job's time, as a multiple of a plain sweep's."""
         return 1 + sum(reduction.weight(self.datasets) for reduction in self.reductions)
 
     @cached_property

@@ -40,7 +40,7 @@ class State:
 
 
 class Run(ABC):
-    """It keeps its state where it computes. An `add` that is interrupted leaves no trace."""
+    """An open job, with its state on the device that computes. An interrupted `add` is undone."""
 
     @abstractmethod
     def shards(self, gaps: Iterable[Shard]) -> Generator[Shard, None, None]:

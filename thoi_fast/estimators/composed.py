@@ -97,7 +97,7 @@ class Blocks(_Composed):
         return len(self.sizes)
 
     @cached_property
-    def _own(self) -> np.ndarray:
+    def _block_terms(self) -> np.ndarray:
         """Half of each block's log-determinant, less what the bias adds to its columns' TC."""
         block_terms = np.empty((self.D, self.N))
         for block, (end, size) in enumerate(zip(np.cumsum(self.sizes), self.sizes, strict=True)):
@@ -107,7 +107,10 @@ class Blocks(_Composed):
         return block_terms
 
     def arrays(self) -> Arrays:
-        return self.inner.arrays() | {"starts": np.cumsum([0, *self.sizes]), "own": self._own}
+        return self.inner.arrays() | {
+            "starts": np.cumsum([0, *self.sizes]),
+            "block_terms": self._block_terms,
+        }
 
     def cost(self, order: int) -> float:
         return 3 * self.inner.cost(min(order * max(self.sizes), self.inner.N))

@@ -77,7 +77,9 @@ class Past:
         return self.among[self.place]
 
 
-Rotation = Callable[[np.ndarray], np.ndarray]  # rearranges the samples of each variable by itself
+Rearrangement = Callable[
+    [np.ndarray], np.ndarray
+]  # rearranges the samples of each variable by itself
 
 
 class Problem(ABC):
@@ -237,7 +239,7 @@ class Fit(NamedTuple):
 
 @dataclass(frozen=True)
 class Estimator(ABC):
-    """Its fields are its keywords in `prepare`, with their defaults. It checks them when made."""
+    """Turns samples into a `Problem`. Its fields are keywords of `prepare`, checked on creation."""
 
     chosen_by: ClassVar[str]  # the field that selects it when it is not at its default
     most_samples: ClassVar[int] = MAX_SAMPLES  # of a dataset
@@ -305,7 +307,7 @@ class Estimator(ABC):
 
     @property
     def ranks_covariates(self) -> bool:
-        """Whether it conditions on a covariate's ranks, and not on its values or its states."""
+        """Whether measures are conditioned on a covariate's ranks, not its values or states."""
         return False
 
     @property
@@ -323,7 +325,7 @@ class Estimator(ABC):
     ) -> tuple[Problem, dict[str, Any]]:
         """Return the problem and the identity under which to resume a checkpoint with these.
 
-        They are today's, unless an earlier release or another machine estimated differently.
+        They are unchanged, unless an earlier release or another machine estimated differently.
         """
         return problem, self.identity
 
@@ -335,12 +337,12 @@ class Estimator(ABC):
         """Warn about what `fit` noted, if it matters up to this order."""
 
     def of_surrogates(
-        self, copies: Sequence[tuple[Series, Rotation]], original: Problem
+        self, copies: Sequence[tuple[Series, Rearrangement]], original: Problem
     ) -> Problem:
         """Return the problem of rearranged series. They run through the original's datasets, once
         for each surrogate."""
         return self.estimate(
-            [series._replace(values=rotate(series.values)) for series, rotate in copies]
+            [series._replace(values=rearrange(series.values)) for series, rearrange in copies]
         )
 
     def of_parts(self, parts: Sequence[Series]) -> Problem:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thoi_fast.estimators.contract import Rotation
+from thoi_fast.estimators.contract import Rearrangement
 from thoi_fast.estimators.matrices import is_singular
 from thoi_fast.support.blas import cholesky, products
 from thoi_fast.support.warnings import warn
@@ -35,7 +35,7 @@ class Dependence(NamedTuple):
 
     @property
     def is_wide(self) -> bool:
-        """Whether it takes in nearly all variables, and so shapes n-plets of every order."""
+        """Whether the relation holds nearly all variables, and so affects every order."""
         return self.rank is not None and self.rank >= 3
 
 
@@ -60,9 +60,9 @@ class Relation(NamedTuple):
         gains = np.sqrt((before / variances).clip(0.01, 100))
         return cls(rows * gains[:, None], projection / np.sqrt(variances)[:, None])
 
-    def imposed(self, rotation: Rotation) -> np.ndarray:
+    def imposed(self, rearrange: Rearrangement) -> np.ndarray:
         """Rounding keeps the copies of a variable equal, as the data's are."""
-        return np.tensordot(self.projection, rotation(self.sources), 1).round(9)
+        return np.tensordot(self.projection, rearrange(self.sources), 1).round(9)
 
 
 @lru_cache(maxsize=64)

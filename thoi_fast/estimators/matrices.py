@@ -96,7 +96,7 @@ class Correlations(Problem):
         return self.of(part, self.bias, self.threshold, self.float32)
 
     def condition(self, nplet: list[int]) -> float:
-        """It is the trace of the inverse."""
+        """Return the trace of the n-plet's inverse matrix, in the dataset where it is largest."""
         eigenvalues = np.linalg.eigvalsh(self.matrices[:, np.array(nplet)[:, None], nplet])
         return float((1 / np.abs(eigenvalues).clip(1e-30)).sum(1).max())
 
@@ -150,7 +150,7 @@ class MatrixProblem(Correlations):
 
     @property
     def largest_trace(self) -> float:
-        """That largest trace where it is cheap to find, and otherwise infinity."""
+        """The largest trace of any inverse, or infinity if finding it would be slow."""
         return self.whole_trace if self.N <= _LARGEST_INSPECTED else math.inf
 
     def inverses(self) -> Arrays:

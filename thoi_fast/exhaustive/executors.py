@@ -114,7 +114,7 @@ def remote_results(
 
 
 class RemoteRun(Run):
-    """Its shards come as the workers finish them, and adding one merges its result."""
+    """A run on an executor. Shards come as the workers finish them, and are then merged."""
 
     def __init__(self, executor: Any, payload: Payload, state: State, backend: Backend) -> None:
         """`backend` has planned the job."""

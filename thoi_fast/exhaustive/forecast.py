@@ -66,7 +66,9 @@ def forecast(
         return
     count, times = sum(job.plan.counts), repeats * job.datasets
     work = f"{count:,} n-plets" if count < 1e15 else f"{count:.2g} n-plets"
-    work += f", {times:,} times over," * (times > 1) + f" will take about {time_text(seconds)}"
+    work += (
+        f", {times:,} times over," if times > 1 else ""
+    ) + f" will take about {time_text(seconds)}"
     if seconds > YEAR and not resumable:
         order = (
             None
@@ -82,4 +84,4 @@ def forecast(
     if progress is not False:
         advised = timed is not None and seconds > _WORTH_ADVISING
         advice = _quicker_ways(backend, job, repeats, seconds) if advised else ""
-        say(f"{work}{' on one worker' * remote}.{advice}")
+        say(f"{work}{' on one worker' if remote else ''}.{advice}")

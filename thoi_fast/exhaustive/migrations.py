@@ -1,4 +1,4 @@
-"""Files of earlier format versions, in today's form."""
+"""Files of earlier format versions, brought to the current one."""
 
 from typing import Any, cast
 
@@ -36,7 +36,7 @@ def _score(label: str) -> Score:
 
 
 def checkpoint(header: Header, arrays: Arrays) -> Header:
-    """Return the header of today's format, and add to the arrays what they lack."""
+    """Return the header in the current format, and add to the arrays what they lack."""
     if header["version"] == 1:
         # It counted its passes, and stored every array for each, the unused ones empty. A histogram
         # took its range from the moments.

@@ -30,6 +30,6 @@ class Pacing:
         return max(min(wanted, self._share()), feeding, _LEAST)
 
     def wants_more(self, shards: int, work: float) -> bool:
-        """Given what is in flight."""
+        """Return whether to submit another shard, given those that are running."""
         backlog = self.adaptive * self.workers * min(_BACKLOG, self._share())
         return shards < _PER_WORKER * self.workers or work < backlog

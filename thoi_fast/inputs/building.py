@@ -122,7 +122,7 @@ def given_as_tables(X: Any, precomputed: bool, request: Request) -> InputTables:
     used = len(blocks) or N
     require_memory(
         8 * (2 * D + 2) * used**2 + request.keep_series * sum(8 * table.size for table in tables),
-        f"{D:,} dataset{'s' * (D > 1)} of {N:,} variables",
+        f"{D:,} dataset{'s' if D > 1 else ''} of {N:,} variables",
         f"Rows must be samples and columns variables: {transposing()}, or select variables.",
     )
     estimator = request.estimator

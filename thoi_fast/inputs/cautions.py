@@ -85,7 +85,7 @@ def warn_if_filled(datasets: Sequence[Samples]) -> bool:
     remedy = f"pass {preparing(missing=float(str(value)), nan='drop')}"
     if (np.delete(table, rows, 0) == value).any(1).mean() > 0.05:
         remedy = f"delete those rows: {keyword('missing')} would take the value from others too"
-    others = f", and likewise in {len(found) - 1:,} more" * (len(found) > 1)
+    others = f", and likewise in {len(found) - 1:,} more" if len(found) > 1 else ""
     warn(
         f"{len(rows):,} of the {len(table):,} rows of {_where(dataset, datasets)} hold {value:g} "
         f"throughout{others}. They count as samples, and change the TC of {few.shape[1]} variables "
@@ -113,7 +113,7 @@ def warn_if_empty(datasets: Sequence[Samples]) -> bool:
         is_cut_off = table.shape[1] > 2 and (filled == 0).mean() < _RARE and (filled % 1).any()
         failed += [dataset] * bool(is_cut_off or not is_usual)
     if failed:
-        others = f", and likewise in {len(failed) - 1:,} more" * (len(failed) > 1)
+        others = f", and likewise in {len(failed) - 1:,} more" if len(failed) > 1 else ""
         warn(
             f"{(datasets[failed[0]].values == 0).mean():.0%} of the values of "
             f"{_where(failed[0], datasets)} are zero{others}, so its measures mean nothing. "

@@ -7,6 +7,7 @@ import numpy as np
 
 from thoi_fast.files.alignment import is_matrix
 from thoi_fast.support.limits import MAX_SAMPLES, integer
+from thoi_fast.support.methods import counted
 from thoi_fast.support.tensors import to_numpy
 from thoi_fast.support.warnings import note, warn
 from thoi_fast.support.wording import keyword, listing, numbered, preparing, setting, transposing
@@ -24,8 +25,8 @@ def complete_rows(table: np.ndarray, dataset: int, names: Sequence[str], nan: st
             column = int(np.argmin(finite.all(0)))
             rows = np.flatnonzero(~finite[:, column])
             raise ValueError(
-                f"Column {names[column]!r} of dataset {numbered(dataset)} has {len(rows):,} "
-                f"missing or infinite value{'s' * (len(rows) > 1)}, the first in row {rows[0]}. "
+                f"Column {names[column]!r} of dataset {numbered(dataset)} has "
+                f"{counted(len(rows), 'missing or infinite value')}, the first in row {rows[0]}. "
                 f"Fill them in, or pass {preparing(nan='drop')} to leave those rows out."
             )
         table = table[finite.all(1)]
@@ -41,8 +42,8 @@ def _say_dropped(gone: np.ndarray, names: Sequence[str], fault: str) -> None:
     """`gone` is a (D, N) mask. Positions now count among the variables that are left."""
     if columns := [names[column] for column in np.flatnonzero(gone.any(0)).tolist()]:
         datasets = np.flatnonzero(gone.any(1)).tolist()
-        where = f" in dataset {numbered(datasets[0])}" * (len(gone) > 1)
-        where += f" or {len(datasets) - 1:,} more" * (len(datasets) > 1)
+        where = f" in dataset {numbered(datasets[0])}" if len(gone) > 1 else ""
+        where += f" or {len(datasets) - 1:,} more" if len(datasets) > 1 else ""
         text = f"Variables that were {fault}{where} were left out: {listing(columns, 40)}"
         note(text)
         if fault == "empty":

@@ -16,7 +16,7 @@ from thoi_fast.support.wording import keyword, listing, numbered
 
 
 class Covariates(NamedTuple):
-    """One dataset's. Other datasets may have other columns."""
+    """One dataset's covariates. Other datasets may have other columns."""
 
     values: np.ndarray  # (T, C), with NaN where missing; the categories are numbered
     names: tuple[str, ...]

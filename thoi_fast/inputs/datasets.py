@@ -237,7 +237,7 @@ def makes_datasets(function: Function) -> Function:
 
 def described(data: Datasets) -> str:
     lengths = "" if data.T is None else "–".join(map(str, sorted({min(data.T), max(data.T)})))
-    samples = f"{lengths} samples and " * bool(lengths)
+    samples = f"{lengths} samples and " if lengths else ""
     return f"{counted(data.D, 'dataset')} of {samples}{data.N} variables"
 
 

@@ -39,8 +39,10 @@ def _refuse_connectivity(matrix: np.ndarray, where: str) -> None:
         faults.append("a zero or empty diagonal")
         steps.append("np.fill_diagonal(C, 1)")
     if faults:
-        doubt = " If it holds Fisher z values, take np.tanh first." * (
-            blank and "C = np.tanh(C)" not in steps
+        doubt = (
+            " If it holds Fisher z values, take np.tanh first."
+            if blank and "C = np.tanh(C)" not in steps
+            else ""
         )
         raise ValueError(
             f"{where} is a connectivity matrix with {' and '.join(faults)}. Restore the full "

@@ -6,6 +6,7 @@ import numpy as np
 
 from thoi_fast.estimators.nuisance import EXPLAINED, Nuisance, basis_of, require_unexplained
 from thoi_fast.inputs.covariates import Covariates
+from thoi_fast.support.methods import counted
 from thoi_fast.support.wording import keyword, numbered
 
 
@@ -17,9 +18,10 @@ def rows_of_runs(runs: Covariates | None, samples: int, dataset: int) -> tuple[n
     found = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
     if len(shortest := min(found, key=len)) < 3:
         raise ValueError(
-            f"Dataset {numbered(dataset)} has a run of only {len(shortest)} complete "
-            f"sample{'s' * (len(shortest) > 1)}, at row {shortest[0]} of those. Leave that run "
-            f"out, or check that {keyword('runs')} gives the samples of a run the same label."
+            f"Dataset {numbered(dataset)} has a run of only "
+            f"{counted(len(shortest), 'complete sample')}, at row {shortest[0]} of those. Leave "
+            f"that run out, or check that {keyword('runs')} gives the samples of a run the same "
+            "label."
         )
     return tuple(sorted(found, key=lambda rows: rows[0]))
 

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import dct, idct
 
 from thoi_fast.estimators.composed import in_blocks, members_of
-from thoi_fast.estimators.contract import Fit, Problem, Rotation, Series
+from thoi_fast.estimators.contract import Fit, Problem, Rearrangement, Series
 from thoi_fast.estimators.nuisance import Nuisance
 from thoi_fast.inputs.datasets import Datasets, estimator_of, series_of
 from thoi_fast.inputs.drift import trials_drift
@@ -43,13 +43,13 @@ def _widths(data: Datasets, variables: Sequence[int]) -> tuple[list[int], list[i
 
 def _shifts(
     series: Series, variables: np.ndarray, count: int, random: np.random.Generator
-) -> list[Rotation]:
+) -> list[Rearrangement]:
     """Draw rotations in time within each run. `variables` has the one that each column is of."""
     runs, columns = _runs_of(series), np.arange(len(variables))
     shifts = np.stack([random.integers(len(r), size=(count, variables[-1] + 1)) for r in runs], 1)
     windows: dict[int, list[np.ndarray]] = {}  # of the array that was last rotated
 
-    def rotation(amounts: np.ndarray) -> Rotation:
+    def rotation(amounts: np.ndarray) -> Rearrangement:
         def rotate(values: np.ndarray) -> np.ndarray:
             if (views := windows.get(id(values))) is None:
                 twice = (np.tile(values.take(rows, axis=1), 2) for rows in runs)
@@ -68,11 +68,11 @@ def _shifts(
 
 def _of_trials(
     series: Series, variables: np.ndarray, count: int, random: np.random.Generator, rotates: bool
-) -> list[Rotation]:
+) -> list[Rearrangement]:
     """Draw shuffles of the trials within each run, or rotations of them."""
     runs, T = _runs_of(series), series.values.shape[1]
 
-    def draw() -> Rotation:
+    def draw() -> Rearrangement:
         trials = np.empty((variables[-1] + 1, T // series.per_trial), np.intp)
         for run in runs:
             if rotates:
@@ -88,7 +88,7 @@ def _of_trials(
 
 def _cosine_signs(
     series: Series, variables: np.ndarray, count: int, random: np.random.Generator
-) -> list[Rotation]:
+) -> list[Rearrangement]:
     """Draw a sign for each term of each variable's cosine series along the trials of a run.
 
     A rotation joins the last trial to the first, and that jump hides a part of a slow drift. The
@@ -96,7 +96,7 @@ def _cosine_signs(
     """
     runs, trials = _runs_of(series), series.values.shape[1] // series.per_trial
 
-    def draw() -> Rotation:
+    def draw() -> Rearrangement:
         signs = 1 - 2 * random.integers(2, size=(variables[-1] + 1, trials, 1))[variables]
         signs[:, [run[0] for run in runs]] = 1
 
@@ -123,7 +123,7 @@ class Surrogates:
         self._data, self._series = data, list(series_of(data, "A surrogate"))
         self._variables = np.repeat(np.arange(data.N), data._widths or 1)
         self.step = max(1, _DRAWN_AT_ONCE // data.D)
-        self._draw: Callable[..., list[Rotation]]
+        self._draw: Callable[..., list[Rearrangement]]
         drift = ", since successive trials were alike"
         if not self._series[0].per_trial:
             self._draw = _shifts
@@ -142,7 +142,9 @@ class Surrogates:
             for series in self._series
         ]
 
-    def _copies(self, count: int, random: np.random.Generator) -> list[tuple[Series, Rotation]]:
+    def _copies(
+        self, count: int, random: np.random.Generator
+    ) -> list[tuple[Series, Rearrangement]]:
         pairs = list(zip(self._series, self._layouts, strict=True))
         drawn = {
             layout: self._draw(series, self._variables, count, random)

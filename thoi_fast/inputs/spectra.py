@@ -296,7 +296,7 @@ def _of_series(
 def _segments(
     estimator: Spectral, fit: Fit, clean: Clean, groups: list[TrialGroup], length: int | None
 ) -> _Segments:
-    """Without groups, all of a source counts as trial 0."""
+    """Cut a source into segments. Without groups, all of it counts as trial 0."""
     assert fit.series is not None
     trials, pooled = [], conditions.pooled(groups)
     for source, series in enumerate(fit.series[:: len(estimator.bands)]):

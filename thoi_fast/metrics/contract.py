@@ -110,7 +110,7 @@ class Metric(ABC):
     @property
     @abstractmethod
     def label(self) -> str:
-        """What results and checkpoints know it by."""
+        """The name by which results and checkpoints know the metric."""
 
     @abstractmethod
     def scores(self, measures: Array) -> Array:
@@ -126,7 +126,7 @@ class Metric(ABC):
 
     @property
     def method(self) -> Step:
-        """How a paper would say what it scores."""
+        """A sentence for a paper's Methods on what the metric scores."""
         return Step(f"N-plets were scored by {self.label}")
 
     def arrays(self) -> Arrays:
@@ -135,7 +135,7 @@ class Metric(ABC):
 
     @property
     def gpu_kernel(self) -> str | None:
-        """Its module in kernels/metrics, if that can serve it."""
+        """The metric's module in kernels/metrics, if it has one."""
         return self.kernel
 
     def gpu_arrays(self) -> Arrays:
@@ -160,17 +160,17 @@ class Metric(ABC):
 
     @property
     def student(self) -> Student | None:
-        """How its scores relate to Student's t, if they do. It must then have a kernel."""
+        """How the scores relate to Student's t, if they do. Such a metric must have a kernel."""
         return None
 
     @property
     def comparison(self) -> Comparison | None:
-        """What it compares. A metric that does cannot rank each dataset on its own."""
+        """What the metric compares, if anything. It then cannot rank each dataset on its own."""
         return None
 
     @property
     def groups(self) -> np.ndarray | None:
-        """Each dataset's group, if it compares two: 0 for a, 1 for b, and -1 for neither."""
+        """Each dataset's group, if two are compared: 0 for a, 1 for b, and -1 for neither."""
         return None
 
     def columns(self, measures: np.ndarray) -> dict[str, np.ndarray]:

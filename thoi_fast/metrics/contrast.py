@@ -23,7 +23,7 @@ class Contrast(Metric):
     text: str
     column: int  # of the measure
     weights: np.ndarray
-    sides: np.ndarray | None  # as `groups`
+    group_of: np.ndarray | None  # as `groups`
     compared: Comparison
 
     @classmethod
@@ -44,7 +44,7 @@ class Contrast(Metric):
 
     @property
     def groups(self) -> np.ndarray | None:
-        return self.sides
+        return self.group_of
 
     @property
     def score(self) -> Score:
@@ -62,8 +62,8 @@ class Contrast(Metric):
 
     def columns(self, measures: np.ndarray) -> dict[str, np.ndarray]:
         columns = {"slope": self.scores(measures)}
-        for group, name in enumerate(() if self.sides is None else ("mean_a", "mean_b")):
-            columns[name] = measures[:, self.sides == group, self.column].mean(1)
+        for group, name in enumerate(() if self.group_of is None else ("mean_a", "mean_b")):
+            columns[name] = measures[:, self.group_of == group, self.column].mean(1)
         return columns
 
 
@@ -78,11 +78,11 @@ def _model(effect: Any, table: pd.DataFrame, datasets: list[int]) -> tuple[Colum
     if isinstance(effect, Regression):
         columns = columns_of(table, effect.effect, effect.covariates, effect.levels)
         values, levels = table[effect.effect].to_numpy(), columns.levels
-        sides = levels and np.select([values == level for level in levels], [0, 1], -1)
-        return columns, sides, effect.effect
-    (a, b), sides = groups_among(effect, datasets), np.full(len(datasets), -1)
-    sides[list(a)], sides[list(b)] = 0, 1
-    return Columns(sides.astype(float), [], group_names(table, a, b)), sides, "condition"  # type: ignore[arg-type]
+        group_of = levels and np.select([values == level for level in levels], [0, 1], -1)
+        return columns, group_of, effect.effect
+    (a, b), group_of = groups_among(effect, datasets), np.full(len(datasets), -1)
+    group_of[list(a)], group_of[list(b)] = 0, 1
+    return Columns(group_of.astype(float), [], group_names(table, a, b)), group_of, "condition"  # type: ignore[arg-type]
 
 
 def _pools(cut: Cut, values: pd.Series) -> list[list[int]]:
@@ -109,8 +109,10 @@ def trial_contrasts(effect: Any, cohort: Cohort, parts: list[list[int]]) -> Tria
         return None
     found, seen = TrialContrasts([], [], []), []
     for datasets in parts:
-        (x, nuisance, levels), sides, name = _model(effect, cohort.table.iloc[datasets], datasets)
-        used = np.arange(len(x)) if sides is None else np.flatnonzero(sides >= 0)
+        (x, nuisance, levels), group_of, name = _model(
+            effect, cohort.table.iloc[datasets], datasets
+        )
+        used = np.arange(len(x)) if group_of is None else np.flatnonzero(group_of >= 0)
         others = np.column_stack([np.ones(len(x)), *nuisance])[used]
         left = x[used] - others @ np.linalg.lstsq(others, x[used])[0]
         if not left @ left > 1e-10 * x[used].var():
@@ -120,7 +122,7 @@ def trial_contrasts(effect: Any, cohort: Cohort, parts: list[list[int]]) -> Tria
         trials = sum(len(cut.conditions.trials[group]) for group in set(cut.groups[chosen]))
         names, covariates = tuple(map(str, levels or ())), getattr(effect, "covariates", ())
         comparison = Comparison(name, names, covariates, trials, False, "trials")
-        weights, groups = left / (left @ left), None if sides is None else sides[used]
+        weights, groups = left / (left @ left), None if group_of is None else group_of[used]
         found.parts.append(chosen.tolist())
         found.metrics.append(
             Contrast(str(effect), MEASURES.index(effect.measure), weights, groups, comparison)

@@ -144,7 +144,7 @@ def complete_column(metadata: pd.DataFrame, name: str) -> pd.Series:
             who = f"subject {listing(list(dict.fromkeys(subjects[absent].tolist())))}"
         raise ValueError(
             f"{name!r} has no value for {who}. Fill it in, or leave out the {absent.sum():,} "
-            f"dataset{'s' * int(absent.sum() > 1)} concerned."
+            f"dataset{'s' if absent.sum() > 1 else ''} concerned."
         )
     if column.dtype.kind == "O" and not isinstance(column.dtype, pd.CategoricalDtype):
         are_numbers = pd.to_numeric(column, errors="coerce").notna()
@@ -262,8 +262,8 @@ def design_of(
         count = design.informative.sum() if length**2 > _EXPLAINED else len(design.sizes)
         raise ValueError(
             f"{count} subject{'s are' if count != 1 else ' is'} too few for the effect of "
-            f"{effect!r}{f' and {len(others)} columns of covariates' * bool(others)}. Use more "
-            f"subjects{', or fewer covariates' * bool(others)}."
+            f"{effect!r}{f' and {len(others)} columns of covariates' if others else ''}. Use more "
+            f"subjects{', or fewer covariates' if others else ''}."
         )
     if length**2 <= _EXPLAINED:
         raise ValueError(

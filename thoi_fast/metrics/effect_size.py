@@ -155,7 +155,7 @@ class CohensD(ComparingMetric):
 
     @property
     def student(self) -> Student | None:
-        """Of paired groups, d is no function of their t."""
+        """Only unpaired groups have one, since a paired d is no function of the paired t."""
         a, b = len(self.effect.a), len(self.effect.b)
         weakness = balance.weakness_of(np.repeat([-b, a], [a, b]))
         return Student(a + b - 2, a * b / (a + b), holds=not self.effect.paired, weakness=weakness)
@@ -301,7 +301,7 @@ class CohensD(ComparingMetric):
         a, b = self.effect.a, self.effect.b
         groups = [np.array(a + b)[~in_b], np.array(a + b)[in_b]]
         if self.effect.paired:
-            groups = [np.where(in_b[: len(a)], *sides) for sides in [(b, a), (a, b)]]
+            groups = [np.where(in_b[: len(a)], *choices) for choices in [(b, a), (a, b)]]
         return self._with_groups(*(group.tolist() for group in groups))
 
     def _with_groups(self, *groups: Iterable[int]) -> "CohensD":
@@ -423,10 +423,10 @@ class _SignedSums(Relabellings):
         datasets, paired = np.array(a + b), self.effect.paired
         subjects = np.arange(len(datasets)) % (len(a) if paired else len(datasets))
         constant = np.full((1, len(datasets)), len(datasets) ** -0.5)
-        sides = np.repeat([-1.0, 1.0], [len(a), len(b)])
+        signs = np.repeat([-1.0, 1.0], [len(a), len(b)])
         kind: Literal["paired", "between"] = "paired" if paired else "between"
         added = self.draws[:, len(a) :] if paired else self.draws
-        form = LinearForm(kind, measure, datasets, subjects, constant, sides)
+        form = LinearForm(kind, measure, datasets, subjects, constant, signs)
         return WeightedTerms(form, 2.0 * added - 1)
 
     def as_scores(self, statistics: np.ndarray) -> np.ndarray:

@@ -269,7 +269,7 @@ class LinearModel(ComparingMetric):
             f" (0: {design.levels[0]}, 1: {design.levels[1]})" if design.levels else ""
         )
         given = ["subject"] * design.within + list(self.stated.covariates)
-        label = name + f", allowing for {', '.join(given)}" * bool(given)
+        label = name + (f", allowing for {', '.join(given)}" if given else "")
         return Scatter(
             design.centre + design.effect * design.length, mean + self.residuals(measures)[0], label
         )

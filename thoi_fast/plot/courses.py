@@ -13,7 +13,7 @@ from thoi_fast.inputs.metadata import AXES, split_by, subject_codes
 from thoi_fast.inputs.nplets import as_nplets
 from thoi_fast.plot.fonts import set_fonts
 from thoi_fast.plot.results import Tested
-from thoi_fast.plot.style import LINES, grid, nplet_title, own_axes, short
+from thoi_fast.plot.style import LINES, grid, nplet_title, short, styled_axes
 from thoi_fast.support.limits import choice
 from thoi_fast.support.public import public
 from thoi_fast.support.types import MEASURE_NAMES, MEASURES, Measure, NpletsLike
@@ -184,7 +184,7 @@ def draw_courses(
             ax.set_title(f"{title}: {name}" if name and meshes else title, fontsize=10)
     quantity = textwrap.fill(short(quantity, 60), 24 if panels > 1 and not meshes else 32)
     for ax in drawn:
-        own_axes(ax, (0, 0)).set_ylabel(_label(along[1], values) if meshes else quantity)
+        styled_axes(ax, (0, 0)).set_ylabel(_label(along[1], values) if meshes else quantity)
         if not meshes:
             ax.axhline(0, color="black", linewidth=0.6)
     drawn[-1].set_xlabel(_label(along[0], values))

@@ -16,7 +16,7 @@ from thoi_fast.metrics.registry import Effect, as_comparing
 from thoi_fast.plot.findings import draw_points
 from thoi_fast.plot.fonts import set_fonts
 from thoi_fast.plot.results import Swept, Tested
-from thoi_fast.plot.style import HIGH, LOW, NEUTRAL, name_ticks, order_axis, own_axes, short
+from thoi_fast.plot.style import HIGH, LOW, NEUTRAL, name_ticks, order_axis, short, styled_axes
 from thoi_fast.support.limits import integer
 from thoi_fast.support.public import public
 from thoi_fast.support.types import MEASURE_NAMES, MEASURES, Variables
@@ -49,7 +49,7 @@ def landscape(result: Swept, ax: "Axes | None" = None, dataset: int | None = Non
     >>> tf.plot.landscape(tf.sweep(X, bins=20)).get_ylabel()
     'O-information (nats)'
     """
-    ax, orders = own_axes(ax, (5.6, 3.8)), np.array(result.orders)
+    ax, orders = styled_axes(ax, (5.6, 3.8)), np.array(result.orders)
     D = len(result.summary) // len(orders)
     rows = slice(None) if dataset is None else [integer("dataset", dataset, 0, D - 1)]
 
@@ -140,7 +140,7 @@ def membership(
     for nplet, its_names in zip(best["nplet"], best["names"], strict=True):
         labels.update(zip(nplet, its_names, strict=True))
     variables = sorted(labels)
-    ax = own_axes(ax, (5.6, min(12, 3 + 0.16 * len(variables))))
+    ax = styled_axes(ax, (5.6, min(12, 3 + 0.16 * len(variables))))
     points = [(len(nplet), variables.index(v)) for nplet in best["nplet"] for v in nplet]
     size = min(36, (260 / max(len(best), len(variables) / 1.5)) ** 2)
     ax.scatter(*zip(*points, strict=True), marker="s", s=size, lw=0, color=HIGH if largest else LOW)
@@ -153,7 +153,7 @@ def membership(
     if "score" in best and (place := ax.get_subplotspec()) is not None:
         rows = place.subgridspec(2, 1, height_ratios=[1, min(5, 1 + len(variables) / 8)])
         ax.set_subplotspec(rows[1])
-        top = own_axes(ax.figure.add_subplot(rows[0], sharex=ax), (0, 0))
+        top = styled_axes(ax.figure.add_subplot(rows[0], sharex=ax), (0, 0))
         top.plot(best["order"], best["score"], ".-", color=HIGH if largest else LOW)
         top.tick_params(labelbottom=False)
         top.set_ylabel(textwrap.fill(short(score, 48), 16), fontsize=9)
@@ -248,7 +248,7 @@ def effects(
     >>> tf.plot.effects(tf.permutation_test(people, effect)).get_xlabel()
     'Order'
     """
-    ax, null = own_axes(ax, (5.6, 3.8)), getattr(best, "null", None)
+    ax, null = styled_axes(ax, (5.6, 3.8)), getattr(best, "null", None)
     null = null if getattr(null, "ndim", 0) == 1 else None  # otherwise each order has its own limit
     table: Any = getattr(best, "table", best)
     if not isinstance(table, pd.DataFrame):

@@ -16,8 +16,8 @@ from thoi_fast.plot.style import (
     name_ticks,
     nplet_title,
     order_axis,
-    own_axes,
     short,
+    styled_axes,
 )
 
 _MOST_VARIABLES = 25
@@ -64,7 +64,7 @@ def draw_points(
     ax: Any, points: Scatter, labels: Sequence[str], quantity: str, names: Sequence[str], note: str
 ) -> Any:
     """Draw one finding's value in each subject: in two groups, or along an effect."""
-    ax = own_axes(ax, (4.8, 4.2))
+    ax = styled_axes(ax, (4.8, 4.2))
     if points.label:
         _draw_slope(ax, points)
     else:
@@ -79,7 +79,7 @@ def draw_points(
 
 def draw_null(ax: Any, null: np.ndarray, observed: float, score: str, draws: str) -> Any:
     """Draw the most extreme score of the data among those of the null's draws."""
-    ax = own_axes(ax, (4.8, 3.4))
+    ax = styled_axes(ax, (4.8, 3.4))
     edges = np.histogram_bin_edges(np.append(null := null[np.isfinite(null)], observed), 40)
     ax.hist(null, bins=edges, color="#bbbbbb", label=f"The {draws}")
     ax.axvline(observed, color=HIGH, label="The data")
@@ -93,7 +93,7 @@ def draw_null(ax: Any, null: np.ndarray, observed: float, score: str, draws: str
 def draw_recurrence(counts: pd.DataFrame, labels: Sequence[str]) -> Any:
     """Draw in how many findings of each direction the commonest variables are."""
     shown = counts.head(_MOST_VARIABLES)
-    ax, left = own_axes(None, (4.8, 1.4 + 0.17 * len(shown))), np.zeros(len(shown))
+    ax, left = styled_axes(None, (4.8, 1.4 + 0.17 * len(shown))), np.zeros(len(shown))
     for column, colour, label in zip(("low", "high"), (LOW, HIGH), labels, strict=True):
         if shown[column].any():
             ax.barh(range(len(shown)), shown[column], left=left, color=colour, label=short(label))
@@ -108,7 +108,7 @@ def draw_recurrence(counts: pd.DataFrame, labels: Sequence[str]) -> Any:
 
 def draw_ranking(best: pd.DataFrame, largest: bool, score: str) -> Any:
     """Draw the scores of a list of n-plets."""
-    ax = own_axes(None, (5.6, 1 + 0.42 * len(best)))
+    ax = styled_axes(None, (5.6, 1 + 0.42 * len(best)))
     ax.barh(range(len(best)), best["score"], color=HIGH if largest else LOW)
     ax.set_yticks(range(len(best)), [nplet_title(names, 42) for names in best["names"]], fontsize=8)
     ax.set(xlabel=textwrap.fill(short(score, 70), 36), ylim=(len(best) - 0.4, -0.6))
@@ -119,7 +119,7 @@ def draw_ranking(best: pd.DataFrame, largest: bool, score: str) -> Any:
 
 def draw_replication(table: pd.DataFrame, score: str) -> Any:
     """Draw the best score of each order in one half, beside that n-plet's in the other."""
-    ax, orders = own_axes(None, (5.6, 3.6)), table["order"]
+    ax, orders = styled_axes(None, (5.6, 3.6)), table["order"]
     ax.plot(orders, table["found"], "o--", color=NEUTRAL, mfc="white", label="Where it was chosen")
     look = {"fmt": "o-", "color": LOW, "capsize": 3, "label": "Held out"}
     ax.errorbar(orders, table["held_out"], 2 * table["se"], **look)
@@ -136,7 +136,7 @@ def draw_variables(ax: Any, table: pd.DataFrame, limits: Sequence[float], score:
     best = table.iloc[np.argsort(-table["score"].abs().to_numpy(), kind="stable")]
     best = best.drop_duplicates(["variable", "kind"])
     shown = best.drop_duplicates("variable").head(_MOST_VARIABLES)
-    ax, rows = own_axes(ax, (5.6, 1.6 + 0.19 * len(shown))), pd.Index(shown["variable"])
+    ax, rows = styled_axes(ax, (5.6, 1.6 + 0.19 * len(shown))), pd.Index(shown["variable"])
     for kind, colour, shift in (("redundancy", HIGH, -0.14), ("synergy", LOW, 0.14)):
         of_kind = best[(best["kind"] == kind) & best["variable"].isin(rows)]
         places = rows.get_indexer(pd.Index(of_kind["variable"])) + shift

@@ -19,7 +19,7 @@ def grid(size: tuple[float, float], rows: int, columns: int, **sharing: bool) ->
     return pyplot.subplots(rows, columns, **options, **sharing)[1]
 
 
-def own_axes(ax: Any, size: tuple[float, float]) -> Any:
+def styled_axes(ax: Any, size: tuple[float, float]) -> Any:
     ax = grid(size, 1, 1)[0, 0] if ax is None else ax
     ax.spines[["top", "right"]].set_visible(False)
     return ax
@@ -56,6 +56,6 @@ def nplet_title(names: Sequence[str], width: int, lines: int = 3) -> str:
 
 
 def name_ticks(axis: Any, names: Sequence[str], most: int = _MOST_NAMES, **text: Any) -> None:
-    """Of many names, only so many as can be read."""
+    """Label the ticks with names, and thin them out if there are too many to read."""
     ticks = range(0, len(names), 1 + (len(names) - 1) // most)
     axis.set_ticks(ticks, told_apart([names[i] for i in ticks]), fontsize=8, **text)

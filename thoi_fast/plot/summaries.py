@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from thoi_fast.plot.fonts import set_fonts
-from thoi_fast.plot.style import HIGH, LOW, NEUTRAL, nplet_title, own_axes, short
+from thoi_fast.plot.style import HIGH, LOW, NEUTRAL, nplet_title, short, styled_axes
 from thoi_fast.support.types import LEVEL
 
 _MOST_CELLS = 25
@@ -23,7 +23,7 @@ def draw_cells(
     """
     rows = table.iloc[np.argsort(-table[column].abs().to_numpy(), kind="stable")]
     rows = rows.drop_duplicates("networks").head(_MOST_CELLS)
-    ax = own_axes(ax, (6.4, 1.3 + 0.24 * len(rows)))
+    ax = styled_axes(ax, (6.4, 1.3 + 0.24 * len(rows)))
     bars = ax.barh(range(len(rows)), rows[column], color=np.where(rows[column] > 0, HIGH, LOW))
     for bar, p in zip(bars, rows.get("p_value", ()), strict=False):
         bar.set_alpha(1 if p <= LEVEL else 0.3)
@@ -45,7 +45,7 @@ def draw_pooled(ax: Any, table: pd.DataFrame) -> Any:
     orders = table.loc[table.groupby("order")["score"].idxmax()]
     pairs = table.sort_values("pair_score", ascending=False).iloc[0]
     scores, p = [pairs["pair_score"], *orders["score"]], [pairs["pair_p_value"], *orders["p_value"]]
-    ax = own_axes(ax, (min(3 + 0.4 * len(scores), 9), 3.4))
+    ax = styled_axes(ax, (min(3 + 0.4 * len(scores), 9), 3.4))
     bars = ax.bar(range(len(scores)), scores, color=[NEUTRAL, *[HIGH] * len(orders)], width=0.6)
     for bar, value in zip(bars, p, strict=True):
         bar.set_alpha(1 if value <= LEVEL else 0.3)

@@ -18,7 +18,7 @@ def _extreme(table: pd.DataFrame, column: str, what: str, largest: bool) -> str:
     row = rows.iloc[(rows[column] * (1 if largest else -1)).argmax()]
     who = phrases.members(row["names"]) if "names" in row else row["name"]
     where = phrases.place(row, [name for name in AXES if name in table])
-    where += f" in dataset {row['dataset']}" * (table["dataset"].nunique() > 1)
+    where += f" in dataset {row['dataset']}" if table["dataset"].nunique() > 1 else ""
     side = ("highest " if largest else "lowest ") * (len(rows) > 1)
     value = phrases.number(row[column], 3, True)
     return f"The {side}{what} is that of {who}{where}, with {value} nats."

@@ -13,7 +13,7 @@ _UNITS = {"frequency": " Hz"}
 
 def number(value: float, digits: int = 2, signed: bool = False) -> str:
     rounded = float(f"{value:.{digits}g}") if abs(value) < 10**digits else float(f"{value:.0f}")
-    text = f"{rounded:{'+' * signed}g}"
+    text = f"{rounded:{'+' if signed else ''}g}"
     return text.replace("-", "−")
 
 

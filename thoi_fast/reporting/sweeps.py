@@ -57,7 +57,7 @@ def _best_text(
     where = f" in dataset {row['dataset']}" if "dataset" in row else ""
     text = f"{title}: {phrases.members(row['names'])}{where}, with {number(row['score'], 3, True)}"
     if "mean_a" not in row:
-        return f"{text}{' nats' * score.axis.endswith('(nats)')}."
+        return f"{text} nats." if score.axis.endswith("(nats)") else f"{text}."
     a, b = (
         f"{number(row[f'mean_{k}'], 2, True)} in {n}"
         for k, n in zip("ab", _groups_of(notes), strict=True)
@@ -338,7 +338,7 @@ def of_replication(table: pd.DataFrame, notes: Notes, largest: bool, splits: int
         )
         chosen = f"the {side} n-plet of order {row['order']}"
         text = phrases.held_out_text(row, chosen, "score", notes, largest, splits)
-        clearest = " This order had the clearest result." * (len(table) > 1)
+        clearest = " This order had the clearest result." if len(table) > 1 else ""
         figure = Figure(
             partial(draw_replication, table, score.axis),
             "The best score of each order, and that n-plet's in the other half, with two standard "

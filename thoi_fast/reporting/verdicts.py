@@ -124,7 +124,7 @@ def _ends(findings: Findings, notes: Notes, row: pd.Series, index: int) -> dict[
 
 
 def _change(findings: Findings, notes: Notes, row: pd.Series, index: int) -> str:
-    """It speaks of synergy and redundancy only if every member is involved."""
+    """Describe a change. It is called synergy or redundancy only if every member is involved."""
     what = row.get("kind") or phrases.measure_of(notes)
     if "comparison" not in notes:
         return f"Its {what} is {number(row['score'], 2, True)} nats."
@@ -180,8 +180,8 @@ def strongest(findings: Findings, notes: Notes, level: str) -> list[str]:
 def recurrence(findings: Findings, notes: Notes) -> pd.DataFrame:
     """Count the distinct significant n-plets of each direction that each variable is in."""
     rows, names = findings.rows, notes["names"]
-    sides = {"low": rows["nplet"][rows["score"] <= 0], "high": rows["nplet"][rows["score"] > 0]}
-    distinct = {side: set(nplets) for side, nplets in sides.items()}
+    by_sign = {"low": rows["nplet"][rows["score"] <= 0], "high": rows["nplet"][rows["score"] > 0]}
+    distinct = {side: set(nplets) for side, nplets in by_sign.items()}
     counts = {
         side: np.bincount(np.fromiter(chain.from_iterable(nplets), int), minlength=len(names))
         for side, nplets in distinct.items()
@@ -207,8 +207,8 @@ def recurring(counts: pd.DataFrame, are_all: bool) -> str:
 def findings_by_cell(findings: Findings, notes: Notes) -> pd.DataFrame:
     """Count the findings in each combination of networks, beside its number of n-plets."""
     rows, sizes = findings.rows, Counter(notes["networks"])
-    sides = pd.DataFrame({"below_zero": rows["score"] <= 0, "above_zero": rows["score"] > 0})
-    table = sides.groupby(rows["networks"].to_numpy()).sum().rename_axis("networks").reset_index()
+    by_sign = pd.DataFrame({"below_zero": rows["score"] <= 0, "above_zero": rows["score"] > 0})
+    table = by_sign.groupby(rows["networks"].to_numpy()).sum().rename_axis("networks").reset_index()
     table.insert(1, "findings", table["below_zero"] + table["above_zero"])
     table["nplets"] = [
         float(math.prod(math.comb(sizes[name], taken) for name, taken in Counter(cell).items()))

@@ -9,7 +9,7 @@ Array = Any  # a NumPy array or a torch tensor; code that takes one uses only wh
 
 
 def loaded_torch() -> Any:
-    """None unless the program has imported it."""
+    """Return the torch module if the program has imported it, and otherwise None."""
     torch = sys.modules.get("torch")
     return torch if hasattr(torch, "manual_seed") else None
 

@@ -12,7 +12,7 @@ from contextvars import ContextVar
 
 
 class Wording:
-    """How the parts read in Python."""
+    """Words the names of arguments and functions for a Python program."""
 
     def keyword(self, name: str) -> str:
         return name

@@ -17,7 +17,7 @@ class RankedCounting : public RankTraversal {
   void fill(Index dataset) override {
     Run& run = context_.block.runs[0];
     const int order = run.order, fixed = context_.shard.fixed, size = order - fixed;
-    const View<double> own = table(size, dataset), below = table(size - 1, dataset);
+    const View<double> entropies = table(size, dataset), below = table(size - 1, dataset);
     const View<Measures> slots = context_.block.slots(run);
     for (Counter* counter : {&counter_, &aside_}) counter->open(dataset);
     nplet_.resize(order);
@@ -29,7 +29,7 @@ class RankedCounting : public RankTraversal {
           continue;
         }
         double whole = counter_.entropy(nplet_, order);
-        if (own) __atomic_store(&own[run.base[l] + i], &whole, __ATOMIC_RELAXED);
+        if (entropies) __atomic_store(&entropies[run.base[l] + i], &whole, __ATOMIC_RELAXED);
         double others = without_free(below, size);
         for (int j = fixed - 1; j >= 0; --j) others += without_fixed(j, dataset);
         set_lane(slots[i], l, aside_.measures(nplet_, order, whole, others));

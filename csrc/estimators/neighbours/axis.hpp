@@ -54,7 +54,7 @@ struct Places {
   int first, end;
 };
 
-// It is small, so that loops take a copy, which no store can change.
+// One variable with its sorted order. Loops copy this view, so that it stays in registers.
 struct Axis {
   static constexpr int kGlance = kLanes < 4 ? 4 : kLanes;
 

@@ -27,9 +27,9 @@ class Counts {
         for (int b = 0; b < size; ++b) {
           const Places range = ranges[b * count + a] =
               axis.within(axis.values[first + b], radii[first + b]);
-          const Rows own = rows[b * count + a] = {axis.before(range), axis.through(range)};
+          const Rows bounds = rows[b * count + a] = {axis.before(range), axis.through(range)};
           for (const int w : {0, std::min(8, space.words - 1)})
-            __builtin_prefetch(&own.before[w]), __builtin_prefetch(&own.through[w]);
+            __builtin_prefetch(&bounds.before[w]), __builtin_prefetch(&bounds.through[w]);
         }
       }
       const bool is_plain = order == count && space.theiler == 0 && space.axes[0].shift == 0;
@@ -87,8 +87,8 @@ class Counts {
     const auto set = [&](int index) { return sets.part(Index(index) * words, words); };
     const View<Word> given = set(count), all = set(count + 1), all_but_one = set(count + 2);
     for (int a = 0; a < count; ++a) {
-      const Rows own = rows[a];
-      for (int w = 0; w < words; w += kLanes) store_bits(own(w), set(a), w);
+      const Rows bounds = rows[a];
+      for (int w = 0; w < words; w += kLanes) store_bits(bounds(w), set(a), w);
       space.axes[a].trim(ranges[a], set(a));
     }
     for (int w = 0; w < words; w += kLanes) {

@@ -43,7 +43,7 @@ def _points(findings: Findings, notes: Notes, index: int, ax: Any = None) -> Any
 
 
 def _courses(findings: Findings, notes: Notes, ax: Any = None) -> Any:
-    """Given axes get the best n-plet alone, and of two groups' maps the difference."""
+    """Draw time courses. The caller's axes get only the best n-plet, or the maps' difference."""
     values, quantity = findings.courses, f"{MEASURE_NAMES[notes['measure']]} (nats)"
     if ax is not None:
         values = values[values["nplet"].isin(values["nplet"][:1])]

@@ -56,10 +56,10 @@ class Rows(NamedTuple):
     @classmethod
     def of_lists(cls, job: Job, state: Arrays, directions: Directions, part: int = 0) -> "Rows":
         """Return the distinct n-plets of a sweep's top lists. Each list is of one part."""
-        pieces, sides = [], list(map(int, directions))
+        pieces, wanted = [], list(map(int, directions))
         for index, order in enumerate(job.plan.orders):
-            ranks = state["ranks"][:, index, sides]
-            scores = state["keys"][:, index, sides] * np.where(directions, -1, 1)[:, None]
+            ranks = state["ranks"][:, index, wanted]
+            scores = state["keys"][:, index, wanted] * np.where(directions, -1, 1)[:, None]
             lists, ranks, scores = np.nonzero(ranks >= 0)[0], ranks[ranks >= 0], scores[ranks >= 0]
             by_rank = np.lexsort((ranks, lists))
             is_repeat = (np.diff(ranks[by_rank]) == 0) & (np.diff(lists[by_rank]) == 0)
@@ -143,7 +143,7 @@ class Family:
 
     @cached_property
     def part_runtime(self) -> Runtime:
-        """Of several parts, none shows progress of its own."""
+        """The runtime for one part. If there are several parts, it shows no progress."""
         return self.runtime if len(self.parts) == 1 else replace(self.runtime, progress=False)
 
     def datasets(self, part: int) -> Datasets:

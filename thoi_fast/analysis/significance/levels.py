@@ -57,7 +57,7 @@ def numbered_rows(orders: Any) -> Rows:
 
 
 class _Summaries(Level):
-    """Its rows come from a reduction."""
+    """A level whose rows are summaries that a sweep's reduction makes."""
 
     reduction: Reduction
     identity: dict[str, Any]

@@ -47,7 +47,7 @@ class Null(ABC):
 
 @dataclass(frozen=True, eq=False)
 class SharedNull(Null):
-    """All scores are on one scale, so a draw has one extreme."""
+    """A null for scores that are all on one scale, so that each draw has one extreme."""
 
     family: Family
     draws: np.ndarray

@@ -58,7 +58,7 @@ class SubjectTest:
     _latest: tuple[ComparingMetric, Relabellings] | None = None
 
     def relabellings(self, part: int) -> Relabellings:
-        """Their weights are worked out anew only where the design changes."""
+        """Return a part's relabellings. Their weights are reused while the design is the same."""
         if self._latest is None or self._latest[0] is not self.metrics[part]:
             self._latest = self.metrics[part], self.metrics[part].relabellings(self.draws)
         return self._latest[1]

@@ -245,7 +245,7 @@ class CpuBackend(Backend):
 
 
 class CpuRun(Run):
-    """Each shard is reduced by itself, and merged into the state."""
+    """A run that reduces each shard by itself, and merges the result into its state."""
 
     def __init__(self, backend: CpuBackend, state: State) -> None:
         self._backend, self._state = backend, state

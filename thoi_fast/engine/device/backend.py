@@ -66,7 +66,7 @@ class DeviceBackend(Backend):
 
     @property
     def _shares_heads(self) -> bool:
-        """Whether it has the walk and the extension."""
+        """Whether this backend can use the walk and the extension kernel."""
         return self.lists.uses_triton and isinstance(self.problem, MatrixProblem)
 
     @cached_property
@@ -151,7 +151,7 @@ class DeviceBackend(Backend):
         require_device_memory(self.device, size, "The sweep", "Lower top or bins")
 
     def shard_budget(self, job: Job) -> float:
-        """It sizes the shards of workers, which cannot be timed here."""
+        """Return the cost of a remote worker's shard, which cannot be timed here."""
         is_fused = self._shares_heads and not job.plan.sampled and not job.criteria(job.empty())[1]
         return super().shard_budget(job) * (_FUSED_GAIN if is_fused else 1)
 

@@ -31,7 +31,7 @@ def binomials(pool: int, size: int, width: int = 0) -> np.ndarray:
 
 
 class Lists(ABC):
-    """It holds a problem's arrays on a device, from their first use on."""
+    """Computes listed n-plets on a device, which keeps a problem's arrays after their first use."""
 
     uses_triton = False
     speed: float  # relative to the estimates in `costs`

@@ -131,12 +131,12 @@ class Plan:
 
     @cached_property
     def sampled(self) -> dict[int, Stage]:
-        """By order. The number of a draw stands in for the rank there."""
+        """The sampled stages by order. In them, the number of a draw stands in for the rank."""
         return {self.fixed + stage.lowest: stage for stage in self.stages if stage.kind == SAMPLED}
 
     @property
     def counts(self) -> list[int]:
-        """How many n-plets of each order it visits."""
+        """The number of n-plets of each order that the plan visits."""
         return [
             self.sampled[k].size if k in self.sampled else math.comb(self.free, k - self.fixed)
             for k in self.orders

@@ -26,7 +26,7 @@ class Field(NamedTuple):
 
 
 class Reduction(ABC):
-    """Its state is some arrays, and the states of disjoint shards merge in any order."""
+    """What a sweep keeps: some arrays. Those of disjoint shards can be merged in any order."""
 
     name: ClassVar[str]  # in checkpoints, and of its stream on a GPU if it has one
     # What its C++ kernel makes of float32 blocks: nothing, results that are "exact" all the same,
@@ -51,7 +51,7 @@ class Reduction(ABC):
 
     @property
     def kernel(self) -> str:
-        """Its name in csrc/reductions."""
+        """The reduction's name in csrc/reductions."""
         return self.name
 
     def arguments(self, known: Arrays | None) -> dict[str, Any]:

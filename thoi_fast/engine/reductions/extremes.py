@@ -8,7 +8,7 @@ import numpy as np
 
 from thoi_fast.engine.planning.plan import Plan
 from thoi_fast.engine.reductions.contract import Field, Resumable
-from thoi_fast.engine.reductions.screened import Criteria, Findings, Screened
+from thoi_fast.engine.reductions.screened import Criteria, Screened, ScreenResult
 from thoi_fast.support.types import MEASURES, Arrays, Measure
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ class Extremes(Screened, Resumable):
         np.maximum(keys, known["extremes"] * [1, -1], out=keys)
         return True
 
-    def settle(self, state: Arrays, findings: Findings) -> None:
+    def settle(self, state: Arrays, findings: ScreenResult) -> None:
         rows, indices, _, measures = findings.measured
         values = measures[:, MEASURES.index(self.measure)]
         np.fmin.at(state["extremes"][..., 0], (rows, indices), values)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from thoi_fast.engine.planning.plan import Plan
 from thoi_fast.engine.reductions.contract import Field, Published, Resumable
-from thoi_fast.engine.reductions.screened import Criteria, Findings, Screened
+from thoi_fast.engine.reductions.screened import Criteria, Screened, ScreenResult
 from thoi_fast.support.limits import expect
 from thoi_fast.support.tensors import Array, namespace
 from thoi_fast.support.types import MEASURES, Arrays
@@ -42,7 +42,7 @@ class Moments(Screened, Resumable, Published):
         criteria.extremes, criteria.sums = np.maximum(criteria.extremes, keys), True
         return True
 
-    def settle(self, state: Arrays, findings: Findings) -> None:
+    def settle(self, state: Arrays, findings: ScreenResult) -> None:
         (rows, indices, _, measures), sums = findings.measured, findings.sums
         low, high, mean, deviations = state["moments"].transpose(2, 0, 1, 3)
         if "known" in state:

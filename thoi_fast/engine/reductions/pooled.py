@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class ResidualProducts(Resumable):
-    """Its state has only the lower triangles."""
+    """Sums of the products of residuals, for the pooled score. Only lower triangles are kept."""
 
     name, holds_block = "pooled", True
 

@@ -28,7 +28,7 @@ _ON_HOST, _ON_DEVICE = 2**19, 2**24  # statistics that are held at once
 
 @dataclass(frozen=True, eq=False)
 class RelabelledExtremes(Resumable):
-    """It keeps statistics, which `Relabellings.as_scores` converts."""
+    """Each relabelling's extreme statistics, which `Relabellings.as_scores` turns into scores."""
 
     name, holds_block = "permutation", True
 

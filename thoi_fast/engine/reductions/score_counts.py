@@ -28,7 +28,7 @@ _DEEPEST = 150  # the outermost bins take all beyond it, whose p-values are belo
 
 @dataclass(frozen=True, eq=False)
 class ScoreCounts(Resumable):
-    """It follows the top lists of the same metric, unless it is to count beyond two limits."""
+    """A histogram of the top lists' scores. With two limits, it computes the scores itself."""
 
     name, holds_block = "score_counts", True
 

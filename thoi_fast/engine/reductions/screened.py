@@ -34,7 +34,7 @@ class CloseCalls(NamedTuple):
     values: np.ndarray  # (n, 4) measures, or (n,) scores
 
 
-class Findings(NamedTuple):
+class ScreenResult(NamedTuple):
     """What the screen found in some shards."""
 
     measured: CloseCalls
@@ -52,7 +52,7 @@ class Screened(Reduction):
         """Add what it needs to the criteria, and return whether the screen can do it."""
 
     @abstractmethod
-    def settle(self, state: Arrays, findings: Findings) -> None:
+    def settle(self, state: Arrays, findings: ScreenResult) -> None:
         """Fill an empty state from what the screen found."""
 
     def verify(self, state: Arrays, plan: Plan, check_scores: Callable[..., Any]) -> None:

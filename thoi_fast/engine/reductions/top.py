@@ -21,7 +21,7 @@ from thoi_fast.engine.reductions.contract import (
     Published,
     Resumable,
 )
-from thoi_fast.engine.reductions.screened import Criteria, Findings, Screened
+from thoi_fast.engine.reductions.screened import Criteria, Screened, ScreenResult
 from thoi_fast.metrics.contract import Metric
 from thoi_fast.support.extension import has_triton_module
 from thoi_fast.support.frames import best_frame
@@ -91,7 +91,7 @@ class TopLists(Screened, Resumable, Published):
         criteria.places, criteria.per_dataset = known["keys"].shape[-1], self.per_dataset
         return True
 
-    def settle(self, state: Arrays, findings: Findings) -> None:
+    def settle(self, state: Arrays, findings: ScreenResult) -> None:
         rows, indices, ranks, scores = (
             part[~np.isnan(findings.scored.values)] for part in findings.scored
         )

@@ -34,7 +34,7 @@ class Counting(Estimator):
         choice("bias", self.bias, ("independent", "none"))
 
     def method(self, has_samples: bool, has_lengths: bool) -> Step:
-        binned = f" of {self.discrete} equally full bins" * (not self.takes_labels)
+        binned = f" of {self.discrete} equally full bins" if not self.takes_labels else ""
         text = f"Entropies were estimated by counting the joint states{binned}"
         if self.bias == "none":
             return Step(f"{text}, without a correction of their bias")

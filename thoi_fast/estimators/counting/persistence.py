@@ -47,7 +47,7 @@ def warn_if_persistent(series: Sequence[Series], order: int) -> None:
     copies = (np.array(list(map(np.roll, rows, amounts))) for amounts in shifts)
     tc, o = share * np.mean([_tc_and_o(copy) for copy in copies], axis=0)
     if max(tc, abs(o)) > _NOTABLE:
-        where = f" in dataset {numbered(dataset)}" * (len(series) > 1)
+        where = f" in dataset {numbered(dataset)}" if len(series) > 1 else ""
         warn(
             f"The labels seldom change{where}, so the samples are far from independent. At order "
             f"{order}, unrelated series of this kind have a TC of {tc:.2g} and an O-information of "

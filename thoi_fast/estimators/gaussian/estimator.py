@@ -17,7 +17,7 @@ from thoi_fast.estimators.contract import (
     Estimator,
     Fit,
     Problem,
-    Rotation,
+    Rearrangement,
     Series,
 )
 from thoi_fast.estimators.copula import copula_scores, covariance
@@ -57,7 +57,7 @@ class _Examined(NamedTuple):
 
 @dataclass(frozen=True)
 class Gaussian(Estimator):
-    """Its series have the covariates partialled out, and keep an orthonormal basis of those."""
+    """The Gaussian estimator. Its series have the covariates partialled out, and their basis."""
 
     chosen_by = "copula"
     reads_covariance = True
@@ -77,10 +77,10 @@ class Gaussian(Estimator):
         return {"bias": self.bias} | ({"spectral term": 4} if self.bias == "spectrum" else {})
 
     def method(self, has_samples: bool, has_lengths: bool) -> Step:
-        model = "for Gaussian variables" + " from covariance matrices" * (not has_samples)
+        model = "for Gaussian variables" + (" from covariance matrices" if not has_samples else "")
         if has_samples and self.copula:
             model = f"through a Gaussian copula of the {self.ties} ranks"
-        shrunk = f", with correlations shrunk by {self.shrinkage:g}" * bool(self.shrinkage)
+        shrunk = f", with correlations shrunk by {self.shrinkage:g}" if self.shrinkage else ""
         correction = {
             "independent": "corrected for the bias of finitely many independent samples",
             "spectrum": "corrected for the bias of autocorrelated samples by each dataset's power "
@@ -97,12 +97,12 @@ class Gaussian(Estimator):
         is_spectral = identity.get("bias") == self.bias == "spectrum"
         if not is_spectral or fingerprint.shape != problem.fingerprint().shape:
             return problem, self.identity
-        today = cast(MatrixProblem, problem)
-        begun = today.with_bias_of(fingerprint)
+        current = cast(MatrixProblem, problem)
+        begun = current.with_bias_of(fingerprint)
         stated = {name: identity[name] for name in self.identity if name in identity}
-        is_same = np.allclose(begun.bias, today.bias, _ROUNDED_TERMS, 1e-9, equal_nan=True)
+        is_same = np.allclose(begun.bias, current.bias, _ROUNDED_TERMS, 1e-9, equal_nan=True)
         if stated == self.identity:  # terms that differ by more than rounding are of other data
-            return begun if is_same else today, stated
+            return begun if is_same else current, stated
         if is_same and stated.get("spectral term") == 3:  # most data has the same terms under it
             return begun, stated
         warn(
@@ -302,18 +302,18 @@ class Gaussian(Estimator):
         )
 
     def of_surrogates(
-        self, copies: Sequence[tuple[Series, Rotation]], original: Problem
+        self, copies: Sequence[tuple[Series, Rearrangement]], original: Problem
     ) -> Problem:
-        """Rotation keeps each variable's spectrum, and with it the bias.
+        """Estimate surrogates. Rotating a variable keeps its spectrum, and with it the bias.
 
         Each copy then loses the same directions in time as the data, and obeys the same relation.
         """
 
-        def copy(series: Series, rotation: Rotation) -> np.ndarray:
+        def copy(series: Series, rearrange: Rearrangement) -> np.ndarray:
             if series.relation is None:
-                scores = series.nuisance.removed_from(rotation(series.values))
+                scores = series.nuisance.removed_from(rearrange(series.values))
             else:
-                raw = series.relation.imposed(rotation)
+                raw = series.relation.imposed(rearrange)
                 scores = self._scores(series.nuisance.removed_from(raw).T)[0]
             return residuals(scores, series.covariates)
 

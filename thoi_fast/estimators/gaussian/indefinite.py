@@ -26,7 +26,7 @@ def warn_if_indefinite(covariances: dict[int, np.ndarray], shrinkage: float, dat
     dataset = min(lowest, key=lowest.__getitem__)
     gap = max(medians[dataset] - 2 * lowest[dataset], 0.01)
     needed = math.ceil(100 * gap / (1 + gap)) / 100
-    where = f" of dataset {numbered(dataset)}" * (datasets > 1)
+    where = f" of dataset {numbered(dataset)}" if datasets > 1 else ""
     warn(
         f"The matrix{where} is not positive definite: its correlations have the eigenvalue "
         f"{lowest[dataset]:.2g}. Deleting missing values pair by pair, or thresholding, does that. "

@@ -1,6 +1,6 @@
 """The bias terms of autocorrelated samples, from the power spectrum that the variables share.
 
-docs/methods.md gives the reasons for each step, and csrc/bias takes them.
+docs/algorithms.md gives the reasons for each step, and csrc/bias takes them.
 """
 
 from collections.abc import Callable, Iterable, Iterator

@@ -83,7 +83,7 @@ def report(found: dict[int, Steps], datasets: int) -> None:
     dataset = max(found, key=lambda dataset: abs(found[dataset].excess))
     rows, excess, columns = found[dataset]
     where = f"dataset {numbered(dataset)}" if datasets > 1 else "the data"
-    others = f", and likewise in {len(found) - 1:,} more" * (len(found) > 1)
+    others = f", and likewise in {len(found) - 1:,} more" if len(found) > 1 else ""
     warn(
         f"The baselines of {where} jump at row {listing(rows)}, as where runs are joined{others}. "
         f"That changes the TC of {columns} variables by about {excess:.2g} nats. Give each "

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from thoi_fast.estimators import dependence
-from thoi_fast.estimators.contract import Estimator, Fit, Problem, Rotation, Series
+from thoi_fast.estimators.contract import Estimator, Fit, Problem, Rearrangement, Series
 from thoi_fast.estimators.copula import copula_scores
 from thoi_fast.estimators.neighbours.problem import NeighbourProblem
 from thoi_fast.estimators.nuisance import Nuisance
@@ -44,7 +44,7 @@ class Neighbours(Estimator):
         object.__setattr__(self, "theiler", integer("theiler", self.theiler, 0, 10**8))
 
     def method(self, has_samples: bool, has_lengths: bool) -> Step:
-        apart = f", among samples more than {self.theiler} steps apart" * bool(self.theiler)
+        apart = f", among samples more than {self.theiler} steps apart" if self.theiler else ""
         text = f"Measures were estimated from the {self.neighbours} nearest neighbours{apart}"
         return Step(text, ("Kraskov et al., 2004",))
 
@@ -94,13 +94,13 @@ class Neighbours(Estimator):
         return NeighbourProblem(tuple(series), neighbours, self.theiler)
 
     def of_surrogates(
-        self, copies: Sequence[tuple[Series, Rotation]], original: Problem
+        self, copies: Sequence[tuple[Series, Rearrangement]], original: Problem
     ) -> Problem:
         """Each copy loses the same confounds as the data, and obeys the same relation."""
 
-        def copy(series: Series, rotation: Rotation) -> Series:
+        def copy(series: Series, rearrange: Rearrangement) -> Series:
             relation = series.relation
-            values = rotation(series.values) if relation is None else relation.imposed(rotation)
+            values = rearrange(series.values) if relation is None else relation.imposed(rearrange)
             if relation is not None or any(map(len, series.nuisance.bases)):
                 values = _standardised(series.nuisance.removed_from(values))
             return series._replace(values=values)

@@ -29,7 +29,7 @@ def _shares(values: np.ndarray, neighbours: int, order: int) -> np.ndarray:
 def warn_if_neighbours_in_time(
     series: Sequence[Series], neighbours: int, theiler: int, order: int
 ) -> None:
-    """It goes by the worst of a few orders up to this one."""
+    """Warn if nearest neighbours are mostly adjacent in time, at a few orders up to this one."""
     chosen, worst, needed = series[:: -(-len(series) // _DATASETS)], 0.0, 0
     for samples in chosen:
         for size in {min(order, 3), min(order, 5), min(order, 8)} - {1}:

@@ -15,7 +15,7 @@ from thoi_fast.estimators.contract import (
     Estimator,
     Fit,
     Problem,
-    Rotation,
+    Rearrangement,
     Series,
 )
 from thoi_fast.estimators.matrices import HermitianProblem
@@ -51,7 +51,7 @@ def relation_in(table: np.ndarray, spent: int) -> dependence.Dependence | None:
 
 @dataclass(frozen=True)
 class Hermitian(Estimator):
-    """Its series may have a third axis of frequencies, over which the measures are averaged."""
+    """The estimator for complex samples. Measures are averaged over a third axis of frequencies."""
 
     chosen_by = "shrinkage"
     centres: ClassVar[bool] = True  # whether the samples' mean is taken out, which costs one
@@ -71,8 +71,8 @@ class Hermitian(Estimator):
         return Step(self._estimated("complex covariances", has_lengths), ("Faes et al., 2022",))
 
     def _estimated(self, source: str, is_correctable: bool) -> str:
-        shrunk = f", with coherences shrunk by {self.shrinkage:g}" * bool(self.shrinkage)
-        negation = "not " * (self.bias == "none" or not is_correctable)
+        shrunk = f", with coherences shrunk by {self.shrinkage:g}" if self.shrinkage else ""
+        negation = "not " if self.bias == "none" or not is_correctable else ""
         return (
             f"Entropies were estimated for Gaussian variables from {source}{shrunk}, and were "
             f"{negation}corrected for the bias of finitely many samples"
@@ -159,7 +159,7 @@ class Hermitian(Estimator):
         return Averaged.of(self._problem(np.concatenate(parts), lengths), list(map(len, parts)))
 
     def of_surrogates(
-        self, copies: Sequence[tuple[Series, Rotation]], original: Problem
+        self, copies: Sequence[tuple[Series, Rearrangement]], original: Problem
     ) -> Problem:
         return self.estimate(
             series._replace(values=rearranged(series, how)) for series, how in copies
@@ -192,8 +192,10 @@ class Densities(Hermitian):
         return Hermitian(self.shrinkage, self.bias), fit._replace(problem=problem)
 
 
-def rearranged(series: Series, rotation: Rotation) -> Any:
-    return rotation(series.values) if series.relation is None else series.relation.imposed(rotation)
+def rearranged(series: Series, rearrange: Rearrangement) -> Any:
+    return (
+        rearrange(series.values) if series.relation is None else series.relation.imposed(rearrange)
+    )
 
 
 def _warn_if_alike(values: np.ndarray) -> None:

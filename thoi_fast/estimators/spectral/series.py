@@ -13,7 +13,7 @@ import numpy as np
 
 from thoi_fast.estimators import dependence
 from thoi_fast.estimators.composed import Averaged
-from thoi_fast.estimators.contract import Estimator, Fit, Problem, Rotation, Series
+from thoi_fast.estimators.contract import Estimator, Fit, Problem, Rearrangement, Series
 from thoi_fast.estimators.nuisance import Nuisance
 from thoi_fast.estimators.spectral.bands import Bands, within
 from thoi_fast.estimators.spectral.hermitian import (
@@ -94,7 +94,7 @@ class Spectral(Hermitian):
 
 @dataclass(frozen=True)
 class Multitaper(Spectral):
-    """Its samples are the Fourier coefficients of tapered segments, which count as trials."""
+    """Spectra from the Fourier coefficients of tapered segments, which count as trials."""
 
     centres = False
 
@@ -199,7 +199,7 @@ class Multitaper(Spectral):
 
 @dataclass(frozen=True)
 class Autoregression(Spectral):
-    """Its samples stay times. The bands of a source share them, and with them the model."""
+    """Spectra from an autoregressive model, which all bands of a source share."""
 
     lags: int = 1
 
@@ -259,13 +259,13 @@ class Autoregression(Spectral):
         return Averaged.of(self._problem(matrices, [None] * len(matrices)), list(map(len, parts)))
 
     def of_surrogates(
-        self, copies: Sequence[tuple[Series, Rotation]], original: Problem
+        self, copies: Sequence[tuple[Series, Rearrangement]], original: Problem
     ) -> Problem:
-        rotated: dict[tuple[int, int], np.ndarray] = {}
+        copied: dict[tuple[int, int], np.ndarray] = {}
         for series, how in copies:
-            if (key := (id(series.values), id(how))) not in rotated:
-                rotated[key] = rearranged(series, how)
-        return self.estimate(o._replace(values=rotated[id(o.values), id(how)]) for o, how in copies)
+            if (key := (id(series.values), id(how))) not in copied:
+                copied[key] = rearranged(series, how)
+        return self.estimate(o._replace(values=copied[id(o.values), id(how)]) for o, how in copies)
 
     def of_resamples(self, copies: Iterable[Series]) -> Problem:
         raise ValueError(

@@ -36,7 +36,7 @@ def reader_of(kind: str) -> Callable[[Path, ReadOptions], Content]:
 
 
 def read_eeglab(path: Path, options: ReadOptions) -> Content:
-    """It is a MATLAB file, and is read as one if a variable is named."""
+    """Read an EEGLAB file. If a variable is named, it is read as a plain MATLAB file."""
     return (
         _read_recording(path, "eeglab", options)
         if options.variable is None

@@ -8,7 +8,7 @@ import numpy as np
 from thoi_fast.files.table import Fault, ReadError
 from thoi_fast.files.text import numbers
 from thoi_fast.files.text.delimited import Lines, Row, filled, is_comment
-from thoi_fast.files.text.layout import Layout
+from thoi_fast.files.text.layout import TextLayout
 from thoi_fast.support import extension
 from thoi_fast.support.limits import require_memory
 from thoi_fast.support.warnings import warn
@@ -21,7 +21,7 @@ LEADING = 4  # columns that may hold the label of a row
 class Body:
     """Collects the values, each column's first fault, and if asked each row's first cells."""
 
-    def __init__(self, layout: Layout, decimal: str, keep_leading: bool) -> None:
+    def __init__(self, layout: TextLayout, decimal: str, keep_leading: bool) -> None:
         self._layout, self._decimal, self._keep_leading = layout, decimal, keep_leading
         self._parts: list[np.ndarray] = []
         self._note: Row | None = None

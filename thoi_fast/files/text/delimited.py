@@ -56,7 +56,7 @@ def _numeric_share(lines: list[str], delimiter: str) -> float:
 
 
 def _detect(lines: list[str]) -> str | None:
-    """None if no separator gives a table of numbers."""
+    """Detect the separator. Return None if no separator gives a table of numbers."""
     filled = (
         line for line in lines[:2000][::-1] if re.search(r"\d", line) and not is_comment(line)
     )

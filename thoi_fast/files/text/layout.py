@@ -13,7 +13,7 @@ _WIDE = 50
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     start: int  # the position of the first data row
     width: int
     fewest: int  # cells that a row must have; the later ones hold occasional text
@@ -95,7 +95,7 @@ def _refuse_if_labels(rows: list[Row]) -> None:
         )
 
 
-def _layout(rows: list[Row], start: int, width: int, names: list[str] | None) -> Layout:
+def _layout(rows: list[Row], start: int, width: int, names: list[str] | None) -> TextLayout:
     """`width` is that of most rows. Any may leave out the last columns if those have no numbers."""
     full = len(names) if names else width
     fewest = min(width, full)
@@ -106,10 +106,12 @@ def _layout(rows: list[Row], start: int, width: int, names: list[str] | None) ->
             if len(cells) >= fewest
         ):
             fewest -= 1
-    return Layout(start, full, fewest, names)
+    return TextLayout(start, full, fewest, names)
 
 
-def find_layout(rows: list[Row], header: bool | None, delimiter: str | None, source: str) -> Layout:
+def find_layout(
+    rows: list[Row], header: bool | None, delimiter: str | None, source: str
+) -> TextLayout:
     """`rows` has no blank row. `header` says if the first is the header; None finds out."""
     body = [cells for _, cells in rows[len(rows) // 2 :] if any(map(numbers.is_number, cells))]
     body = [cells for cells in body if not is_comment(cells[0])] or [
@@ -124,7 +126,7 @@ def find_layout(rows: list[Row], header: bool | None, delimiter: str | None, sou
     width = max(filled(cells) for _, cells in rows if len(cells) == width)
     if header is not None:
         if header and (names := _numbered_level(rows, 1, width)):
-            return Layout(2, width, width, names)
+            return TextLayout(2, width, width, names)
         names = names_in(rows[0], width, delimiter) if header else None
         if header and names is None:
             raise ReadError(
@@ -152,7 +154,7 @@ def find_layout(rows: list[Row], header: bool | None, delimiter: str | None, sou
     for index, row in enumerate(rows[:start], 1):
         _refuse_if_data(row, width, index == start, whole)
     if names := _numbered_level(rows, start, width):
-        return Layout(start + 1, width, width, names)
+        return TextLayout(start + 1, width, width, names)
     names = header_names(rows[:start], width, delimiter, source)
     if names is not None:
         _refuse_if_labels(rows[start:])

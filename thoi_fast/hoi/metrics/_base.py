@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from thoi_fast.analysis.entropies import Level, TotalCorrelations, levels
+from thoi_fast.analysis.entropies import SetsOfSize, TotalCorrelations, levels
 from thoi_fast.engine.runtime import RUNNING, Running, Runtime
 from thoi_fast.hoi._methods import HoiWording, Lag, Method
 from thoi_fast.inputs.datasets import (
@@ -89,7 +89,7 @@ class Model(ABC):
         verbose: bool | int | str | None = None,
     ) -> None:
         self._x = _as_cube(x, "x", 2)
-        self.n_samples, self._own, self.n_variables = self._x.shape
+        self.n_samples, self._feature_count, self.n_variables = self._x.shape
         if y is not None:
             target = _as_cube(y, "y", 1)
             if len(target) != self.n_samples or target.shape[2] not in (1, self.n_variables):
@@ -185,17 +185,20 @@ class Model(ABC):
         self.maxsize = self.n_features
         if maxsize is not None:
             self.maxsize = min(integer("maxsize", maxsize, 1), self.n_features)
-        self._sizes, self._multiplets = range(self.minsize, min(self.maxsize, self._own) + 1), None
+        self._sizes, self._multiplets = (
+            range(self.minsize, min(self.maxsize, self._feature_count) + 1),
+            None,
+        )
         if self._given is not None:
             self._listed = as_nplets(self._given, data)
-            check_indices(self._listed, self._own)
+            check_indices(self._listed, self._feature_count)
             return self._listed.width
         if not self._sizes:
             raise ValueError(
                 f"minsize is {self.minsize}, but multiplets have at most {self._sizes.stop - 1} "
                 "features."
             )
-        count = sum(count_nplets(self._own, self._sizes[0], self._sizes[-1]))
+        count = sum(count_nplets(self._feature_count, self._sizes[0], self._sizes[-1]))
         require_memory(count * data.D * 48, f"{count:,} multiplets", "Lower maxsize.")
         return self._sizes[-1]
 
@@ -205,7 +208,7 @@ class Model(ABC):
 
     @property
     def _targets(self) -> list[int]:
-        return list(range(self._own, self._x.shape[1]))
+        return list(range(self._feature_count, self._x.shape[1]))
 
     def _rows(self) -> dict[int, np.ndarray]:
         """Return the multiplets by size, without y."""
@@ -213,16 +216,19 @@ class Model(ABC):
             if (order := listed.orders) is None:
                 return {listed.width: listed.indices}
             return {k: listed.indices[order == k, :k] for k in np.unique(order).tolist()}
-        counts = {size: math.comb(self._own, size) for size in self._fitted_sizes()}
+        counts = {size: math.comb(self._feature_count, size) for size in self._fitted_sizes()}
         require_memory(
             24 * sum(size * count for size, count in counts.items()),
             "The multiplets",
             "Lower maxsize.",
         )
-        return {k: extension.list_nplets(self._own, k, 0, count) for k, count in counts.items()}
+        return {
+            k: extension.list_nplets(self._feature_count, k, 0, count)
+            for k, count in counts.items()
+        }
 
-    def _levels(self, closed: bool = False) -> Iterator[Level]:
-        return levels(self._rows(), self._own, closed)
+    def _levels(self, closed: bool = False) -> Iterator[SetsOfSize]:
+        return levels(self._rows(), self._feature_count, closed)
 
     def _fitted_sizes(self) -> range:
         if self._sizes is None:
@@ -234,7 +240,7 @@ class Model(ABC):
         """The number of features of x in each multiplet."""
         sizes, listed = self._fitted_sizes(), self._listed
         if listed is None:
-            return np.repeat(sizes, [math.comb(self._own, size) for size in sizes])
+            return np.repeat(sizes, [math.comb(self._feature_count, size) for size in sizes])
         return np.full(listed.size, listed.width) if listed.orders is None else listed.orders
 
     @property
@@ -252,7 +258,7 @@ class Model(ABC):
                 rows[:, : listed.width] = listed.padded(-1)
             for size in self._fitted_sizes() if listed is None else ():
                 rows[order == size, :size] = extension.list_nplets(
-                    self._own, size, 0, math.comb(self._own, size)
+                    self._feature_count, size, 0, math.comb(self._feature_count, size)
                 )
             for place, target in enumerate(targets):
                 rows[np.arange(len(rows)), order + place] = target

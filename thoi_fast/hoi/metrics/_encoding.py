@@ -26,7 +26,7 @@ class _Encoding(Model):
         super().__init__(x, y, multiplets, verbose)
 
     def _singles(self, correlations: TotalCorrelations) -> np.ndarray:
-        return correlations.mutual(np.arange(self._own)[:, None], self._targets)
+        return correlations.mutual(np.arange(self._feature_count)[:, None], self._targets)
 
 
 @public

@@ -93,7 +93,7 @@ class DOtot(Lagged):
     def _compute(self, fitting: Fitting) -> np.ndarray:
         """With G the sum of the transfer entropies into each member from all the others, it is
         (2 - size) G plus the G of each part with one member less."""
-        total, N = fitting.correlations().total, self._own
+        total, N = fitting.correlations().total, self._feature_count
         kept, parts, below = total(np.arange(N)[:, None] + [0, N]), [], np.empty(0)
         for size, level in enumerate(self._levels()):
             transfer = -size * total(level.sets)
@@ -169,7 +169,7 @@ class RedundancyphiID(Lagged):
         return self._fit(minsize, maxsize, method, samples, Lag(tau, direction_axis), **options)
 
     def _compute(self, fitting: Fitting) -> np.ndarray:
-        N = self._own
+        N = self._feature_count
         pairs = np.indices((N, N)).reshape(2, -1).T + [0, N]
         told = fitting.correlations().mutual(pairs[:, :1], pairs[:, 1:], 0).reshape(N, N, -1)
         least = (

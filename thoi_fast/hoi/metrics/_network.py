@@ -49,9 +49,11 @@ class _Measure(Model):
         problem, runtime = problem_of(fitting.data), fitting.runtime
         column = MEASURES.index(self._measure)
         if targets:
-            problem, _ = problem.with_first(range(self._own, self._own + targets))
-        elif self._own < problem.N:
-            problem = problem.of_variables(range(self._own))
+            problem, _ = problem.with_first(
+                range(self._feature_count, self._feature_count + targets)
+            )
+        elif self._feature_count < problem.N:
+            problem = problem.of_variables(range(self._feature_count))
         engine = runtime.open(problem)
         if (listed := self._listed) is not None:
             first = np.broadcast_to(np.arange(targets), (listed.size, targets))
@@ -59,7 +61,7 @@ class _Measure(Model):
             nplets = Nplets(np.hstack([first, listed.indices + targets]), orders)
             return to_numpy(engine.listed(nplets, problem.dtype, runtime.progress)[..., column])
         sizes = self._fitted_sizes()
-        counts = count_nplets(self._own, sizes[0], sizes[-1])
+        counts = count_nplets(self._feature_count, sizes[0], sizes[-1])
         parts = []
         with Progress(runtime.progress, sum(counts), self.__name__) as meter:
             for size, count in zip(sizes, counts, strict=True):
@@ -194,7 +196,10 @@ class GradientOinfo(Oinfo):
                 "GradientOinfo needs y, and Oinfo, TC, DTC or Sinfo of thoi_fast.hoi as base_model."
             )
         super().__init__(x, y, multiplets, verbose)
-        self._measure, self.n_features = base_model._measure, self._own  # y is in no multiplet
+        self._measure, self.n_features = (
+            base_model._measure,
+            self._feature_count,
+        )  # y is in no multiplet
         self.__name__ = f"Gradient O-Information({base_model.__name__})"
 
     def _compute(self, fitting: Fitting) -> np.ndarray:

@@ -82,7 +82,10 @@ class _Pairwise(Lagged):
         values = self._fit(2, 2, method, samples, lag, **options)
         if not matrix:
             return values
-        full, (first, second) = np.zeros((self._own, self._own, values.shape[1])), self.multiplets.T
+        full, (first, second) = (
+            np.zeros((self._feature_count, self._feature_count, values.shape[1])),
+            self.multiplets.T,
+        )
         full[first, second] = values
         if not self._directed:
             full[second, first] = values
@@ -138,11 +141,11 @@ class TransferEntropy(_Pairwise):
     def _choose(self, minsize: int | None, maxsize: int | None, data: Datasets) -> int:
         widest = super()._choose(minsize, maxsize, data)
         if self._given is None:
-            self._listed = Nplets(np.argwhere(~np.eye(self._own, dtype=bool)))
+            self._listed = Nplets(np.argwhere(~np.eye(self._feature_count, dtype=bool)))
         return widest
 
     def _compute(self, fitting: Fitting) -> np.ndarray:
-        total, pairs, N = fitting.correlations().total, self._rows()[2], self._own
+        total, pairs, N = fitting.correlations().total, self._rows()[2], self._feature_count
         kept = total(np.arange(N)[:, None] + [0, N])[pairs[:, 1]]
         return total(pairs, N + pairs[:, 1:]) - total(pairs, repeats=True) - kept
 
@@ -219,7 +222,7 @@ class AtomsPhiID(_Pairwise):
         )
 
     def _compute(self, fitting: Fitting) -> np.ndarray:
-        correlations, pairs, N = fitting.correlations(), self._rows()[2], self._own
+        correlations, pairs, N = fitting.correlations(), self._rows()[2], self._feature_count
         total, mutual = correlations.total, correlations.mutual
         parts = [pairs[:, :1], pairs[:, 1:], pairs]
         singles = [np.hstack([a, N + b]) for a, b in itertools.product(parts[:2], repeat=2)]

@@ -57,8 +57,8 @@ class TorchBlocks(Lists):
         trace = blocks.diagonal(dim1=-2, dim2=-1).real.sum((-1, -2))
         logs = blocks[..., 0, 0].real.log() if widest == 1 else torch.linalg.slogdet(blocks)[1]
         block_terms = bias.new_zeros(())
-        if "own" in self.arrays:
-            block_terms = torch.nn.functional.pad(self.arrays["own"][parts], (0, 1))[
+        if "block_terms" in self.arrays:
+            block_terms = torch.nn.functional.pad(self.arrays["block_terms"][parts], (0, 1))[
                 :, indices
             ].sum(-1)
         whole = widths.sum(1)

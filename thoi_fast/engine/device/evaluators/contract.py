@@ -10,7 +10,7 @@ from thoi_fast.engine.device.reducers.screen import Screen
 from thoi_fast.engine.device.stored import Stored
 from thoi_fast.engine.planning.plan import Plan, Stage
 
-Part = tuple[Stage, int, int]  # a stage, and the start and stop of some of its units
+UnitRange = tuple[Stage, int, int]  # a stage, and the start and stop of some of its units
 
 TASKS_PER_WARP = 8  # so that the warps end at nearly the same time
 
@@ -34,7 +34,7 @@ class Store:
 
 
 class Evaluator(ABC):
-    """It lasts as long as a run, and keeps its tables and its working memory on the device."""
+    """Computes the n-plets of a run. It keeps its tables and working memory on the device."""
 
     def __init__(self, lists: Lists, plan: Plan) -> None:
         self.lists, self.plan = lists, plan
@@ -44,7 +44,7 @@ class Evaluator(ABC):
 
     @abstractmethod
     def visit(
-        self, parts: list[Part], screen: Screen, store: Store | None, mixed: bool
+        self, parts: list[UnitRange], screen: Screen, store: Store | None, mixed: bool
     ) -> Iterator[Stored]:
         """Enqueue successive parts, and screen their n-plets. With a `store`, also yield those.
 

@@ -10,8 +10,8 @@ import torch
 from thoi_fast.engine.device.evaluators.contract import (
     TASKS_PER_WARP,
     Evaluator,
-    Part,
     Store,
+    UnitRange,
 )
 from thoi_fast.engine.device.evaluators.listed import extension_spans
 from thoi_fast.engine.device.reducers.screen import Screen
@@ -42,7 +42,7 @@ class Extension(Evaluator):
 
     @cached_property
     def _other_matrices(self) -> torch.Tensor:
-        """In the type that listed n-plets do not use."""
+        """The matrices in the precision that listed n-plets do not use."""
         matrices = self.lists.problem.arrays()["matrices"]
         dtype = torch.float64 if self.lists.float32 else torch.float32
         self.lists.require_room(matrices.size * dtype.itemsize)
@@ -51,7 +51,7 @@ class Extension(Evaluator):
         return self.lists.array(matrices, dtype)
 
     def visit(
-        self, parts: list[Part], screen: Screen, store: Store | None, mixed: bool
+        self, parts: list[UnitRange], screen: Screen, store: Store | None, mixed: bool
     ) -> Iterator[Stored]:
         plan, D = self.plan, self.lists.problem.D
         most = store.most if store else max(1, _MOST_VALUES // D)
@@ -67,13 +67,15 @@ class Extension(Evaluator):
 
     def _output(
         self, layout: Ranked | None, store: Store | None, like: torch.Tensor
-    ) -> extension.Output:
+    ) -> extension.RankedOutput:
         D, count = len(like), 0 if layout is None else layout.count
         margins = like.new_empty((D, count * (like.dtype == torch.float32)), dtype=torch.float32)
         if layout is None or store is None:
             nothing = like.new_empty((D, 0))
-            return extension.Output(nothing, nothing, margins, like.new_empty(0, dtype=torch.int64))
-        return extension.Output(*store.take(count, like.dtype), margins, layout.shifts)
+            return extension.RankedOutput(
+                nothing, nothing, margins, like.new_empty(0, dtype=torch.int64)
+            )
+        return extension.RankedOutput(*store.take(count, like.dtype), margins, layout.shifts)
 
     def _launch(
         self,
@@ -82,7 +84,7 @@ class Extension(Evaluator):
         end: int,
         matrices: torch.Tensor,
         screen: Screen,
-        out: extension.Output,
+        out: extension.RankedOutput,
     ) -> None:
         plan, (D, _, stride), order = self.plan, matrices.shape, self.plan.fixed + stage.lowest
         steps = (plan.free - stage.lowest + 1).bit_length()

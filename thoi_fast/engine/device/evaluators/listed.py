@@ -1,7 +1,7 @@
 """Any stage as batches of listed n-plets.
 
 That is how plain torch sweeps. It also serves a worker without Triton whose plan was made for it,
-and the stages of a released checkpoint that today's kernels do not take.
+and the stages of a released checkpoint that the present kernels do not take.
 """
 
 from collections.abc import Iterator

@@ -54,7 +54,7 @@ class TorchMatrices(Lists):
     def __init__(
         self, problem: MatrixProblem, device: torch.device, threads: int, float32: bool = False
     ) -> None:
-        """It uses float32 where that pays or is all that there is, and anywhere with `float32`."""
+        """Choose float32 if it pays, if the device has nothing else, or if `float32` says so."""
         super().__init__(problem, device, threads)
         pays = device.type != "cpu" and fits_float32(problem)
         self.float32 = float32 or pays or device.type == "mps"

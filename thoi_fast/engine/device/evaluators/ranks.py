@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from thoi_fast.engine.device.evaluators.contract import Evaluator, Part, Store
+from thoi_fast.engine.device.evaluators.contract import Evaluator, Store, UnitRange
 from thoi_fast.engine.device.evaluators.listed import listed_batches
 from thoi_fast.engine.device.reducers.screen import Screen
 from thoi_fast.engine.device.stored import Stored
@@ -15,7 +15,7 @@ class Ranks(Evaluator):
         return stage.kind in (DIRECT, SAMPLED)
 
     def visit(
-        self, parts: list[Part], screen: Screen, store: Store | None, mixed: bool
+        self, parts: list[UnitRange], screen: Screen, store: Store | None, mixed: bool
     ) -> Iterator[Stored]:
         for part in parts:
             for stored in listed_batches(

@@ -18,7 +18,7 @@ _STORED_BYTES = 48  # of a value that torch reduces: TC, S and temporaries
 
 
 class TritonLists(Lists):
-    """It serves any estimator that has a module in kernels/estimators."""
+    """Computes listed n-plets for any estimator that has a module in kernels/estimators."""
 
     uses_triton = True
     speed = 30  # a guess on the low side, which keeps the first shard short
@@ -39,7 +39,7 @@ class TritonLists(Lists):
 
 
 class TritonMatrices(TritonLists):
-    """It adds kernels that unrank, and leaves the highest orders and local measures to torch."""
+    """Adds kernels that unrank n-plets. torch does the highest orders and local measures."""
 
     problem: MatrixProblem
 

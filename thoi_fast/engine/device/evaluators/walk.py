@@ -13,8 +13,8 @@ import triton.language as tl
 from thoi_fast.engine.device.evaluators.contract import (
     TASKS_PER_WARP,
     Evaluator,
-    Part,
     Store,
+    UnitRange,
 )
 from thoi_fast.engine.device.reducers.screen import Screen
 from thoi_fast.engine.device.stored import Heads, Stored, Walked
@@ -28,7 +28,7 @@ _LONGEST_LEAF = 4  # in float64. A longer one would not fit in the registers
 _MOST_FACTORS = 60  # of a product in kernels/tails.py
 
 
-def _batches(parts: list[Part], most: int) -> Iterator[list[Heads]]:
+def _batches(parts: list[UnitRange], most: int) -> Iterator[list[Heads]]:
     """Gather the heads of successive stages into batches of at most so many."""
     batch, room = [], most
     for stage, start, stop in parts:
@@ -64,7 +64,7 @@ class Walk(Evaluator):
 
     @cached_property
     def _workspaces(self) -> tuple[int, int]:
-        """Their number, and the length of each."""
+        """Return the number of workspaces, and the length of each."""
         length = workspace.workspace_size(self.plan.variables, self._rows)
         warps = launch.resident_warps(self.lists.device, launch.MOST_REGISTERS)
         heads = sum(stage.size for stage in self.plan.stages if self.serves(stage))
@@ -89,7 +89,7 @@ class Walk(Evaluator):
         return nodes, pascal, nodes.new_zeros(self._workspaces)
 
     def visit(
-        self, parts: list[Part], screen: Screen, store: Store | None, mixed: bool
+        self, parts: list[UnitRange], screen: Screen, store: Store | None, mixed: bool
     ) -> Iterator[Stored]:
         D, mixed = self.lists.problem.D, mixed and self.lists.problem.regular
         for _, same_orders in itertools.groupby(parts, lambda part: part[0][2:5]):
@@ -103,16 +103,16 @@ class Walk(Evaluator):
                     layout.masks = out.heads
                     yield Stored(out.tc, out.s, layout, out.margins if mixed else None)
 
-    def _output(self, layout: Walked, store: Store | None, mixed: bool) -> walk.Output:
+    def _output(self, layout: Walked, store: Store | None, mixed: bool) -> walk.MaskedOutput:
         D, like, count = self.lists.problem.D, self._tables[0], layout.heads if store else 0
         dtype = torch.float32 if mixed else torch.float64
         nothing = like.new_empty((D, 0), dtype=dtype)
         tc, s = store.take(count << layout.width, dtype) if store else (nothing, nothing)
         margins = like.new_zeros((D, 32 * count * mixed), dtype=torch.float32)
-        return walk.Output(tc, s, margins, like.new_zeros(count, dtype=torch.int64))
+        return walk.MaskedOutput(tc, s, margins, like.new_zeros(count, dtype=torch.int64))
 
     def _launch(
-        self, layout: Walked, screen: Screen, out: walk.Output, store: bool, mixed: bool
+        self, layout: Walked, screen: Screen, out: walk.MaskedOutput, store: bool, mixed: bool
     ) -> None:
         """The kernel takes the heads in falling order, from the last on."""
         (bases, pascal, memory), plan, problem = self._tables, self.plan, self.lists.problem

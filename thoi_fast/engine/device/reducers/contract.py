@@ -11,7 +11,7 @@ from thoi_fast.engine.reductions.batch import Tensors
 
 
 class Stream(ABC):
-    """It lasts as long as a run. registry.py names one for each reduction that has it."""
+    """Reduces stored batches during one run. registry.py says which reductions have one."""
 
     def __init__(self, reduction: Any, lists: Lists, plan: Plan) -> None:
         self.reduction, self.lists, self.plan = reduction, lists, plan

@@ -8,13 +8,13 @@ import torch
 from thoi_fast.engine.device.lists import Lists
 from thoi_fast.engine.device.stored import Layout, Stored
 from thoi_fast.engine.reductions.batch import Tensors
-from thoi_fast.kernels.batch import Batch, Scored
+from thoi_fast.kernels.batch import BatchTensors, Scored
 from thoi_fast.metrics.contract import Metric
 from thoi_fast.support.extension import triton_module
 
 
 class Reader:
-    """It keeps the metrics' arrays on the device."""
+    """Presents stored batches to the kernels, and keeps the metrics' arrays on the device."""
 
     def __init__(self, lists: Lists, limits: torch.Tensor, listed_limits: torch.Tensor) -> None:
         """The limits hold the least margin: of the walks, and of listed n-plets."""
@@ -37,13 +37,13 @@ class Reader:
         sizes = count, D, len(indices) > 1, margins.shape[1] * (len(margins) > 1), layout.width
         measures = stored.tc.contiguous(), stored.s.contiguous()
         numbers = self._lists.array(np.array(sizes, np.int32))
-        return OpenBatch(self, Batch(*measures, margins, indices, limits, numbers), layout)
+        return OpenBatch(self, BatchTensors(*measures, margins, indices, limits, numbers), layout)
 
 
 @dataclass(frozen=True, eq=False)
 class OpenBatch:
     reader: Reader
-    tensors: Batch
+    tensors: BatchTensors
     layout: Layout
     known_scores: dict[Metric, Scored] = field(default_factory=dict)
 

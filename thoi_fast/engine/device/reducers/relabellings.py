@@ -20,7 +20,7 @@ _SQUARED_LENGTH = linear.SQUARED_LENGTH.value
 
 
 class _OnDevice(NamedTuple):
-    model: linear.Model
+    model: linear.LinearModel
     weights: torch.Tensor  # as `settle` reads them, and likewise the scales and the faults
     scales: torch.Tensor
     faults: torch.Tensor
@@ -67,7 +67,7 @@ class RelabellingStream(Stream):
         arrays = {k: lists.array(v, torch.float64) for k, v in form.arrays().items()}
         scales = lists.array(np.array([gain, margin]), torch.float64)
         faults = exact.new_zeros(1, dtype=torch.int32)
-        return _OnDevice(linear.Model.of(arrays), exact, scales, faults, narrow)
+        return _OnDevice(linear.LinearModel.of(arrays), exact, scales, faults, narrow)
 
     def _room_for(self, groups: int) -> torch.Tensor:
         """The padded subjects' terms stay zero from batch to batch."""

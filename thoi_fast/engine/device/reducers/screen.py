@@ -14,7 +14,7 @@ from thoi_fast.engine.device.selfcheck import SelfCheck
 from thoi_fast.engine.device.stored import Ranked, Stored, Walked
 from thoi_fast.engine.planning.plan import Plan
 from thoi_fast.engine.reductions.batch import four_measures
-from thoi_fast.engine.reductions.screened import Criteria, Findings
+from thoi_fast.engine.reductions.screened import Criteria, ScreenResult
 from thoi_fast.estimators.matrices import MatrixProblem
 from thoi_fast.inputs.nplets import Nplets
 from thoi_fast.kernels import launch, offers, screen, summary
@@ -49,7 +49,7 @@ def _exact_margin(lists: Lists, plan: Plan) -> float:
 
 
 class Screen:
-    """Its state is the cut-offs, the totals and the number of close calls in its buffer."""
+    """Keeps the cut-offs, the totals and a buffer of close calls on the device."""
 
     def __init__(self, criteria: Criteria, lists: Lists, plan: Plan, check: SelfCheck) -> None:
         self._criteria, self._lists, self._plan, self._check = criteria, lists, plan, check
@@ -79,7 +79,7 @@ class Screen:
         list_layout = self._ranked, self._listed.start * orders, criteria.places
         settings = *cell_layout, *list_layout, self.capacity
         counter = place([0])
-        self.tensors = screen.Screen(
+        self.tensors = screen.ScreenTensors(
             place(cells),
             place(known)[..., None].repeat(1, 1, 1, criteria.places),
             counter.new_zeros((D, orders, copies, screen.TOTALS.value), dtype=torch.float64),
@@ -180,7 +180,7 @@ class Screen:
         is_flagged = calls[:, 0] & (screen.DOUBTFUL.value | screen.PICKED.value) != 0
         return to_numpy(calls[is_near | is_flagged])
 
-    def findings(self) -> Findings:
+    def findings(self) -> ScreenResult:
         """Have the CPU compute the close calls again."""
         rows, totals = self._close_calls(), to_numpy(self.tensors.totals.sum(2))
         calls = Calls(
@@ -196,4 +196,4 @@ class Screen:
         totals[..., screen.SYNERGISTIC.value] += synergistic
         in_float32 = totals[..., screen.IN_FLOAT32.value].sum()
         sums = np.delete(totals, screen.IN_FLOAT32.value, -1)
-        return Findings(measured, scored, sums, self._origins, in_float32)
+        return ScreenResult(measured, scored, sums, self._origins, in_float32)
