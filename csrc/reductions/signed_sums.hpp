@@ -2,9 +2,10 @@
 // with. An n-plet's values are centred and scaled to unit length. Its terms are these values, or in
 // a paired design their differences, and a relabelling gives each term a sign.
 //
-// The 16 signed sums of every four terms are tabulated as integers, so a relabelling costs one
+// The 32 signed sums of every five terms are tabulated as integers, so a relabelling costs one
 // addition per table. With 16 bits that serves twice the n-plets, but rounds too much for very many
-// terms. Only a sum that may be a new extreme is computed in float64.
+// terms. The tables are added in passes, and the last pass is skipped if even the sum of its terms'
+// sizes could not make a new extreme. Only a sum that may be one is computed in float64.
 #pragma once
 
 #include "algebra/integers.hpp"
@@ -19,13 +20,15 @@ class SignedSumsReduction : public Consumer {
       : measure_(given.measure()),
         terms_(given.extent("terms", 0)),
         draws_(given.extent("signs", 0)),
-        tables_((terms_ + 3) / 4),
+        quads_((terms_ + 3) / 4),
+        tables_((terms_ + kTerms - 1) / kTerms),
         sources_(given.input<Index>("terms", {terms_, 2})),
-        signs_(given.input<Index>("signs", {draws_, tables_})),
+        signs_(given.input<Index>("signs", {draws_, quads_})),
         total_(given.output<double>("relabelled", {draws_, 2})),
         datasets_(cells.datasets),
-        scaled_(kSlots * 4 * tables_, Vec(0.0)),
+        scaled_(kSlots * kTerms * tables_, Vec(0.0)),
         sums_(draws_),
+        doubtful_(draws_),
         known_(draws_),
         cutoffs_(draws_) {
     for (Index i = 0; i < 2 * terms_; ++i) {
@@ -39,12 +42,13 @@ class SignedSumsReduction : public Consumer {
     const View<const double> known = given.optional<double>("known", {draws_, 2});
     for (Index draw = 0; draw < draws_; ++draw)
       cover(draw, known ? Range{known[2 * draw], known[2 * draw + 1]} : Range{});
-    offsets_.reserve(draws_ * (tables_ + 3));
-    for (Index first = 0; first < tables_; first += kTablesAtOnce)
+    passes_ = passes();
+    offsets_.reserve(draws_ * tables_);
+    for (std::size_t pass = 0; pass + 1 < passes_.size(); ++pass)
       for (Index draw = 0; draw < draws_; ++draw)
-        for (Index t = 0; t < padded(first); ++t) {
-          const Index entry = first + t < tables_ ? signs_[draw * tables_ + first + t] & 15 : 0;
-          offsets_.push_back(static_cast<std::uint16_t>((16 * t + entry) * sizeof(Sums)));
+        for (Index t = passes_[pass]; t < passes_[pass + 1]; ++t) {
+          const Index entry = kEntries * (t - passes_[pass]) + entry_of(draw, t);
+          offsets_.push_back(static_cast<std::uint16_t>(entry * sizeof(Sums)));
         }
   }
 
@@ -76,14 +80,17 @@ class SignedSumsReduction : public Consumer {
   }
 
  private:
-  static constexpr Index kAdjacent =
-      4;  // slots, whose values of one dataset fill whole cache lines
-  static constexpr Index kTablesAtOnce = 12;  // they stay in the first-level cache
+  static constexpr Index kAdjacent = 4;  // slots, whose values of one dataset fill cache lines
+  static constexpr int kTerms = 5, kEntries = 1 << kTerms;  // of a table
+  static constexpr int kTablesAtOnce = kLanes > 4 ? 6 : 8;  // they stay in the first-level cache
   static constexpr int kSlots = 2 * sizeof(double) / sizeof(Integer);  // that share each look-up
   static constexpr double kLargest = std::numeric_limits<Integer>::max();
   using Vector = typename Integers<Integer>::Vector;
   struct Sums {
     Vector first, second;
+  };
+  struct Cutoffs {
+    Integer low, high;
   };
 
   // Where a slot's value of the first dataset is. Its others follow within a short stretch.
@@ -91,8 +98,22 @@ class SignedSumsReduction : public Consumer {
     return slot / kAdjacent * kAdjacent * datasets_ + slot % kAdjacent;
   }
 
-  int padded(Index first) const {
-    return static_cast<int>(std::min(kTablesAtOnce, (tables_ - first + 3) / 4 * 4));
+  // Returns the first table of each pass, and then their number.
+  std::vector<Index> passes() const {
+    const Index last = std::min<Index>(kTablesAtOnce, std::max<Index>(1, tables_ / 4));
+    const Index before = tables_ - last, count = (before + kTablesAtOnce - 1) / kTablesAtOnce;
+    std::vector<Index> starts{0};
+    for (Index pass = 1; pass <= count; ++pass) starts.push_back(before * pass / count);
+    starts.push_back(tables_);
+    return starts;
+  }
+
+  // Bit i says that a draw adds the table's term i, and does not subtract it.
+  Index entry_of(Index draw, Index table) const {
+    const Index term = kTerms * table, quad = term / 4;
+    const View<const Index> signs = signs_.part(draw * quads_, quads_);
+    const Index next = quad + 1 < quads_ ? signs[quad + 1] & 15 : 0;
+    return ((signs[quad] & 15) | next << 4) >> term % 4 & (kEntries - 1);
   }
 
   // The terms of one slot. They are NaN if it is singular anywhere, or the same everywhere.
@@ -123,69 +144,112 @@ class SignedSumsReduction : public Consumer {
   THOI_NOINLINE void screen() {
     for (Index t = 0; t < terms_; ++t)
       for (int part = filled_; part < kSlots; ++part) scaled_[kSlots * t + part] = Vec(kNaN);
-    View<const std::uint16_t> offsets = offsets_;
-    for (Index first = 0; first < tables_; first += kTablesAtOnce) {
-      tabulate(first);
-      with_constant<1, kTablesAtOnce / 4>(padded(first) / 4, [&](auto fours) {
-        add_tables<4 * fours>(offsets, first == 0, first + kTablesAtOnce >= tables_);
-      });
-      offsets += draws_ * padded(first);
-    }
+    const std::size_t last = passes_.size() - 2;
+    if (last == 0) std::fill(sums_.begin(), sums_.end(), Sums{});
+    for (std::size_t pass = 0; pass < last; ++pass)
+      with_tables(pass, [&](auto count, auto offsets) { add_tables<count>(offsets, pass == 0); });
+    if (const Index doubtful = list_doubtful(passes_[last]))
+      with_tables(last, [&](auto count, auto offsets) { finish_sums<count>(offsets, doubtful); });
     filled_ = 0;
   }
 
-  // Bit i of an entry says that the table's term i is added, and not subtracted.
-  THOI_NOINLINE void tabulate(Index first) {
-    for (Index t = 0; t < padded(first); ++t) {
-      Sums terms[4] = {};
-      for (int i = 0; i < 4 && first + t < tables_; ++i)
-        for (int part = 0; part < kSlots; ++part) {
-          const Vec term = scaled_[kSlots * (4 * (first + t) + i) + part] * Vec(scale_);
-          const auto narrow =
-              __builtin_convertvector(rounded(term), typename Integers<Integer>::Narrow);
-          std::memcpy(reinterpret_cast<char*>(terms + i) + part * sizeof narrow, &narrow,
-                      sizeof narrow);
-        }
-      unroll<16>([&](auto entry) THOI_LAMBDA {
+  // Fills a pass's tables, and calls body(their number as a constant, the draws' offsets).
+  template <class Body>
+  THOI_INLINE void with_tables(std::size_t pass, Body&& body) {
+    const Index first = passes_[pass], count = passes_[pass + 1] - first;
+    tabulate(first, count);
+    const auto offsets = View<const std::uint16_t>(offsets_).part(first * draws_, count * draws_);
+    with_constant<1, kTablesAtOnce>(int(count), [&](auto tables) { body(tables, offsets); });
+  }
+
+  THOI_INLINE Sums narrowed(Index term) const {
+    Sums out;
+    unroll<kSlots>([&](auto part) THOI_LAMBDA {
+      const auto narrow = __builtin_convertvector(
+          rounded(scaled_[kSlots * term + part] * Vec(scale_)), typename Integers<Integer>::Narrow);
+      std::memcpy(reinterpret_cast<char*>(&out) + part * sizeof narrow, &narrow, sizeof narrow);
+    });
+    return out;
+  }
+
+  THOI_NOINLINE void tabulate(Index first, Index count) {
+    for (Index t = 0; t < count; ++t) {
+      Sums terms[kTerms];
+      for (int i = 0; i < kTerms; ++i) terms[i] = narrowed(kTerms * (first + t) + i);
+      unroll<kEntries>([&](auto entry) THOI_LAMBDA {
         Sums sums = {};
-        unroll<4>([&](auto i) THOI_LAMBDA {
+        unroll<kTerms>([&](auto i) THOI_LAMBDA {
           if constexpr (entry >> i & 1)
             sums.first += terms[i].first, sums.second += terms[i].second;
           else
             sums.first -= terms[i].first, sums.second -= terms[i].second;
         });
-        table_[16 * t + entry] = sums;
+        table_[kEntries * t + entry] = sums;
       });
     }
   }
 
   template <int Tables>
-  THOI_NOINLINE void add_tables(View<const std::uint16_t> offsets, bool is_first, bool is_last) {
-    const View<const char> table = View<Sums>(table_).template as<const char>();
+  THOI_INLINE void look_up(View<const std::uint16_t> offsets, Vector& a, Vector& b) const {
+    const View<const char> table = View<const Sums>(table_).template as<const char>();
+    unroll<Tables>([&](auto t) THOI_LAMBDA {
+      const auto* entry = reinterpret_cast<const Sums*>((table + offsets[t]).pointer(sizeof(Sums)));
+      a += entry->first, b += entry->second;
+    });
+  }
+
+  template <int Tables>
+  THOI_NOINLINE void add_tables(View<const std::uint16_t> offsets, bool is_first) {
     const View<Sums> sums = sums_;
-    const View<Cutoffs> cutoffs = cutoffs_;
     for (Index draw = 0, draws = draws_; draw < draws; ++draw, offsets += Tables) {
-      const auto entry = [&](int t) THOI_LAMBDA -> const Sums& {
-        return *reinterpret_cast<const Sums*>((table + offsets[t]).pointer(sizeof(Sums)));
-      };
-      Vector a = entry(0).first, b = entry(0).second;
-      unroll<Tables - 1>([&](auto t)
-                             THOI_LAMBDA { a += entry(t + 1).first, b += entry(t + 1).second; });
+      Vector a{}, b{};
+      look_up<Tables>(offsets, a, b);
       if (!is_first) a += sums[draw].first, b += sums[draw].second;
-      if (!is_last) {
-        sums[draw].first = a, sums[draw].second = b;
-      } else {
-        const Vector low = Vector{} + cutoffs[draw].low, high = Vector{} + cutoffs[draw].high;
-        if (any_bit((a < low) | (b < low) | (a > high) | (b > high))) settle(draw);
-      }
+      sums[draw].first = a, sums[draw].second = b;
     }
+  }
+
+  // Lists the draws for which the tables from `first` on could still make a new extreme.
+  THOI_NOINLINE Index list_doubtful(Index first) {
+    const auto least = [](Vector a, Vector b) THOI_LAMBDA { return a < b ? a : b; };
+    const auto most = [](Vector a, Vector b) THOI_LAMBDA { return a > b ? a : b; };
+    Vector rest_a{}, rest_b{};
+    for (Index t = kTerms * first; t < terms_; ++t) {
+      const Sums term = narrowed(t);
+      rest_a += most(term.first, -term.first), rest_b += most(term.second, -term.second);
+    }
+    const View<const Sums> sums = sums_;
+    const View<const Cutoffs> cutoffs = cutoffs_;
+    const View<Index> doubtful = doubtful_;
+    Index count = 0;
+    for (Index draw = 0, draws = draws_; draw < draws; ++draw) {
+      const Vector a = sums[draw].first, b = sums[draw].second;
+      doubtful[count] = draw;
+      count +=
+          is_beyond(least(a - rest_a, b - rest_b), most(a + rest_a, b + rest_b), cutoffs[draw]);
+    }
+    return count;
+  }
+
+  template <int Tables>
+  THOI_NOINLINE void finish_sums(View<const std::uint16_t> offsets, Index doubtful) {
+    for (Index i = 0; i < doubtful; ++i) {
+      const Index draw = doubtful_[i];
+      Vector a = sums_[draw].first, b = sums_[draw].second;
+      look_up<Tables>(offsets + draw * Tables, a, b);
+      if (is_beyond(a < b ? a : b, a > b ? a : b, cutoffs_[draw])) settle(draw);
+    }
+  }
+
+  static THOI_INLINE bool is_beyond(Vector low, Vector high, Cutoffs cutoffs) {
+    return any_bit((low < Vector{} + cutoffs.low) | (high > Vector{} + cutoffs.high));
   }
 
   THOI_NOINLINE void settle(Index draw) {
     Vec sums[kSlots];
     std::fill_n(sums, kSlots, Vec(0.0));
     for (Index t = 0; t < terms_; ++t) {
-      const Vec sign(double((signs_[draw * tables_ + t / 4] >> t % 4 & 1) * 2 - 1));
+      const Vec sign(double((signs_[draw * quads_ + t / 4] >> t % 4 & 1) * 2 - 1));
       for (int part = 0; part < kSlots; ++part)
         sums[part] = fma(sign, scaled_[kSlots * t + part], sums[part]);
     }
@@ -201,26 +265,24 @@ class SignedSumsReduction : public Consumer {
                       whole(known_[draw].high * scale_ - margin_ - 1)};
   }
 
-  struct Cutoffs {
-    Integer low, high;
-  };
-
   int measure_;
-  Index terms_, draws_, tables_;
+  Index terms_, draws_, quads_, tables_;
   View<const Index> sources_;  // (terms, 2): a dataset, and one to subtract or -1
-  View<const Index> signs_;    // (draws, tables): the entry of each table
+  View<const Index> signs_;    // (draws, quads): a bit for each of four terms
   View<double> total_;
   Index datasets_;
   double margin_ = 0, scale_ = 0;  // in the units of the integers
   int filled_ = 0;
   std::vector<Index> used_;
   Scratch<Vec> values_;
-  std::vector<Vec> scaled_;  // by term and slot
-  std::vector<Sums> sums_;
+  std::vector<Vec> scaled_;      // by term and slot
+  std::vector<Sums> sums_;       // of each draw, in the passes so far
+  std::vector<Index> doubtful_;  // the draws that need the last pass
+  std::vector<Index> passes_;
   std::vector<std::uint16_t> offsets_;  // in bytes, into table_
   std::vector<Range> known_;
   std::vector<Cutoffs> cutoffs_;
-  Sums table_[16 * kTablesAtOnce];
+  Sums table_[kEntries * kTablesAtOnce];
 };
 
 inline std::unique_ptr<Consumer> make_signed_sums(const Arguments& given, Cells cells) {

@@ -34,6 +34,24 @@ def test_null_against_brute_force(a, b, paired):
     close(test.null, brute_force_null(tables, effect, 50, 7), 1e-10)
 
 
+@pytest.mark.usefixtures("instruction_set")
+@pytest.mark.filterwarnings("ignore::thoi_fast.ThoiFastWarning")
+@pytest.mark.parametrize("people", [11, 43, 128])
+def test_null_where_the_last_datasets_vary_most(people):
+    """The kernel adds the last datasets' terms only if they could make a new extreme."""
+    random = np.random.default_rng(people)
+    shared = np.where(np.arange(people) < 0.85 * people, 0.3, 1.0)[:, None, None]
+    X = random.normal(size=(people, 40, 24)) + shared * random.normal(size=(people, 40, 1))
+    effect = tf.EffectSize(range(people // 2), range(people // 2, people), paired=False)
+    for side in ("less", "greater", "two-sided"):
+        options = {"n_permutations": 200, "alternative": side, "seed": 0}
+        ours, plain = (
+            tf.permutation_test(X, effect, 3, 3, backend=backend, **options).null
+            for backend in ("cpu", "torch")
+        )
+        close(ours, plain)
+
+
 def test_null_on_every_backend(runtime):
     test = tf.permutation_test(TABLES, PAIRED, 3, 4, n_permutations=40, seed=1, **runtime)
     close(test.null, brute_force_null(TABLES, PAIRED, 40, 4), 1e-10)
