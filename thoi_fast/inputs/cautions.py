@@ -96,6 +96,8 @@ def warn_if_filled(datasets: Sequence[Samples]) -> bool:
 
 
 def _zero_share(table: np.ndarray) -> float:
+    if np.count_nonzero(few := table[:: 1 + len(table) // 7, :64]) == few.size:
+        return 0.0
     return 1 - np.count_nonzero(few := table[:: 1 + len(table) // 64, :64]) / few.size
 
 
@@ -111,7 +113,8 @@ def warn_if_empty(datasets: Sequence[Samples]) -> bool:
         table = datasets[dataset].values
         filled = table[table.any(1)]
         is_cut_off = table.shape[1] > 2 and (filled == 0).mean() < _RARE and (filled % 1).any()
-        failed += [dataset] * bool(is_cut_off or not is_usual)
+        if is_cut_off or not is_usual:
+            failed.append(dataset)
     if failed:
         others = f", and likewise in {len(failed) - 1:,} more" if len(failed) > 1 else ""
         warn(
@@ -139,10 +142,22 @@ def _interpolated_rows(table: np.ndarray) -> np.ndarray:
     return np.unique(np.add.outer(rows, [1, 2, 3]))
 
 
+def _may_be_interpolated(tables: list[np.ndarray]) -> np.ndarray:
+    """Look at two columns of all tables at once, with a limit that is never below the true one."""
+    lengths = np.array(list(map(len, tables)))
+    starts, pair = lengths.cumsum() - lengths, np.concatenate([t[:, :2].T for t in tables], axis=1)
+    fourth = np.abs(np.convolve(pair.ravel(), _FOURTH_DIFFERENCE)[2:-2]).reshape(pair.shape)
+    limits = 0.025 * np.add.reduceat(fourth, starts, 1) / lengths  # a median is under two means
+    return np.add.reduceat((fourth < limits.repeat(lengths, 1)).all(0), starts) >= 3
+
+
+@np.errstate(over="ignore", invalid="ignore")
 def warn_if_interpolated(datasets: Sequence[Samples]) -> None:
     """Some pipelines replace censored volumes by a spline, which swings widely in all regions."""
-    for dataset in range(0, len(datasets), 1 + len(datasets) // 256):
-        table = datasets[dataset].values[:_SPLINE_ROWS]
+    step = 1 + len(datasets) // 256
+    tables = [samples.values[:_SPLINE_ROWS] for samples in datasets[::step]]
+    for index in np.flatnonzero(_may_be_interpolated(tables)).tolist():
+        dataset, table = index * step, tables[index]
         if (share := len(rows := _interpolated_rows(table)) / len(table)) < _RARE or share > 0.9:
             continue
         rest = _tc(np.delete(few := _few(table), rows, 0))
