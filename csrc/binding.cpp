@@ -3,6 +3,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <cstring>
 #include <memory>
 #include <optional>
 #include <string>
@@ -10,6 +11,7 @@
 #include "checks.hpp"
 #include "dispatch.hpp"
 #include "draws.hpp"
+#include "interpolated.hpp"
 #include "openmp.hpp"
 #include "parallel.hpp"
 #include "ranks.hpp"
@@ -303,6 +305,18 @@ void define_ranking(py::module_& module) {
              py::arg("average"), py::arg("out"), py::arg("ties"));
 }
 
+Index flat_rows(py::array_t<double> table, double share) {
+  require(table.ndim() == 2 && table.shape(1) >= 2, "the table needs two columns");
+  const auto at = [&, first = reinterpret_cast<const char*>(table.data())](Index row,
+                                                                           Index column) {
+    double value;  // NumPy's arrays need not be aligned
+    std::memcpy(&value, first + row * table.strides()[0] + column * table.strides()[1],
+                sizeof value);
+    return value;
+  };
+  return count_flat_rows(at, table.shape(0), share);
+}
+
 // Fills a row of `out` for each line that is plain, and returns which are.
 py::array_t<bool> parse_lines(const std::vector<std::string_view>& lines, char delimiter,
                               char decimal, std::vector<std::string> missing, In<bool> ignored,
@@ -344,6 +358,7 @@ PYBIND11_MODULE(_native, module) {
   define_ranking<std::int32_t>(module);
   define_ranking<Index>(module);
   module.def("run", run);
+  module.def("flat_rows", flat_rows);
   module.def("parse_lines", parse_lines);
   py::class_<PythonEngine>(module, "Engine")
       .def(py::init<const std::string&, const py::dict&, const std::string&>())

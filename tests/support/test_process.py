@@ -238,6 +238,7 @@ def test_the_binding_checks_arrays():
         lambda: native.unrank_nplets(5, np.array([10]), np.empty((1, 3), np.int64)),
         lambda: native.ranking_keys(np.zeros((1, 3), np.float32), np.empty((1, 3), np.int64)),
         lambda: native.ranking_keys(np.zeros((1, 3)), np.empty((1, 2), np.int64)),
+        lambda: native.flat_rows(np.zeros((9, 1)), 0.1),
         lambda: native.score_ranks(row, indices + 1, np.zeros(5), True, row, indices[:, :2].copy()),
         lambda: native.score_ranks(row, indices, np.zeros(3), True, row, indices[:, :2].copy()),
         lambda: extension.run([("spectrum", pivots)]),

@@ -15,6 +15,7 @@ from thoi_fast.estimators.copula import copula_scores
 from thoi_fast.estimators.nuisance import basis_of, residuals
 from thoi_fast.inputs.covariates import Covariates
 from thoi_fast.inputs.samples import Samples
+from thoi_fast.support import extension
 from thoi_fast.support.warnings import warn
 from thoi_fast.support.wording import (
     as_category,
@@ -31,6 +32,7 @@ _NOTABLE = 0.05  # nats
 _RARE = 0.02  # the share of the other cells that a value standing for no data may have
 _MOST_CODES = 30
 _SPLINE_ROWS, _FOURTH_DIFFERENCE = 2048, np.array([1.0, -4, 6, -4, 1])
+_FLAT = 0.01  # of the median size of a fourth difference
 _FEWEST = 50  # samples, to tell two ways of conditioning apart
 _SUBJECT = re.compile(
     r"(?i)(sub(j|ject)?|participant|patient|pid|id)([ _.]?(id|no|nr|num|number))?"
@@ -127,37 +129,29 @@ def warn_if_empty(datasets: Sequence[Samples]) -> bool:
     return bool(failed)
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def _interpolated_rows(table: np.ndarray) -> np.ndarray:
     """Return the rows about which every variable follows a cubic or a line, though it moves."""
-    table = table[:, :8]
     rows: Any = slice(None)
-    if table.shape[1] < 3 or len(table) < _FEWEST:
-        return np.empty(0, int)
-    for column in table.T:
+    for column in table[:, :8].T:
         fourth = np.abs(np.convolve(column, _FOURTH_DIFFERENCE, "valid"))
-        is_flat = fourth < 0.01 * np.partition(fourth, len(fourth) // 2)[len(fourth) // 2]
-        if np.count_nonzero(is_flat[rows]) < 3:
-            return np.empty(0, int)
+        is_flat = fourth < _FLAT * np.partition(fourth, len(fourth) // 2)[len(fourth) // 2]
         rows = np.arange(len(fourth))[rows][(is_flat & (column[1:-3] != column[2:-2]))[rows]]
+        if len(rows) < 3:
+            return np.empty(0, int)
     return np.unique(np.add.outer(rows, [1, 2, 3]))
 
 
-def _may_be_interpolated(tables: list[np.ndarray]) -> np.ndarray:
-    """Look at two columns of all tables at once, with a limit that is never below the true one."""
-    lengths = np.array(list(map(len, tables)))
-    starts, pair = lengths.cumsum() - lengths, np.concatenate([t[:, :2].T for t in tables], axis=1)
-    fourth = np.abs(np.convolve(pair.ravel(), _FOURTH_DIFFERENCE)[2:-2]).reshape(pair.shape)
-    limits = 0.025 * np.add.reduceat(fourth, starts, 1) / lengths  # a median is under two means
-    return np.add.reduceat((fourth < limits.repeat(lengths, 1)).all(0), starts) >= 3
-
-
-@np.errstate(over="ignore", invalid="ignore")
 def warn_if_interpolated(datasets: Sequence[Samples]) -> None:
     """Some pipelines replace censored volumes by a spline, which swings widely in all regions."""
-    step = 1 + len(datasets) // 256
-    tables = [samples.values[:_SPLINE_ROWS] for samples in datasets[::step]]
-    for index in np.flatnonzero(_may_be_interpolated(tables)).tolist():
-        dataset, table = index * step, tables[index]
+    flat_rows = extension.load().flat_rows
+    for dataset in range(0, len(datasets), 1 + len(datasets) // 256):
+        table = datasets[dataset].values[:_SPLINE_ROWS]
+        if table.shape[1] < 3 or len(table) < _FEWEST:
+            continue
+        # This count is never too low: a median is under two means, and a flat row marks three.
+        if 3 * flat_rows(table[:, :2], 2 * _FLAT) < _RARE * len(table):
+            continue
         if (share := len(rows := _interpolated_rows(table)) / len(table)) < _RARE or share > 0.9:
             continue
         rest = _tc(np.delete(few := _few(table), rows, 0))
