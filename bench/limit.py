@@ -24,8 +24,8 @@ def walk_operations(variables: int) -> float:
 
 def study_operations(permutations: int = 999) -> float:
     """Per triplet and person: the pair walk, an effect size and the scaling, and then a 16-bit
-    addition for each permutation and four people, of which a vector holds four times as many."""
-    return 14 + _LOGARITHMS + 1 + 3 + permutations / 4 / 4
+    addition for each permutation and five people, of which a vector holds four times as many."""
+    return 14 + _LOGARITHMS + 1 + 3 + permutations / 5 / 4
 
 
 def report(settings: Settings, seconds_per_nplet: dict[str, float]) -> None:
