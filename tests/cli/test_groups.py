@@ -61,7 +61,7 @@ def test_a_participants_table(run):
     Path("p.tsv").write_text(titled + "\t\tend\n")
     assert run(f"{line} --group-by g --group-a young --group-b old").out == output.out
     Path("p.tsv").write_text("")
-    assert "lists nobody" in run(f"{line} --group-by g", 1).err
+    assert "has no rows" in run(f"{line} --group-by g", 1).err
 
 
 def test_the_anesthesia_study_in_one_command(run, shared_data):

@@ -1,5 +1,6 @@
 """What a study's files, its participants and its confounds say is used, or reported."""
 
+import gzip
 import io
 import re
 import shlex
@@ -176,6 +177,33 @@ def test_confounds_that_are_taken_whole(table):
         for options in ({"index": False, "lineterminator": ",\n"}, {"index": header}):
             signals.to_csv("sub-1_c.csv", header=header, **options)
             close(table(line, warning)["tc"], expected, 1e-9)
+
+
+def test_an_empty_first_confound_is_filled_and_reported(table):
+    X, signals = scan(0), pd.DataFrame(scan(1, N=2), columns=["a", "b"])
+    signals.loc[0, "b"] = np.nan
+    write("sub-1_ts.tsv", X)
+    write("c.tsv", signals)
+    expected = tf.evaluate(tf.prepare(X, confounds=signals.bfill()))["tc"]
+    close(table("evaluate sub-1_ts.tsv --confounds c.tsv")["tc"], expected, 1e-9)
+    assert "first value of 'b'" in table.said
+
+
+def test_a_network_in_two_letter_cases_is_one(table):
+    write("rest.tsv", scan(0))
+    write("regions.tsv", {"network": ["Vis", "VIS", "Vis", "Motor", "Motor"]})
+    line = "sweep rest.tsv --networks regions.tsv --participation networks --table networks"
+    assert "Vis, Vis, Vis" in table(line, "'VIS' was taken for 'Vis'").to_numpy()
+
+
+@pytest.mark.parametrize("option", ["--networks", "--confounds", "--metadata"])
+@pytest.mark.parametrize(
+    "content", [gzip.compress(b"a,b\n1,2\n" * 9, mtime=0)[:20], b"a,b\n1,\0x\n" * 9]
+)
+def test_a_damaged_side_table_is_named(run, option, content):
+    write("rest.tsv", scan(0))
+    Path("side.csv").write_bytes(content)
+    assert re.search("side.csv.*damaged", run(f"sweep rest.tsv {option} side.csv", 1).err)
 
 
 @pytest.mark.parametrize("are_gone", [False, True])

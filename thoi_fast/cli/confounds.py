@@ -81,6 +81,7 @@ class ConfoundFiles:
         self._censored: dict[Path, float] = {}
         self._reasons: dict[str, None] = {}
         self._guessed: set[str] = set()
+        self._filled: dict[str, None] = {}
 
     def _chosen(self, table: pd.DataFrame, file: Path) -> list[str]:
         """fMRIPrep writes hundreds of columns, which are not meant to be used together."""
@@ -144,6 +145,7 @@ class ConfoundFiles:
                 "cut from the series, cut the same from its confounds."
             )
         # A derivative has no value at the first volume.
+        self._filled |= dict.fromkeys(confounds.columns[confounds.iloc[0].isna() & kept[0]])
         confounds.iloc[:1] = confounds.iloc[:2].bfill().iloc[:1]
         self._censored[series] = 1 - kept.mean()
         return frame[kept], confounds.set_axis(frame.index)[kept]
@@ -154,6 +156,8 @@ class ConfoundFiles:
                 f"No file of confounds has a column {listing(sorted(self._unmatched))}."
             )
         say(f"Confounds: {listing(list(self._columns), 12) or 'none'}.")
+        if self._filled:
+            note(f"The empty first value of {listing(list(self._filled))} was set to the second")
         if self._guessed:
             warn(
                 f"All {len(self._columns):,} columns of the confounds are regressed out, also "

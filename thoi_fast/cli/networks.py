@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from thoi_fast.files.sheets import read_sheet
+from thoi_fast.files.sheets import in_one_case, read_sheet
 from thoi_fast.inputs.networks import schaefer_networks
 from thoi_fast.support.warnings import note
 from thoi_fast.support.wording import listing
@@ -43,7 +43,7 @@ def networks_from(source: str, names: list[str]) -> pd.Series:
     table = read_sheet(path := Path(source), as_text=True)
     found = {name: table[name].isin(names).sum() for name in table.columns}
     regions = max(found, key=found.__getitem__) if any(found.values()) else None
-    labels = _labels(table, path, regions)
+    labels = in_one_case(_labels(table, path, regions))
     if regions is None and len(table) != len(names):
         raise ValueError(
             f"{path} names none of the variables, such as {names[0]!r}, and has {len(table):,} "

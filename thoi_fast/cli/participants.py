@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from thoi_fast.files.sheets import read_sheet, typed
+from thoi_fast.files.sheets import in_one_case, read_sheet, typed
 from thoi_fast.files.text.numbers import is_missing, is_number, parse
 from thoi_fast.inputs.metadata import SUBJECT_COLUMN, subject_key
-from thoi_fast.support.warnings import note, warn
+from thoi_fast.support.warnings import note
 from thoi_fast.support.wording import listing
 
 _OCCASIONS = {
@@ -38,18 +38,6 @@ def spelled_as(table: pd.DataFrame, used: Collection[str]) -> pd.DataFrame:
     return renamed if renamed.columns.is_unique else table
 
 
-def _in_one_case(column: pd.Series) -> pd.Series:
-    """Return a column of text with the commonest spelling of each value."""
-    counts = column[~column.map(is_missing)].value_counts()
-    usual = {text.casefold(): text for text in counts.index[::-1]}
-    if rare := [text for text in counts.index if usual[text.casefold()] != text]:
-        warn(
-            f"In {column.name!r}, {listing(rare)} was taken for "
-            f"{listing([usual[text.casefold()] for text in rare])}. If they differ, rename one."
-        )
-    return column.map(lambda text: usual.get(text.casefold(), text))
-
-
 def without_codes(table: pd.DataFrame, missing: Collection[float]) -> pd.DataFrame:
     """Turn the numbers that stand for no data into NaN, in the columns where they stand out.
 
@@ -73,7 +61,7 @@ def read_participants(path: Path, subjects: Collection[str], used: list[str]) ->
     labels = table[_label_column(table, subjects)]
     keys = labels.str.replace(r"^(\d+)\.0$", r"\1", regex=True).map(subject_key).to_numpy()
     table = table.set_axis(keys)[keys != ""]
-    return table.assign(**{name: _in_one_case(table[name]) for name in used if name in table})
+    return table.assign(**{name: in_one_case(table[name]) for name in used if name in table})
 
 
 def require_listed(path: Path, subjects: Collection[str], listed: Collection[str]) -> None:

@@ -1,8 +1,7 @@
 """One reader for every file format."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,7 +13,7 @@ from thoi_fast.files.alignment import align, is_matrix
 from thoi_fast.files.cubes import as_tables
 from thoi_fast.files.formats.registry import read_content
 from thoi_fast.files.selection import Selection, Selector
-from thoi_fast.files.table import ReadError, ReadOptions, Table
+from thoi_fast.files.table import ReadOptions, Table, naming
 from thoi_fast.support.atomic import PathLike, reachable
 from thoi_fast.support.limits import choice, integer
 from thoi_fast.support.public import public
@@ -39,24 +38,6 @@ def _aligned(frame: pd.DataFrame, first: pd.DataFrame, where: str, reference: st
     if frame.shape[0] == frame.shape[1] and is_matrix(frame.to_numpy(np.float64)):
         frame = frame.iloc[positions].reset_index(drop=True)
     return frame.iloc[:, positions].set_axis(wanted, axis=1)
-
-
-@contextmanager
-def _naming(file: Path) -> Iterator[None]:
-    """Errors say which file they are about."""
-    if file.is_dir() or not file.exists():
-        fault = "is a folder. List the files in it" if file.is_dir() else "does not exist"
-        raise (IsADirectoryError if file.is_dir() else FileNotFoundError)(f"{file} {fault}.")
-    try:
-        yield
-    except (ReadError, MemoryError) as error:
-        kind = ReadError if isinstance(error, ValueError) else MemoryError
-        raise kind(f"{file}: {error}") from None
-    except (ImportError, PermissionError, Warning):
-        raise
-    except Exception as error:  # each format's parser meets damage with errors of its own
-        message = f"{file} is truncated or damaged ({error}). Save or copy it again."
-        raise ReadError(message) from error
 
 
 @public
@@ -168,7 +149,7 @@ def read_each(
     selection, frames = Selection(columns, exclude, transpose, covariates), []
     with gathered():
         for file in (Path(item).expanduser() for item in paths):
-            with _naming(file):
+            with naming(file):
                 content = read_content(reachable(file), options)
                 tables = as_tables(
                     content, axis, trials or dataset_axis is not FIRST_AXIS, str(file)

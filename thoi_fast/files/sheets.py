@@ -12,11 +12,13 @@ import numpy as np
 import pandas as pd
 
 from thoi_fast.files.formats.binary import workbook_rows
-from thoi_fast.files.table import ReadOptions
+from thoi_fast.files.table import ReadOptions, naming
 from thoi_fast.files.text import numbers
 from thoi_fast.files.text.decoding import decode_lines, load_bytes
 from thoi_fast.files.text.delimited import is_comment
 from thoi_fast.files.text.labelled import split_lines
+from thoi_fast.support.warnings import warn
+from thoi_fast.support.wording import listing
 
 _QUANTITY = re.compile(r"(?i)(?<![a-z])(age|years?|months?|score|iq)(?![a-z])")
 _LABEL = re.compile(
@@ -26,13 +28,13 @@ _LABEL = re.compile(
 
 def _rows(path: Path) -> list[list[str]]:
     """Return the cells of a text file or a workbook, without blank rows and comments."""
-    if path.is_file() and zipfile.is_zipfile(path):
-        with workbook_rows(path, ReadOptions(labels=True)) as numbered:
-            rows = list(numbered)
-    else:
-        rows = list(
-            split_lines(decode_lines(load_bytes(path), None, str(path)) or [""], None).rows()
-        )
+    with naming(path):
+        if zipfile.is_zipfile(path):
+            with workbook_rows(path, ReadOptions(labels=True)) as numbered:
+                rows = list(numbered)
+        else:
+            lines = decode_lines(load_bytes(path), None, str(path))
+            rows = list(split_lines(lines or [""], None).rows())
     cells = ([normalize("NFC", cell).strip() for cell in row] for _, row in rows)
     return [row for row in cells if any(row) and not is_comment(row[0])]
 
@@ -48,17 +50,15 @@ def read_sheet(path: Path, column: str = "", as_text: bool = False) -> pd.DataFr
     Unless `as_text`, missing cells become NaN, and columns that have only numbers become numeric.
     """
     rows = _rows(path)
-    naming = (row for row in rows if column and column.casefold() in map(str.casefold, row))
-    header = next(naming, None) or max(rows, key=_width, default=[])
+    named = (row for row in rows if column and column.casefold() in map(str.casefold, row))
+    header = next(named, None) or max(rows, key=_width, default=[])
     start = rows.index(header) + 1 if rows else 0
     if start == 2 and len(rows[0]) == len(header) - 1 > 1 and header[0] == "1":
         header, start = rows[0], 1
     if len(header) > 1 and {len(row) for row in rows[start:]} == {len(header) + 1}:
         header = ["", *header] if all(row[-1] for row in rows[start:]) else header  # as R writes it
     if not (body := rows[start:]):
-        raise ValueError(
-            f"{path} lists nobody and nothing. It needs a header, and rows below that."
-        )
+        raise ValueError(f"{path} has no rows. It needs a header, and rows below that.")
     table = pd.DataFrame(
         [(row + [""] * len(header))[: len(header)] for row in body], columns=header, dtype=object
     )
@@ -75,6 +75,18 @@ def read_columns(path: Path) -> pd.DataFrame:
             table = table.iloc[:, :-1]
         return typed(table)
     return read_sheet(path).drop(columns="", errors="ignore")  # likewise, or an index
+
+
+def in_one_case(column: pd.Series) -> pd.Series:
+    """Return a column of text with the commonest spelling of each value."""
+    counts = column[~column.map(numbers.is_missing)].value_counts()
+    usual = {text.casefold(): text for text in counts.index[::-1]}
+    if rare := [text for text in counts.index if usual[text.casefold()] != text]:
+        warn(
+            f"In {column.name!r}, {listing(rare)} was taken for "
+            f"{listing([usual[text.casefold()] for text in rare])}. If they differ, rename one."
+        )
+    return column.map(lambda text: usual.get(text.casefold(), text))
 
 
 def typed(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,9 @@
 """What every format is read into."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,24 @@ class ReadError(ValueError):
     Traceback (most recent call last):
     thoi_fast.files.table.ReadError: empty.csv: It is empty.
     """
+
+
+@contextmanager
+def naming(file: Path) -> Iterator[None]:
+    """Errors say which file they are about."""
+    if file.is_dir() or not file.exists():
+        fault = "is a folder. List the files in it" if file.is_dir() else "does not exist"
+        raise (IsADirectoryError if file.is_dir() else FileNotFoundError)(f"{file} {fault}.")
+    try:
+        yield
+    except (ReadError, MemoryError) as error:
+        kind = ReadError if isinstance(error, ValueError) else MemoryError
+        raise kind(f"{file}: {error}") from None
+    except (ImportError, PermissionError, Warning):
+        raise
+    except Exception as error:  # each format's parser meets damage with errors of its own
+        message = f"{file} is truncated or damaged ({error}). Save or copy it again."
+        raise ReadError(message) from error
 
 
 def if_labels() -> str:
