@@ -17,7 +17,8 @@ from oracle import close
 from outputs import Page, save
 
 import thoi_fast as tf
-from thoi_fast.analysis.significance import scored
+from thoi_fast.analysis.significance import drawing, scored
+from thoi_fast.plot.findings import draw_null
 from thoi_fast.reporting.phrases import number
 
 pytestmark = pytest.mark.filterwarnings("ignore::thoi_fast.ThoiFastWarning")
@@ -134,6 +135,41 @@ def test_all_findings_of_surrogates_count(alternative, over, monkeypatch, tmp_pa
     tf.report(capped, tmp_path / "r.html")
     low, text = (expected["score"] < 0).sum(), Page(tmp_path / "r.html").text
     assert f"{low} below zero and {len(expected) - low} above" in text or "all below zero" in text
+
+
+@pytest.mark.parametrize("kind", ["trials", "orders", "times", "pooled", "subjects"])
+def test_the_figure_of_the_null_shows_the_corrected_p_value(kind, monkeypatch, tmp_path):
+    random = np.random.default_rng(0)
+    epochs = random.normal(size=(80, 5, 6))
+    epochs[..., :3] += 2 * random.normal(size=(80, 1, 3))  # the times differ in their scale
+    people = tf.prepare(random.normal(size=(20, 50, 5)), metadata={"x": random.normal(size=20)})
+    relabelled = {"max_order": 4, "n_permutations": 199, "seed": 0}
+    rotated = {"max_order": 4, "n_surrogates": 199, "seed": 0}
+    test = {
+        "trials": lambda: tf.permutation_test(
+            tf.across_trials(epochs, by=random.permutation(["a"] * 55 + ["b"] * 25)),
+            tf.Regression("condition"),
+            over="time",
+            **relabelled,
+        ),
+        "orders": lambda: tf.surrogate_test(epochs[..., 5], **rotated),
+        "times": lambda: tf.surrogate_test(
+            tf.across_trials(epochs[..., 3:]), over="time", **rotated
+        ),
+        "pooled": lambda: tf.permutation_test(
+            people, tf.Regression("x"), level="orders", **relabelled
+        ),
+        "subjects": lambda: tf.permutation_test(people, tf.Regression("x"), **relabelled),
+    }[kind]()
+    test.save(tmp_path / "saved")
+    drawn = []
+    monkeypatch.setattr(
+        drawing, "draw_null", lambda ax, *given: drawn.append(given) or draw_null(ax, *given)
+    )
+    tf.report(tf.Significance.load(tmp_path / "saved"), tmp_path / "r.html")
+    ((null, observed, *_),) = drawn
+    least = test.table.get("p_corrected", test.table["p_value"]).min()
+    assert least > 0.02 and (1 + (null >= observed - 1e-9).sum()) / 200 == pytest.approx(least)
 
 
 def test_the_terminal_and_the_exports_have_every_finding(run):

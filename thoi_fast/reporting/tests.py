@@ -37,7 +37,8 @@ def _figures(test: Significance, findings: Findings, notes: Notes, level: str) -
         "courses": "The strongest n-plets in their course. Dots mark where they are significant.",
         "strongest": f"The strongest finding. Each point is {each}.",
         "opposite": "The strongest in the other direction.",
-        "null": f"The most extreme score in the data, and in each of the {notes['draw']}s.",
+        "null": f"The most extreme score in the data, and in each of the {notes['draw']}s."
+        + (" Each is put on the scale of the leading one." if test.null[0].size > 1 else ""),
     }
     drawn = drawing.figures(test.table, test.null, findings, notes)
     figures = [Figure(draw, captions[name]) for name, draw in drawn.items()]

@@ -196,6 +196,11 @@ class Conclusions:
             rows, pd.DataFrame(columns | {"p_value": pairs.null.corrected(rows)})
         )
 
+    def _rivals(self) -> pd.DataFrame:
+        if not (leading := self._leading()):
+            return pd.DataFrame()
+        return pd.DataFrame({"extremity": self.scored.null.rivals(leading[0][1])})
+
     def findings(self) -> Findings:
         scored = self.scored
         with silenced():
@@ -206,7 +211,7 @@ class Conclusions:
                 *(self.frame(rows), max(scored.significant, rows.size) - above, above),
                 self.frame(self._extremes),
                 tuple(self._is_involved(*leader) for leader in self._leading()),
-                *(self._points(), *self._courses(), self.pairs),
+                *(self._points(), *self._courses(), self.pairs, self._rivals()),
             )
 
     def _chosen_again(self, part: int, best: Rows) -> pd.DataFrame:

@@ -63,7 +63,9 @@ def _courses(findings: Findings, notes: Notes, ax: Any = None) -> Any:
 
 def _null(null: np.ndarray, findings: Findings, notes: Notes, ax: Any = None) -> Any:
     row = findings.leading.iloc[0]
-    if null.ndim > 1:  # it has a column for each order, and for each value of `over`
+    if not findings.rivals.empty:
+        null = findings.rivals["extremity"].to_numpy()
+    elif null.ndim > 1:  # a file of version 1, with a column for each order and value of `over`
         null = null.reshape(len(null), -1, null.shape[-1])[..., row["order"] - notes["orders"][0]]
         null = null.max(1)
     return draw_null(ax, null, abs(row["score"]), notes["score"]["axis"], f"{notes['draw']}s")

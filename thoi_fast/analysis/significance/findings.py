@@ -27,6 +27,8 @@ class Findings:
     courses: pd.DataFrame = field(default_factory=pd.DataFrame)  # of a few n-plets, over time
     marks: pd.DataFrame = field(default_factory=pd.DataFrame)  # where those are significant
     pairs: pd.DataFrame = field(default_factory=pd.DataFrame)  # the pairwise baseline
+    # The `extremity` of each draw of the null, on the scale of the leading row.
+    rivals: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def count(self) -> int:

@@ -41,6 +41,10 @@ class Null(ABC):
     def ranking(self, rows: Rows) -> np.ndarray:
         """Return the order of the rows, the most significant first."""
 
+    @abstractmethod
+    def rivals(self, row: Rows) -> np.ndarray:
+        """Return each draw's extreme over the whole family, on the scale of this row."""
+
     def corrected(self, rows: Rows) -> np.ndarray:
         return list(self.columns(rows).values())[-1]
 
@@ -63,6 +67,9 @@ class SharedNull(Null):
 
     def ranking(self, rows: Rows) -> np.ndarray:
         return np.argsort(-self.family.extremity(rows.scores), kind="stable")
+
+    def rivals(self, row: Rows) -> np.ndarray:
+        return self.draws
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,3 +132,7 @@ class ScaledNull(Null):
 
     def ranking(self, rows: Rows) -> np.ndarray:
         return np.lexsort((-self.family.extremity(rows.scores), self.corrected(rows)))
+
+    def rivals(self, row: Rows) -> np.ndarray:
+        cell, (centre, spread) = self.family.cells(row)[0], self._scales
+        return np.fmax(self._by_cell[:, cell], centre[cell] + spread[cell] * self._highest.max(1))
