@@ -16,7 +16,7 @@ import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 
-from setuptools import Extension, setup
+from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
@@ -181,6 +181,10 @@ class BuildKernels(build_ext):
 if __name__ == "__main__":
     needs_zig = uses_zig(sysconfig.get_platform()) and find_spec("ziglang") is None
     setup(
+        packages=[
+            *find_packages(include=["thoi_fast", "thoi_fast.*"]),
+            *(f"thoi_fast.{name}" for name in find_packages(include=["kernels", "kernels.*"])),
+        ],
         ext_modules=[Extension("thoi_fast._native", ["csrc/binding.cpp"])],
         cmdclass={"build_ext": BuildKernels},
         setup_requires=[ZIG] * needs_zig,
