@@ -20,7 +20,7 @@ CUT_OFF = """() => {
       || (element.tagName == "IMG" && !element.naturalWidth);
   };
   const cut = [...document.body.querySelectorAll("*")].filter(isCut);
-  return cut.map(own => own.outerHTML.slice(0, 80));
+  return cut.map(element => element.outerHTML.slice(0, 80));
 }"""
 
 
