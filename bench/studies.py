@@ -133,7 +133,8 @@ def _levels(running: dict[str, Any]) -> Case:
         "the test of n-plets": partial(test, "nplets"),
         "of which the pairs": baseline_alone,
     }
-    return Case("Levels, N = 200", PEOPLE * subsets(200, 3, 3), contenders, is_released=False)
+    items = PEOPLE * subsets(200, 3, 3)
+    return Case("Levels, N = 200", items, contenders, rounds=3, is_released=False)
 
 
 def _on(threads: int) -> Job:
