@@ -93,7 +93,8 @@ def _signals(recording: Any) -> tuple[Any, list[int], list[str], dict[int, str]]
 def loaded(recording: Any) -> Any:
     """Return epochs without those that are to be rejected. Anything else comes back as it is."""
     if hasattr(recording, "events") and not getattr(recording, "preload", True):
-        return recording.copy().drop_bad(verbose="error")
+        recording = recording.copy()
+        recording.drop_bad(verbose="error")  # mne 1.8 may return None
     return recording
 
 
