@@ -69,6 +69,14 @@ def small_jobs_on_the_card(request, monkeypatch):
         monkeypatch.setattr(Router, "prefers_host", lambda *_: False)
 
 
+@pytest.fixture(autouse=True)
+def figures_are_closed():
+    """Otherwise matplotlib's warning of too many figures would meet some later test."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
+
+
 @pytest.fixture(params=["cpu", "torch", "triton"])
 def runtime(request):
     """The keywords of each backend: on a GPU if there is one, else Triton's interpreter."""
