@@ -29,6 +29,7 @@ def _figures(test: Significance, findings: Findings, notes: Notes, level: str) -
     unit = notes.get("comparison", {}).get("units", "subjects")[:-1]
     each = f"one {unit}'s {phrases.measure_of(notes)}" if level == "nplets" else f"one {unit}"
     pale = "Pale bars are not significant."
+    is_rescaled = test.null[0].size > 1 and not findings.rivals.empty
     captions = {
         "variables": "The variables with the most extreme scores. Dots beyond a dotted line are "
         "significant.",
@@ -38,7 +39,7 @@ def _figures(test: Significance, findings: Findings, notes: Notes, level: str) -
         "strongest": f"The strongest finding. Each point is {each}.",
         "opposite": "The strongest in the other direction.",
         "null": f"The most extreme score in the data, and in each of the {notes['draw']}s."
-        + (" Each is put on the scale of the leading one." if test.null[0].size > 1 else ""),
+        + (" Each is put on the scale of the leading one." if is_rescaled else ""),
     }
     drawn = drawing.figures(test.table, test.null, findings, notes)
     figures = [Figure(draw, captions[name]) for name, draw in drawn.items()]
