@@ -92,8 +92,7 @@ def check_report(text, data, over, full):
         ends = rows.groupby("x")["o"].mean()
     first, second = (re.escape(number(end, 2, True)) for end in ends)
     assert re.search(f"goes from {first} nats in [a-z ]+ to {second} nats", text)
-    distinct = found.assign(up=found["score"] > 0).drop_duplicates(["nplet", "up"])
-    counts = np.bincount(np.concatenate(distinct["nplet"].tolist()))
+    counts = np.bincount(np.concatenate(list(set(found["nplet"]))))
     said = re.findall(r"var_(\d) \((\d+)\)", text)
     assert [int(n) for _, n in said] == sorted(counts, reverse=True)[:5]
     assert all(counts[int(variable)] == int(count) for variable, count in said)
@@ -192,6 +191,18 @@ def test_the_terminal_and_the_exports_have_every_finding(run):
     assert run(f"{line} --table findings --format csv").out.count("\n") == count + 1
     confirmed = json.loads(run(f"{line} --nplets t.findings.csv --nplets 4-6 --format json").out)
     assert len(confirmed["tests"]) == count + 1 and len(confirmed["pairs"]) == 21
+
+
+def test_an_nplet_that_changes_its_sign_counts_once(tmp_path):
+    random = np.random.default_rng(0)
+    epochs = random.normal(size=(400, 4, 2))
+    epochs[..., 0] += random.normal(size=(400, 1))
+    epochs[:, 3, 1] += epochs[:, :3, 1].sum(1)
+    trials = tf.across_trials(epochs, names=list("abcd"))
+    test = tf.surrogate_test(trials, 3, 3, over="time", n_surrogates=39, seed=0)
+    assert test.significant == 7 and (test.findings["score"] < 0).sum() == 3
+    tf.report(test, tmp_path / "r.html")
+    assert "in 4 significant n-plets are a (3), b (3)," in Page(tmp_path / "r.html").text
 
 
 def test_a_sample_is_not_taken_for_the_whole(tmp_path):

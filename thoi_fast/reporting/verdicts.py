@@ -178,18 +178,20 @@ def strongest(findings: Findings, notes: Notes, level: str) -> list[str]:
 
 
 def recurrence(findings: Findings, notes: Notes) -> pd.DataFrame:
-    """Count the distinct significant n-plets of each direction that each variable is in."""
+    """Count the distinct significant n-plets of each direction that each variable is in.
+
+    One that is significant at several times or bands counts once, where it is strongest.
+    """
     rows, names = findings.rows, notes["names"]
+    rows = rows.sort_values("score", key=abs, ascending=False).drop_duplicates("nplet")
     by_sign = {"low": rows["nplet"][rows["score"] <= 0], "high": rows["nplet"][rows["score"] > 0]}
-    distinct = {side: set(nplets) for side, nplets in by_sign.items()}
     counts = {
         side: np.bincount(np.fromiter(chain.from_iterable(nplets), int), minlength=len(names))
-        for side, nplets in distinct.items()
+        for side, nplets in by_sign.items()
     }
     table = pd.DataFrame({"name": names} | counts).assign(total=counts["low"] + counts["high"])
     table = table.query("total > 0").sort_values("total", ascending=False, kind="stable")
-    nplets, even = sum(map(len, distinct.values())), table["total"].sum() / len(names)
-    table.attrs = {"nplets": nplets, "even": even}
+    table.attrs = {"nplets": len(rows), "even": table["total"].sum() / len(names)}
     return table
 
 
