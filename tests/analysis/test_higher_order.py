@@ -259,6 +259,16 @@ def test_one_pair_is_no_synergy_but_a_planted_one_is(tmp_path):
     assert np.log(test.findings["p_members"][0]) == pytest.approx(np.log(exact), rel=0.1)
 
 
+def test_two_unrelated_pairs_are_not_called_synergistic_or_redundant(tmp_path):
+    X = np.random.default_rng(0).normal(size=(600, 4))
+    X[:, 1::2] += 2 * X[:, ::2]
+    test = tf.surrogate_test(X, 4, 4, n_surrogates=39, seed=0)
+    assert test.significant and test.findings["p_members"][0] < 1e-9  # though Ω is truly zero
+    tf.report(test, tmp_path / "r.html")
+    text = Page(tmp_path / "r.html").text
+    assert "so it is" not in text and "may consist of unrelated parts, such as two pairs" in text
+
+
 def regression_fit(table, column):
     others = np.delete(table, column, 1)
     return others @ np.linalg.lstsq(others, table[:, column])[0]

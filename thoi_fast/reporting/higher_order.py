@@ -9,6 +9,9 @@ from thoi_fast.support.methods import Notes, counted, in_words
 from thoi_fast.support.types import LEVEL, MEASURES
 
 
+_UNRELATED_PARTS = "unrelated parts, such as two pairs, which this test does not rule out"
+
+
 def _are_comparable(notes: Notes) -> bool:
     """In one person's trials, the scores of pairs and of n-plets are in different units."""
     return notes["comparison"].get("units") != "trials"
@@ -64,9 +67,11 @@ def _of_members(findings: Findings, notes: Notes, noun: str) -> str:
     if MEASURES[notes["measure"]] == "o":
         kinds = {"synergistic": (rows["score"] < 0).sum(), "redundant": (rows["score"] > 0).sum()}
         text += f": {in_words(f'{count:,} {kind}' for kind, count in kinds.items() if count)}"
+    if (rows["order"] > 3).any():
+        text += f". Those of four or more variables may still consist of {_UNRELATED_PARTS}"
     if len(rows) == len(findings.rows):
         return f"{text}."
-    return f"{text}. The others may only hold a correlated pair."
+    return f"{text}. The other {len(findings.rows) - len(rows):,} may only hold a correlated pair."
 
 
 def in_total(findings: Findings, notes: Notes, noun: str) -> str:
@@ -88,6 +93,8 @@ def of_row(row: pd.Series, notes: Notes) -> str:
         p = f"p = {number(row['p_members'])}"
         if not row["p_members"] <= LEVEL:
             return f"Not every member is shown to be involved ({p}), so it may only hold a pair."
+        if row["order"] > 3:
+            return f"Every member is involved ({p}), but it may consist of {_UNRELATED_PARTS}."
         kind = "synergistic" if row["score"] < 0 else "redundant"
         verdict = f", so it is {kind}" if MEASURES[notes["measure"]] == "o" else ""
         return f"Every member is involved ({p}){verdict}."
