@@ -110,10 +110,11 @@ def test_the_methods_follow_the_options(text_of):
     X = pd.DataFrame(oracle.samples(6, 600), columns=[*"abcde", "motion"])
     cases = {
         "Confounds (motion) were regressed": tf.prepare(X, confounds="motion"),
-        "power spectrum (Ince et al., 2017)": tf.prepare(X, bias="spectrum"),
+        "power spectrum, entropies were estimated through a Gaussian copula of the average ranks "
+        "(Ince et al., 2017)": tf.prepare(X, bias="spectrum"),
         "2 equally full bins, with Miller": tf.prepare(X, discrete=2),
         "3 nearest neighbours (Kraskov": tf.prepare(X, neighbours=3),
-        "matrices, and were not corrected": tf.prepare(X.cov(), covmat_precomputed=True),
+        "Without a correction for bias": tf.prepare(X.cov(), covmat_precomputed=True),
         "windows of 200 samples": tf.windows(X, 200),
         "1 recording, which gave 2 datasets of 300 samples": tf.windows(X, 300),
         "by their mean O-information over the datasets": tf.prepare([X[:300], X[300:]]),

@@ -82,12 +82,12 @@ class Gaussian(Estimator):
             model = f"through a Gaussian copula of the {self.ties} ranks"
         shrunk = f", with correlations shrunk by {self.shrinkage:g}" if self.shrinkage else ""
         correction = {
-            "independent": "corrected for the bias of finitely many independent samples",
-            "spectrum": "corrected for the bias of autocorrelated samples by each dataset's power "
-            "spectrum",
-            "none": "not corrected for bias",
+            "independent": "With a correction for the bias of finitely many independent samples",
+            "spectrum": "With a correction for the bias of autocorrelated samples by each "
+            "dataset's power spectrum",
+            "none": "Without a correction for bias",
         }[self.bias if has_lengths else "none"]
-        text = f"Entropies were estimated {model}{shrunk}, and were {correction}"
+        text = f"{correction}, entropies were estimated {model}{shrunk}"
         return Step(text, ("Ince et al., 2017",))
 
     def as_begun(

@@ -72,10 +72,10 @@ class Hermitian(Estimator):
 
     def _estimated(self, source: str, is_correctable: bool) -> str:
         shrunk = f", with coherences shrunk by {self.shrinkage:g}" if self.shrinkage else ""
-        negation = "not " if self.bias == "none" or not is_correctable else ""
+        is_corrected = self.bias != "none" and is_correctable
         return (
-            f"Entropies were estimated for Gaussian variables from {source}{shrunk}, and were "
-            f"{negation}corrected for the bias of finitely many samples"
+            f"{'With' if is_corrected else 'Without'} a correction for the bias of finitely many "
+            f"samples, entropies were estimated for Gaussian variables from {source}{shrunk}"
         )
 
     def highest_order(self, samples: int) -> int | None:
