@@ -16,7 +16,7 @@ import pytest
 from outputs import Page, save
 
 import thoi_fast as tf
-from thoi_fast.reporting.phrases import held_out_text
+from thoi_fast.reporting.phrases import held_out_text, number, with_error
 
 from . import kinds
 
@@ -75,7 +75,7 @@ def test_the_finding_of_two_groups(text_of):
     assert int(said[0][1]) == counts.max()
     row = tf.replicate(data, 3, 3, metric=kinds.GROUPS, splits=10, seed=1).iloc[0]
     assert abs(d.min()) > d.max()
-    assert f"{row['held_out']:.2g} ± {row['se']:.2g} in the other half" in text
+    assert f"{with_error(row['held_out'], row['se']).replace('−', '-')} in the other half" in text
     assert "holds up" in text and "mean in awake" in text and "Nichols and Holmes (2002)" in text
 
 
@@ -223,6 +223,33 @@ def test_every_command_opens_with_what_it_found(run, line, said):
     X.to_csv("x.csv", index=False)
     run(f"{line} x.csv --report r.html")
     assert said in Page("r.html").text.replace("−", "-")
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (number(3.001, 3), "3.00"),
+        (number(-0.02, 2, True), "−0.020"),
+        (number(99.7), "100"),
+        (number(12.2), "12"),
+        (number(1234.5, 3, True), "+1234"),
+        (number(0.0), "0"),
+        (with_error(1.1123, 0.0213), "1.112 ± 0.021"),
+        (with_error(-3.21, 1.26), "−3.2 ± 1.3"),
+        (with_error(2.0, float("nan")), "2.0 ± nan"),
+    ],
+)
+def test_estimates_keep_their_digits(text, expected):
+    assert text == expected
+
+
+def test_the_users_columns_are_not_explained_as_results(run):
+    run("search cube.npy --group-a 0-2 --group-b 3-5 --report r.html")
+    assert "strongest pair" not in Page("r.html").text
+    pd.DataFrame({"t": np.arange(6) + 20.125, "o": 1.0}).to_csv("facts.csv", index=False)
+    run("evaluate cube.npy --metadata facts.csv --report r.html")
+    text = Page("r.html").text
+    assert "ordinary t" not in text and "25.125" in text and "tc − dtc" in text
 
 
 def test_late_times_are_told_apart(run):

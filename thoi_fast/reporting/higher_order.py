@@ -90,7 +90,7 @@ def in_total(findings: Findings, notes: Notes, noun: str) -> str:
 def of_row(row: pd.Series, notes: Notes) -> str:
     """Say of one significant row whether a pair would have shown it too, or else nothing."""
     if "p_members" in row and row["order"] > 2:
-        p = f"p = {number(row['p_members'])}"
+        p = f"p = {phrases.brief_number(row['p_members'])}"
         if not row["p_members"] <= LEVEL:
             return f"Not every member is shown to be involved ({p}), so it may only hold a pair."
         if row["order"] > 3:

@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+from collections.abc import Collection
 from importlib import resources
 from typing import Any
 
@@ -14,18 +15,20 @@ from thoi_fast.exhaustive.notes import DESCRIBED
 from thoi_fast.exhaustive.result import SweepResult
 from thoi_fast.inputs.metadata import AXES
 from thoi_fast.reporting import columns
+from thoi_fast.reporting.phrases import brief_number, number
 from thoi_fast.reporting.presentation import Figure, Presentation
 from thoi_fast.reporting.sweeps import of_sweep
 from thoi_fast.reporting.tests import of_test
 from thoi_fast.support.atomic import PathLike, atomic_write, require_writable
 from thoi_fast.support.display import cell_text
-from thoi_fast.support.methods import REFERENCES, Notes, Step
+from thoi_fast.support.methods import REFERENCES, Notes, Step, counted
 from thoi_fast.support.public import public
 from thoi_fast.support.warnings import optional
 
 _MOST_ROWS, _OPEN_ROWS = 1000, 30
 _SHORT_CELL = 14  # letters, which are kept on one line
 _DOTS_PER_INCH, _PIXELS_PER_INCH = 160, 88
+_PROBABILITIES = ("p_value", "p_corrected", "p_members", "pair_p_value", "q_value", "share")
 
 
 @public
@@ -73,15 +76,21 @@ def _picture(figure: Figure) -> dict[str, Any]:
     return {"caption": figure.caption, "png": content.decode(), "width": int(width)}
 
 
-def _cell(value: Any, column: Any) -> str:
-    """Times and frequencies keep the digits that tell them apart."""
+def _cell(value: Any, column: Any, is_metadata: bool) -> str:
+    """Times, frequencies and the user's metadata keep the digits that tell them apart."""
     if isinstance(value, float):
-        digits = 7 if column in AXES or abs(value) >= 1000 else 3
-        return "" if value != value else f"{value:.{digits}g}".replace("-", "−")
+        if value != value:
+            return ""
+        if is_metadata or column in AXES:
+            return brief_number(value, 7)
+        return brief_number(value, 3) if column in _PROBABILITIES else number(value, 3)
     return f"{value:,}" if type(value) is int else "" if value is None else cell_text(value)
 
 
-def _table(title: str, frame: pd.DataFrame, notes: Notes, is_open: bool) -> dict[str, Any]:
+def _table(
+    title: str, frame: pd.DataFrame, notes: Notes, is_open: bool, metadata: Collection[str] = ()
+) -> dict[str, Any]:
+    """`metadata` names the columns that are the user's, whatever a result means by that name."""
     frame = frame.drop(columns="nplet", errors="ignore").rename(columns=columns.headings(notes))
     frame = frame[
         sorted(
@@ -92,7 +101,8 @@ def _table(title: str, frame: pd.DataFrame, notes: Notes, is_open: bool) -> dict
         )
     ]
     rows = frame.head(_MOST_ROWS).astype(object).itertuples(index=False)
-    cells = [list(map(_cell, row, frame.columns)) for row in rows]
+    are_metadata = frame.columns.isin(metadata)
+    cells = [list(map(_cell, row, frame.columns, are_metadata)) for row in rows]
 
     def kind(index: int) -> str:
         if frame.dtypes.iloc[index].kind in "iuf":
@@ -102,8 +112,10 @@ def _table(title: str, frame: pd.DataFrame, notes: Notes, is_open: bool) -> dict
     return {
         "title": title,
         "columns": [(str(name), kind(index)) for index, name in enumerate(frame.columns)],
+        "explained": frame.columns[~are_metadata],
         "rows": cells,
-        "total": len(frame),
+        "size": f"the first {len(cells):,} of " * (len(cells) < len(frame))
+        + counted(len(frame), "row"),
         "open": is_open and len(frame) <= _OPEN_ROWS,
     }
 
@@ -150,9 +162,13 @@ def write(path: PathLike, presentation: Presentation) -> None:
             presentation.brief.get(name, frame),
         )
         if len(shown) and (title not in told or len(shown) > DESCRIBED):
-            tables.append(_table(title, shown, notes, not story.tables and name != "datasets"))
+            is_open = not story.tables and name != "datasets"
+            metadata = (
+                shown.columns.drop("dataset") if name == "datasets" else presentation.metadata
+            )
+            tables.append(_table(title, shown, notes, is_open, metadata))
     methods, references = _methods(notes, story.steps)
-    used = dict.fromkeys(name for table in tables for name, _ in table["columns"])
+    used = dict.fromkeys(name for table in tables for name in table["explained"])
     source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True)
     environment.filters["breakable"] = _breakable

@@ -1,5 +1,6 @@
 """Numbers, n-plets and places as they stand in a report's sentences."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,13 +13,26 @@ _UNITS = {"frequency": " Hz"}
 
 
 def number(value: float, digits: int = 2, signed: bool = False) -> str:
-    rounded = float(f"{value:.{digits}g}") if abs(value) < 10**digits else float(f"{value:.0f}")
-    text = f"{rounded:{'+' if signed else ''}g}"
-    return text.replace("-", "−")
+    """Round an estimate. Its last zeros stay, so that 3.00 is not taken for exactly 3."""
+    style = ".0f" if abs(value) >= 10**digits - 0.5 or value == 0 else f"#.{digits}g"
+    return f"{value:{'+' * signed}{style}}".removesuffix(".").replace("-", "−")
+
+
+def brief_number(value: float, digits: int = 2) -> str:
+    """Round a p-value, a time or the like, and leave out its last zeros."""
+    return f"{value:.{digits}g}".replace("-", "−")
+
+
+def with_error(value: float, error: float) -> str:
+    """Return "1.112 ± 0.021", with as many decimals as two digits of the error need."""
+    if not 1e-6 < error < 10:
+        return f"{number(value)} ± {number(error)}"
+    decimals = 1 - math.floor(math.log10(error))
+    return f"{value:.{decimals}f} ± {error:.{decimals}f}".replace("-", "−")
 
 
 def p_text(p: float) -> str:
-    return f"corrected p = {number(p)}"
+    return f"corrected p = {brief_number(p)}"
 
 
 def measure_of(notes: Notes) -> str:
@@ -34,7 +48,9 @@ def sizes(lowest: int, highest: int) -> str:
 
 
 def _value(column: str, value: Any) -> str:
-    return (number(value, 6) if isinstance(value, float) else str(value)) + _UNITS.get(column, "")
+    return (brief_number(value, 7) if isinstance(value, float) else str(value)) + _UNITS.get(
+        column, ""
+    )
 
 
 def place(row: pd.Series, over: Sequence[str]) -> str:
@@ -73,7 +89,7 @@ def held_out_text(
     text = (
         f"The best of many is partly the luckiest, so {chosen} was chosen anew in random halves of "
         f"{halved(notes)}. Its {score} was {number(row['found'])} there on average, and "
-        f"{number(row['held_out'])} ± {number(row['se'])} in the other half. "
+        f"{with_error(row['held_out'], row['se'])} in the other half. "
     )
     if side * row["found"] <= 0:
         text += f"So not even the chosen one lies {beyond} zero. "

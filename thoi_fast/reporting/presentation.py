@@ -1,6 +1,6 @@
 """A result as it is to be printed, exported, drawn or reported."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -37,6 +37,7 @@ class Presentation:
     titles: dict[str, str] = field(default_factory=dict)
     plots: dict[str, Callable[[], Any]] = field(default_factory=dict)
     brief: dict[str, pd.DataFrame] = field(default_factory=dict)  # for people, in a table's place
+    metadata: Collection[str] = ()  # the tables' columns that come from the datasets' metadata
     verdict: tuple[str, ...] = ()  # the sentences that the terminal shows below the tables
     story: Callable[[], Story] = Story
     save: Callable[[PathLike], None] | None = None  # the whole result, with the notes

@@ -11,7 +11,7 @@ from thoi_fast.analysis.significance import drawing
 from thoi_fast.analysis.significance.conclusions import SPLITS, labels_of
 from thoi_fast.analysis.significance.findings import Findings
 from thoi_fast.reporting import higher_order, phrases
-from thoi_fast.reporting.phrases import number
+from thoi_fast.reporting.phrases import brief_number, number
 from thoi_fast.support.frames import corrected
 from thoi_fast.support.methods import Notes, Step, counted, in_words
 from thoi_fast.support.types import LEVEL, MEASURE_NAMES
@@ -85,11 +85,11 @@ def headline(significant: int, draws: int, findings: Findings, notes: Notes, nou
     if (least := 1 / (draws + 1)) > LEVEL:
         return (
             f"Nothing could be significant: with {counted(draws, notes['draw'])}, no p-value can "
-            f"be below {number(least)}."
+            f"be below {brief_number(least)}."
         )
     if not (count := max(significant, findings.count)):
         best = corrected(findings.extremes).min()
-        smallest = f" The smallest corrected p-value is {number(best)}." if best <= 1 else ""
+        smallest = f" The smallest corrected p-value is {brief_number(best)}." if best <= 1 else ""
         return f"No {noun} is significant.{smallest}"
     what = counted(count, "finding" if notes["over"] else noun)
     text = f"{what} {'is' if count == 1 else 'are'} significant"
