@@ -252,6 +252,15 @@ def test_the_users_columns_are_not_explained_as_results(run):
     assert "ordinary t" not in text and "25.125" in text and "tc − dtc" in text
 
 
+def test_ends_that_go_against_the_trend_are_not_told_as_the_finding(text_of):
+    sizes = np.repeat([0.9, 0.3, 1.6, 0.8], 6)  # the synergy grows, but not from end to end
+    tables = [kinds.person(6, size, seed, 3000)[:, :3] for seed, size in enumerate(sizes)]
+    test = tf.permutation_test(tf.prepare(tables, metadata={"x": range(24)}), tf.Regression("x"))
+    values = omega(tables)[:, 0]
+    assert test.table["score"][0] < 0 < values[-6:].mean() - values[:6].mean()
+    assert "although the trend over all of them goes the other way" in text_of(test)
+
+
 def test_late_times_are_told_apart(run):
     np.save("long.npy", oracle.samples(3, 11_000))
     run("evaluate long.npy --windows 0.5 --sfreq 100 --select time>109 --report r.html")
