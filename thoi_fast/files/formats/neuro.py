@@ -28,6 +28,7 @@ _LABELS = {  # how the labels of other channels begin, as in "EOG left" and "ECG
     "bio": "s[ap]o2|pleth|pulse|ppg",
     "misc": "event|marker|light|sound",
 }
+_IRRELEVANT = re.compile("naming conventions|Not setting positions? of")
 
 
 def reader_of(kind: str) -> Callable[[Path, ReadOptions], Content]:
@@ -46,14 +47,14 @@ def read_eeglab(path: Path, options: ReadOptions) -> Content:
 
 @contextmanager
 def _passing_on_warnings(path: Path) -> Iterator[None]:
-    """What mne says of a file's content reaches the user. What it says of its name does not."""
+    """Pass on what mne says of a file, but not of its name or of its sensors' positions."""
     with (
         warnings.catch_warnings(record=True, action="always") as caught,
         redirect_stdout(StringIO()),
     ):
         yield
     texts = (str(each.message) for each in caught if each.category is RuntimeWarning)
-    for text in dict.fromkeys(text for text in texts if "naming conventions" not in text):
+    for text in dict.fromkeys(text for text in texts if not _IRRELEVANT.search(text)):
         warn(f"mne says of {path}: {' '.join(text.split())}", f"mne: {text[:24]}")
 
 
