@@ -261,6 +261,13 @@ def test_ends_that_go_against_the_trend_are_not_told_as_the_finding(text_of):
     assert "although the trend over all of them goes the other way" in text_of(test)
 
 
+def test_the_methods_name_the_covariates_of_a_command(run):
+    pd.DataFrame(oracle.samples(6), columns=[*"abcd", "csf", "pulse"]).to_csv("x.csv", index=False)
+    run("sweep x.csv --confounds 4 --given pulse --report r.html")
+    text = Page("r.html").text
+    assert "Confounds (csf) were" in text and "covariates (pulse)" in text
+
+
 def test_late_times_are_told_apart(run):
     np.save("long.npy", oracle.samples(3, 11_000))
     run("evaluate long.npy --windows 0.5 --sfreq 100 --select time>109 --report r.html")

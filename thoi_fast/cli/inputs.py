@@ -206,7 +206,7 @@ def _covariates(frame: pd.DataFrame, preparing: Preparing, has_files: bool) -> d
     found: dict[str, Any] = {}
     for argument in ("given", "runs") if has_files else ("given", "runs", "confounds"):
         if not set(names := listed(stated := getattr(preparing, argument))) <= set(facts):
-            names = positions(stated, list(frame.columns), f"--{argument}")  # type: ignore[assignment]
+            names = list(frame.columns[positions(stated, list(frame.columns), f"--{argument}")])
         found[argument] = names or None
     return found | ({"runs": ["file of the run"]} if "file of the run" in facts else {})
 
