@@ -83,7 +83,8 @@ def check_report(text, data, over, full):
     if 0 < (low := (found["score"] < 0).sum()) < len(found):
         assert re.search(rf": {low} \w+ \w+ \w+ and {len(found) - low} ", text)
     names = "var_{}, var_{} and var_{}".format(*best["nplet"])
-    assert f"{names} at {over} {best[over]} (score = {number(best['score'], 3)}," in text
+    where = f"{'in' if over == 'band' else 'at'} {over} {best[over]}"
+    assert f"{names} {where} (score = {number(best['score'], 3)}," in text
     rows = tf.evaluate(data, [best["nplet"]]).query(f"{over} == @best['{over}']")
     if rows["x"].dtype.kind == "f":
         low, high = rows["x"].quantile([0.25, 0.75])

@@ -187,8 +187,11 @@ def test_the_command_in_a_report_gives_the_same_numbers(run, line):
 @pytest.mark.parametrize(
     ("flags", "said"),
     [
-        ("--splits 3", ["At 1 of 1 order, the lowest", "holds up", "in 100% of the halves"]),
-        ("--largest --splits 2", ["At none of 1 order", "not even the chosen one lies above zero"]),
+        (
+            "--splits 3",
+            ["other data at 1 of 1 order", "So the choice holds up", "in 100% of the halves"],
+        ),
+        ("--largest --splits 2", ["at none of 1 order", "not even the chosen one lies above zero"]),
     ],
 )
 def test_a_replication_is_judged_in_the_direction_that_was_sought(run, flags, said):
@@ -282,8 +285,11 @@ def test_a_saved_test_is_shown(run):
 
 def test_one_command_tells_what_changes_with_age(run, ageing):
     for person, X in enumerate(ageing["X"]):
-        for number, rows in enumerate(np.split(X, [80])):
-            save(f"bids/sub-{person}/func/sub-{person}_task-rest_run-{number}_timeseries.csv", rows)
+        for run_number, rows in enumerate(np.split(X, [80])):
+            save(
+                f"bids/sub-{person}/func/sub-{person}_task-rest_run-{run_number}_timeseries.csv",
+                rows,
+            )
     table = pd.DataFrame({"participant_id": [f"sub-{p}" for p in range(161)], "age": ageing["age"]})
     table.to_csv("bids/participants.tsv", sep="\t", index=False)
     output = run(

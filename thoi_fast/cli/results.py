@@ -68,7 +68,10 @@ def of_measures(
 
 
 def of_gradients(table: pd.DataFrame, verdicts: pd.DataFrame, loaded: Loaded) -> Presentation:
-    return descriptions.of_gradients(table, verdicts, notes_on(loaded.data))
+    step = Step("A variable's gradient was the O-information with it less that without it")
+    if "name" not in table:
+        step = Step(f"{step.text}, and a pair's was the change of one's gradient with the other")
+    return descriptions.of_gradients(table, verdicts, notes_on(loaded.data, step))
 
 
 def of_dynamic_o(table: pd.DataFrame, loaded: Loaded, target: int, lags: int) -> Presentation:

@@ -17,7 +17,8 @@ _MEANINGS = {
     "slope": "The change of the measure, in nats, with one unit of the effect.",
     "t": "The ordinary t of that slope.",
     "p_value": "The family-wise p-value: how often chance alone made any score this extreme.",
-    "p_corrected": "The p-value that allows for all orders together. p_value allows for one.",
+    "p_corrected": "The p-value that allows for all orders, times and bands together. p_value "
+    "allows for one of each.",
     "q_value": "The false discovery rate: the expected share of false ones among findings this "
     "strong. It is more lenient than the p-value if there are many findings.",
     "pair": "The n-plet's strongest pair, in the same test of all pairs.",
@@ -43,7 +44,8 @@ _MEANINGS = {
     "found": "The mean score of the n-plet that was best in a random half of the data.",
     "held_out": "Its mean score in the other half.",
     "share": "The share of the halves that chose the n-plet shown.",
-    "gradient": "How much the O-information rises when these variables join the others.",
+    "gradient": "What a variable adds to the O-information of the others. For a pair, it is what "
+    "both add less what each adds alone.",
     "largest_gradient": "The most that any one variable raises the O-information.",
     "irreducible": "Whether the n-plet is synergistic, and no variable can leave without a loss.",
     "dynamic_o": "Above zero the drivers inform on the target's next value redundantly, and below "
@@ -61,7 +63,7 @@ def meanings(columns: Iterable[str], notes: Notes) -> dict[str, str]:
     known = dict(_MEANINGS)
     if score := notes.get("score"):
         a, b = notes.get("comparison", {}).get("groups") or ("a", "b")
-        known["score"] = f"What ranks the rows: {score['axis']}."
+        known["score"] = f"{score['axis']}, which ranks the rows."
         if score["compares_groups"]:
             known["score"] = f"Cohen's d: the mean in {b} less that in {a}, in standard deviations."
     known |= dict.fromkeys(headings(notes).values(), "That group's mean of the measure, in nats.")

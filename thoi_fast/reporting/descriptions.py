@@ -17,8 +17,9 @@ def _extreme(table: pd.DataFrame, column: str, what: str, largest: bool) -> str:
         return ""
     row = rows.iloc[(rows[column] * (1 if largest else -1)).argmax()]
     who = phrases.members(row["names"]) if "names" in row else row["name"]
-    where = phrases.place(row, [name for name in AXES if name in table])
-    where += f" in dataset {row['dataset']}" if table["dataset"].nunique() > 1 else ""
+    where = phrases.place(row, axes := [name for name in AXES if name in table])
+    if table["dataset"].nunique() > (len(table[axes].drop_duplicates()) if axes else 1):
+        where += f" in dataset {row['dataset']}"
     side = ("highest " if largest else "lowest ") * (len(rows) > 1)
     value = phrases.number(row[column], 3, True)
     return f"The {side}{what} is that of {who}{where}, with {value} nats."
@@ -34,7 +35,8 @@ def of_measures(table: pd.DataFrame, notes: Notes) -> Presentation:
 
     def story() -> Story:
         figures = tuple(
-            Figure(draw, "Each n-plet's course.") for draw in presentation.plots.values()
+            Figure(draw, "The O-information of each n-plet.")
+            for draw in presentation.plots.values()
         )
         return _story(table, "o", "O-information")._replace(figures=figures)
 
@@ -43,7 +45,13 @@ def of_measures(table: pd.DataFrame, notes: Notes) -> Presentation:
 
 
 def of_gradients(table: pd.DataFrame, verdicts: pd.DataFrame, notes: Notes) -> Presentation:
-    meaning = "A gradient below zero adds synergy to the n-plet, and one above zero redundancy."
+    what = "A variable's gradient is what it adds to"
+    if "name" not in table:
+        what = "A pair's gradient is what it adds, beyond what each of the two adds alone, to"
+    meaning = (
+        f"{what} the O-information of {phrases.members(verdicts['names'].iloc[0])}. Below zero "
+        "that is synergy, and above zero redundancy."
+    )
     presentation = Presentation("Gradients", notes, {"gradients": table, "irreducible": verdicts})
     presentation.story = lambda: _story(table, "gradient", "gradient", meaning)
     return presentation

@@ -8,7 +8,6 @@ from thoi_fast.reporting.phrases import number
 from thoi_fast.support.methods import Notes, counted, in_words
 from thoi_fast.support.types import LEVEL, MEASURES
 
-
 _UNRELATED_PARTS = "unrelated parts, such as two pairs, which this test does not rule out"
 
 
@@ -40,19 +39,19 @@ def _of_pairs(findings: Findings, notes: Notes, noun: str) -> str:
         f"The same test of each pair, by {notes['pair_values']}, is significant for "
         f"{f'{passed:,}' if passed else 'none'} of the {tested:,} {pairs}."
     )
-    if "pair" not in rows or rows.empty:
+    if "pair" not in rows or len(rows) < 2:  # `of_row` tells of a single one
         return text
     held, alone = counts["with_significant_pair"], len(rows) - counts["with_significant_pair"]
-    text += f" Of {counted(len(rows), f'significant {noun}')}, {held:,} {_hold(held)} such a pair"
+    text += f" Of {counted(len(rows), f'significant {noun}')}, {_holding(held)} such a pair"
     if (stronger := counts.get("with_stronger_pair")) is not None:
-        text += f", and {stronger:,} {_hold(stronger)} a pair with a more extreme score"
+        text += f", and {_holding(stronger)} a pair with a more extreme score"
     if not alone:
         return f"{text}. So a pair would have shown each of the findings too."
     return f"{text}. So {alone:,} would not have been found by a pair."
 
 
-def _hold(count: int) -> str:
-    return "holds" if count == 1 else "hold"
+def _holding(count: int) -> str:
+    return f"{count:,} hold" if count > 1 else f"{count or 'none'} holds"
 
 
 def _of_members(findings: Findings, notes: Notes, noun: str) -> str:

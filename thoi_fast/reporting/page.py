@@ -147,7 +147,7 @@ def _breakable(text: str) -> Any:
     def broken(word: re.Match[str]) -> str:
         return '<span class="long">' + re.sub(r"([_/])", r"\1<wbr>", word[0]) + "</span>"
 
-    return Markup(re.sub(r"\S{25,}", broken, escape(text)))
+    return Markup(re.sub(r"\S{20,}", broken, escape(text)))
 
 
 def write(path: PathLike, presentation: Presentation) -> None:

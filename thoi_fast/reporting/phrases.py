@@ -53,22 +53,26 @@ def _value(column: str, value: Any) -> str:
     )
 
 
+def _at(column: str) -> str:
+    return f"{'in' if column == 'band' else 'at'} {column}"
+
+
 def place(row: pd.Series, over: Sequence[str]) -> str:
-    """Return " at time 0.3 and band alpha", or nothing."""
-    named = [f"{column} {_value(column, row[column])}" for column in over]
-    return f" at {in_words(named)}" if named else ""
+    """Return " at time 0.3 in band alpha", or nothing."""
+    return "".join(f" {_at(column)} {_value(column, row[column])}" for column in over)
 
 
 def extent(rows: pd.DataFrame, over: Sequence[str]) -> str:
-    """Return "time 0.2 to 0.4 and band alpha or beta"."""
+    """Return "at time 0.2 to 0.4 and in band alpha or beta"."""
     parts = []
     for column in over:
         values = rows[column].drop_duplicates()
         if values.dtype.kind in "iuf" and len(values) > 1:
             low, high = (_value(column, value) for value in (values.min(), values.max()))
-            parts.append(f"{column} {low} to {high}")
+            parts.append(f"{_at(column)} {low} to {high}")
         else:
-            parts.append(f"{column} {' or '.join(_value(column, value) for value in values[:8])}")
+            named = in_words((_value(column, value) for value in values), conjunction="or")
+            parts.append(f"{_at(column)} {named}")
     return in_words(parts)
 
 

@@ -59,7 +59,7 @@ def _best_text(
     if "mean_a" not in row:
         return f"{text} nats." if score.axis.endswith("(nats)") else f"{text}."
     a, b = (
-        f"{number(row[f'mean_{k}'], 2, True)} in {n}"
+        f"{number(row[f'mean_{k}'], 2, True)} nats in {n}"
         for k, n in zip("ab", _groups_of(notes), strict=True)
     )
     return f"{text}. Its mean goes from {a} to {b}."
@@ -162,7 +162,11 @@ def _carriers(table: pd.DataFrame, result: SweepResult) -> str:
 
 def _figures(result: SweepResult, presentation: Presentation) -> list[Figure]:
     score, N = score_of(result), len(result.names)
-    figures = [Figure(result.plot, "The O-information of the n-plets of each order.")]
+    pooled = ", pooled over the datasets: the extremes are those of single datasets"
+    caption = (
+        f"The O-information of the n-plets of each order{pooled * (len(result.metadata) > 1)}."
+    )
+    figures = [Figure(result.plot, caption)]
     if len(result.orders) == 1:  # nothing would be seen by order
         figures.clear()
     elif score.compares_groups and len(presentation.tables["lowest"]):
@@ -231,12 +235,19 @@ def _story(result: SweepResult, presentation: Presentation) -> Story:
         if len(rows)
     ]
     paragraphs = [text, *best[1:]]
+    if D > 1 and result.metric in MEASURES and best and "dataset" not in ranked["lowest"]:
+        paragraphs.append(f"These scores are means over the {D:,} datasets.")
     if result.sampled and best:
         paragraphs.append(
             "N-plets outside the sample may be far more extreme. A search finds those."
         )
     if result.participation is not None:
         paragraphs.append(_carriers(result.participation, result))
+    if result.networks is not None and len(cells := presentation.brief["networks"].dropna()):
+        paragraphs.append(
+            f"Of the combinations of networks, {'–'.join(cells['networks'].iloc[0])} has the mean "
+            f"O-information that is furthest from zero: {number(cells['o'].iloc[0], 3, True)} nats."
+        )
     compares = "comparison" in notes or score.compares_groups
     paragraphs += [_NO_TEST.format("permutation" if compares else "surrogate")] * bool(best)
     tables = tuple(
@@ -333,8 +344,8 @@ def of_replication(table: pd.DataFrame, notes: Notes, largest: bool, splits: int
         clearness = (table["held_out"] / table["se"] * (1 if largest else -1)).fillna(0)
         row, count = table.iloc[clearness.argmax()], int((clearness > 2).sum())
         headline = (
-            f"At {count or 'none'} of {counted(len(table), 'order')}, the {side} n-plet of one "
-            f"half is clearly {'above' if largest else 'below'} zero in the other."
+            f"The choice of the {side} n-plet holds up in other data at {count or 'none'} of "
+            f"{counted(len(table), 'order')}."
         )
         chosen = f"the {side} n-plet of order {row['order']}"
         text = phrases.held_out_text(row, chosen, "score", notes, largest, splits)

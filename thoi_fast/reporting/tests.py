@@ -31,15 +31,16 @@ def _figures(test: Significance, findings: Findings, notes: Notes, level: str) -
     pale = "Pale bars are not significant."
     is_rescaled = test.null[0].size > 1 and not findings.rivals.empty
     captions = {
-        "variables": "The variables with the most extreme scores. Dots beyond a dotted line are "
-        "significant.",
+        "variables": "The variables with the most extreme scores, each at the order where its "
+        "score is most extreme. Dots beyond a dotted line are significant.",
         "networks": f"The combinations of networks with the most extreme scores. {pale}",
         "orders": f"The pooled score of each order, which is near 1 without an effect. {pale}",
-        "courses": "The strongest n-plets in their course. Dots mark where they are significant.",
+        "courses": f"The strongest n-plets by {' and '.join(notes['over'])}. Dots mark where "
+        "they are significant.",
         "strongest": f"The strongest finding. Each point is {each}.",
         "opposite": "The strongest in the other direction.",
         "null": f"The most extreme score in the data, and in each of the {notes['draw']}s."
-        + (" Each is put on the scale of the leading one." if is_rescaled else ""),
+        + (" All are put on the scale of the strongest finding." if is_rescaled else ""),
     }
     drawn = drawing.figures(test.table, test.null, findings, notes)
     figures = [Figure(draw, captions[name]) for name, draw in drawn.items()]
@@ -82,17 +83,18 @@ def _story(test: Significance, level: str) -> Story:
     )
     if extremes.empty:
         return Story(headline, tuple(paragraphs))
-    paragraphs += [*verdicts.strongest(findings, notes, level), _in_total(findings, notes, level)]
+    paragraphs += verdicts.strongest(findings, notes, level)
     figures, steps = _figures(test, findings, notes, level), tuple[Step, ...]()
     if len(rows) and notes["over"]:
-        paragraphs.append(f"The findings lie at {phrases.extent(rows, notes['over'])}.")
+        paragraphs.append(f"The findings lie {phrases.extent(rows, notes['over'])}.")
     if len(rows) > 1 and level in ("variables", "networks"):
         named = in_words(dict.fromkeys(labels_of(rows)))
         paragraphs.append(f"The significant {noun}s are those of {named}.")
+    paragraphs.append(_in_total(findings, notes, level))
     if level == "nplets" and (counts := verdicts.recurrence(findings, notes)).attrs["nplets"] > 1:
         paragraphs.append(verdicts.recurring(counts, len(rows) >= test.significant))
         draw = partial(draw_recurrence, counts, directions)
-        figures.insert(len(figures) - 1, Figure(draw, "The variables of the significant n-plets."))
+        figures.insert(len(figures) - 1, Figure(draw, "The variables that recur most."))
     if len(held_out := held_out_of(test)):
         text, steps = verdicts.held_out(held_out.iloc[0], findings.leading.iloc[0], notes, noun)
         paragraphs.append(text)

@@ -57,12 +57,12 @@ def question(notes: Notes, level: str) -> str:
     what = {
         "nplets": f"the {measure} of any of {family} among {N}",
         "variables": f"the part that any of {N} variables takes in the redundancy or synergy of "
-        f"{family}",
+        f"{family}, for each size (its map),",
         "networks": f"the mean {measure} of {family}, in any combination of their members' "
         "networks (cell),",
         "orders": f"the {measure} of {family}, taken together for each size (order),",
     }[level]
-    anywhere = f" at any {in_words(notes['over'])}" if notes["over"] else ""
+    anywhere = f" for any {in_words(notes['over'])}" if notes["over"] else ""
     if (comparison := notes.get("comparison")) is None:
         return (
             f"This test asked whether {what} is more extreme{anywhere} than if all variables were "
@@ -166,7 +166,7 @@ def strongest(findings: Findings, notes: Notes, level: str) -> list[str]:
             sentences = [f"The clearest result is that of order {row['order']}{result}"]
         else:
             who = phrases.members(row["names"]) if "names" in row else labels_of(rows)[index]
-            who += f" at order {row['order']}" if level == "variables" else ""
+            who += f"'s {row['kind']} at order {row['order']}" if level == "variables" else ""
             way = directions(notes)[bool(row["score"] > 0)]
             sentences = [
                 f"Of the {NOUNS[level]}s that are {way}, the strongest is that of {who}{result}",

@@ -83,12 +83,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def in_words(items: Any, most: int = 12) -> str:
+def in_words(items: Any, most: int = 12, conjunction: str = "and") -> str:
     """Return "a, b and c"."""
     *others, last = texts = list(map(str, items))
     if len(texts) > most:
         others, last = texts[: most - 1], f"{len(texts) - most + 1:,} more"
-    return f"{', '.join(others)} and {last}" if others else last
+    return f"{', '.join(others)} {conjunction} {last}" if others else last
 
 
 def orders_text(lowest: int, highest: int) -> str:

@@ -2,8 +2,16 @@
 
 from thoi_fast.analysis.significance.scored import ScoredFamily
 from thoi_fast.inputs.datasets import networks_of, notes_on
-from thoi_fast.support.methods import Notes, Step
+from thoi_fast.support.methods import Notes, Step, in_words
 from thoi_fast.support.types import MEASURES
+
+
+def rescaling(scored: ScoredFamily) -> str:
+    """Return the clause on how the null's extremes were made comparable, if they had to be."""
+    if scored.null.draws[0].size == 1:
+        return ""
+    apart = in_words(["order"] * (len(scored.family.orders) > 1) + list(scored.family.over))
+    return f", after the extremes of each {apart} had been scaled by their median deviation"
 
 
 def notes_on_test(scored: ScoredFamily, seed: int | None, *steps: Step) -> Notes:

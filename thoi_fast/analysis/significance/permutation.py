@@ -11,7 +11,7 @@ import numpy as np
 from thoi_fast.analysis.significance import levels, pairs
 from thoi_fast.analysis.significance.conclusions import Conclusions
 from thoi_fast.analysis.significance.family import MAX_RESAMPLES, Family, Rows
-from thoi_fast.analysis.significance.notes import notes_on_test
+from thoi_fast.analysis.significance.notes import notes_on_test, rescaling
 from thoi_fast.analysis.significance.pooled import pooled_test
 from thoi_fast.analysis.significance.result import Significance, concluded, with_warnings
 from thoi_fast.analysis.significance.scored import ScoredFamily
@@ -23,7 +23,7 @@ from thoi_fast.exhaustive.sweep import SweepRequest
 from thoi_fast.inputs.datasets import Data, as_estimated_for, order_range, problem_of
 from thoi_fast.inputs.metadata import subjects_of
 from thoi_fast.inputs.prepare import as_datasets
-from thoi_fast.metrics.contract import Cohort, ComparingMetric, Metric, Score
+from thoi_fast.metrics.contract import Cohort, ComparingMetric, Comparison, Metric, Score
 from thoi_fast.metrics.contrast import trial_contrasts
 from thoi_fast.metrics.registry import Effect, as_comparing
 from thoi_fast.support.atomic import PathLike
@@ -313,9 +313,21 @@ def _family_step(scored: ScoredFamily, options: dict[str, Any]) -> Step:
         f"The family was {rows}. P-values are {sided} and family-wise: each score was compared "
         f"with the most extreme of {how}, in each of {drawn} relabellings"
     )
-    if scored.null.draws[0].size > 1:
-        text += ", after each order and value had been put on one scale by its median deviation"
-    return Step(text, ("Nichols and Holmes, 2002",))
+    return Step(text + rescaling(scored), ("Nichols and Holmes, 2002",))
+
+
+def _pooled_steps(comparison: Comparison, measure: int) -> tuple[Step, Step]:
+    """Say how the pooled score is made, and how its null."""
+    unit = "cluster" if comparison.clusters else comparison.units[:-1]
+    given = f", allowing for {in_words(comparison.covariates)}" if comparison.covariates else ""
+    score = (
+        "An order's pooled score was the sum of its n-plets' squared correlations between the "
+        f"{in_sentence(measure)} and {comparison.effect} "
+        f"{'within' if comparison.within else 'across'} {comparison.units}{given}, divided by the "
+        f"sum that independent contributions of the {unit}s would give"
+    )
+    signs = f"In each relabelling each {unit}'s contribution was multiplied by a random sign"
+    return Step(score), Step(signs)
 
 
 def _notes(conclusions: Conclusions, effect: str, options: dict[str, Any]) -> Notes:
@@ -324,14 +336,8 @@ def _notes(conclusions: Conclusions, effect: str, options: dict[str, Any]) -> No
     assert metric.comparison is not None
     steps = [metric.method, _family_step(scored, options)]
     if is_pooled:
-        steps += [
-            Step(
-                "The pooled score was the sum of the n-plets' squared partial correlations "
-                f"between the {in_sentence(metric.measure or 0)} and the effect, over the sum that "
-                "independent contributions would give"
-            ),
-            Step("In each relabelling each independent contribution was given a random sign"),
-        ]
+        steps[0], signs = _pooled_steps(metric.comparison, metric.measure or 0)
+        steps.append(signs)
     elif isinstance(metric, ComparingMetric):
         steps.append(metric.null_method)
     else:

@@ -10,7 +10,7 @@ import numpy as np
 from thoi_fast.analysis.significance.conclusions import Conclusions
 from thoi_fast.analysis.significance.family import MAX_RESAMPLES, Family, Rows, extremity_of_ranges
 from thoi_fast.analysis.significance.members import effective_share, p_least_related
-from thoi_fast.analysis.significance.notes import notes_on_test
+from thoi_fast.analysis.significance.notes import notes_on_test, rescaling
 from thoi_fast.analysis.significance.nulls import ScaledNull
 from thoi_fast.analysis.significance.result import Significance, concluded, with_warnings
 from thoi_fast.analysis.significance.scored import ScoredFamily
@@ -90,7 +90,7 @@ def _notes(scored: ScoredFamily, surrogates: Surrogates, options: dict[str, Any]
         f"{'two' if len(family.directions) == 2 else 'one'}-sided family-wise p-values"
     )
     steps = [
-        Step(text, ("Nichols and Holmes, 2002",)),
+        Step(text + rescaling(scored), ("Nichols and Holmes, 2002",)),
         Step(
             f"In a surrogate each variable was {surrogates.method}, so the null is that all are "
             "independent"
