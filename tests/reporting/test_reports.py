@@ -285,11 +285,8 @@ def test_a_saved_test_is_shown(run):
 
 def test_one_command_tells_what_changes_with_age(run, ageing):
     for person, X in enumerate(ageing["X"]):
-        for run_number, rows in enumerate(np.split(X, [80])):
-            save(
-                f"bids/sub-{person}/func/sub-{person}_task-rest_run-{run_number}_timeseries.csv",
-                rows,
-            )
+        for half, rows in enumerate(np.split(X, [80])):
+            save(f"bids/sub-{person}/func/sub-{person}_task-rest_run-{half}_timeseries.csv", rows)
     table = pd.DataFrame({"participant_id": [f"sub-{p}" for p in range(161)], "age": ageing["age"]})
     table.to_csv("bids/participants.tsv", sep="\t", index=False)
     output = run(

@@ -102,7 +102,7 @@ def _table(
     ]
     rows = frame.head(_MOST_ROWS).astype(object).itertuples(index=False)
     are_metadata = frame.columns.isin(metadata)
-    cells = [list(map(_cell, row, frame.columns, are_metadata)) for row in rows]
+    cells = [list(map(_cell, row, frame.columns, are_metadata.tolist())) for row in rows]
 
     def kind(index: int) -> str:
         if frame.dtypes.iloc[index].kind in "iuf":
