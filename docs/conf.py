@@ -7,7 +7,9 @@ project = html_title = "thoi-fast"
 extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autosummary"]
 root_doc = "index"
 html_theme = "furo"
+html_static_path = html_css_files = ["site.css"]
 html_show_copyright = False
+smartquotes = False  # so that a value in quotes can be copied into code
 myst_heading_anchors = 3
 default_role = "literal"
 autodoc_typehints = "none"
