@@ -70,6 +70,7 @@ def report(_: Settings) -> None:
             s, redundant, 1000, 0.7, 25
         ),
         "the same without blocks": lambda s: _covered(s, redundant, 1000, 0.7),
+        "the same with blocks of 25, but T = 200": lambda s: _covered(s, redundant, 200, 0.7, 25),
     }
     warnings.filterwarnings("ignore", "The samples are autocorrelated")
     print(f"| At the 5% level, in {RUNS:,} runs | Rate |\n|---|--:|")

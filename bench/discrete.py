@@ -19,12 +19,8 @@ def report(_: Settings) -> None:
     for levels in (2, 3, 5):
         for T in (200, 2000, 20_000):
             tables = np.random.default_rng(0).integers(levels, size=(40, T, _ORDERS[-1]))
-            both = [tf.prepare(tables, discrete=True, bias=b) for b in ("independent", "none")]
-            means = [tf.nplets_measures(d, list(map(range, _ORDERS)))[..., 2].mean(1) for d in both]
-            cells = [f"{a:.3f} ({b:.3f})" for a, b in zip(*means, strict=True)]
-            first = [
-                first_unsupported(series_of(data, ""), data is both[0], _ORDERS[-1])
-                for data in both
-            ]
-            orders = [found[0] if found else "none" for found in first]
-            print(f"| {levels} | {T:,} | {' | '.join(cells)} | {orders[0]} ({orders[1]}) |")
+            data = tf.prepare(tables, discrete=True)
+            means = tf.nplets_measures(data, list(map(range, _ORDERS)))[..., 2].mean(1)
+            cells = " | ".join(f"{mean:z.3f}" for mean in means.tolist()).replace("-", "−")
+            first = first_unsupported(series_of(data, ""), True, _ORDERS[-1])
+            print(f"| {levels} | {T:,} | {cells} | {first[0] if first else 'none'} |")

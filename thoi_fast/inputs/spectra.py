@@ -146,7 +146,7 @@ def spectra(
         frequency is a dataset.
     resolution : float, optional
         The step between frequencies in Hz. A multitaper segment lasts 1 / `resolution`, and a delay
-        above a tenth of that hides much of the dependence. By default it lasts a second or an
+        of a tenth of that hides about half of the dependence. By default it lasts a second or an
         epoch, and at least 32 samples. With `lags`, the default is `sfreq` / 256.
     lags : int, optional
         Fit a vector autoregression with so many lags, in place of multitaper spectra. It has no
