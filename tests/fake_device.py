@@ -52,31 +52,31 @@ class FakeDevice(TorchFunctionMode):
 
     def __torch_function__(self, function, types, given=(), named=None):
         named, name = dict(named or {}), getattr(function, "__name__", "")
-        own = self.home(given[0]) if given and torch.is_tensor(given[0]) else "cpu"
-        if name == "__get__" and own != "cpu":
-            facts = {f"is_{kind}": own.startswith(kind) for kind in ("cpu", "cuda", "mps")}
+        source = self.home(given[0]) if given and torch.is_tensor(given[0]) else "cpu"
+        if name == "__get__" and source != "cpu":
+            facts = {f"is_{kind}": source.startswith(kind) for kind in ("cpu", "cuda", "mps")}
             if (wanted := function.__self__.__name__) in (*facts, "device"):
-                return facts.get(wanted, torch.device(own))
-        if name in ("numpy", "__array__") and own != "cpu":
+                return facts.get(wanted, torch.device(source))
+        if name in ("numpy", "__array__") and source != "cpu":
             if not named.get("force"):
-                raise TypeError(f"a tensor on {own} is no NumPy array")
+                raise TypeError(f"a tensor on {source} is no NumPy array")
             return self.converted(given[0].detach(), "cpu").numpy()
-        if own.startswith("mps"):  # what it lacks in the oldest torch that we allow
+        if source.startswith("mps"):  # what it lacks in the oldest torch that we allow
             assert name not in ("linalg_cholesky_ex", "linalg_solve_triangular"), name
             assert name not in ("index_add_", "scatter_add_") or given[0].dtype != torch.int64
         if name in ("to", "cpu"):
             return self.converted(*given, *["cpu"] * (name == "cpu"), **named)
         if named.get("device") is not None and function is not torch.device:
             target, named["device"] = self.named(named["device"]), "cpu"
-            return self.moved(function(*given, **named), own, target)
+            return self.moved(function(*given, **named), source, target)
         tensors = list(filter(torch.is_tensor, tree_leaves((given, named))))
         if name in ("__getitem__", "__setitem__"):  # indices may come from the host
             indices = {self.home(t) for t in tree_leaves(given[1]) if torch.is_tensor(t)}
             tensors = list(filter(torch.is_tensor, (given[0], *given[2:])))
-            assert indices <= {"cpu", own}, f"indices on {indices} for a tensor on {own}"
+            assert indices <= {"cpu", source}, f"indices on {indices} for a tensor on {source}"
         homes = {self.home(t) for t in tensors if t.ndim or self.home(t) != "cpu"} or {"cpu"}
         assert len(homes) == 1 or name == "copy_", f"{name} mixes {homes}"
-        home = own if name == "copy_" else homes.pop()
+        home = source if name == "copy_" else homes.pop()
         self.waits += name in _READS and home != "cpu"
         if name in ("sort", "argsort") and home != "cpu":
             assert not given[0].isnan().any(), "where NaN sorts depends on the device"

@@ -161,8 +161,10 @@ def check_maps(result, rows, pairs=True):
 
     both, found = list(itertools.combinations(range(N), 2)), result.participation
     for (dataset, order), part in rows.groupby(["dataset", "order"]):
-        own = found[(found["dataset"] == dataset) & (found["order"] == order)]
-        close(own[["variable", *columns]], np.c_[range(N), shares(part, np.arange(N)[:, None])])
+        of_order = found[(found["dataset"] == dataset) & (found["order"] == order)]
+        close(
+            of_order[["variable", *columns]], np.c_[range(N), shares(part, np.arange(N)[:, None])]
+        )
         if pairs:
             close(result.pairs(dataset, order), np.c_[both, shares(part, both)])
     if pairs:

@@ -13,7 +13,9 @@ def multitaper(stretches, length, tapers=3):
     shapes = orth((1 - cosine**2)[:, None] * np.vander(cosine, tapers)).T
     waves = np.exp(-2j * np.pi * np.outer(np.arange(length // 2 + 1), time) / length)
     segments = [s[i : i + length] for s in stretches for i in range(0, len(s) - length + 1, length)]
-    z = np.array([waves * shape @ (own - own.mean(0)) for own in segments for shape in shapes])
+    z = np.array(
+        [waves * shape @ (segment - segment.mean(0)) for segment in segments for shape in shapes]
+    )
     return np.einsum("kfi,kfj->fij", z, z.conj()) / len(z), len(z)
 
 
@@ -38,7 +40,7 @@ def entropy(matrices, samples=None):
 def in_blocks(of_columns, blocks):
     def of(subsets):
         columns = ([c for block in subset for c in blocks[block]] for subset in subsets)
-        return np.array([of_columns(np.array([own], int))[0] for own in columns])
+        return np.array([of_columns(np.array([members], int))[0] for members in columns])
 
     return of
 

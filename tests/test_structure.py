@@ -19,11 +19,14 @@ PACKAGE = Path(tf.__file__).parent
 def test_released_names_parameters_and_flags_remain():
     now = surface()
     for name, released in json.loads(Path(__file__).with_name("released.json").read_text()).items():
-        (positional, keywords), (own, own_keywords) = released.split("*"), now[name].split("*")
-        assert own.startswith(positional) and set(keywords.split()) <= set(own_keywords.split()), (
-            name
+        (positional, keywords), (now_positional, now_keywords) = (
+            released.split("*"),
+            now[name].split("*"),
         )
-        added = {*own.split(), *own_keywords.split()} - set(released.split())
+        assert now_positional.startswith(positional) and set(keywords.split()) <= set(
+            now_keywords.split()
+        ), name
+        added = {*now_positional.split(), *now_keywords.split()} - set(released.split())
         assert all("=" in word or word.startswith("-") for word in added), name
 
 

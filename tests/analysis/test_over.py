@@ -63,9 +63,9 @@ def test_each_time_gets_the_same_relabellings(study, options):
     each = [
         tf.permutation_test(study.select(f"time == {k}"), effect, 3, 3, **options) for k in range(8)
     ]
-    close(test.null, np.max([own.null for own in each], 0))
-    for time, own in enumerate(each):
-        close(test.table.query(f"time == {time}")["score"], own.table["score"])
+    close(test.null, np.max([single.null for single in each], 0))
+    for time, single in enumerate(each):
+        close(test.table.query(f"time == {time}")["score"], single.table["score"])
     scores = test.table["score"].abs().to_numpy()
     close(test.table["p_value"], (1 + (test.null[:, None] >= scores).sum(0)) / 1000)
     np.testing.assert_allclose(
@@ -92,7 +92,9 @@ def test_groups_may_be_of_sources_or_of_all_datasets(study):
         tf.EffectSize(range(8), range(8, 16), paired=False),
         tf.EffectSize(~old, old, paired=False),
     )
-    first, second = (tf.permutation_test(study, own, 3, 3, over="time", seed=0) for own in effects)
+    first, second = (
+        tf.permutation_test(study, effect, 3, 3, over="time", seed=0) for effect in effects
+    )
     assert first.table.equals(second.table) and first.table["nplet"][0] == (0, 1, 3)
     searched = tf.permutation_test(
         study, effects[0], 3, 3, over="time", method="search", n_permutations=3

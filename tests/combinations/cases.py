@@ -118,13 +118,13 @@ def _with_nuisance(draw, tables, options):
     confounds = [draw.random.normal(size=(len(table), width)) for table in tables]
     options |= {"runs": runs} | ({"confounds": confounds} if width else {})
     cleaned, designs = [], []
-    for table, run, own in zip(tables, runs, confounds, strict=True):
-        parts = [regressed(table[run == r], own[run == r]) for r in range(count)]
+    for table, run, nuisance in zip(tables, runs, confounds, strict=True):
+        parts = [regressed(table[run == r], nuisance[run == r]) for r in range(count)]
         if not width:  # so that ties stay ties
             parts = [table[run == r] - table[run == r].mean(0) for r in range(count)]
         cleaned.append(np.vstack([part / part.std(0) for part in parts]))
         inside = np.eye(count)[run]
-        designs.append(np.hstack([inside, *(inside * column[:, None] for column in own.T)]))
+        designs.append(np.hstack([inside, *(inside * column[:, None] for column in nuisance.T)]))
     return cleaned, designs
 
 
@@ -135,8 +135,10 @@ def spectral_terms(tables, dataset, options):
     """
     if options.get("bias") != "spectrum":
         return None
-    own = {name: [options[name][dataset]] for name in ("runs", "confounds") if name in options}
-    return problem_of(tf.prepare([tables[dataset]], **options | own)).bias[0, :, 0]
+    of_dataset = {
+        name: [options[name][dataset]] for name in ("runs", "confounds") if name in options
+    }
+    return problem_of(tf.prepare([tables[dataset]], **options | of_dataset)).bias[0, :, 0]
 
 
 def gaussian_entropy(matrix, T, terms=None):
@@ -155,7 +157,7 @@ def _in_blocks(draw, N, make):
     widths = [draw.whole(1, 3) for _ in range(N)]
     blocks = np.split(draw.some_of(sum(widths) + 1, sum(widths)), np.cumsum(widths)[:-1])
     data, entropies = make(draw, sum(widths) + 1, {"blocks": dict(enumerate(blocks))})
-    return data, [spectral.in_blocks(own, blocks) for own in entropies]
+    return data, [spectral.in_blocks(of_columns, blocks) for of_columns in entropies]
 
 
 def _sources(draw, T, N):

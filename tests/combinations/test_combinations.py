@@ -124,10 +124,10 @@ def check_sweep(case):
             )
         dataset, largest = case.draw.whole(0, D - 1), case.draw.chance(0.5)
         best, o = result.top(largest, order), values[dataset, :, 2]
-        best, own = (
+        best, ranked = (
             (best[best["dataset"] == dataset], [dataset]) if separate else (best, slice(None))
         )
-        truth.check_best(best, case.truth, nplets, metric, options["top"], largest, own)
+        truth.check_best(best, case.truth, nplets, metric, options["top"], largest, ranked)
         if "bins" in options:
             truth.check_histogram(
                 result.histogram.counts[dataset, index], result.histogram.edges, o
@@ -186,7 +186,9 @@ def check_tables(case):
 
 def _require_null(test, null):
     """Where a group hardly varies a score is huge, and only its reciprocal can be accurate."""
-    oracle.close(*(1 / (1 + np.sort(np.clip(own, 0, None))) for own in (test.null, null)), 1e-6)
+    oracle.close(
+        *(1 / (1 + np.sort(np.clip(extremes, 0, None))) for extremes in (test.null, null)), 1e-6
+    )
 
 
 def check_permutation_test(case):
@@ -296,7 +298,8 @@ def check_surrogate_test(case):
     check_report(case, test, 3)
     shifts = np.random.default_rng(1).integers(len(table), size=(2, N))
     copies = [
-        np.array([np.roll(c, -k) for c, k in zip(table.T, own, strict=True)]).T for own in shifts
+        np.array([np.roll(c, -k) for c, k in zip(table.T, shift, strict=True)]).T
+        for shift in shifts
     ]
     terms = cases.spectral_terms([table], 0, options)  # rotation keeps the spectrum
     entropies = [

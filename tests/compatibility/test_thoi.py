@@ -30,8 +30,12 @@ MASKS = torch.tensor([[1, 1, 1, 0, 0, 0], [0, 1, 1, 1, 0, 1]])
 def public_functions():
     for path in MODULES:
         for name, value in vars(importlib.import_module(f"thoi.{path}")).items():
-            own = f"{getattr(value, '__module__', None)}.".startswith(f"thoi.{path}.")
-            if callable(value) and own and (name[0] != "_" or name == "_normalize_input_data"):
+            is_defined_here = f"{getattr(value, '__module__', None)}.".startswith(f"thoi.{path}.")
+            if (
+                callable(value)
+                and is_defined_here
+                and (name[0] != "_" or name == "_normalize_input_data")
+            ):
                 yield name, (value, getattr(importlib.import_module(f"thoi_fast.{path}"), name))
 
 

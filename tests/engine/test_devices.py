@@ -316,7 +316,9 @@ def test_a_healthy_card_passes_the_check(device, monkeypatch, capsys):
 
     names, watch = set(), launch._watching_compilation
     monkeypatch.setattr(
-        launch, "_watching_compilation", lambda own: names.add(own[0].__name__) or watch(own)
+        launch,
+        "_watching_compilation",
+        lambda launched: names.add(launched[0].__name__) or watch(launched),
     )
     status, report = checked(monkeypatch, capsys)
     assert status == 0 and torch.cuda.get_device_name() in report and "FAILED" not in report
@@ -330,7 +332,9 @@ def test_a_card_that_adds_wrongly_fails_the_check(device, monkeypatch, capsys):
 
     wait, cases = Screen.wait, check._cases
     monkeypatch.setattr(
-        Screen, "wait", lambda own: (own.tensors.totals[..., 3:].mul_(1 + 1e-7), wait(own))
+        Screen,
+        "wait",
+        lambda reducer: (reducer.tensors.totals[..., 3:].mul_(1 + 1e-7), wait(reducer)),
     )
     monkeypatch.setattr(check, "_cases", lambda: {"walk": cases()["walk"]})
     status, report = checked(monkeypatch, capsys)

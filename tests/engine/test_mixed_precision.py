@@ -85,7 +85,7 @@ def test_low_orders_equal_float64(N, D, highest, case):
     double = tf.sweep(data, lowest, highest, **options)
     assert_as_promised(mixed, double)
     if options["participation"]:
-        close(*(own.participation.drop(columns="name") for own in (mixed, double)), 1e-5)
+        close(*(each.participation.drop(columns="name") for each in (mixed, double)), 1e-5)
     if options["participation"] == "pairs":
         close(mixed.pairs(D - 1), double.pairs(D - 1), 1e-5)
 

@@ -128,7 +128,7 @@ def test_many_datasets_have_the_sample_that_each_has_alone(datasets):
     together = tf.sweep(data, 2, 12, **options)
     for dataset in (0, 6, datasets - 1):
         alone = tf.sweep(data.select(dataset), 2, 12, **options)
-        own = together.summary.query("dataset == @dataset")
-        oracle.close(own.drop(columns="dataset"), alone.summary.drop(columns="dataset"))
+        of_dataset = together.summary.query("dataset == @dataset")
+        oracle.close(of_dataset.drop(columns="dataset"), alone.summary.drop(columns="dataset"))
         best = together.top().query("dataset == @dataset")
         assert best["score"].tolist() == alone.top()["score"].tolist()

@@ -51,7 +51,7 @@ def assert_same_test(data, effect, *orders, **options):
     close(there.null, here.null, 1e-9)
     assert there.significant == here.significant
     assert there.table["nplet"].equals(here.table["nplet"])
-    close(*(own.table.select_dtypes("number") for own in (there, here)), 1e-9)
+    close(*(each.table.select_dtypes("number") for each in (there, here)), 1e-9)
 
 
 @pytest.mark.parametrize("name", EFFECTS)
@@ -145,7 +145,7 @@ def test_maps_and_histograms_are_the_cpus(monkeypatch, participation, orders, op
     bins = np.linspace(-0.1, 0.9, 700 if sparse else 6)
     call = partial(tf.sweep, tables, *orders, participation=participation, bins=bins, **options)
     there, here = call(top=0, **TRITON), call()
-    close(*(own.participation.select_dtypes("number") for own in (there, here)), 1e-11)
+    close(*(each.participation.select_dtypes("number") for each in (there, here)), 1e-11)
     assert (there.histogram.counts == here.histogram.counts).all()
     if participation == "pairs":
         close(there.pairs(1, orders[1]), here.pairs(1, orders[1]), 1e-11)
@@ -189,9 +189,9 @@ def test_a_test_over_times_resumes_from_its_checkpoints_and_runs_on_an_executor(
     with ThreadPoolExecutor(1) as pool:
         there = test(checkpoint=tmp_path / "state", executor=pool, **TRITON)
     again, here = test(checkpoint=tmp_path / "state", **TRITON), test(seed=there.seed)
-    for own in (there, again):
-        close(own.null, here.null, 1e-9)
-        close(own.table[["time", "score", "p_value"]], here.table[["time", "score", "p_value"]])
+    for each in (there, again):
+        close(each.null, here.null, 1e-9)
+        close(each.table[["time", "score", "p_value"]], here.table[["time", "score", "p_value"]])
 
 
 def test_surrogates_share_launches_and_are_the_cpus(monkeypatch):

@@ -37,7 +37,9 @@ def ways(monkeypatch):
     tried, attempt = [], DeviceRun._attempt
     monkeypatch.setattr(pace, "_measured", {})
     monkeypatch.setattr(extension, "_FEWEST_MIXED", 0)
-    monkeypatch.setattr(DeviceRun, "_attempt", lambda *own: tried.append(own[2]) or attempt(*own))
+    monkeypatch.setattr(
+        DeviceRun, "_attempt", lambda *arguments: tried.append(arguments[2]) or attempt(*arguments)
+    )
     return tried
 
 

@@ -17,13 +17,15 @@ X = oracle.samples(11, 150)
 
 def measures(nplet, table=X):
     matrix = oracle.covariance(table)
-    of = spectral.in_blocks(lambda own: oracle.entropy(matrix, own, len(table)), [*BLOCKS.values()])
+    of = spectral.in_blocks(
+        lambda columns: oracle.entropy(matrix, columns, len(table)), [*BLOCKS.values()]
+    )
     return spectral.measures(of, list(nplet))
 
 
 @pytest.mark.parametrize("backend", ["cpu", "torch"])
 def test_every_nplet_of_blocks(backend):
-    nplets = [own for k in range(1, 6) for own in itertools.combinations(range(5), k)]
+    nplets = [nplet for k in range(1, 6) for nplet in itertools.combinations(range(5), k)]
     for given in (X, oracle.covariance(X)):
         data = tf.prepare(given, blocks=BLOCKS, covmat_precomputed=given is not X, T=150)
         assert data.names == tuple(BLOCKS)
@@ -51,7 +53,7 @@ def test_surrogates_keep_a_block_together():
 
 def test_a_dropped_column_leaves_its_block():
     frame = pd.DataFrame(X).rename(columns=str).assign(flat=1.0)
-    blocks = {name: list(map(str, own)) for name, own in BLOCKS.items()}
+    blocks = {name: list(map(str, columns)) for name, columns in BLOCKS.items()}
     data = tf.prepare(frame, blocks=blocks | {"b": ["flat", "2"]}, constant="drop")
     close(tf.evaluate(data)[MEASURES].iloc[0], measures(range(5)))
 

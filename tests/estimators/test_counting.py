@@ -23,11 +23,11 @@ XOR = np.c_[BITS, BITS[:, 0] ^ BITS[:, 1]]
 def labels(levels, length, seed=0):
     """Dependent, and with no constant column."""
     random = np.random.default_rng(seed)
-    own, shared = (
+    private, shared = (
         random.integers(levels, size=(length, len(levels))),
         random.integers(9, size=(length, 1)),
     )
-    table = np.where(random.random(own.shape) < 0.4, shared % levels, own)
+    table = np.where(random.random(private.shape) < 0.4, shared % levels, private)
     table[:2] = [[0], [1]]
     return table
 

@@ -35,7 +35,7 @@ def spectrum_of(rows, basis=None):
     rows, power = np.ascontiguousarray(rows), np.empty(rows.shape[1] - 1)
     basis = rows[:0] if basis is None else np.ascontiguousarray(basis)
     arrays = {"series": rows, "removed": basis}
-    arrays |= {f"{name}_fourier": fourier(own) for name, own in arrays.items()}
+    arrays |= {f"{name}_fourier": fourier(series) for name, series in arrays.items()}
     extension.run([("shared_spectrum", arrays | {"power": power})])
     return np.log(power[::2] / power[::2].sum())
 

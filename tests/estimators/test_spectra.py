@@ -25,7 +25,7 @@ def test_the_rates_of_the_ecog_data(shared_data):
         options = {"bands": [0, 125], "lags": 4, "resolution": 0.125, "blocks": blocks}
         data = tf.spectra(series[condition], 250, **options)
         with pytest.warns(tf.ThoiFastWarning, match="no bias term"):
-            found = tf.evaluate(data, [list(map(int, own.split())) for own in rows["blocks"]])
+            found = tf.evaluate(data, [list(map(int, text.split())) for text in rows["blocks"]])
         close(found["o"], rows["o_rate"], 1e-8)
 
 
@@ -51,7 +51,7 @@ def test_a_known_autoregression_at_each_frequency(options):
     )
     found = tf.evaluate(tf.spectra(X, 1, **options))
     matrices = spectral.of_model(weights, found["frequency"])
-    expected = [spectral.measures(spectral.entropy(own[None]), range(4)) for own in matrices]
+    expected = [spectral.measures(spectral.entropy(matrix[None]), range(4)) for matrix in matrices]
     assert np.ptp(np.array(expected)[:, 0]) > 0.25
     close(found[["tc", "dtc", "o"]], np.array(expected)[:, :3], 0.03)
 
@@ -74,7 +74,7 @@ def test_segments_cross_no_run_or_gap(runtime):
     data = tf.spectra(
         X, 64, resolution=2, bands={"low": (0, 9), "high": (20, 26)}, runs=runs, nan="drop"
     )
-    first, second = (own / np.nanstd(own[~np.isnan(own).any(1)], 0) for own in np.split(X, [250]))
+    first, second = (run / np.nanstd(run[~np.isnan(run).any(1)], 0) for run in np.split(X, [250]))
     matrices, count = spectral.multitaper([first, second[:180], second[181:]], 32)
     assert (count, count) == data.T and data.metadata["band"].tolist() == ["low", "high"]
     running = runtime | {"backend": runtime["backend"].replace("triton", "auto")}
@@ -99,7 +99,7 @@ def test_the_walks_take_hermitian_matrices(N, highest):
     of = spectral.entropy(np.cov(Z.T)[None], len(Z) - 1)
     for data in (tf.prepare(Z), tf.prepare(np.cov(Z.T), covmat_precomputed=True, T=len(Z))):
         result = tf.sweep(data, 3, highest)
-        every = [spectral.measures(of, own) for own in itertools.combinations(range(N), 3)]
+        every = [spectral.measures(of, nplet) for nplet in itertools.combinations(range(N), 3)]
         close(result.summary[[f"{name}_mean" for name in MEASURES]].iloc[0], np.mean(every, 0))
         for best in (result.top(order=order).iloc[0] for order in result.orders):
             close(best[MEASURES], spectral.measures(of, best["nplet"]))
@@ -111,7 +111,7 @@ def test_mnes_cross_spectral_densities():
 
     epochs = as_epochs(oracle.samples(4, 40 * 50).reshape(40, 50, 4).swapaxes(1, 2))
     density = csd_fourier(epochs.apply_baseline(verbose="error"), 10, 40, verbose="error")
-    matrices = np.array([density.get_data(own) for own in density.frequencies])
+    matrices = np.array([density.get_data(frequency) for frequency in density.frequencies])
     each = tf.evaluate(density, T=40)
     assert each["frequency"].tolist() == list(density.frequencies) and each["names"][0][0] == "E0"
     close(each[MEASURES].iloc[1], spectral.measures(spectral.entropy(matrices[[1]], 40), range(4)))
@@ -134,7 +134,7 @@ def test_a_covariate_is_given_at_each_frequency():
     matrices, count = spectral.multitaper([X], 32)
     joint = spectral.entropy(matrices[2:15], count)
     expected = spectral.measures(
-        lambda own: joint(np.c_[own, [4]]) - joint(np.array([[4]])), range(4)
+        lambda columns: joint(np.c_[columns, [4]]) - joint(np.array([[4]])), range(4)
     )
     close(tf.evaluate(tf.spectra(X, 32, bands=[0, 16], given=[4]))[MEASURES].iloc[0], expected)
 
@@ -155,7 +155,7 @@ def test_thinning_correlated_coefficients_removes_their_bias():
     with pytest.warns(tf.ThoiFastWarning, match=r"one time in \d+") as caught:
         assert tf.evaluate(Z)["tc"].mean() > 0.03
     step = int(str(caught[0].message).split("one time in ")[1].split(",")[0])
-    close(tf.evaluate([own[::step] for own in Z])["tc"].mean(), 0, 0.015)
+    close(tf.evaluate([series[::step] for series in Z])["tc"].mean(), 0, 0.015)
 
 
 @pytest.mark.parametrize(

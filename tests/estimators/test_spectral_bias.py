@@ -153,7 +153,8 @@ def test_strong_confounds_with_another_spectrum(slow):
     confounds = random.normal(size=(12, 250, 12))
     confounds = confounds.cumsum(1) if slow else confounds
     tables = [
-        band_passed(random, 250, 20) + own @ random.normal(size=(12, 20)) for own in confounds
+        band_passed(random, 250, 20) + nuisance @ random.normal(size=(12, 20))
+        for nuisance in confounds
     ]
     data = tf.prepare(tables, confounds=confounds, bias="spectrum")
     assert abs(tf.nplets_measures(data)[0, :, 0].mean()) < 0.2
@@ -191,7 +192,7 @@ def test_a_checkpoint_resumes_where_rounding_moves_its_terms(tmp_path):
 def test_real_data_draws_no_warning(fmri_file, ageing, shared_data):
     folders = (shared_data / "anesthesia" / "nets_by_subject").iterdir()
     files = (f.glob(f"*/*_Sub{n}.csv") for f in folders for n in set(range(1, 18)) - {10})
-    for X in (tf.read(fmri_file), ageing["X"], [np.hstack(tf.read(own)) for own in files]):
+    for X in (tf.read(fmri_file), ageing["X"], [np.hstack(tf.read(paths)) for paths in files]):
         assert tf.sweep(tf.prepare(X, bias="spectrum"), 3, 3).orders == range(3, 4)
 
 
@@ -220,5 +221,5 @@ def test_threads_change_nothing(length, datasets):
     together = tf.prepare(tables, bias="spectrum")
     close(
         tf.evaluate(together)["o"],
-        [tf.evaluate(tf.prepare(own, bias="spectrum"))["o"][0] for own in tables],
+        [tf.evaluate(tf.prepare(table, bias="spectrum"))["o"][0] for table in tables],
     )

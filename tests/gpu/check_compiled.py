@@ -75,7 +75,7 @@ def compiles(target):
         regular = {launch.compiled.hash: launch for launch in launches}.values()
         enqueue([table[:, [*range(15), 0]]], 3, 16)
     assert {launch.name for launch in launches} == KERNELS
-    assert all(own.compiled.asm["hsaco" if target == "gfx942" else "cubin"] for own in launches)
+    assert all(each.compiled.asm["hsaco" if target == "gfx942" else "cubin"] for each in launches)
     for launch in regular if target != "gfx942" else ():
         # Before Hopper, the float64 walk keeps ten counters in memory, outside its inner loop.
         allowed = 48 if (target, launch.name) == ("sm_80", "walk") else 0
@@ -103,11 +103,11 @@ def swept(X, *orders, least_share=0, **options):
     true = tf.sweep(X, *orders, **options | {"precision": "double"})
     counts = ["count", "singular", "synergistic"]
     assert found.summary[counts].equals(true.summary[counts])
-    oracle.close(*(own.summary.filter(regex="_min|_max") for own in (found, true)), 1e-11)
+    oracle.close(*(each.summary.filter(regex="_min|_max") for each in (found, true)), 1e-11)
     oracle.close(found.summary, true.summary, 1e-5 if "precision" in options else 1e-10)
     for order in true.orders:
         for largest in (False, True):
-            ours, theirs = (own.top(largest, order) for own in (found, true))
+            ours, theirs = (each.top(largest, order) for each in (found, true))
             assert ours["nplet"].equals(theirs["nplet"])
             oracle.close(ours["score"], theirs["score"], 1e-11)
     assert not least_share or float(found.precision_note.split()[2][:-1]) >= least_share
@@ -170,7 +170,7 @@ def tested(data, effect, *orders, **options):
     oracle.close(found.null, true.null, 1e-9)
     assert found.significant == true.significant
     assert found.table["nplet"].equals(true.table["nplet"])
-    oracle.close(*(own.table.select_dtypes("number") for own in (found, true)), 1e-9)
+    oracle.close(*(each.table.select_dtypes("number") for each in (found, true)), 1e-9)
 
 
 def people():

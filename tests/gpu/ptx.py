@@ -287,10 +287,10 @@ def _library(ptx):
     folder = Path(triton.knobs.cache.dir)
     path = folder / f"ptx-{hashlib.sha256(source.encode()).hexdigest()}.so"
     if not path.exists():
-        with tempfile.TemporaryDirectory(dir=folder) as own:
-            command = ["cc", "-xc", "-", *C_OPTIONS.split(), "-o", f"{own}/so", "-lm"]
+        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            command = ["cc", "-xc", "-", *C_OPTIONS.split(), "-o", f"{scratch}/so", "-lm"]
             subprocess.run(command, input=source, text=True, check=True)
-            Path(own, "so").rename(path)
+            Path(scratch, "so").rename(path)
     return ctypes.CDLL(str(path))
 
 
@@ -301,6 +301,8 @@ def execute(ptx, programs, arguments):
     stores = [leaf.untyped_storage() for leaf in leaves if torch.is_tensor(leaf)]
     ranges = [number for store in stores for number in (store.data_ptr(), store.nbytes())]
     threads = int(re.search(r"\.reqntid (\d+)", ptx)[1])
-    given, ranges = ((ctypes.c_int64 * (len(own) + 4))(*own) for own in (values, ranges))
+    given, ranges = (
+        (ctypes.c_int64 * (len(numbers) + 4))(*numbers) for numbers in (values, ranges)
+    )
     strayed = _library(ptx).launch(given, programs, threads, ranges, len(stores))
     assert not strayed, "an access to memory is misaligned, or outside the kernel's tensors"

@@ -32,7 +32,7 @@ def test_each_run_is_regressed_and_standardised_and_the_bias_counts_it(random):
     runs = [random.gamma(2, size=(T, 5)) * random.uniform(1, 9, 5) + T for T in lengths]
     confounds = [random.normal(size=(T, 3)) for T in lengths]
     left = [regressed(*pair) for pair in zip(runs, confounds, strict=True)]
-    matrix = oracle.covariance(np.vstack([own / own.std(0) for own in left]))
+    matrix = oracle.covariance(np.vstack([residuals / residuals.std(0) for residuals in left]))
     expected = oracle.measures(matrix, [range(5)], 210 - 2 - 9 - 4)[0, ::2]
     X, C, labels = np.vstack(runs), np.vstack(confounds), np.repeat(["b", "a", "c"], lengths)
     close(whole(X, confounds=C, runs=labels, removed=4), expected)
@@ -169,7 +169,7 @@ def test_lags_surrogates_and_blocks_stay_within_runs(random):
     data = tf.prepare(X, runs=runs, bias="none")
     standard = np.vstack([(run - run.mean(0)) / run.std(0) for run in np.split(X, 3)])
     gapped = tf.prepare(pd.DataFrame(standard, np.arange(240) + runs), bias="none")
-    close(*(tf.dynamic_o(own, target=0, lags=3).iloc[:, -1] for own in (data, gapped)))
+    close(*(tf.dynamic_o(each, target=0, lags=3).iloc[:, -1] for each in (data, gapped)))
     # All variables are nonzero in the same run, whichever way they are rotated or resampled in it.
     labels = random.integers(2, size=(240, 3)) + 2 * runs[:, None]
     data = tf.prepare(labels, runs=runs, discrete=True)

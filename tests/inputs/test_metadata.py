@@ -56,8 +56,8 @@ def test_evaluate_puts_the_metadata_beside_the_oracles_values():
     assert list(table) == ["dataset", *METADATA, "order", "nplet", "names", *oracle.MEASURES]
     assert table["task"].tolist() == ["rest", "rest", "film", "film"] * 2
     for row in table.itertuples():
-        own = TABLES[row.dataset]
-        expected = oracle.measures(oracle.covariance(own), [row.nplet], len(own))
+        samples = TABLES[row.dataset]
+        expected = oracle.measures(oracle.covariance(samples), [row.nplet], len(samples))
         oracle.close([row.tc, row.dtc, row.o, row.s], np.ravel(expected))
 
 

@@ -84,10 +84,10 @@ def test_trials_are_the_samples():
     values, facts = planted_epochs(0), pd.DataFrame({"speed": np.linspace(0, 1, 120)})
     data = tf.across_trials([as_epochs(values, facts)] * 2, by="event", metadata={"age": [20, 70]})
     assert list(data.metadata) == ["source", "event", "time", "age", "subject"] and data.D == 160
-    own = data.select("age == 70 and event == 'right' and time == 0.08")
-    close(found(own), oracle.of_samples([values[1::2, :, 25]], NPLET)[0])
+    chosen = data.select("age == 70 and event == 'right' and time == 0.08")
+    close(found(chosen), oracle.of_samples([values[1::2, :, 25]], NPLET)[0])
     labelled = tf.across_trials(values, by=np.arange(120) % 2, sfreq=250, tmin=-0.02)
-    close(found(labelled.select("condition == 1 and time == 0.08")), found(own))
+    close(found(labelled.select("condition == 1 and time == 0.08")), found(chosen))
     cleaned = tf.across_trials(as_epochs(values, facts), confounds="speed")
     close(found(cleaned[7]), found(tf.prepare(values[:, :, 7], confounds=facts)))
 

@@ -166,7 +166,10 @@ def test_maps_of_the_variables(effect, tmp_path):
     test = tf.permutation_test(
         data, effect, 3, 4, level="variables", seed=0, checkpoint=tmp_path / "c"
     )
-    values, inside = values_of(data), np.array([[v in own for own in TRIPLETS] for v in range(7)])
+    values, inside = (
+        values_of(data),
+        np.array([[v in nplet for nplet in TRIPLETS] for v in range(7)]),
+    )
     synergy = inside @ (-values).clip(0) / np.maximum(inside.astype(int) @ (values < 0), 1)
     rows = test.table.query("order == 3 and kind == 'synergy'").sort_values("variable")
     assert len(test.table) == 28 and len(test.null) == 999
@@ -208,8 +211,8 @@ def test_runs_of_one_person_count_once():
     def tests(seed):
         random = np.random.default_rng(seed)
         X = [
-            random.normal(size=(100, 9)) @ own
-            for own in random.normal(size=(10, 9, 5))
+            random.normal(size=(100, 9)) @ mixing
+            for mixing in random.normal(size=(10, 9, 5))
             for _ in range(3)
         ]
         data = tf.prepare(

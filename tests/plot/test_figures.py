@@ -48,8 +48,10 @@ def test_groups_share_their_colours_and_orders_do_not_drown_the_variables():
     result = tf.sweep(data, 3, 5, participation="variables")
     images = [ax.images[0] for ax in tf.plot.participation(result, by="group")[::2]]
     nats = result.participation["redundancy"].to_numpy().reshape(8, 3, 6).T
-    groups = np.array([np.nanmean(own, 2) for own in np.split(nats, [3], axis=2)])
-    close([own.get_array().filled(np.nan) for own in images], groups / np.nanmean(groups, (0, 1)))
+    groups = np.array([np.nanmean(group, 2) for group in np.split(nats, [3], axis=2)])
+    close(
+        [image.get_array().filled(np.nan) for image in images], groups / np.nanmean(groups, (0, 1))
+    )
     assert images[0].get_clim() == images[1].get_clim()
 
 
@@ -78,7 +80,10 @@ def test_names_are_drawn_in_a_font_that_has_them_or_with_one_note():
         for ax in drawn:
             ax.figure.canvas.draw()
     assert len(caught) == 1
-    assert [own.get_text() for own in drawn[0].get_yticklabels()][:4] == [*names[:3], "[10FFF0]"]
+    assert [label.get_text() for label in drawn[0].get_yticklabels()][:4] == [
+        *names[:3],
+        "[10FFF0]",
+    ]
 
 
 def test_long_names_keep_what_tells_them_apart():

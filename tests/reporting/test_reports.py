@@ -103,7 +103,7 @@ def test_the_warnings_of_the_data_and_of_the_job_are_told(text_of):
         data = tf.prepare([np.c_[table, table[:, 0] > 0] for table in tables])
         test = tf.permutation_test(data, kinds.GROUPS, 3, 3, n_permutations=19)
     text = text_of(test)
-    assert len(caught) == 2 and all(str(own.message).replace("−", "-") in text for own in caught)
+    assert len(caught) == 2 and all(str(each.message).replace("−", "-") in text for each in caught)
 
 
 def test_the_methods_follow_the_options(text_of):

@@ -39,7 +39,7 @@ NEON, PORTABLE = ["binding", "isa/neon"], ["binding", "isa/portable"]
 def test_each_platform_gets_its_instruction_sets(platform, archflags, files):
     setup = runpy.run_path(str(SETUP))
     assert [
-        list(setup["objects"](own)) for own in setup["processors"](platform, archflags)
+        list(setup["objects"](processor)) for processor in setup["processors"](platform, archflags)
     ] == files
 
 
@@ -73,7 +73,7 @@ def test_nothing_is_lost_to_a_file_that_stays_open(tmp_path, monkeypatch):
         monkeypatch.setattr(os, "replace", replace)
     with open(tmp_path / "r.npz", "rb"), pytest.raises(PermissionError, match="new file is r-"):
         tf.sweep(FRAME, 3, 4).save(tmp_path / "r.npz")
-    assert [len(tf.SweepResult.load(own).orders) for own in sorted(tmp_path.iterdir())] == [2, 1]
+    assert [len(tf.SweepResult.load(path).orders) for path in sorted(tmp_path.iterdir())] == [2, 1]
 
 
 @pytest.mark.parametrize(
