@@ -31,8 +31,9 @@ def of_spectra(**options):
     return tf.sweep(tf.spectra(X, 32, bands=[(2, 4), (8, 12)]), 3, 5, **options)
 
 
-def of_networks():
-    return tf.sweep(tf.prepare(noise(80, 6), networks=list("aabbcc")), participation="networks")
+def of_networks(**options):
+    data = tf.prepare(noise(80, 6), networks=list("aabbcc"))
+    return tf.sweep(data, participation="networks", **options)
 
 
 def seeded_nulls():

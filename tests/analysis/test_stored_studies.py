@@ -11,6 +11,7 @@ from oracle import close
 from outputs import Page
 
 import thoi_fast as tf
+from thoi_fast.exhaustive import archive
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -45,6 +46,21 @@ def test_a_half_done_test_over_time_resumes(tmp_path):
 def test_a_result_with_networks_opens():
     then, now = tf.SweepResult.load(STORED / "result-4.npz"), studies.of_networks()
     pd.testing.assert_frame_equal(then.networks, now.networks)
+
+
+def test_a_half_done_sweep_of_networks_resumes(tmp_path):
+    shutil.copy(STORED / "checkpoint-4.npz", tmp_path / "state")
+    assert 0 < np.load(tmp_path / "state")["0.counts"][..., 0].sum() < 42
+    resumed = studies.of_networks(checkpoint=tmp_path / "state")
+    then = tf.SweepResult.load(STORED / "result-4.npz")
+    pd.testing.assert_frame_equal(resumed.networks, then.networks)
+
+
+@pytest.mark.parametrize("kind", archive.VERSIONS)
+def test_every_version_has_a_stored_file(kind):
+    for version in range(1, archive.VERSIONS[kind] + 1):
+        with archive.opened(STORED / f"{kind}-{version}.npz", kind) as (header, _):
+            assert header["version"] == version
 
 
 def test_a_checkpoint_of_spectra_is_finished_with_its_own_tapers(tmp_path):

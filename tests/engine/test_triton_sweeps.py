@@ -10,6 +10,7 @@ import pytest
 from cards import TRITON
 from comparisons import assert_as_promised
 from series import conditioned
+from stored_studies import noise
 
 import thoi_fast as tf
 from thoi_fast.engine import backend as backends
@@ -198,6 +199,15 @@ def test_a_released_checkpoint_resumes(tmp_path, name, options):
     oracle.check_sweep(result, rows, 3, tolerance=1e-5 if "precision" in options else 1e-10)
     if "participation" in options:
         oracle.check_maps(result, rows, pairs=False)
+
+
+def test_a_stored_checkpoint_of_extensions_resumes(tmp_path):
+    shutil.copy(Path(__file__).parents[1] / "stored/checkpoint-4-triton.npz", tmp_path / "state")
+    with np.load(tmp_path / "state") as state:
+        assert plans.EXTENSION in state["0.stages"][:, 0]
+        assert 0 < state["0.counts"][..., 0].sum() < math.comb(14, 3)
+    result = tf.sweep(X := noise(80, 14), 3, 3, top=3, checkpoint=tmp_path / "state", **TRITON)
+    oracle.check_sweep(result, oracle.table([oracle.covariance(X)], 3, 3, 80), 3)
 
 
 def test_an_interrupted_shard_leaves_no_trace(tmp_path, monkeypatch):
