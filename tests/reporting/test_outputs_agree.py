@@ -96,6 +96,7 @@ def check_report(text, data, over, full):
     counts = np.bincount(np.concatenate(list(set(found["nplet"]))))
     said = re.findall(r"var_(\d) \((\d+)\)", text)
     assert [int(n) for _, n in said] == sorted(counts, reverse=True)[:5]
+    assert f"recurs most in {found['nplet'].nunique()} significant n-plets" in text
     assert all(counts[int(variable)] == int(count) for variable, count in said)
 
 
@@ -203,7 +204,7 @@ def test_an_nplet_that_changes_its_sign_counts_once(tmp_path):
     test = tf.surrogate_test(trials, 3, 3, over="time", n_surrogates=39, seed=0)
     assert test.significant == 7 and (test.findings["score"] < 0).sum() == 3
     tf.report(test, tmp_path / "r.html")
-    assert "in 4 significant n-plets are a (3), b (3)," in Page(tmp_path / "r.html").text
+    assert "Every variable is in equally many" in Page(tmp_path / "r.html").text
 
 
 def test_a_sample_is_not_taken_for_the_whole(tmp_path):

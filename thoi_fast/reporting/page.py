@@ -141,11 +141,15 @@ def _methods(notes: Notes, further: tuple[Step, ...]) -> tuple[str, list[str]]:
 
 
 def _breakable(text: str) -> Any:
-    """Return HTML in which a name that is longer than a line breaks at underscores and slashes."""
+    """Return HTML in which a name that is longer than a line breaks between its words."""
     from markupsafe import Markup, escape
 
     def broken(word: re.Match[str]) -> str:
-        return '<span class="long">' + re.sub(r"([_/])", r"\1<wbr>", word[0]) + "</span>"
+        return (
+            '<span class="long">'
+            + re.sub(r"(?<=[_/])|(?<=[a-z])(?=[A-Z])", "<wbr>", word[0])
+            + "</span>"
+        )
 
     return Markup(re.sub(r"\S{20,}", broken, escape(text)))
 

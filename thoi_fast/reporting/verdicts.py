@@ -200,10 +200,12 @@ def recurrence(findings: Findings, notes: Notes) -> pd.DataFrame:
 def recurring(counts: pd.DataFrame, are_all: bool) -> str:
     if not len(often := counts.query("total > 1").head(_RECURRING)):
         return "No variable is in more than one of the significant n-plets."
+    if counts["total"].max() == counts.attrs["even"]:
+        return "Every variable is in equally many of the significant n-plets."
     listed = in_words(f"{name} ({total:,})" for name, total in often[["name", "total"]].to_numpy())
     which = f"{counts.attrs['nplets']:,} significant n-plets"
     return (
-        f"The variables that recur most in {which if are_all else f'the strongest {which}'} are "
+        f"What recurs most in {which if are_all else f'the strongest {which}'} is "
         f"{listed}. If all took part alike, each would be in {number(counts.attrs['even'])}."
     )
 
