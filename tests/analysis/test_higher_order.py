@@ -9,6 +9,7 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
+from cards import slow_with_triton
 from oracle import close
 from outputs import Page
 from scipy import stats
@@ -89,6 +90,7 @@ def cell_means(order, measure="o"):
 
 
 @pytest.mark.parametrize("name", ["between, robust", "paired"])
+@slow_with_triton
 def test_cells_are_tested_by_their_means(runtime, name):
     effect, options = EFFECTS[name], {"level": "networks", "n_permutations": 19, "seed": 0}
     test = tf.permutation_test(STUDY, effect, 3, 4, **options, **runtime)
@@ -112,6 +114,7 @@ def pooled(Y, x, nuisance, blocks, signs):
 
 
 @pytest.mark.parametrize("kind", ["between", "within", "cluster", "paired", "unpaired"])
+@slow_with_triton
 def test_the_pooled_score(runtime, kind):
     random, number = np.random.default_rng(1), np.arange(24)
     table = {"x": random.normal(size=24), "motion": random.normal(size=24), "family": number // 3}

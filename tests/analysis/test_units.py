@@ -8,6 +8,7 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
+from cards import slow_with_triton
 from oracle import close
 from scipy import stats
 from series import as_epochs, lasting_trials, twins, wandering_trials
@@ -70,6 +71,7 @@ def test_one_persons_trials_are_shuffled_and_estimated_again(name):
     close(averaged.null[:, 0], np.abs(each.mean(1)).max(1), 1e-9)
 
 
+@slow_with_triton
 def test_every_way_to_state_and_run_the_test_of_trials_agrees(runtime, tmp_path, monkeypatch):
     data = tf.across_trials(EPOCHS, by=LABELS)
     test, is_b = partial(brief, data, over="time"), data.metadata["condition"] == "b"

@@ -7,6 +7,7 @@ import numpy as np
 import oracle
 import pytest
 import torch
+from cards import slow_with_triton
 from oracle import close
 from scipy.stats import multivariate_normal
 
@@ -241,6 +242,7 @@ class Difference(tf.EffectSize):
         return (measures[:, list(self.b), 2] - measures[:, list(self.a), 2]).mean(1)
 
 
+@slow_with_triton
 def test_a_subclass_of_the_effect_size_keeps_its_formula(runtime):
     tables, effect = [oracle.samples(5, seed=d) for d in range(6)], Difference([0, 1, 2], [3, 4, 5])
     rows = oracle.table(list(map(oracle.covariance, tables)), 3, 3, 200)

@@ -325,6 +325,7 @@ def test_a_healthy_card_passes_the_check(device, monkeypatch, capsys):
     assert names == cards.KERNELS
 
 
+@pytest.mark.slow
 def test_a_card_that_adds_wrongly_fails_the_check(device, monkeypatch, capsys):
     """No close call shows this fault, so a sweep does not notice it by itself."""
     from thoi_fast.analysis import check
@@ -393,6 +394,7 @@ def test_nplets_on_the_device_are_checked_there(fake, monkeypatch):
     assert fake.waits <= 2  # for the indices, and for singular n-plets
 
 
+@pytest.mark.slow
 def test_a_test_that_exceeds_the_cards_memory_is_done_in_batches(fake):
     data, effect = [oracle.samples(9, 40, seed) for seed in range(4)], EFFECT
     test, batches = partial(tf.permutation_test, data, effect, 3, 3), []

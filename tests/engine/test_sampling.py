@@ -6,6 +6,7 @@ import numpy as np
 import oracle
 import pandas as pd
 import pytest
+from cards import slow_with_triton
 from comparisons import assert_same
 from hypothesis import given
 from hypothesis import strategies as st
@@ -60,6 +61,7 @@ def visited(result, tables):
     return pd.concat(frames, ignore_index=True)
 
 
+@slow_with_triton
 def test_every_reduction_sees_the_same_sample(runtime):
     tables = [oracle.samples(11, seed=d) for d in range(2)]
     options = {"sample": 50, "seed": 3, "top": 50, "include": [6], "participation": "pairs"}

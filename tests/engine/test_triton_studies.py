@@ -182,6 +182,7 @@ def test_toggles_from_one_factorisation_equal_the_definition(monkeypatch, entrie
         close(found[~has_none], true[..., column].mean(1), 1e-11)
 
 
+@pytest.mark.slow
 def test_a_test_over_times_resumes_from_its_checkpoints_and_runs_on_an_executor(tmp_path):
     data = tf.windows([table[:, :4] for table in TABLES], 30, metadata=METADATA)
     test = partial(tf.permutation_test, data, EFFECTS["between, robust"], 3, 3, over="time")
