@@ -8,7 +8,6 @@ import itertools
 import json
 import re
 
-import matplotlib.pyplot as plt
 import numpy as np
 import oracle
 import pandas as pd
@@ -116,7 +115,6 @@ def test_figure_report_and_file_agree_with_the_full_table(seed, tmp_path):
         check_figure(tf.plot.course(data, [full["nplet"][0]], test, by="x")[0], data, over, full)
     tf.report(result, tmp_path / "r.html")
     check_report(Page(tmp_path / "r.html").text, data, over, full)
-    plt.close("all")
 
 
 @pytest.mark.parametrize("alternative", ["two-sided", "less"])

@@ -32,7 +32,6 @@ def text_of(tmp_path):
         assert not plt.get_fignums()
         return Page(tmp_path / "r.html").text.replace("−", "-")
 
-    plt.close("all")
     return text_of
 
 
