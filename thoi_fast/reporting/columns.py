@@ -17,8 +17,8 @@ _MEANINGS = {
     "slope": "The change of the measure, in nats, with one unit of the effect.",
     "t": "The ordinary t of that slope.",
     "p_value": "The family-wise p-value: how often chance alone made any score this extreme.",
-    "p_corrected": "The p-value that allows for all orders, times and bands together. p_value "
-    "allows for one of each.",
+    "p_corrected": "The p-value that allows for all orders together. p_value allows for one order, "
+    "at all its times or bands.",
     "q_value": "The false discovery rate: the expected share of false ones among findings this "
     "strong. It is more lenient than the p-value if there are many findings.",
     "pair": "The n-plet's strongest pair, in the same test of all pairs.",
