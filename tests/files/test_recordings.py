@@ -91,6 +91,13 @@ def test_maxshield(tmp_path):
         assert tf.read(tmp_path / "a_raw.fif").shape == (1200, 6)
 
 
+def test_sensor_positions_draw_no_warning(shared_data):
+    with pytest.warns(tf.ThoiFastWarning) as caught:
+        tf.read(shared_data / "eeg" / "eeglab_data_epochs_ica.set")
+    said = " ".join(str(each.message) for each in caught)
+    assert "multiple events" in said and "montage" not in said
+
+
 def test_awkward_edf_files(tmp_path):
     signals = [
         edfio.EdfSignal(1e6 * row, 100, label=name) for name, row in zip(EEG, NOISE, strict=True)

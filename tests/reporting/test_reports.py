@@ -260,7 +260,7 @@ def test_ends_that_go_against_the_trend_are_not_told_as_the_finding(text_of):
     test = tf.permutation_test(tf.prepare(tables, metadata={"x": range(24)}), tf.Regression("x"))
     values = omega(tables)[:, 0]
     assert test.table["score"][0] < 0 < values[-6:].mean() - values[:6].mean()
-    assert "although the trend over all of them goes the other way" in text_of(test)
+    assert "although the fitted effect has the other sign" in text_of(test)
 
 
 def test_the_methods_name_the_covariates_of_a_command(run):

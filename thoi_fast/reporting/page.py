@@ -168,7 +168,7 @@ def write(path: PathLike, presentation: Presentation) -> None:
         if len(shown) and (title not in told or len(shown) > DESCRIBED):
             is_open = not story.tables and name != "datasets"
             metadata = (
-                shown.columns.drop("dataset") if name == "datasets" else presentation.metadata
+                set(shown.columns) - {"dataset"} if name == "datasets" else presentation.metadata
             )
             tables.append(_table(title, shown, notes, is_open, metadata))
     methods, references = _methods(notes, story.steps)

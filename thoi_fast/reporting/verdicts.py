@@ -133,7 +133,7 @@ def _change(findings: Findings, notes: Notes, row: pd.Series, index: int) -> str
     first, second = (f"{number(value, 2, True)} nats {end}" for end, value in ends.items())
     text, sizes = f"Its mean {what} goes from {first} to {second}", np.abs(list(ends.values()))
     if np.diff(list(ends.values()))[0] * row["score"] < 0:
-        return f"{text}, although the trend over all of them goes the other way."
+        return f"{text}, although the fitted effect has the other sign."
     if what != "O-information" or not row["p_value"] <= LEVEL:
         return f"{text}."
     if not findings.involved[index]:
