@@ -270,6 +270,17 @@ def test_the_methods_name_the_covariates_of_a_command(run):
     assert "Confounds (csf) were" in text and "covariates (pulse)" in text
 
 
+def test_a_position_means_the_channel_and_not_the_trials_fact_of_that_name(run):
+    mne, random = pytest.importorskip("mne"), np.random.default_rng(0)
+    X = random.normal(size=(400, 4, 1))
+    X[:, :3] += 3 * X[:, 3:]
+    info, facts = mne.create_info([*"abcx"], 100, "eeg"), pd.DataFrame({"x": random.random(400)})
+    mne.EpochsArray(X, info, metadata=facts, verbose="error").save("a-epo.fif", verbose="error")
+    printed = run("evaluate a-epo.fif --across-trials --confounds 3 --format json").out
+    (row,) = json.loads(printed)["measures"]
+    assert row["order"] == 3 and abs(row["tc"]) < 0.02
+
+
 def test_late_times_are_told_apart(run):
     np.save("long.npy", oracle.samples(3, 11_000))
     run("evaluate long.npy --windows 0.5 --sfreq 100 --select time>109 --report r.html")

@@ -206,7 +206,10 @@ def _covariates(frame: pd.DataFrame, preparing: Preparing, has_files: bool) -> d
     found: dict[str, Any] = {}
     for argument in ("given", "runs") if has_files else ("given", "runs", "confounds"):
         if not set(names := listed(stated := getattr(preparing, argument))) <= set(facts):
-            names = list(frame.columns[positions(stated, list(frame.columns), f"--{argument}")])
+            places = positions(stated, list(frame.columns), f"--{argument}")
+            names = list(frame.columns[places])  # which the Methods can state
+            if set(names) <= set(facts):  # they would be taken for the facts
+                names = places  # type: ignore[assignment]
         found[argument] = names or None
     return found | ({"runs": ["file of the run"]} if "file of the run" in facts else {})
 
