@@ -74,7 +74,9 @@ def test_the_finding_of_two_groups(text_of):
     assert int(said[0][1]) == counts.max()
     row = tf.replicate(data, 3, 3, metric=kinds.GROUPS, splits=10, seed=1).iloc[0]
     assert abs(d.min()) > d.max()
-    assert f"{with_error(row['held_out'], row['se']).replace('−', '-')} in the other half" in text
+    held_out, se = re.search(r"(\S+) ± (\S+) in the other half", text).groups()
+    assert se == f"{row['se']:#.2g}"
+    assert held_out == f"{row['held_out']:.{len(se.partition('.')[2])}f}"
     assert "holds up" in text and "mean in awake" in text and "Nichols and Holmes (2002)" in text
 
 
@@ -113,7 +115,8 @@ def test_the_methods_follow_the_options(text_of):
         "(Ince et al., 2017)": tf.prepare(X, bias="spectrum"),
         "2 equally full bins, with Miller": tf.prepare(X, discrete=2),
         "3 nearest neighbours (Kraskov": tf.prepare(X, neighbours=3),
-        "Without a correction for bias": tf.prepare(X.cov(), covmat_precomputed=True),
+        "Without a correction for bias, entropies were estimated for Gaussian variables from "
+        "covariance matrices": tf.prepare(X.cov(), covmat_precomputed=True),
         "windows of 200 samples": tf.windows(X, 200),
         "1 recording, which gave 2 datasets of 300 samples": tf.windows(X, 300),
         "by their mean O-information over the datasets": tf.prepare([X[:300], X[300:]]),
