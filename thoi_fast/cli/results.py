@@ -20,9 +20,6 @@ from thoi_fast.metrics.registry import as_metric
 from thoi_fast.reporting import descriptions, sweeps, tests
 from thoi_fast.reporting.presentation import Presentation
 from thoi_fast.support.methods import Notes, Step, counted
-from thoi_fast.support.types import MEASURES
-
-_MEASURED = ("dataset", "nplet", "names", "order", *MEASURES)  # the columns of `evaluate`
 
 
 def beside_metadata(table: pd.DataFrame, loaded: list[Loaded], listed: Path | None) -> pd.DataFrame:
@@ -60,7 +57,6 @@ def of_measures(
     table: pd.DataFrame, loaded: Loaded, nplets: list[list[int]] | None
 ) -> Presentation:
     presentation = descriptions.of_measures(table, notes_on(loaded.data))
-    presentation.metadata = beside(loaded.data.metadata, _MEASURED).columns
     if loaded.axes:
         by = [name for name in loaded.axes if name not in (*AXES, "epoch")] or None
         presentation.plots["plot"] = lambda: plot.course(loaded.data, nplets, by=by)[0]

@@ -31,7 +31,8 @@ def _story(table: pd.DataFrame, column: str, what: str, *meaning: str) -> Story:
 
 
 def of_measures(table: pd.DataFrame, notes: Notes) -> Presentation:
-    presentation = Presentation("Measures", notes, {"measures": table})
+    metadata = table.columns[1 : list(table).index("order")]  # where `evaluate` puts it
+    presentation = Presentation("Measures", notes, {"measures": table}, metadata=metadata)
 
     def story() -> Story:
         figures = tuple(
