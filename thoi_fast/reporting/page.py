@@ -145,11 +145,8 @@ def _breakable(text: str) -> Any:
     from markupsafe import Markup, escape
 
     def broken(word: re.Match[str]) -> str:
-        return (
-            '<span class="long">'
-            + re.sub(r"(?<=[_/])|(?<=[a-z])(?=[A-Z])", "<wbr>", word[0])
-            + "</span>"
-        )
+        parts = re.sub(r"(?<=[_/])|(?<=[a-z])(?=[A-Z])", "<wbr>", word[0])
+        return f'<span class="long">{parts}</span>'
 
     return Markup(re.sub(r"\S{20,}", broken, escape(text)))
 

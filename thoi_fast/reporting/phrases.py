@@ -48,9 +48,8 @@ def sizes(lowest: int, highest: int) -> str:
 
 
 def _value(column: str, value: Any) -> str:
-    return (brief_number(value, 7) if isinstance(value, float) else str(value)) + _UNITS.get(
-        column, ""
-    )
+    text = brief_number(value, 7) if isinstance(value, float) else str(value)
+    return text + _UNITS.get(column, "")
 
 
 def _at(column: str) -> str:
