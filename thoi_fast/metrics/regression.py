@@ -34,7 +34,7 @@ from thoi_fast.metrics.design import (
 from thoi_fast.metrics.linear import LinearForm, WeightedTerms
 from thoi_fast.metrics.student import Student
 from thoi_fast.support.limits import choice, expect
-from thoi_fast.support.methods import Step, in_words
+from thoi_fast.support.methods import Step, allowing_for
 from thoi_fast.support.public import public
 from thoi_fast.support.random import permutations
 from thoi_fast.support.tensors import Array, namespace
@@ -189,7 +189,7 @@ class LinearModel(ComparingMetric):
     @property
     def method(self) -> Step:
         stated, score = self.stated, "the ordinary t"
-        given = f", allowing for {in_words(stated.covariates)}" if stated.covariates else ""
+        given = allowing_for(stated.covariates)
         if stated.robust:
             block = "cluster" if stated.cluster else self.cohort.units.noun[:-1]
             score = (

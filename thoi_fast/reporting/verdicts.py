@@ -13,7 +13,7 @@ from thoi_fast.analysis.significance.findings import Findings
 from thoi_fast.reporting import higher_order, phrases
 from thoi_fast.reporting.phrases import brief_number, number
 from thoi_fast.support.frames import corrected
-from thoi_fast.support.methods import Notes, Step, counted, in_words
+from thoi_fast.support.methods import Notes, Step, allowing_for, counted, in_words
 from thoi_fast.support.types import LEVEL, MEASURE_NAMES
 
 NOUNS = {"nplets": "n-plet", "variables": "map", "networks": "cell", "orders": "order"}
@@ -77,7 +77,7 @@ def question(notes: Notes, level: str) -> str:
         who += " of one person"
     if clusters := comparison.get("clusters"):
         who += f" from {clusters:,} clusters"
-    given = f", allowing for {in_words(names)}" if (names := comparison["covariates"]) else ""
+    given = allowing_for(comparison["covariates"])
     return f"This test asked whether {what} {change}{anywhere}, {who}{given}."
 
 

@@ -1,5 +1,6 @@
 """The sentences of a Methods section, and the papers that they cite."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, TypedDict
 
 
@@ -89,6 +90,11 @@ def in_words(items: Any, most: int = 12, conjunction: str = "and") -> str:
     if len(texts) > most:
         others, last = texts[: most - 1], f"{len(texts) - most + 1:,} more"
     return f"{', '.join(others)} {conjunction} {last}" if others else last
+
+
+def allowing_for(covariates: Sequence[str]) -> str:
+    """Return ", allowing for sex and motion", or nothing."""
+    return f", allowing for {in_words(covariates)}" if covariates else ""
 
 
 def orders_text(lowest: int, highest: int) -> str:

@@ -28,7 +28,15 @@ from thoi_fast.metrics.contrast import trial_contrasts
 from thoi_fast.metrics.registry import Effect, as_comparing
 from thoi_fast.support.atomic import PathLike
 from thoi_fast.support.limits import choice, integer, real, require_memory
-from thoi_fast.support.methods import Notes, Step, call_text, counted, in_words, orders_text
+from thoi_fast.support.methods import (
+    Notes,
+    Step,
+    allowing_for,
+    call_text,
+    counted,
+    in_words,
+    orders_text,
+)
 from thoi_fast.support.public import public
 from thoi_fast.support.random import generator, seed_number
 from thoi_fast.support.types import (
@@ -319,7 +327,7 @@ def _family_step(scored: ScoredFamily, options: dict[str, Any]) -> Step:
 def _pooled_steps(comparison: Comparison, measure: int) -> tuple[Step, Step]:
     """Say how the pooled score is made, and how its null."""
     unit = "cluster" if comparison.clusters else comparison.units[:-1]
-    given = f", allowing for {in_words(comparison.covariates)}" if comparison.covariates else ""
+    given = allowing_for(comparison.covariates)
     score = (
         "An order's pooled score was the sum of its n-plets' squared correlations between the "
         f"{in_sentence(measure)} and {comparison.effect} "
@@ -334,15 +342,14 @@ def _notes(conclusions: Conclusions, effect: str, options: dict[str, Any]) -> No
     scored, family = conclusions.scored, conclusions.scored.family
     metric, is_pooled = scored.metrics[0], options["level"] == "orders"
     assert metric.comparison is not None
-    steps = [metric.method, _family_step(scored, options)]
     if is_pooled:
-        steps[0], signs = _pooled_steps(metric.comparison, metric.measure or 0)
-        steps.append(signs)
+        score, null = _pooled_steps(metric.comparison, metric.measure or 0)
     elif isinstance(metric, ComparingMetric):
-        steps.append(metric.null_method)
+        score, null = metric.method, metric.null_method
     else:
         how = "the trials were shuffled among the conditions, within runs, and estimated again"
-        steps.append(Step(f"In each relabelling {how}"))
+        score, null = metric.method, Step(f"In each relabelling {how}")
+    steps = [score, _family_step(scored, options), null]
     if conclusions.q_values(np.empty(0)) is not None and not conclusions.no_q_values:
         text = "Q-values are false discovery rates over the same family, from the t distribution"
         steps.append(Step(text, ("Benjamini and Hochberg, 1995",)))
